@@ -1,0 +1,94 @@
+"""Bayesian R_t, forecasts and epidemic models from case counts."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from bayes_rt import rt as rt
+    from bayes_rt.checks.overlay import overlay as overlay
+    from bayes_rt.checks.validate import validate as validate
+    from bayes_rt.classical.case_r import case_r as case_r
+    from bayes_rt.classical.cori import cori as cori
+    from bayes_rt.classical.generations import generations as generations
+    from bayes_rt.classical.ratio import ratio as ratio
+    from bayes_rt.data.cases import Cases as Cases
+    from bayes_rt.data.jhu import load_jhu as load_jhu
+    from bayes_rt.data.reader import read_cases as read_cases
+    from bayes_rt.data.reader import read_regions as read_regions
+    from bayes_rt.errors import ConvergenceWarning as ConvergenceWarning
+    from bayes_rt.errors import InputError as InputError
+    from bayes_rt.errors import NotEstimableError as NotEstimableError
+    from bayes_rt.intervals.distributions import Discrete as Discrete
+    from bayes_rt.intervals.distributions import Gamma as Gamma
+    from bayes_rt.intervals.distributions import LogNormal as LogNormal
+    from bayes_rt.intervals.distributions import ShiftedGamma as ShiftedGamma
+    from bayes_rt.intervals.distributions import Weibull as Weibull
+    from bayes_rt.intervals.pairs import estimate_interval as estimate_interval
+    from bayes_rt.intervals.renewal_equation import effective_r as effective_r
+    from bayes_rt.intervals.renewal_equation import growth_from_r as growth_from_r
+    from bayes_rt.intervals.renewal_equation import r_from_growth as r_from_growth
+    from bayes_rt.loading import load as load
+    from bayes_rt.model_files import models as models
+    from bayes_rt.priors import Prior as Prior
+    from bayes_rt.renewal.demo import demo as demo
+    from bayes_rt.renewal.demo import demo_outbreak as demo_outbreak
+    from bayes_rt.renewal.estimate import estimate as estimate
+    from bayes_rt.renewal.estimate import pymc_model as pymc_model
+    from bayes_rt.renewal.fit import Fit as Fit
+    from bayes_rt.renewal.prior_predictive import plot_prior as plot_prior
+    from bayes_rt.renewal.spec import RenewalModel as RenewalModel
+    from bayes_rt.renewal.spec import renewal_model as renewal_model
+    from bayes_rt.sampling.any_target import metropolis as metropolis
+
+# Loaded on first use, so that importing the package and --help stay instant.
+_HOMES = {
+    "ConvergenceWarning": "errors",
+    "InputError": "errors",
+    "NotEstimableError": "errors",
+    "Prior": "priors",
+    "models": "model_files",
+    "load": "loading",
+    "Cases": "data.cases",
+    "read_cases": "data.reader",
+    "read_regions": "data.reader",
+    "Discrete": "intervals.distributions",
+    "Gamma": "intervals.distributions",
+    "LogNormal": "intervals.distributions",
+    "ShiftedGamma": "intervals.distributions",
+    "Weibull": "intervals.distributions",
+    "demo": "renewal.demo",
+    "demo_outbreak": "renewal.demo",
+    "estimate": "renewal.estimate",
+    "pymc_model": "renewal.estimate",
+    "Fit": "renewal.fit",
+    "RenewalModel": "renewal.spec",
+    "renewal_model": "renewal.spec",
+    "effective_r": "intervals.renewal_equation",
+    "growth_from_r": "intervals.renewal_equation",
+    "r_from_growth": "intervals.renewal_equation",
+    "case_r": "classical.case_r",
+    "cori": "classical.cori",
+    "generations": "classical.generations",
+    "ratio": "classical.ratio",
+    "metropolis": "sampling.any_target",
+    "overlay": "checks.overlay",
+    "validate": "checks.validate",
+    "load_jhu": "data.jhu",
+    "estimate_interval": "intervals.pairs",
+    "plot_prior": "renewal.prior_predictive",
+}
+__all__ = [*_HOMES, "rt"]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "rt":
+        return importlib.import_module("bayes_rt.rt")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayes_rt' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"bayes_rt.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

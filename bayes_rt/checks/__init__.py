@@ -1,0 +1,1 @@
+"""Validation, comparison of priors, backtests and scores."""

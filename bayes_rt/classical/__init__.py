@@ -1,0 +1,1 @@
+"""Estimators of R in closed form. NumPy and SciPy only."""

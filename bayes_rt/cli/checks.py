@@ -1,0 +1,125 @@
+"""The commands that check a result."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+import bayes_rt as br
+from bayes_rt.cli import shared
+from bayes_rt.cli.shared import File, Out, Reading, keywords
+
+
+def validate(
+    file: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
+    /,
+    *,
+    out: Out = Path("bayes-rt-validate"),
+    model: str | None = None,
+    generation: str | None = None,
+    window: int = 7,
+    prior_mean: float = 5,
+    prior_sd: float = 5,
+    draws: int | None = None,
+    seed: shared.Seed = None,
+    reading: Reading = None,
+) -> int:
+    """Check NUTS and Metropolis–Hastings against Cori's closed form.
+
+    Parameters
+    ----------
+    file
+        Your counts. By default, a built-in series.
+    model
+        A preset or TOML file, for its generation time.
+    generation
+        The generation time, as for estimate.
+    window
+        Days in each window.
+    prior_mean
+        The mean of the gamma prior on R.
+    prior_sd
+        Its sd.
+    draws
+        Per chain, by default 1000.
+    """
+    shared.checked(out)
+    given = keywords(reading) | {"prior_mean": prior_mean, "prior_sd": prior_sd, "draws": draws}
+    result = br.validate(
+        file,
+        model,
+        generation=generation,
+        window=window,
+        seed=seed,
+        progress=shared.on_terminal(),
+        **given,
+    )
+    result.write(out)
+    return shared.finish(result.verdict(), result.notes, out, result.passed)
+
+
+def compare(
+    file: File,
+    /,
+    *,
+    out: Out = Path("bayes-rt-compare"),
+    model: tuple[str, ...] = (),
+    rt: tuple[str, ...] = (),
+    likelihood: tuple[str, ...] = (),
+    origins: int = 3,
+    reading: Reading = None,
+    intervals: shared.IntervalOptions = None,
+    sampling: shared.SamplerOptions = None,
+    credible: shared.CredibleOptions = None,
+) -> int:
+    """Fit several priors or models, and say whether the conclusion depends on them.
+
+    Parameters
+    ----------
+    model
+        A preset or TOML file. Repeatable. One alone is tried under a standard set of priors.
+    rt
+        A prior on R_t, as for estimate, to try with each model. Repeatable.
+    likelihood
+        A likelihood to try with each model. Repeatable.
+    origins
+        Weeks to hold out and forecast, one at a time. 0 is quickest.
+    """
+    credible, given = shared.checked(out, credible), keywords(reading, intervals, sampling)
+    result = br.compare(
+        file,
+        model,
+        rt=rt,
+        likelihood=likelihood,
+        origins=origins,
+        progress=shared.on_terminal(),
+        **given,
+    )
+    result.write(out, **keywords(credible), command=shared.command_line())
+    return shared.finish(result.answer(**keywords(credible)), result.notes, out, result.converged)
+
+
+def overlay(
+    fit: Path,
+    /,
+    *,
+    out: Path = Path("overlay.png"),
+    estimator: tuple[str, ...] = ("cori", "case-r", "ratio"),
+    window: int = 7,
+) -> int:
+    """Plot the instant estimators over a saved fit, aligned in time.
+
+    Parameters
+    ----------
+    fit
+        A fit.nc from estimate.
+    out
+        The figure's file.
+    estimator
+        cori, case-r or ratio. Repeatable.
+    window
+        Days in their windows.
+    """
+    loaded = br.load(fit)
+    shared.save_figure(br.overlay(loaded, estimator, window), out)
+    return 0 if loaded.converged else shared.FAILED_CHECKS

@@ -1,0 +1,75 @@
+"""The bayes-rt command."""
+
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError, Group, Parameter
+
+from bayes_rt import __version__
+from bayes_rt.cli import checks, classical, inputs, renewal
+from bayes_rt.errors import ConvergenceWarning, InputError
+
+BAD_INPUT, INTERRUPTED = 2, 130
+_COMMANDS = {
+    "Estimate R_t": (renewal.demo, renewal.estimate, renewal.prior),
+    "Inputs": (inputs.read, inputs.models, inputs.interval, inputs.jhu),
+    "Check a result": (checks.compare, checks.validate, checks.overlay),
+    "Instant estimators": (
+        classical.cori,
+        classical.case_r,
+        classical.ratio,
+        classical.generations,
+        classical.convert,
+    ),
+}
+
+app = App(
+    name="bayes-rt",
+    help="Is this outbreak growing, how sure can I be, and what comes next? Try: bayes-rt demo",
+    version=__version__,
+    help_format="plaintext",
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+)
+for heading, functions in _COMMANDS.items():
+    group = Group.create_ordered(heading)
+    for place, function in enumerate(functions):
+        app.command(function, group=group, sort_key=place)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command, and return its exit status."""
+    log, handler = logging.getLogger("bayes_rt"), logging.StreamHandler(sys.stderr)
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        # Each command says so itself, first.
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            return app(list(arguments), exit_on_error=False, print_error=False) or 0
+    except (InputError, CycloptsError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("Stopped. Earlier results are as they were.", file=sys.stderr)
+        return INTERRUPTED
+    finally:
+        log.removeHandler(handler)
+
+
+def main() -> None:
+    """The entry point."""
+    # The matrices are small, and idle BLAS threads spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        status = run(sys.argv[1:])
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 0
+    sys.exit(status)

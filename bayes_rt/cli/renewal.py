@@ -1,0 +1,80 @@
+"""The commands that fit a renewal model."""
+
+from pathlib import Path
+from typing import Any
+
+import bayes_rt as br
+from bayes_rt.cli import shared
+from bayes_rt.cli.shared import (
+    CredibleOptions,
+    File,
+    Horizon,
+    Out,
+    Reading,
+    RenewalOptions,
+    SamplerOptions,
+    keywords,
+)
+
+
+def demo(
+    *,
+    out: Out = Path("bayes-rt-demo"),
+    horizon: Horizon = 14,
+    model: RenewalOptions = None,
+    sampling: SamplerOptions = None,
+    credible: CredibleOptions = None,
+) -> int:
+    """Run estimate on a simulated outbreak, with the truth drawn in."""
+    credible = shared.checked(out, credible)
+    fit = br.demo(horizon=horizon, progress=shared.on_terminal(), **keywords(model, sampling))
+    return _finish(fit, out, credible)
+
+
+def estimate(
+    file: File,
+    /,
+    *,
+    out: Out = Path("bayes-rt-estimate"),
+    horizon: Horizon = 14,
+    reading: Reading = None,
+    model: RenewalOptions = None,
+    sampling: SamplerOptions = None,
+    credible: CredibleOptions = None,
+) -> int:
+    """Estimate R_t and infections, and forecast cases."""
+    credible, given = shared.checked(out, credible), keywords(reading, model, sampling)
+    fit = br.estimate(file, horizon=horizon, progress=shared.on_terminal(), **given)
+    return _finish(fit, out, credible)
+
+
+def prior(
+    *,
+    out: Path = Path("prior.png"),
+    days: int = 60,
+    level: float = 100,
+    seed: shared.Seed = None,
+    model: shared.ModelOptions = None,
+    rt: str | None = None,
+) -> None:
+    """Plot what a model believes before it sees any data.
+
+    Parameters
+    ----------
+    out
+        The figure's file.
+    days
+        The length of the outbreak.
+    level
+        The daily count at which it starts.
+    rt
+        The prior on R_t, as for estimate.
+    """
+    figure = br.plot_prior(days=days, level=level, seed=seed, rt=rt, **keywords(model))
+    shared.save_figure(figure, out)
+
+
+def _finish(fit: Any, out: Path, credible: shared.Credible) -> int:
+    fit.write(out, **keywords(credible), command=shared.command_line())
+    told = [f"{name}: {fit.about['assumptions'].get(name)}." for name in ("Generation time",)]
+    return shared.finish(fit.answer(**keywords(credible)), [*fit.notes, *told], out, fit.converged)

@@ -1,0 +1,193 @@
+"""Options that several commands take, and printing."""
+
+import shlex
+import sys
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from cyclopts import Parameter
+
+from bayes_rt.data.options import ReadOptions
+from bayes_rt.files import csv_text, require_writable_folder, write_text
+
+FAILED_CHECKS = 3
+
+File = Annotated[
+    str, Parameter(allow_leading_hyphen=True, help="A path, a URL, or - for standard input.")
+]
+Out = Annotated[Path, Parameter(help="The folder for the results.")]
+OutFile = Annotated[Path | None, Parameter(help="Write the CSV here, not to standard output.")]
+Seed = Annotated[int | None, Parameter(help="Makes the run repeatable.")]
+Horizon = Annotated[int, Parameter(help="Days to forecast.")]
+Shift = Annotated[bool, Parameter(help="Move the dates back by the mean delay.")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Intervals:
+    """Parameters
+    ----------
+    generation
+        The generation time: gamma:mean=4.8,sd=2.4, lognormal:..., weibull:...,
+        shifted-gamma:..., or a CSV of lag,probability. Add mean_sd= and sd_sd= if uncertain.
+    delay
+        A step from infection to report, in the same form. Repeatable.
+    """
+
+    generation: str | None = None
+    delay: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(Intervals):
+    """Parameters
+    ----------
+    model
+        A preset (see `bayes-rt models`) or a TOML file.
+    """
+
+    model: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Renewal(Model):
+    """Parameters
+    ----------
+    rt
+        The prior on R_t: adaptive, constant, piecewise:dates=D1+D2, random-walk,
+        random-walk:every=7, autoregressive, gaussian-process, heavy-tailed or windows.
+    likelihood
+        By default, negative-binomial.
+    renewal
+        By default, latent.
+    reporting_delay
+        The time until a count is complete, if the last days are not. Gives a nowcast.
+    population
+        Turns on the depletion of susceptibles.
+    ascertainment
+        The share of infections that are counted.
+    covariates
+        A table by date whose columns act on log R_t.
+    """
+
+    rt: str | None = None
+    likelihood: Literal["negative-binomial", "poisson"] | None = None
+    renewal: Literal["latent", "observed"] | None = None
+    reporting_delay: str | None = None
+    population: float | None = None
+    ascertainment: float | None = None
+    covariates: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampler:
+    """Parameters
+    ----------
+    sampler
+        NUTS, or the much slower Metropolis–Hastings reference.
+    chains
+        By default 4.
+    draws
+        Per chain, by default 1000.
+    tune
+        Warm-up draws per chain.
+    cores
+        Threads. The result does not depend on it.
+    seed
+        Makes the run repeatable.
+    """
+
+    sampler: Literal["nuts", "metropolis"] = "nuts"
+    chains: int | None = None
+    draws: int | None = None
+    tune: int | None = None
+    cores: int | None = None
+    seed: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Credible:
+    """Parameters
+    ----------
+    level
+        Add a credible interval with this probability, such as 0.8.
+    interval
+        Equal-tailed or highest-density.
+    """
+
+    level: float | None = None
+    interval: Literal["eti", "hdi"] = "eti"
+
+
+Reading = Annotated[ReadOptions | None, Parameter(name="*", group="Input")]
+IntervalOptions = Annotated[Intervals | None, Parameter(name="*", group="Model")]
+ModelOptions = Annotated[Model | None, Parameter(name="*", group="Model")]
+RenewalOptions = Annotated[Renewal | None, Parameter(name="*", group="Model")]
+SamplerOptions = Annotated[Sampler | None, Parameter(name="*", group="Sampling")]
+CredibleOptions = Annotated[Credible | None, Parameter(name="*", group="Intervals")]
+
+
+def keywords(*groups: Any) -> dict[str, Any]:
+    """Return the options of some groups that were given, as a function takes them."""
+    given = (asdict(group) for group in groups if group is not None)
+    return {name: value for each in given for name, value in each.items() if value is not None}
+
+
+def checked(out: Path, credible: Credible | None = None) -> Credible:
+    """Refuse a bad folder or level before the long work starts."""
+    from bayes_rt.summaries import check_interval
+
+    credible = credible or Credible()
+    require_writable_folder(out)
+    check_interval(credible.level, credible.interval)
+    return credible
+
+
+def on_terminal() -> bool:
+    """Whether a progress bar has someone to watch it."""
+    return sys.stderr.isatty()
+
+
+def command_line() -> str:
+    """Return this run's command, for a report."""
+    return shlex.join(["bayes-rt", *sys.argv[1:]])
+
+
+def tell(notes: Iterable[str], most: int = 40) -> None:
+    """Print notes on standard error."""
+    lines = list(notes)
+    for note in lines[:most]:
+        print(note, file=sys.stderr)
+    if len(lines) > most:
+        print(f"{len(lines) - most} more notes: `bayes-rt read` shows them all.", file=sys.stderr)
+
+
+def print_table(table: Any, out: Path | None = None) -> None:
+    """Print a table's notes, and the table as CSV."""
+    tell(table.attrs.get("notes", ()))
+    if out:
+        write_text(out, csv_text(table))
+    else:
+        sys.stdout.write(csv_text(table))
+
+
+def finish(answer: str, notes: Iterable[str], out: Path, passed: bool) -> int:
+    """Print a long command's result, and return its exit status."""
+    if not passed:
+        tell(answer.splitlines()[:1])
+    tell(notes)
+    print(answer, flush=True)
+    tell([f"The results are in {out}."])
+    return 0 if passed else FAILED_CHECKS
+
+
+def save_figure(figure: Any, path: Path) -> None:
+    """Write a figure as a PNG, or in the format that its suffix names."""
+    from bayes_rt.errors import require_choice
+    from bayes_rt.files import atomic
+
+    require_choice("figure format", path.suffix.lower(), (".png", ".pdf", ".svg"))
+    with atomic(path) as temporary:
+        figure.savefig(temporary, dpi=150)
+    tell([f"The figure is in {path}."])

@@ -1,0 +1,1 @@
+"""Reading files into one validated type. Nothing else parses or repairs counts."""

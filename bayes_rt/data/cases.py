@@ -1,0 +1,165 @@
+"""One validated series of counts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_rt.errors import InputError, listing
+
+DAILY_FIELDS = ("counts", "days", "imported", "share", "share_error")
+
+
+def label(date: Any) -> str:
+    """Return a date, or the number of an undated day, as text."""
+    return date.strftime("%Y-%m-%d") if hasattr(date, "strftime") else str(date)
+
+
+def daily_index(first: Any, length: int) -> pd.Index:
+    """Return consecutive dates, or day numbers, from `first`."""
+    if isinstance(first, int | np.integer):
+        return pd.Index(np.arange(first, first + length), name="date")
+    return pd.date_range(first, periods=length, name="date", unit="ns")
+
+
+def extend(dates: pd.Index, before: int = 0, after: int = 0) -> pd.Index:
+    """Return consecutive dates with more days at either end."""
+    step = pd.Timedelta(days=before) if isinstance(dates, pd.DatetimeIndex) else before
+    return daily_index(dates[0] - step, before + len(dates) + after)
+
+
+def weekdays(dates: pd.Index) -> NDArray:
+    """Return each day's place in the week; Monday is 0 where there are real dates."""
+    return np.asarray(dates.dayofweek if isinstance(dates, pd.DatetimeIndex) else (dates - 1) % 7)
+
+
+def spans(dates: pd.Index, chosen: NDArray) -> str:
+    """Name the chosen days in words, joining runs of them."""
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], np.asarray(chosen, int), [0]])))
+    return listing(
+        label(dates[start]) + (f" to {label(dates[stop - 1])}" if stop - start > 1 else "")
+        for start, stop in edges.reshape(-1, 2)
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cases:
+    """Counts on consecutive days, as `read_cases` returns them.
+
+    Attributes
+    ----------
+    dates : pandas.Index
+        Every day from the first to the last; day numbers if the input had no dates.
+    counts : numpy.ndarray
+        Local cases reported on each date, NaN where there was no report.
+    days : numpy.ndarray
+        The length of the reporting period that ends on each date, or 0 where none does. A
+        period's counts are scored as one sum. A day in no period is left out.
+    imported : numpy.ndarray or None
+        Imported cases, which are not part of `counts`.
+    name : str
+        The region or column.
+    notes : tuple of str
+        How the input was understood, and every repair.
+    share, share_error : numpy.ndarray or None
+        From a reporting triangle: the part of each day's final count that has arrived, and
+        the sd of its log.
+    """
+
+    dates: pd.Index
+    counts: NDArray
+    days: NDArray
+    imported: NDArray | None = None
+    name: str = ""
+    notes: tuple[str, ...] = ()
+    share: NDArray | None = None
+    share_error: NDArray | None = None
+
+    def __post_init__(self) -> None:
+        for name in DAILY_FIELDS:
+            if (given := getattr(self, name)) is not None:
+                array: NDArray = np.array(given, int if name == "days" else float)
+                if array.shape != (len(self.dates),):
+                    raise InputError(f"{name} must have one value for each date.")
+                array.flags.writeable = False
+                object.__setattr__(self, name, array)
+
+    def __len__(self) -> int:
+        return len(self.dates)
+
+    def __repr__(self) -> str:
+        return f"<Cases: {self.describe()}>"
+
+    def describe(self) -> str:
+        """Return the size and dates of the series in words."""
+        total = f"{np.nansum(self.counts):,.0f} cases"
+        if self.imported is not None:
+            total += f" and {np.nansum(self.imported):,.0f} imported"
+        period = f"{label(self.dates[0])} to {label(self.dates[-1])} ({len(self)} days)"
+        return f"{self.name + ', ' if self.name else ''}{total}, {period}"
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return `cases` by date, with `imported` and `days` where they apply."""
+        table = pd.DataFrame({"cases": self.counts}, self.dates)
+        if self.imported is not None:
+            table["imported"] = self.imported
+        if (self.days != np.isfinite(self.counts)).any():
+            table["days"] = self.days
+        return table[np.isfinite(self.counts) | (self.period() < 0)]
+
+    def period(self) -> NDArray:
+        """Return the number of the reporting period that holds each day, or -1 for none."""
+        ends = np.flatnonzero(self.days)
+        position = np.arange(len(self))
+        number = np.searchsorted(ends, position)
+        starts = np.append(ends - self.days[ends] + 1, len(self))
+        return np.where(position >= starts[number], number, -1)
+
+    def totals(self, values: NDArray | None = None) -> NDArray:
+        """Return each reporting period's sum of the counts, or of other daily values."""
+        period = self.period()
+        daily = np.nan_to_num(self.counts if values is None else values)
+        return np.bincount(period[period >= 0], daily[period >= 0], np.count_nonzero(self.days))
+
+    def daily(self, values: NDArray | None = None, fill: bool = False) -> NDArray:
+        """Return counts spread evenly over their periods; `fill` interpolates the other days."""
+        period = self.period()
+        rates = np.append(self.totals(values) / self.days[self.days > 0], np.nan)[period]
+        if fill and (period >= 0).any():
+            position = np.arange(len(self))
+            return np.interp(position, position[period >= 0], rates[period >= 0])
+        return rates
+
+    def cut(self, start: int, stop: int | None = None) -> Self:
+        """Return the days from position `start` up to `stop`; a split period is left out."""
+        part = slice(start, stop)
+        arrays = {name: getattr(self, name) for name in DAILY_FIELDS}
+        kept = {name: array[part] for name, array in arrays.items() if array is not None}
+        kept["days"] = np.where(kept["days"] > np.arange(len(kept["days"])) + 1, 0, kept["days"])
+        return replace(self, dates=self.dates[part], **kept)
+
+    def noting(self, *notes: str) -> Self:
+        """Return the same series with more notes."""
+        return replace(self, notes=(*self.notes, *notes))
+
+    def require_whole_numbers(self) -> None:
+        """Refuse rates and smoothed values, which no likelihood for counts can score."""
+        for values in (self.counts, self.imported):
+            if values is not None and (fractional := np.flatnonzero(values % 1 > 0)).size:
+                raise InputError(
+                    f"The value {values[fractional[0]]:g} on {label(self.dates[fractional[0]])} "
+                    "is not a whole number. The intervals come from the noise of counts, so "
+                    "rates and smoothed values would make them wrong. Give the raw counts, or "
+                    "use `ratio`, which accepts any values."
+                )
+
+
+def region_notes(regions: Mapping[str, Cases]) -> list[str]:
+    """Return the notes that all regions share, then each one's own under its name."""
+    every = list(regions.values())
+    shared = [note for note in every[0].notes if all(note in each.notes for each in every)]
+    own = ((name, note) for name, cases in regions.items() for note in cases.notes)
+    return shared + [f"{name}: {note}" for name, note in own if note not in shared]

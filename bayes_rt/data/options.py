@@ -1,0 +1,112 @@
+"""The options for reading a file, the same in Python and on every command."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+from bayes_rt.errors import InputError, require_choice
+
+_CHOICES = {
+    "decimal": (None, ".", ","),
+    "weeks": (None, "iso", "mmwr"),
+    "dated": (None, "start", "end"),
+    "negatives": ("spread", "missing", "refuse"),
+    "reporting": ("detect", "as-given"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """How to read a file. None is needed where the file leaves one reading.
+
+    Parameters
+    ----------
+    date
+        The column of dates.
+    count
+        The column of counts. A+B adds columns.
+    imported
+        The column of imported cases. In a line list, the column that marks them, or COL=VALUE.
+    region
+        The column of regions. Repeat it for a hierarchy, from the top down.
+    where
+        Keep the rows with COL=VALUE. Repeatable.
+    cumulative
+        The counts are running totals.
+    start
+        The first date to keep, as YYYY-MM-DD.
+    end
+        The last date to keep.
+    day_first
+        01/02/2021 is 1 February.
+    month_first
+        01/02/2021 is 2 January.
+    sheet
+        The sheet of a workbook.
+    line_list
+        Each row is one case.
+    wide
+        Each column of numbers is a region.
+    encoding
+        The text encoding, such as cp1258.
+    decimal
+        The decimal mark, a point or a comma.
+    weeks
+        The calendar of numbered weeks.
+    dated
+        Whether a weekly count carries the date of its start or of its end. By default, its end.
+    negatives
+        Take a negative count out of the days before it, treat it as missing, or refuse it.
+    reporting
+        Detect catch-up reports and backlogs, or score each count as it is given.
+    report_date
+        The column that says when each row was reported: a reporting triangle.
+    snapshots
+        Each row of the triangle is the total known on its report date, not an addition.
+    as_of
+        Use only what a triangle held on this date.
+    """
+
+    date: str | None = None
+    count: str | None = None
+    imported: str | None = None
+    region: tuple[str, ...] = ()
+    where: tuple[str, ...] = ()
+    cumulative: bool = False
+    start: str | None = None
+    end: str | None = None
+    day_first: bool = False
+    month_first: bool = False
+    sheet: str | None = None
+    line_list: bool = False
+    wide: bool = False
+    encoding: str | None = None
+    decimal: str | None = None
+    weeks: Literal["iso", "mmwr"] | None = None
+    dated: Literal["start", "end"] | None = None
+    negatives: Literal["spread", "missing", "refuse"] = "spread"
+    reporting: Literal["detect", "as-given"] = "detect"
+    report_date: str | None = None
+    snapshots: bool = False
+    as_of: str | None = None
+
+    @classmethod
+    def of(cls, given: dict[str, Any]) -> "ReadOptions":
+        """Check options that were given as keywords."""
+        given = {name: value for name, value in given.items() if value is not None}
+        for name, value in given.items():
+            require_choice("option", name, [field.name for field in fields(cls)])
+            if name in _CHOICES:
+                require_choice(f"setting of {name}", value, [x for x in _CHOICES[name] if x])
+        if isinstance(given.get("where"), dict):
+            given["where"] = [f"{column}={value}" for column, value in given["where"].items()]
+        for name in ("region", "where"):
+            several = given.get(name, ())
+            given[name] = (several,) if isinstance(several, str) else tuple(several)
+        if given.get("day_first") and given.get("month_first"):
+            raise InputError("Give only one of --day-first and --month-first.")
+        return cls(**given)
+
+    def chosen(self) -> dict[str, Any]:
+        """Return the options that differ from their defaults."""
+        values = {field.name: (getattr(self, field.name), field.default) for field in fields(self)}
+        return {name: value for name, (value, default) in values.items() if value != default}

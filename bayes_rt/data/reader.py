@@ -1,0 +1,147 @@
+"""The one way in: any source becomes `Cases`."""
+
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rt.data.cases import Cases
+from bayes_rt.data.layouts import Records, from_series, from_table
+from bayes_rt.data.limits import require_within
+from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.series import make_series
+from bayes_rt.data.tables import read_table
+from bayes_rt.data.triangle import as_additions
+from bayes_rt.errors import InputError, listing
+
+SEPARATOR = " / "
+
+
+def read_cases(source: Any, **options: Any) -> Cases:
+    """Read one series of counts.
+
+    Parameters
+    ----------
+    source : path, URL, "-", file, Series, DataFrame, xarray object or array
+        CSV, Excel or Parquet, in long, wide or JHU layout, or a line list.
+    **options
+        The command line's input options: `date`, `count`, `imported`, `region`, `where` (a
+        dict), `cumulative`, `start`, `end`, `day_first`, `month_first`, `sheet`, and the
+        others in docs/data.md. None is needed where the source leaves one reading.
+
+    Returns
+    -------
+    Cases
+        Its `notes` say how the source was understood, and list every repair.
+
+    Raises
+    ------
+    InputError
+        If the source is malformed or has two readings. The message names the fix.
+    """
+    if isinstance(source, Cases):
+        return _as_given(source, options)
+    chosen = ReadOptions.of(options)
+    records = read_records(source, chosen)
+    if len(records.regions) > 1:
+        names = [SEPARATOR.join(key) for key in records.regions]
+        pick = f"--where '{records.levels[0]}={records.regions[0][0]}'"
+        if records.levels == ("region",) and not chosen.region:
+            pick = f"--count '{names[0]}'"
+        raise InputError(
+            f"There are {len(names)} regions: {listing(names, 25)}. Pick one, as in {pick}."
+        )
+    return make_series(records.rows, records, SEPARATOR.join(records.regions[0]), chosen)
+
+
+def read_regions(source: Any, **options: Any) -> dict[str, Cases]:
+    """Read the counts of every region of a source.
+
+    Parameters
+    ----------
+    source, **options
+        As for `read_cases`. A long table needs `region`.
+
+    Returns
+    -------
+    dict of str to Cases
+        By the region's name, in the order of the source.
+    """
+    if isinstance(source, Cases):
+        return {source.name: _as_given(source, options)}
+    if isinstance(source, Mapping) and all(isinstance(x, Cases) for x in source.values()):
+        return {name: _as_given(cases, options) for name, cases in source.items()}
+    chosen = ReadOptions.of(options)
+    records = read_records(source, chosen)
+    regions = {}
+    for key, rows in split_regions(records):
+        name = SEPARATOR.join(key)
+        try:
+            regions[name] = make_series(rows, records, name, chosen)
+        except InputError as error:
+            raise InputError(f"{name}: {error}" if len(records.regions) > 1 else error) from None
+    return regions
+
+
+def read_records(source: Any, options: ReadOptions) -> Records:
+    """Return a source's counts in long form, before any repair."""
+    if not (isinstance(source, str | os.PathLike) or hasattr(source, "read")):
+        source = _as_pandas(source)
+    records = from_series(source) if isinstance(source, pd.Series) else None
+    if records is None or options.where or options.region or options.imported:
+        if isinstance(source, pd.Series):
+            source = source.to_frame(source.name or "cases")
+        records = from_table(read_table(source, options), options)
+    if records.rows.empty:
+        raise InputError("The input holds no counts.")
+    days = records.rows["day"].max() - records.rows["day"].min()
+    if not (options.start or options.end):
+        require_within(
+            "cells", min(days, 20_000) * len(records.regions), "Give --start or --where."
+        )
+    return as_additions(records, options)
+
+
+def split_regions(
+    records: Records, depth: int | None = None
+) -> Iterator[tuple[tuple[str, ...], pd.DataFrame]]:
+    """Yield each region's records; with `depth`, those of each parent at that level."""
+    keys = [key[:depth] for key in records.regions]
+    parents = {key: place for place, key in enumerate(dict.fromkeys(keys))}
+    if len(parents) == 1:
+        yield keys[0], records.rows
+        return
+    parent = np.array([parents[key] for key in keys])[records.rows["region"]]
+    names = list(parents)
+    for place, rows in records.rows.groupby(parent):
+        yield names[place], rows
+
+
+def _as_given(cases: Cases, options: dict[str, Any]) -> Cases:
+    if chosen := ReadOptions.of(options).chosen():
+        raise InputError(f"These cases are already read: give {listing(chosen)} to read_cases.")
+    return cases
+
+
+def _as_pandas(source: Any) -> pd.Series | pd.DataFrame:
+    if hasattr(source, "data_vars"):
+        return source.to_dataframe()
+    if hasattr(source, "to_pandas") and getattr(source, "ndim", 1) <= 2:
+        source = source.to_pandas()
+        if isinstance(source, pd.DataFrame) and isinstance(source.columns, pd.DatetimeIndex):
+            source = source.T
+    if isinstance(source, pd.Series | pd.DataFrame):
+        if isinstance(source.index, pd.PeriodIndex):
+            return source.set_axis(source.index.end_time.normalize())
+        return source
+    try:
+        if isinstance(source, Mapping):
+            is_table = all(np.ndim(values) == 1 for values in source.values())
+            return pd.DataFrame(source) if is_table else pd.Series(source)
+        if np.ndim(source) == 1:
+            return pd.Series(np.ma.filled(np.ma.asarray(source, float), np.nan))
+    except (ValueError, TypeError) as error:
+        raise InputError(f"The counts must be numbers: {error}.") from None
+    raise InputError("Give a path, a URL, a pandas or xarray object, or one row of counts.")

@@ -1,0 +1,24 @@
+"""Tables that go beside the counts."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rt.data import columns
+from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.series import as_date
+from bayes_rt.data.tables import read_table
+from bayes_rt.errors import InputError
+
+
+def read_dated_columns(source: Any, dated: bool) -> pd.DataFrame:
+    """Return a table's columns of numbers, by date or day number."""
+    table = read_table(source.to_frame() if isinstance(source, pd.Series) else source)
+    days, has_dates, _, used = columns.timeline(table, ReadOptions(), set())
+    names = [name for name in table.header if name not in used]
+    if has_dates != dated or not names or np.isnan(days).any() or len(set(days)) < len(days):
+        kind = "date" if dated else "day number"
+        raise InputError(f"The table needs one row for each {kind}, and columns of numbers.")
+    index = pd.Index([as_date(day, dated) for day in days])
+    return pd.DataFrame({name: table.numbers(name) for name in names}, index)

@@ -1,0 +1,1 @@
+"""Delay distributions: discretising, convolving and estimating them."""

@@ -1,0 +1,26 @@
+"""Opening a saved fit of any kind."""
+
+import os
+from typing import Any
+
+from bayes_rt.errors import require_choice
+from bayes_rt.renewal.fit import Fit
+from bayes_rt.stored import read_tree
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Open a fit that `save` wrote, in this or any earlier release.
+
+    Parameters
+    ----------
+    path : str or path
+        The netCDF file. It holds data only: opening it runs no code.
+
+    Returns
+    -------
+    Fit
+    """
+    tree = read_tree(path)
+    kinds = {each.kind: each for each in (Fit,)}
+    require_choice("kind of fit", tree.attrs.get("kind"), kinds)
+    return kinds[tree.attrs["kind"]](tree)

@@ -1,0 +1,65 @@
+"""The renewal model as a PyMC graph."""
+
+from typing import Any
+
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayes_rt.renewal.graph import gains, recursion, reports
+from bayes_rt.renewal.guide_columns import REFERENCE
+from bayes_rt.renewal.rt_base import RtPrior, daily_steps
+from bayes_rt.sampling.kernel_op import KernelOp
+
+_gains = KernelOp(gains.gains, (2, 1, 2), gains.gains_adjoint, variables=6, results=2)
+_renew = KernelOp(recursion.renew, (1, 0, 1, 2), recursion.renew_adjoint, variables=8, results=3)
+_report = KernelOp(reports.report, (1, 1, 1), reports.report_adjoint, variables=2, results=2)
+
+
+def add_renewal_model(family: type[RtPrior], parts: dict[str, Any]) -> None:
+    """Add log R_t, infections and the counts' likelihood to the open model."""
+    steps, start = daily_steps(family, parts)
+    guide, seed = parts["guide"], parts["seed_guide"]
+    offset = steps.offset
+    if "effect" in parts:
+        offset = offset + (parts["covariates"] * parts["effect"]).sum(axis=1)
+    departure = offset - guide[:, REFERENCE]
+    drift = departure + start - steps.memory * pt.concatenate([[0], departure[:-1]])
+    process = (drift, steps.scale, steps.kick, steps.memory, steps.persistence)
+
+    # Noisier counts say less, so the whitening leans on them less.
+    spread = parts["overdispersion"] ** 2 if "overdispersion" in parts else 0.0
+    strength = parts["guide_variance"] / (parts["poisson_variance"] + spread)
+    gain, precision, _ = _gains(*process, strength, guide, seed)
+    infections, correction, rt, tape = _renew(
+        pm.Normal("noise", dims="shock"),
+        gain,
+        precision,
+        *process,
+        guide,
+        seed,
+        *(parts[name] for name in ("stock_weights", "generation", "outside", "depletion")),
+        parts["history"],
+    )
+    pm.Potential("whitening", correction)
+    pm.Deterministic("rt", rt, dims="date")
+    pm.Deterministic("infections", infections[parts["history"] :], dims="date")
+    pm.Deterministic("susceptible", tape[:, recursion.SUSCEPTIBLE], dims="date")
+    pm.Deterministic("seeded", infections[: parts["history"]], dims="seed_day")
+
+    totals, daily, factor = _report(
+        infections,
+        pm.Normal("weekday_noise", dims="contrast"),
+        *(parts[name] for name in ("weekday_basis", "delay", "day_of_week", "share", "period")),
+        parts["counts"],
+    )
+    pm.Deterministic("weekday_effect", factor, dims="weekday")
+    pm.Deterministic("expected_cases", daily, dims="date")
+    pm.Deterministic("expected_reports", totals, dims="report_date")
+    observed = {"observed": parts["counts"], "dims": "report_date"}
+    if "share_variance" in parts:
+        # Not knowing how much of a count has arrived adds to its noise.
+        pm.NegativeBinomial("cases", totals, 1 / (spread + parts["share_variance"]), **observed)
+    elif "overdispersion" in parts:
+        pm.NegativeBinomial("cases", totals, 1 / spread, **observed)
+    else:
+        pm.Poisson("cases", totals, **observed)

@@ -1,0 +1,55 @@
+"""What a model believes before it sees the counts."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_rt.data.cases import Cases, daily_index
+from bayes_rt.data.reader import read_cases
+from bayes_rt.errors import require_between
+from bayes_rt.renewal.draws import prior_groups
+from bayes_rt.renewal.estimate import prepare
+from bayes_rt.renewal.evidence import MOST_DAYS
+from bayes_rt.renewal.spec import renewal_model
+from bayes_rt.sampling.settings import Sampling
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_prior(
+    model: Any = None,
+    cases: Any = None,
+    *,
+    days: int = 60,
+    level: float = 100,
+    seed: int | None = None,
+    **changes: Any,
+) -> "Figure":
+    """Draw R_t and counts from a model's priors, without fitting.
+
+    Parameters
+    ----------
+    model : str, path or RenewalModel
+    cases : Cases, optional
+        Gives the dates and the starting level.
+    days, level
+        In place of `cases`: the length of the outbreak, and the daily count at its start.
+    seed : int, optional
+    **changes
+        Fields of the `RenewalModel` to replace.
+    """
+    from bayes_rt.report.fit_plots import plot_prior as draw
+
+    spec = renewal_model(model, **changes)
+    if cases is None:
+        require_between("days", days, 10, MOST_DAYS)
+        require_between("level", level, 1, 1e9)
+        changes_on = getattr(spec.rt, "dates", ("1",))[0]
+        index = daily_index(1, days)
+        if "-" in changes_on:
+            index = daily_index(np.datetime64(changes_on) - 14, days)
+        cases = Cases(index, np.full(days, round(level)), np.ones(days, int))
+    rng = np.random.default_rng(Sampling.of(seed=seed).seed)
+    return draw(xr.DataTree.from_dict(prior_groups(prepare(read_cases(cases), spec), rng)))

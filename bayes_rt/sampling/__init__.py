@@ -1,0 +1,1 @@
+"""Compiling a PyMC model once, sampling it and judging the draws."""

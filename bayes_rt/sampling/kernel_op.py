@@ -1,0 +1,77 @@
+"""A PyTensor Op made of a Numba kernel and its hand-written adjoint."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch import numba_funcify
+
+
+class KernelOp(Op):
+    """Run a kernel that takes arrays and returns a tuple of new float arrays.
+
+    Parameters
+    ----------
+    kernel
+        A Numba function. Scalars come and go as arrays with no dimensions.
+    ndims
+        The number of dimensions of each output.
+    adjoint
+        A Numba function of the inputs, the outputs and the gradients with respect to the first
+        `results` outputs. It returns the gradients with respect to the first `variables` inputs.
+    """
+
+    __props__ = ("kernel", "ndims", "adjoint", "variables", "results")
+
+    def __init__(
+        self,
+        kernel: Callable,
+        ndims: tuple[int, ...],
+        adjoint: Callable | None = None,
+        variables: int = 0,
+        results: int = 0,
+    ) -> None:
+        self.kernel, self.ndims, self.adjoint = kernel, ndims, adjoint
+        self.variables, self.results = variables, results
+
+    def __str__(self) -> str:
+        return self.kernel.__name__
+
+    def make_node(self, *given: Any) -> Apply:
+        inputs = [pt.as_tensor(each) for each in given]
+        inputs[: self.variables] = [x.astype("float64") for x in inputs[: self.variables]]
+        outputs = [pt.tensor(dtype="float64", shape=(None,) * ndim) for ndim in self.ndims]
+        return Apply(self, inputs, outputs)
+
+    def perform(self, node: Apply, inputs: Sequence[Any], storage: Sequence[list]) -> None:
+        for cell, result in zip(storage, self.kernel(*map(np.asarray, inputs)), strict=True):
+            cell[0] = result
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [
+            [i < self.variables and j < self.results for j in range(len(node.outputs))]
+            for i in range(len(node.inputs))
+        ]
+
+    def pullback(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> list:
+        assert self.adjoint is not None
+        given = [
+            pt.zeros_like(output) if isinstance(cotangent.type, DisconnectedType) else cotangent
+            for output, cotangent in zip(outputs[: self.results], cotangents, strict=False)
+        ]
+        backward = KernelOp(self.adjoint, tuple(x.ndim for x in inputs[: self.variables]))
+        gradients = backward(*inputs, *outputs, *given, return_list=True)
+        return gradients + [DisconnectedType()() for _ in inputs[self.variables :]]
+
+
+@numba_funcify.register(KernelOp)
+def _funcify(op: KernelOp, **_: Any) -> Callable:
+    if len(op.ndims) > 1:
+        return op.kernel
+    import numba
+
+    kernel = op.kernel
+    return numba.njit(lambda *inputs: kernel(*inputs)[0])

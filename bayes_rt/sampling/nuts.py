@@ -1,0 +1,77 @@
+"""The No-U-Turn sampler: nutpie, run on our compiled density."""
+
+import ctypes
+import os
+from collections.abc import Callable
+from types import SimpleNamespace
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from bayes_rt.sampling.program import Density
+from bayes_rt.sampling.settings import Sampling
+
+
+@ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, ctypes.c_uint64, *[ctypes.c_void_p] * 3)
+def _keep_position(length: int, _: int, position: int, out: int, __: int) -> int:
+    ctypes.memmove(out, position, 8 * length)
+    return 0
+
+
+def nuts(
+    density: Density,
+    start: Callable[[int], NDArray],
+    settings: Sampling,
+    advance: Callable[[float], None] | None,
+) -> tuple[NDArray, xr.Dataset, int]:
+    """Return the positions, the sampler's statistics, and the leapfrog steps of the whole run."""
+    import nutpie
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    model = CompiledPyMCModel(
+        compiled_logp_func=SimpleNamespace(address=density.address),
+        compiled_expand_func=SimpleNamespace(
+            address=ctypes.cast(_keep_position, ctypes.c_void_p).value
+        ),
+        initial_point_func=start,
+        user_data=density.table,
+        shape_info=(["position"], None, [(density.size,)]),
+        n_expanded=density.size,
+        _n_dim=density.size,
+        _shapes={},
+        _coords={},
+        dims={},
+        shared_data={},
+        shared_var_keys={},
+        logp_func=density,
+        expand_func=None,
+    )
+
+    def report(states: list) -> None:
+        assert advance is not None
+        advance(sum(state.finished_draws / state.total_draws for state in states) / len(states))
+
+    sampler = nutpie.sample(
+        model,
+        chains=settings.chains,
+        tune=settings.tune,
+        draws=settings.draws,
+        target_accept=settings.target_accept,
+        seed=settings.seed,
+        cores=settings.cores or min(settings.chains, os.cpu_count() or 1),
+        progress_bar=False,
+        progress_callback=report if advance else None,
+        blocking=False,
+    )
+    # nutpie's own waiting turns Ctrl-C into a short trace that looks finished.
+    try:
+        trace = sampler.wait()
+    except BaseException:
+        sampler.cancel()
+        raise
+    statistics = trace["sample_stats"].to_dataset()
+    steps = statistics["n_steps"].sum() + trace["warmup_sample_stats"]["n_steps"].sum()
+    kept = statistics[["diverging", "energy", "n_steps", "step_size", "depth", "mean_tree_accept"]]
+    kept = kept.rename(depth="tree_depth", mean_tree_accept="acceptance_rate")
+    return np.asarray(trace["posterior"]["position"]), kept, int(steps)

@@ -1,0 +1,36 @@
+"""How to sample."""
+
+import secrets
+from typing import Any, Literal, Self
+
+import pydantic
+
+from bayes_rt.values import Value
+
+_TUNE = {"nuts": 300, "metropolis": 500}
+
+
+class Sampling(Value):
+    """The settings of one run. `thin` is Metropolis steps per draw, per unknown."""
+
+    sampler: Literal["nuts", "metropolis"] = "nuts"
+    chains: int = pydantic.Field(4, ge=2, le=64)
+    draws: int = pydantic.Field(1000, ge=10, le=100_000)
+    tune: int = pydantic.Field(ge=10, le=100_000)
+    seed: int = pydantic.Field(ge=0, lt=2**63)
+    target_accept: float = pydantic.Field(0.82, gt=0, lt=1)
+    thin: int = 2
+    cores: int | None = pydantic.Field(None, ge=1)
+    progress: bool = False
+
+    @classmethod
+    def of(cls, **given: Any) -> Self:
+        """Fill in what the user left as None. A seed is always chosen, so a run can be repeated."""
+        defaults = {"tune": _TUNE.get(given.get("sampler", "nuts"), 300)}
+        defaults["seed"] = secrets.randbelow(2**31)
+        return cls(**defaults | {name: value for name, value in given.items() if value is not None})
+
+    def careful(self) -> Self:
+        """Return the settings for a second try: smaller steps, and more of them."""
+        longer = {"draws": min(2 * self.draws, 100_000), "tune": min(3 * self.tune, 100_000)}
+        return self.replace(target_accept=max(0.98, self.target_accept), **longer)
