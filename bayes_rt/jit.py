@@ -1,15 +1,28 @@
 """The Numba settings that the model kernels share."""
 
+from typing import Any
+
 import numba
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 # Sums may be reordered, but infinities and NaNs keep their meaning.
 _FASTMATH = {"reassoc", "contract", "arcp", "nsz"}
+# Nothing here is called from Python, and the wrappers that allow it are slow to compile.
+_OPTIONS = {"fastmath": _FASTMATH, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
-kernel = numba.njit(fastmath=_FASTMATH, error_model="numpy", no_cfunc_wrapper=True)
-helper = numba.njit(
-    fastmath=_FASTMATH,
-    error_model="numpy",
-    forceinline=True,
-    no_cfunc_wrapper=True,
-    no_cpython_wrapper=True,
-)
+kernel = numba.njit(error_model="numpy", **_OPTIONS)
+helper = numba.njit(error_model="numpy", forceinline=True, _nrt=False, **_OPTIONS)
+
+
+@intrinsic(prefer_literal=True)
+def stack_zeros(typing_context: Any, size: Any) -> Any:
+    """Return a pointer to zeros on the stack, which the compiler can keep in registers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        number = context.get_data_type(numba.float64)
+        pointer = cgutils.alloca_once(builder, number, size.literal_value)
+        cgutils.memset(builder, pointer, cgutils.intp_t(8 * size.literal_value), 0)
+        return pointer
+
+    return numba.types.CPointer(numba.float64)(size), generate

@@ -1,5 +1,6 @@
 """The bayes-rt command."""
 
+import gc
 import logging
 import os
 import sys
@@ -63,6 +64,8 @@ def main() -> None:
     """The entry point."""
     # The matrices are small, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing the scientific stack makes a million objects that the collector need not scan.
+    gc.set_threshold(200_000, 50, 50)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
@@ -72,4 +75,5 @@ def main() -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 0
+    gc.freeze()
     sys.exit(status)

@@ -5,6 +5,7 @@ running it needs neither PyMC nor Python's lock.
 """
 
 import warnings
+from itertools import batched
 from typing import Any
 
 import numba
@@ -17,6 +18,7 @@ from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph import clone_replace, rewrite_graph
 from pytensor.graph.traversal import graph_inputs
 
+from bayes_rt.jit import kernel
 from bayes_rt.sampling.program import ROW, Program, Variable
 
 _DOUBLES = numba.types.CPointer(numba.float64)
@@ -76,7 +78,7 @@ def _machine_code(values: list, shared: list, scalar: Any, arrays: list) -> tupl
         on_unused_input="ignore",
     )
     names = {"np": np, "carray": numba.carray, "pointer": _pointer, "store": _store}
-    names |= {"graph": function.vm.jit_fn, "njit": numba.njit}
+    names["graph"] = kernel(function.vm.jit_fn.py_func)
     exec(_wrapper_source(values, plain, len(arrays)), names)
     compiled = numba.cfunc(_SIGNATURE, error_model="numpy")(names["wrapper"])
     return compiled.native_name, compiled._library.serialize_using_object_code()
@@ -89,22 +91,21 @@ def _wrapper_source(values: list, data: list, results: int) -> str:
         shape = "".join(f"table[{row + 1 + axis}], " for axis in range(variable.ndim))
         base = "start + " if index < len(values) else ""
         arguments.append(f"carray(pointer({base}table[{row}]), ({shape}), np.{variable.dtype})")
+    # Numba cannot make one call with over 30 arguments inside a `try`, but it can unpack them.
+    groups = " + ".join(f"({', '.join(group)},)" for group in batched(arguments, 25))
     stores = "\n".join(f"    at = store(vector, at, out[{i + 1}])" for i in range(results))
     # A positive status makes nutpie reject the step and carry on.
     return f"""
-@njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def run(start, vector, scalar, table):
-    out = graph({", ".join(arguments)})
+def wrapper(length, position, vector, scalar, table):
+    start = np.int64(carray(position, (1,)).ctypes.data)
+    arguments = {groups}
+    try:
+        out = graph(*arguments)
+    except Exception:
+        return 1
     scalar[0] = out[0].item()
     at = 0
 {stores}
-    return at
-
-def wrapper(length, position, vector, scalar, table):
-    try:
-        at = run(np.int64(carray(position, (1,)).ctypes.data), vector, scalar, table)
-    except Exception:
-        return 1
     check = scalar[0]
     for i in range(at):
         check += vector[i]
@@ -120,7 +121,7 @@ def _pointer(typing_context: Any, address: Any) -> Any:
     return numba.types.voidptr(address), generate
 
 
-@numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@kernel
 def _store(vector: Any, at: int, array: Any) -> int:
     for value in array.flat:
         vector[at] = value

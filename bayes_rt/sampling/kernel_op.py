@@ -1,8 +1,10 @@
 """A PyTensor Op made of a Numba kernel and its hand-written adjoint."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
+import numba
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
@@ -47,7 +49,8 @@ class KernelOp(Op):
         return Apply(self, inputs, outputs)
 
     def perform(self, node: Apply, inputs: Sequence[Any], storage: Sequence[list]) -> None:
-        for cell, result in zip(storage, self.kernel(*map(np.asarray, inputs)), strict=True):
+        results = _from_python(self.kernel)(*map(np.asarray, inputs))
+        for cell, result in zip(storage, results, strict=True):
             cell[0] = result
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
@@ -67,11 +70,12 @@ class KernelOp(Op):
         return gradients + [DisconnectedType()() for _ in inputs[self.variables :]]
 
 
+@cache
+def _from_python(kernel: Callable) -> Callable:
+    return numba.njit(lambda *inputs: kernel(*inputs))
+
+
 @numba_funcify.register(KernelOp)
 def _funcify(op: KernelOp, **_: Any) -> Callable:
-    if len(op.ndims) > 1:
-        return op.kernel
-    import numba
-
     kernel = op.kernel
-    return numba.njit(lambda *inputs: kernel(*inputs)[0])
+    return kernel if len(op.ndims) > 1 else numba.njit(lambda *inputs: kernel(*inputs)[0])

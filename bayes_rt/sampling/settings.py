@@ -7,7 +7,7 @@ import pydantic
 
 from bayes_rt.values import Value
 
-_TUNE = {"nuts": 300, "metropolis": 500}
+_TUNE = {"nuts": 200, "metropolis": 500}
 
 
 class Sampling(Value):
@@ -18,7 +18,7 @@ class Sampling(Value):
     draws: int = pydantic.Field(1000, ge=10, le=100_000)
     tune: int = pydantic.Field(ge=10, le=100_000)
     seed: int = pydantic.Field(ge=0, lt=2**63)
-    target_accept: float = pydantic.Field(0.82, gt=0, lt=1)
+    target_accept: float = pydantic.Field(0.8, gt=0, lt=1)
     thin: int = 2
     cores: int | None = pydantic.Field(None, ge=1)
     progress: bool = False

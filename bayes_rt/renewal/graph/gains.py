@@ -8,9 +8,10 @@ Row 0 belongs to the seed and row t + 1 to day t.
 """
 
 import numpy as np
+from numba import carray
 from numpy.typing import NDArray
 
-from bayes_rt.jit import helper, kernel
+from bayes_rt.jit import helper, kernel, stack_zeros
 from bayes_rt.renewal.guide_columns import (
     CARRY,
     CROSS_WEIGHT,
@@ -25,7 +26,7 @@ from bayes_rt.renewal.guide_columns import (
 )
 
 LOG_R, TREND, STOCK, SMOOTH, ONE = range(5)
-STATES = 5
+STATES, _ENTRIES = 5, 25
 
 
 @helper
@@ -75,7 +76,7 @@ def gains(
     days = len(drift)
     gain, precision = np.empty((days + 1, STATES)), np.empty(days + 1)
     rows = np.empty((days + 1, 2 * STATES))
-    cost = np.zeros((STATES, STATES))
+    cost = carray(stack_zeros(_ENTRIES), (STATES, STATES))
     weight = strength[()]
     for t in range(days - 1, -1, -1):
         cost[SMOOTH, SMOOTH] += weight * guide[t, STOCK_WEIGHT]
@@ -157,7 +158,8 @@ def gains_adjoint(
     """Run the steps of `gains` in reverse; d_x is the gradient with respect to x."""
     days = len(drift)
     d_drift, d_scale, d_kick = np.empty(days), np.empty(days), np.empty(days)
-    d_cost, d_pull = np.zeros((STATES, STATES)), np.empty(STATES)
+    d_cost = carray(stack_zeros(_ENTRIES), (STATES, STATES))
+    d_pull = carray(stack_zeros(STATES), STATES)
     sd = seed[SEED_SD]
     _eliminate_adjoint(
         d_cost, STOCK, SMOOTH, sd, sd, gain, rows, d_gain, 0, precision[0], d_precision[0], d_pull

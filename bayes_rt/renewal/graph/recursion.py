@@ -78,7 +78,7 @@ def renew(
     shock = noise[0] / math.sqrt(precision[0]) - pull
     correction = noise[0] ** 2 - shock**2 - math.log(precision[0])
     stock = smooth = level + seed[SEED_SD] * shock
-    log_r = trend = 0.0
+    log_r, trend, jacobian = 0.0, 0.0, 1.0
     for t in range(days):
         row, now = t + 1, past + t
         log_r = memory[()] * log_r + trend + drift[t]
@@ -93,7 +93,11 @@ def renew(
         pull += gain[row, STOCK] * stock + gain[row, SMOOTH] * smooth
         sd = 1 / math.sqrt(precision[row])
         shock = noise[row] * sd - pull
-        correction += noise[row] ** 2 - shock**2 - math.log(precision[row])
+        correction += noise[row] ** 2 - shock**2
+        # The Jacobian is a running product, which saves a logarithm a day.
+        jacobian *= sd
+        if jacobian < 1e-100:
+            correction, jacobian = correction + 2 * math.log(jacobian), 1.0
         log_r += scale[t] * shock
         trend += kick[t] * shock
         r = min(math.exp(guide[t, REFERENCE] + log_r), _HUGE)
@@ -119,7 +123,7 @@ def renew(
         tape[t, _STOCK], tape[t, _SD] = total, sd
         stock = math.log(total)
         smooth = guide[t, SMOOTHING] * (smooth - stock) + stock + guide[t, START_RESPONSE] * log_r
-    return infections, np.array(correction / 2), rt, tape
+    return infections, np.array(correction / 2 + math.log(jacobian)), rt, tape
 
 
 @kernel
