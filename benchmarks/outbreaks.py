@@ -57,7 +57,7 @@ def log_rt(kind, days, rng):
 
 
 def simulate(number):
-    """Return outbreak `number`: Poisson infections, then delayed, noisy, weekly-patterned counts."""
+    """Return outbreak `number`: Poisson infections, then delayed and noisy counts."""
     rng, kind = np.random.default_rng(number), KINDS[number % len(KINDS)]
     while True:
         days = int(rng.choice([60, 90, 120]))

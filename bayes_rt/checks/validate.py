@@ -163,7 +163,7 @@ def _built_in() -> Cases:
 
 
 def closed_form(cases: Cases, model: RenewalModel) -> tuple[pd.Index, NDArray, NDArray]:
-    """Return each window's end, and its posterior's shape and rate, over the days that are scored."""
+    """Return each window's end, and its posterior's shape and rate from the scored days."""
     assert isinstance(model.rt, Windows) and model.generation is not None
     scored = prepare(cases, model).cases
     daily = Daily.of(cases.cut(len(cases) - len(scored)))

@@ -39,10 +39,12 @@ def weekdays(dates: pd.Index) -> NDArray:
 def spans(dates: pd.Index, chosen: NDArray) -> str:
     """Name the chosen days in words, joining runs of them."""
     edges = np.flatnonzero(np.diff(np.concatenate([[0], np.asarray(chosen, int), [0]])))
-    return listing(
+    runs = edges.reshape(-1, 2)
+    named = [
         label(dates[start]) + (f" to {label(dates[stop - 1])}" if stop - start > 1 else "")
-        for start, stop in edges.reshape(-1, 2)
-    )
+        for start, stop in runs[:12]
+    ]
+    return listing(named + [""] * (len(runs) - len(named)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -18,7 +18,7 @@ _WEEK = re.compile(
     r"( number| no)?"
 )
 _COUNT = re.compile(
-    r"((new|daily|local) )?(cases?|counts?|case counts?|incidence|confirm|confirmed)|local|i|n|value"
+    r"((new|daily|local) )?(cases?|counts?|case counts?|incidence|confirm(ed)?)|local|i|n|value"
 )
 _NO_COUNT = re.compile(
     r"(.* )?(id|uid|code|fips|nr|no)|lat|long?|latitude|longitude|age|month|days?|infector|index"

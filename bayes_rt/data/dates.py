@@ -30,7 +30,10 @@ _YEAR_LAST = _form(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
 _DAY_MONTH = _form(r"(\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?" + _MONTH + r"\.?[-/, ]*(\d{4}|\d\d)")
 _MONTH_DAY = _form(_MONTH + r"\.?[-/ ](\d\d?)(?:st|nd|rd|th)?[-/, ]+(\d{4}|\d\d)")
 _WEEK = re.compile(r"(\d{4})[- ]?W(\d\d?)", re.I | re.A)
-_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
 
 
 def is_date(cell: str) -> bool:

@@ -71,10 +71,10 @@ def _column_per_date(table: Table, by_date: list[str], options: ReadOptions) -> 
     )
     if np.isnan(days).any():
         raise InputError(f"Cannot read the date {by_date[int(np.isnan(days).argmax())]}.")
-    if repeated := [name for name in table.header if dates.is_date(re.sub(r" \(\d+\)$", "", name))]:
-        if len(set(days)) < len(repeated):
-            twice = [name for name in repeated if name not in by_date] or by_date
-            raise InputError(f"A date heads more than one column: {listing(twice)}.")
+    again = [name[:-4] for name in table.header if name.endswith(" (2)") and name[:-4] in by_date]
+    if again or len(set(days)) < len(days):
+        twice = again or np.array(by_date)[pd.Index(days).duplicated()]
+        raise InputError(f"A date heads more than one column: {listing(twice)}.")
     labels = [name for name in table.header if name not in by_date]
     country = [name for name in labels if fold(name) == "country region"]
     names = [table.column(name) for name in options.region] or country

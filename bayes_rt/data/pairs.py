@@ -19,7 +19,7 @@ _BOUNDS = ("el", "er", "sl", "sr")
 
 @dataclass(frozen=True)
 class Pairs:
-    """`bounds` has a row per pair: the first event's earliest and latest time, then the second's."""
+    """`bounds` has a row per pair: the earliest and latest time of each of its two events."""
 
     bounds: NDArray
     until: float

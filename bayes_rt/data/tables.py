@@ -148,6 +148,8 @@ def read_table(source: Any, options: ReadOptions | None = None) -> Table:
 
 
 def _cell_text(cell: Any) -> str:
+    if isinstance(cell, str) and cell.isascii() and cell.isalnum():
+        return cell
     if isinstance(cell, float):
         # Written so that no decimal mark has to be guessed: 1.234 could be a thousand and more.
         plain = f"{cell:.15g}"

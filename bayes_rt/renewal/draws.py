@@ -1,5 +1,6 @@
 """From sampled positions to the groups of a fit: estimates, forecasts and predictions."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -153,4 +154,4 @@ def _future_periods(setup: Setup) -> list[slice]:
             return []
         coming = np.array([d for d in range(ends[-1] + 1, total) if d % 7 not in skipped], int)
     edges = np.append(ends[-1], coming) + 1
-    return [slice(a, b) for a, b in zip(edges, edges[1:], strict=False) if b > len(cases)]
+    return [slice(a, b) for a, b in pairwise(edges) if b > len(cases)]

@@ -58,6 +58,7 @@ def nuts(
         tune=settings.tune,
         draws=settings.draws,
         target_accept=settings.target_accept,
+        adaptation=settings.adaptation,
         seed=settings.seed,
         cores=settings.cores or min(settings.chains, os.cpu_count() or 1),
         progress_bar=False,

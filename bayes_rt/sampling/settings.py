@@ -19,6 +19,7 @@ class Sampling(Value):
     tune: int = pydantic.Field(ge=10, le=100_000)
     seed: int = pydantic.Field(ge=0, lt=2**63)
     target_accept: float = pydantic.Field(0.8, gt=0, lt=1)
+    adaptation: Literal["diag", "low_rank"] = "diag"
     thin: int = 2
     cores: int | None = pydantic.Field(None, ge=1)
     progress: bool = False

@@ -15,20 +15,18 @@ _renew = KernelOp(recursion.renew, (1, 0, 1, 2), recursion.renew_adjoint, variab
 _report = KernelOp(reports.report, (1, 1, 1), reports.report_adjoint, variables=2, results=2)
 
 
-def add_renewal_model(family: type[RtPrior], parts: dict[str, Any]) -> None:
-    """Add log R_t, infections and the counts' likelihood to the open model."""
+def add_course(
+    family: type[RtPrior], parts: dict[str, Any], strength: Any, shift: Any = 0.0
+) -> tuple[Any, Any, Any]:
+    """Add whitened noise; return infections, R_t and the susceptible share that follow from it.
+
+    `strength` scales the guide's likelihood, and `shift` is added to log R_t.
+    """
     steps, start = daily_steps(family, parts)
     guide, seed = parts["guide"], parts["seed_guide"]
-    offset = steps.offset
-    if "effect" in parts:
-        offset = offset + (parts["covariates"] * parts["effect"]).sum(axis=1)
-    departure = offset - guide[:, REFERENCE]
+    departure = steps.offset + shift - guide[:, REFERENCE]
     drift = departure + start - steps.memory * pt.concatenate([[0], departure[:-1]])
     process = (drift, steps.scale, steps.kick, steps.memory, steps.persistence)
-
-    # Noisier counts say less, so the whitening leans on them less.
-    spread = parts["overdispersion"] ** 2 if "overdispersion" in parts else 0.0
-    strength = parts["guide_variance"] / (parts["poisson_variance"] + spread)
     gain, precision, _ = _gains(*process, strength, guide, seed)
     infections, correction, rt, tape = _renew(
         pm.Normal("noise", dims="shock"),
@@ -41,9 +39,19 @@ def add_renewal_model(family: type[RtPrior], parts: dict[str, Any]) -> None:
         parts["history"],
     )
     pm.Potential("whitening", correction)
+    return infections, rt, tape[:, recursion.SUSCEPTIBLE]
+
+
+def add_renewal_model(family: type[RtPrior], parts: dict[str, Any]) -> None:
+    """Add R_t, infections and the counts' likelihood to the open model."""
+    spread = parts["overdispersion"] ** 2 if "overdispersion" in parts else 0.0
+    # Noisier counts say less, so the whitening leans on them less.
+    strength = parts["guide_variance"] / (parts["poisson_variance"] + spread)
+    shift = (parts["covariates"] * parts["effect"]).sum(axis=1) if "effect" in parts else 0.0
+    infections, rt, susceptible = add_course(family, parts, strength, shift)
     pm.Deterministic("rt", rt, dims="date")
     pm.Deterministic("infections", infections[parts["history"] :], dims="date")
-    pm.Deterministic("susceptible", tape[:, recursion.SUSCEPTIBLE], dims="date")
+    pm.Deterministic("susceptible", susceptible, dims="date")
     pm.Deterministic("seeded", infections[: parts["history"]], dims="seed_day")
 
     totals, daily, factor = _report(

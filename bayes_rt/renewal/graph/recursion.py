@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 from bayes_rt.jit import helper, kernel
 from bayes_rt.renewal.graph.gains import LOG_R, ONE, SMOOTH, STATES, STOCK, TREND
 from bayes_rt.renewal.guide_columns import (
+    CARRY,
     REFERENCE,
+    RESPONSE,
     SEED_MEAN,
     SEED_REFERENCE,
     SEED_SD,
@@ -121,7 +123,8 @@ def renew(
 
         total += stock_weights[t, span] * infections[now]
         tape[t, _STOCK], tape[t, _SD] = total, sd
-        stock = math.log(total)
+        # With no renewal equation to ask, the guide's own linear stock stands in.
+        stock = math.log(total) if span else guide[t, CARRY] * stock + guide[t, RESPONSE] * log_r
         smooth = guide[t, SMOOTHING] * (smooth - stock) + stock + guide[t, START_RESPONSE] * log_r
     return infections, np.array(correction / 2 + math.log(jacobian)), rt, tape
 
@@ -172,9 +175,13 @@ def renew_adjoint(
             d_log_r *= memory[()]
 
         d_log_r += d_smooth * guide[t, START_RESPONSE]
-        d_total = (d_stock + d_smooth * (1 - guide[t, SMOOTHING])) / tape[t, _STOCK]
+        d_stock += d_smooth * (1 - guide[t, SMOOTHING])
         d_smooth *= guide[t, SMOOTHING]
-        d_stock = 0.0
+        if span:
+            d_total, d_stock = d_stock / tape[t, _STOCK], 0.0
+        else:
+            d_log_r += d_stock * guide[t, RESPONSE]
+            d_total, d_stock = 0.0, d_stock * guide[t, CARRY]
         d_force = d_infections[now] + d_total * stock_weights[t, span]
         if per_head > 0:
             d_force -= d_susceptible * per_head
