@@ -39,6 +39,9 @@ def log_rt(kind, days, rng):
     match kind:
         case "step":
             return levels(rng.choice([1, 1, 4]))
+        case "one step":
+            after = t >= rng.integers(20, days - HORIZON - 20)
+            return rng.uniform(0.05, 0.5) - rng.uniform(0.1, 0.7) * after
         case "ramp":
             return levels(rng.uniform(10, 35))
         case "wave":
@@ -56,9 +59,9 @@ def log_rt(kind, days, rng):
     return rng.normal(-0.05, 0.05) + rng.uniform(0.3, 0.7) * bump
 
 
-def simulate(number):
+def simulate(number, kind=None):
     """Return outbreak `number`: Poisson infections, then delayed and noisy counts."""
-    rng, kind = np.random.default_rng(number), KINDS[number % len(KINDS)]
+    rng, kind = np.random.default_rng(number), kind or KINDS[number % len(KINDS)]
     while True:
         days = int(rng.choice([60, 90, 120]))
         mean, lag = rng.uniform(3, 7), rng.uniform(3, 10)

@@ -1,0 +1,79 @@
+"""The cost of the whole `estimate` command beside EpiNow2's, and how it grows with the series."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pandas as pd
+from common import JHU, epinow2_costs, geometric_mean, intervals, scenarios, show, yardstick
+
+
+def command(*arguments, **environment):
+    """Return a command's wall and CPU seconds, its peak memory and its standard error."""
+    began = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "bayes_rt", *map(str, arguments)],
+        env=os.environ | environment,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, arguments
+    cpu = usage.ru_utime + usage.ru_stime
+    return {"wall": time.perf_counter() - began, "cpu": cpu, "megabytes": usage.ru_maxrss / 1e3}
+
+
+def estimate(*arguments, **environment):
+    with tempfile.TemporaryDirectory() as out:
+        cost = command("estimate", *arguments, "--seed", 1, "--out", out, **environment)
+        return cost | json.loads((Path(out) / "summary.json").read_text())["diagnostics"]
+
+
+def scenario(folder, **environment):
+    given = [f"--{name}={path}" for name, path in intervals(folder).items()]
+    return estimate(folder / "cases.csv", *given, **environment)
+
+
+def rates(ess, steps, sampling_seconds, whole_seconds):
+    return {
+        "Least ESS per 1,000 steps": geometric_mean(1000 * ess / steps),
+        "Least ESS per CPU second of sampling": geometric_mean(ess / sampling_seconds),
+        "CPU seconds, whole command": geometric_mean(whole_seconds),
+    }
+
+
+def main():
+    folders = scenarios("simulated")
+    with tempfile.TemporaryDirectory() as empty:
+        cold = scenario(folders[0], BAYES_RT_CACHE=empty)
+    scenario(folders[0])
+    # A shared machine's speed drifts, so the yardstick is taken beside each fit.
+    ours = pd.DataFrame(scenario(folder) | {"factor": yardstick()} for folder in folders)
+    theirs = epinow2_costs(folders)
+    scaled = theirs["cpu_seconds"] * ours["factor"]
+    table = pd.DataFrame(
+        {
+            "bayes_rt": rates(*(ours[c] for c in ("min_ess", "leapfrog_steps", "sampling_cpu_seconds", "cpu"))),
+            "EpiNow2": rates(theirs["min_ess_bulk"], theirs["leapfrog_steps"], scaled, scaled),
+        }
+    )
+    show(table.assign(ratio=table["bayes_rt"] / table["EpiNow2"]), 4)
+    print(f"Yardstick {ours['factor'].mean():.2f}; median wall time {ours['wall'].median():.1f} s")
+    print(f"First fit, with an empty cache: {cold['wall']:.0f} s")
+    print(f"--help: {min(command('--help')['wall'] for _ in range(3)):.2f} s\n")
+
+    lengths = {}
+    for days in (70, 700):
+        end = pd.Timestamp("2020-09-01") + pd.Timedelta(days=days - 1)
+        where = ("--where", "Country/Region=Poland", "--start", "2020-09-01", "--end", end.date())
+        lengths[f"{days} days"] = estimate(JHU, *where, "--model", "covid19")
+    kept = ["converged", "attempts", "sampling_cpu_seconds", "wall", "megabytes"]
+    show(pd.DataFrame(lengths).T[kept].infer_objects(), 4)
+
+
+if __name__ == "__main__":
+    main()
