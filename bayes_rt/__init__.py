@@ -7,6 +7,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from bayes_rt import rt as rt
+    from bayes_rt.checks.compare import compare as compare
     from bayes_rt.checks.overlay import overlay as overlay
     from bayes_rt.checks.validate import validate as validate
     from bayes_rt.classical.case_r import case_r as case_r
@@ -78,6 +79,7 @@ _HOMES = {
     "load_jhu": "data.jhu",
     "estimate_interval": "intervals.pairs",
     "plot_prior": "renewal.prior_predictive",
+    "compare": "checks.compare",
 }
 __all__ = [*_HOMES, "rt"]
 

@@ -1,5 +1,6 @@
-"""The priors on the course of R_t, and the two classes from which to make another."""
+"""The priors on the course of R_t, and the parts from which to make another."""
 
+from bayes_rt.priors import FractionPrior, PositivePrior, RealPrior
 from bayes_rt.renewal.rt_base import RtPrior, Steps
 from bayes_rt.renewal.rt_priors import (
     Adaptive,
@@ -16,10 +17,13 @@ __all__ = [
     "Adaptive",
     "Autoregressive",
     "Constant",
+    "FractionPrior",
     "GaussianProcess",
     "HeavyTailed",
     "Piecewise",
+    "PositivePrior",
     "RandomWalk",
+    "RealPrior",
     "RtPrior",
     "Steps",
     "Windows",

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from bayes_rt import __version__
 from bayes_rt.data.cases import DAILY_FIELDS, Cases
@@ -87,6 +88,15 @@ class StoredFit:
         draws = np.column_stack(list(columns.values())) if columns else np.zeros((2, 0))
         table = summarise(draws, pd.Index(list(columns), name="parameter"), level, interval)
         return self._marked(table)
+
+    def overdispersion(self) -> NDArray:
+        """Return each draw's 1/sqrt(phi), which is 0 for a Poisson likelihood."""
+        posterior = self._tree["posterior"]
+        if "overdispersion" in posterior:
+            return posterior["overdispersion"].to_numpy()
+        model = self.about["model"]
+        fixed = 0 if model["likelihood"] == "poisson" else model["overdispersion"]["mean"]
+        return np.full((posterior.sizes["chain"], posterior.sizes["draw"]), fixed, float)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole fit to a netCDF file that `bayes_rt.load` opens.

@@ -25,7 +25,9 @@ def quantities(values):
     rt = np.asarray(values["rt"])
     named = {f"R on day {day}": rt[..., day - 1] for day in (1, 15, 30, 43, DAYS)}
     named["infections on day 30"] = np.asarray(values["infections"])[..., 29]
-    named |= {name: np.asarray(values[name]) for name in ("trend_sd", "persistence", "overdispersion")}
+    named |= {
+        name: np.asarray(values[name]) for name in ("trend_sd", "persistence", "overdispersion")
+    }
     return named
 
 
@@ -41,8 +43,12 @@ def replicate(number):
                 setup = replace(template, cases=replace(template.cases, counts=counts))
                 draws, divergences = quick_draws(setup, len(rows), 250)
                 divergent += divergences > 0
-                thinned = {name: x.ravel()[::5][: RANKS - 1] for name, x in quantities(draws).items()}
-                rows.append({name: (x < truths[name][0, index]).sum() for name, x in thinned.items()})
+                thinned = {
+                    name: x.ravel()[::5][: RANKS - 1] for name, x in quantities(draws).items()
+                }
+                rows.append(
+                    {name: (x < truths[name][0, index]).sum() for name, x in thinned.items()}
+                )
     return pd.DataFrame(rows), divergent
 
 
@@ -61,7 +67,9 @@ if __name__ == "__main__":
     ranks, divergent = replicate(int(sys.argv[1]) if sys.argv[1:] else 300)
     histograms = ranks.apply(lambda column: np.bincount(column * BINS // RANKS, minlength=BINS))
     p_values = histograms.apply(lambda heights: stats.chisquare(heights).pvalue)
-    show(pd.DataFrame({"p, uniform": p_values, "90% coverage": ((ranks >= 5) & (ranks < 95)).mean()}))
+    show(
+        pd.DataFrame({"p, uniform": p_values, "90% coverage": ((ranks >= 5) & (ranks < 95)).mean()})
+    )
     print(f"{divergent} of {len(ranks)} short runs had a divergence.")
     RESULTS.mkdir(exist_ok=True)
     plot(histograms, len(ranks)).savefig(RESULTS / "calibration.png", dpi=90)

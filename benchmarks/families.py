@@ -67,7 +67,9 @@ def on_own_outbreaks(number):
         outbreak = outbreaks.simulate(seed)
         cases = br.read_cases(outbreak.cases)
         for family in FAMILIES[:6]:
-            model = br.RenewalModel(generation=outbreak.generation, delays=outbreak.delay, rt=family)
+            model = br.RenewalModel(
+                generation=outbreak.generation, delays=outbreak.delay, rt=family
+            )
             setup = prepare(cases, model)
             draws = quick_draws(setup, seed, 150)[0]["rt"]
             quantiles = summarise(draws, setup.cases.dates).to_dict("index")

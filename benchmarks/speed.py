@@ -57,7 +57,9 @@ def main():
     scaled = theirs["cpu_seconds"] * ours["factor"]
     table = pd.DataFrame(
         {
-            "bayes_rt": rates(*(ours[c] for c in ("min_ess", "leapfrog_steps", "sampling_cpu_seconds", "cpu"))),
+            "bayes_rt": rates(
+                *(ours[c] for c in ("min_ess", "leapfrog_steps", "sampling_cpu_seconds", "cpu"))
+            ),
             "EpiNow2": rates(theirs["min_ess_bulk"], theirs["leapfrog_steps"], scaled, scaled),
         }
     )

@@ -5,18 +5,24 @@ import outbreaks
 from common import quick_draws
 
 import bayes_rt as br
+from bayes_rt.renewal.changes import percent_changes
 from bayes_rt.renewal.estimate import prepare
 
-OUTBREAKS = 200
+OUTBREAKS = 400
 covered = []
 for number in range(OUTBREAKS):
     outbreak = outbreaks.simulate(number, "one step")
     day = int(np.flatnonzero(np.diff(outbreak.rt))[0]) + 1
     prior = br.rt.Piecewise(dates=day + 1)
     model = br.RenewalModel(generation=outbreak.generation, delays=outbreak.delay, rt=prior)
-    rt = quick_draws(prepare(br.read_cases(outbreak.cases), model), number, 250)[0]["rt"]
-    low, high = np.quantile(rt[..., -1] / rt[..., 0], [0.05, 0.95])
-    covered.append((low <= outbreak.rt[-1] / outbreak.rt[0] <= high, outbreak.cases.mean()))
+    setup = prepare(br.read_cases(outbreak.cases), model)
+    draws, days = quick_draws(setup, number, 250)[0], prior.positions(setup.cases.dates)
+    noise = np.median(draws["overdispersion"])
+    low, high = np.quantile(
+        percent_changes(draws["rt"], draws["infections"], noise, days), [0.05, 0.95]
+    )
+    truth = 100 * (outbreak.rt[-1] / outbreak.rt[0] - 1)
+    covered.append((low <= truth <= high, outbreak.cases.mean()))
 
 hit, size = np.transpose(covered)
 print(f"Covered in {hit.mean():.1%} of {OUTBREAKS} outbreaks.")

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import bayes_rt as br
 from bayes_rt.cli.main import run
 
 settings.register_profile(
@@ -37,3 +38,8 @@ def cli(capsys):
         return status, *capsys.readouterr()
 
     return call
+
+
+@pytest.fixture(scope="session")
+def demo_fit():
+    return br.demo(seed=1)

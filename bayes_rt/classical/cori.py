@@ -96,7 +96,9 @@ def cori(
         if windows:
             starts, ends = _given_windows(windows, series)
         else:
-            widths[name] = _best_window(daily, pressure, prior) if window == "auto" else int(window)
+            widths[name] = (
+                _best_window(daily, pressure, central, prior) if window == "auto" else int(window)
+            )
             ends = np.arange(len(series))
             starts = ends - min(widths[name], len(series)) + 1
         part = {
@@ -177,7 +179,7 @@ def _given_windows(windows: Sequence[Any], cases: Cases) -> tuple[NDArray, NDArr
 def _flags(
     daily: Daily, pressure: NDArray, weights: NDArray, starts: NDArray, ends: NDArray
 ) -> NDArray:
-    first = int(np.argmax(daily.every > 0))
+    first = daily.first_case
     conditions = (
         daily.local,
         pressure,
@@ -187,15 +189,13 @@ def _flags(
         (daily.share > 0) & (daily.share < 0.95),
     )
     counts, behind, gap, missing, spread, partial = window_sums(np.array(conditions), starts, ends)
-    # A series that starts mid-outbreak lacks the infectors of its first days.
-    known = np.searchsorted(np.cumsum(weights), 0.95) if daily.every[first] >= 5 else 0
     return join_flags(
         len(ends),
         not_estimable=(starts <= first) | (behind == 0) | (daily.local.sum() < LEAST_CASES),
         after_gap=gap > 0,
         few_cases=counts < FEW_CASES,
         no_infectiousness=behind < 1,
-        early=(starts < first + known) | (ends < first + moments(weights)[0]),
+        early=(starts < daily.first_with_a_past(weights)) | (ends < first + moments(weights)[0]),
         missing_data=missing > 0,
         spread=spread > 0,
         partial=partial > 0,
@@ -210,9 +210,11 @@ def _log_scores(counts: NDArray, pressure: NDArray, shape: NDArray, rate: NDArra
     return special.logsumexp(logs, axis=0) - np.log(len(logs))
 
 
-def _best_window(daily: Daily, pressure: NDArray, prior: tuple[float, float]) -> int:
+def _best_window(
+    daily: Daily, pressure: NDArray, weights: NDArray, prior: tuple[float, float]
+) -> int:
     """Score every width on the same days, each from the window that ends the day before."""
-    first = int(np.argmax(daily.every > 0))
+    first = max(daily.first_case, daily.first_with_a_past(weights) - 1)
     days = np.flatnonzero(pressure.min(axis=0) > 1e-3)
     days = days[days > first + 1]
     if len(days) < 4:

@@ -12,6 +12,7 @@ from bayes_rt.data.cases import Cases, region_notes
 from bayes_rt.errors import InputError
 from bayes_rt.intervals.distributions import Interval, convolve, moments
 from bayes_rt.intervals.parse import as_generation, as_intervals
+from bayes_rt.intervals.renewal_equation import days_without_a_past
 from bayes_rt.model_files import NO_GENERATION, model_fields
 
 LAG_NOTE = "No delay is modelled, so this lags transmission by the time from infection to report."
@@ -29,6 +30,15 @@ class Daily:
     every: NDArray
     share: NDArray
     spread: NDArray
+
+    @property
+    def first_case(self) -> int:
+        """The position of the first case, which is the seed."""
+        return int(np.argmax(self.every > 0))
+
+    def first_with_a_past(self, weights: NDArray) -> int:
+        """Return the first position whose infectors are in the data."""
+        return self.first_case + days_without_a_past(self.every[self.first_case :], weights)
 
     @classmethod
     def of(cls, cases: Cases) -> "Daily":

@@ -33,7 +33,7 @@ def extend(dates: pd.Index, before: int = 0, after: int = 0) -> pd.Index:
 
 def weekdays(dates: pd.Index) -> NDArray:
     """Return each day's place in the week; Monday is 0 where there are real dates."""
-    return np.asarray(dates.dayofweek if isinstance(dates, pd.DatetimeIndex) else (dates - 1) % 7)
+    return np.asarray(dates.day_of_week if isinstance(dates, pd.DatetimeIndex) else (dates - 1) % 7)
 
 
 def spans(dates: pd.Index, chosen: NDArray) -> str:

@@ -75,7 +75,7 @@ def timeline(
     if weeks and table.kinds[weeks[0]] != "date":
         return _weeks(table, weeks[0], options)
     names = names or [name for name in header if _TIME.fullmatch(fold(name))][:1]
-    if not names or (len(table.header) == 1 and table.kinds[names[0]] == "number"):
+    if not names:
         _require_no_hidden_dates(table, header)
         table.notes.append("There are no dates: the rows are taken as days 1, 2, 3 and so on.")
         return np.arange(1.0, len(table) + 1), False, 0, []
@@ -89,8 +89,10 @@ def timeline(
         where = table.place(np.arange(len(table)) < 2, names[0])
         raise InputError(f"Cannot read the dates in '{names[0]}': {where}. Write YYYY-MM-DD.")
     if not dated:
-        table.notes.append(f"There are no dates: '{names[0]}' numbers the days, counted from 1.")
-        days = days - np.nanmin(days) + 1
+        table.notes.append(f"There are no dates: '{names[0]}' numbers the days.")
+        if (first := np.nanmin(days)) < 1:
+            table.notes.append(f"Day {first:.0f} of the file is day 1 here.")
+            days = days - first + 1
     return days, dated, 0, names
 
 

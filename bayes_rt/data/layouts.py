@@ -114,7 +114,7 @@ def _row_per_date(table: Table, options: ReadOptions) -> Records:
     if not counted and not (dated or options.line_list):
         raise InputError(f"No column holds counts. The columns are: {listing(table.header)}.")
     if not counted and not options.line_list:
-        _require_a_line_list(table, day, taken)
+        _require_a_line_list(table, day)
     if time_columns:
         table, day = _without_undated(table, day, time_columns[0], counted)
 
@@ -163,12 +163,11 @@ def _row_per_date(table: Table, options: ReadOptions) -> Records:
     )
 
 
-def _require_a_line_list(table: Table, day: NDArray, taken: set[str]) -> None:
+def _require_a_line_list(table: Table, day: NDArray) -> None:
     """A column of counts that cannot be read must not turn into one case a day."""
-    others = [name for name in table.header if name not in taken]
-    if others and len(np.unique(day)) == len(day):
+    if len(np.unique(day)) == len(day):
         raise InputError(
-            f"No column holds counts: the others are {listing(others)}. Name one with --count, "
+            f"No column holds counts, among {listing(table.header)}. Name one with --count, "
             "or give --line-list if each row is a case."
         )
 

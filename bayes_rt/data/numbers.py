@@ -55,7 +55,9 @@ def numbers(cells: Sequence[str], decimal: str | None, separator: str) -> tuple[
     unread = {mark: np.isnan(values).sum() for mark, values in readings.items()}
     if decimal or unread["."] != unread[","]:
         return readings[min(unread, key=unread.__getitem__)], ""
-    differing = np.flatnonzero(np.abs(readings["."] - readings[","]) > 0)
+    differing = np.flatnonzero(
+        (readings["."] != readings[","]) & ~np.isnan(readings["."] + readings[","])
+    )
     if not differing.size:
         return readings["."], ""
     example = cells[differing[0]]

@@ -94,7 +94,7 @@ def read_records(source: Any, options: ReadOptions) -> Records:
         if isinstance(source, pd.Series):
             source = source.to_frame(source.name or "cases")
         records = from_table(read_table(source, options), options)
-    if records.rows.empty:
+    if records.rows["count"].isna().all():
         raise InputError("The input holds no counts.")
     days = records.rows["day"].max() - records.rows["day"].min()
     if not (options.start or options.end):

@@ -24,6 +24,8 @@ _TOTAL = re.compile(
     r"(grand )?(totals?|sum|summe|summa|gesamt|insgesamt|totale|totalt|tong( cong)?)\b.{0,12}"
 )
 _SAMPLE = 200
+# Zero-width spaces go, and full-width digits become plain ones.
+_PLAIN = {0x200B: None} | {0xFF10 + digit: str(digit) for digit in range(10)}
 
 
 def fold(name: object) -> str:
@@ -154,7 +156,7 @@ def _cell_text(cell: Any) -> str:
         # Written so that no decimal mark has to be guessed: 1.234 could be a thousand and more.
         plain = f"{cell:.15g}"
         return plain + "0" if re.search(r"\.\d{3}$", plain) else plain
-    cleaned = " ".join(unicodedata.normalize("NFC", str(cell)).replace("\u200b", "").split())
+    cleaned = " ".join(unicodedata.normalize("NFC", str(cell)).translate(_PLAIN).split())
     return re.sub(r"""^="(.*)"$|^'(?=[-=+@\d])""", lambda found: found[1] or "", cleaned)
 
 
@@ -255,7 +257,7 @@ def _under_header(codes: NDArray, texts: NDArray, notes: list[str]) -> Table:
     if not used.size:
         raise InputError("The file is empty.")
     sample = [[_kind(cell) for cell in texts[row[:60]]] for row in codes[used[:_SAMPLE]]]
-    usual = [_usual_kind(column) for column in zip(*sample, strict=True)]
+    usual = [_usual_kind(column) for column in zip(*sample[1:] or sample, strict=True)]
     common = [sum(map(bool, column)) > len(sample) / 4 for column in zip(*sample, strict=True)]
     typed = [i for i, kind in enumerate(usual) if kind in ("date", "number") and common[i]]
     typed = typed or [i for i, kind in enumerate(usual) if kind in ("date", "number")]
@@ -273,13 +275,14 @@ def _under_header(codes: NDArray, texts: NDArray, notes: list[str]) -> Table:
         whole = any(all(kinds[k] == usual[k] for k in typed) for kinds in sample[first:i])
         if names_only and not whole and is_data(sample[i + 1]):
             first = i + 1
-    top = max(reversed(used[:first]), key=filled.__getitem__, default=None)
+    named = {row: sum(map(bool, kinds)) for row, kinds in zip(used[:first], sample, strict=False)}
+    top = max(reversed(named), key=named.__getitem__, default=None)
     if top is not None and filled[top] * 2 <= filled[used[first]] and filled[used[first]] > 2:
         top = None
-    while top is not None and used[first - 1] > top and "text" not in sample[first - 1][:1]:
-        if not all(map(numbers.is_missing, texts[codes[used[first - 1]]])):
-            break
-        first -= 1
+    if top is not None and len(typed) == len(usual) - usual.count("") == 1:
+        # In a bare column of counts, an NA under the header is the first day's.
+        while first > 0 and used[first - 1] > top and not any(sample[first - 1]):
+            first -= 1
 
     last = len(used)
     while last > first + 1 and _is_footer(texts[codes[used[last - 1], :60]], usual):
@@ -317,4 +320,4 @@ def _is_footer(cells: NDArray, usual: list[str]) -> bool:
         return True
     words = any(re.search(r"[^\W\d]{3}", cell) for cell in cells) and "text" in kinds
     alone = sum(map(bool, kinds)) <= max(1, usual.count("text") // 2)
-    return words and "number" not in kinds and (alone or "text" not in usual)
+    return words and bool(kinds[0]) and "number" not in kinds and (alone or "text" not in usual)

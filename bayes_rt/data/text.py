@@ -48,8 +48,12 @@ def _encoding(content: bytes) -> tuple[str, bool]:
         return ("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"), False
     try:
         content.decode("utf-8")
-    except UnicodeError:
-        pass
+    except UnicodeDecodeError as error:
+        if len(re.findall(rb"[\xc3-\xc6][\x80-\xbf]|\xe1[\xba\xbb]", content[:1_000_000])) >= 3:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"The file is UTF-8, but line {line} is not. Correct it, or give --encoding."
+            ) from None
     else:
         return "utf-8", True
     # A table has too few words for statistical detection to tell the Latin code pages apart.

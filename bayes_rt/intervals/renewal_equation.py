@@ -87,3 +87,8 @@ def after_gap(local: NDArray, every: NDArray, weights: NDArray) -> NDArray:
     recent = infectiousness(every, np.append(0, np.ones(reach)))
     earlier = np.cumsum(every, axis=-1) - every
     return (local > 0) & (recent == 0) & (earlier > 0)
+
+
+def days_without_a_past(counts: NDArray, weights: NDArray) -> int:
+    """Return how many first days lack their infectors, because the series starts mid-outbreak."""
+    return int(np.searchsorted(np.cumsum(weights), 0.95)) if counts[:3].mean() >= 5 else 0

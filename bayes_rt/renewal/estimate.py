@@ -138,6 +138,7 @@ def prepare(cases: Cases, model: RenewalModel, horizon: int = 0, covariates: Any
         raise InputError("The reporting triangle gives the delay, so leave out --reporting-delay.")
     modelled = cases.cut(first_modelled_day(cases))
     table = None if covariates is None else aligned(covariates, modelled.dates, horizon)
+    model.rt.data(modelled.dates, len(modelled))  # Refuses dates that lie outside.
     setup = set_up(modelled, model, int(horizon), table)
     if len(setup.counts) < LEAST_REPORTS - 1 or not setup.counts.any():
         raise NotEstimableError("Not estimable: too few counts have infectors in the data.")

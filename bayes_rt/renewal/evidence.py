@@ -62,11 +62,13 @@ def flags_and_notes(setup: Setup, cases: Cases) -> tuple[NDArray, list[str]]:
     gap = after_gap(local, every, weights)
     # With the infectors unseen too, the last days are uncertain but not empty.
     silent = (caused + could_cause < 0.05 * seen) & (nearby(every) < 1)
+    few_caused = caused < FEW_CASES * in_view / in_view.max()
+    few_infectors = (could_cause < FEW_CASES * seen_at_all) & (could_cause < caused / 2)
     flags = join_flags(
         days,
         not_estimable=silent,
         after_gap=nearby(by_infection(gap)) > 0.3,
-        few_cases=(caused < FEW_CASES * np.minimum(in_view / in_view.max(), 1)) & ~silent,
+        few_cases=(few_caused | few_infectors) & ~silent,
         missing_data=missing,
         early=np.arange(days) < moments(weights)[0],
         partial=seen_at_all < 0.9,

@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayes_rt.data.cases import label
 from bayes_rt.errors import InputError
+from bayes_rt.renewal.changes import percent_changes
 from bayes_rt.renewal.rt_priors import Piecewise
 from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.stored import StoredFit
@@ -101,7 +102,8 @@ class Fit(StoredFit):
             values = self._tree["constant_data"]["covariates"].to_numpy()[: len(dates)]
             rt = rt / np.exp(posterior["effect"].to_numpy() @ values.T)
         days = self.model.rt.positions(dates)
-        change = 100 * (rt[..., days] / rt[..., days - 1] - 1)
+        noise = float(np.median(self.overdispersion()))
+        change = percent_changes(rt, posterior["infections"].to_numpy(), noise, days)
         table = summarise(change, dates[days], level, interval)
         return self._marked(table.assign(p_decrease=(change < 0).mean(axis=(0, 1))))
 

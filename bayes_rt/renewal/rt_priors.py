@@ -47,11 +47,14 @@ class Piecewise(RtPrior):
     )
     change_sd: PositivePrior = Prior(distribution="fixed", mean=0.6)
 
+    def days(self, like: pd.Index) -> list:
+        """Return the changes as dates or as day numbers, whichever an index holds."""
+        dated = isinstance(like, pd.DatetimeIndex)
+        return [as_date(one_date(each, dated, "a change date"), dated) for each in self.dates]
+
     def positions(self, days: pd.Index) -> NDArray:
         """Return the place of each change among some days."""
-        dated = isinstance(days, pd.DatetimeIndex)
-        wanted = [as_date(one_date(each, dated, "a change date"), dated) for each in self.dates]
-        places = days.get_indexer(wanted)
+        places = days.get_indexer(self.days(days))
         if (places < 1).any():
             raise InputError(
                 f"The change on {self.dates[int(places.argmin())]} is outside the modelled days: "
@@ -146,7 +149,7 @@ class GaussianProcess(RtPrior):
         sd = pt.sqrt((variance + pt.sqrt(variance**2 - 4 * covariance**2)) / 2)
         lag_1, lag_2 = (1 + rate) * decay, (1 + 2 * rate) * decay**2
         second_sd = pt.sqrt(1 - lag_1**2)
-        second_kick = (lag_2 - lag_1**2) / second_sd - decay * second_sd
+        second_kick = lag_1 * (1 - lag_2) / second_sd - decay * second_sd
 
         first, second = parts["first_day"], parts["second_day"]
         later = 1 - first - second

@@ -12,7 +12,7 @@ from scipy import linalg
 
 from bayes_rt.data.cases import Cases, extend, weekdays
 from bayes_rt.intervals.distributions import convolve
-from bayes_rt.intervals.renewal_equation import infectiousness
+from bayes_rt.intervals.renewal_equation import days_without_a_past, infectiousness
 from bayes_rt.renewal.rt_base import RtPrior
 from bayes_rt.renewal.rt_priors import Windows
 from bayes_rt.renewal.spec import RenewalModel
@@ -124,7 +124,7 @@ def set_up(
 ) -> Setup:
     """Lay out a series that starts on its first modelled day."""
     assert model.generation is not None
-    days = len(cases)
+    days, unseen = len(cases), 0
     share = np.ones(days) if cases.share is None else cases.share.copy()
     if model.reporting_delay:
         arrived = np.cumsum(model.reporting_delay.probabilities(TAIL))[:days]
@@ -137,7 +137,12 @@ def set_up(
         generation, delay = np.zeros(0), np.ones(1)
         known = np.append(local + imported, np.full(horizon, imported[-14:].mean()))
         outside = infectiousness(known, model.generation.weights())
-        exposure = cases.totals(outside[:days] * share * _has_a_past(cases, model))
+        if not isinstance(model.rt, Windows):
+            # Cori's model scores these days, and shows a false early peak for it.
+            unseen = days_without_a_past(known, model.generation.weights())
+        exposure = cases.totals(outside[:days] * share) * (
+            cases.totals(np.arange(days) < unseen) == 0
+        )
     else:
         weights = model.generation.weights(TAIL)
         delay = convolve(model.delays, TAIL)
@@ -163,14 +168,6 @@ def set_up(
         seed_prior=(math.log(first_week + 0.1), SEED_SD),
         covariates=covariates,
     )
-
-
-def _has_a_past(cases: Cases, model: RenewalModel) -> NDArray:
-    """Return the days whose infectors are in the data; not the first, if it starts mid-outbreak."""
-    assert model.generation is not None
-    if isinstance(model.rt, Windows) or cases.daily(fill=True)[:3].mean() < 5:
-        return np.ones(len(cases), bool)
-    return np.arange(len(cases)) >= np.searchsorted(np.cumsum(model.generation.weights()), 0.95)
 
 
 def _imported_infectiousness(

@@ -102,15 +102,18 @@ def write_common(
     fit.save(folder / "fit.nc")
 
 
+def predictive_coverage(tree: Any) -> tuple[int, float, float]:
+    """Return the number of counts, and the shares in their 50% and 90% predictive intervals."""
+    ranks = pd.concat([predictive_ranks(tree, name) for name in tree["observed_data"].data_vars])
+    return len(ranks), ranks.between(0.25, 0.75).mean(), ranks.between(0.05, 0.95).mean()
+
+
 def fit_page(fit: StoredFit, answer: str, **content: Any) -> str:
     """Return the report of any kind of fit."""
     tree, found = fit.idata, fit.diagnostics
-    ranks = pd.concat(
-        [predictive_ranks(tree, str(name)) for name in tree["observed_data"].data_vars]
-    )
-    half, most = (ranks.between(0.5 - width / 2, 0.5 + width / 2).mean() for width in (0.5, 0.9))
+    counts, half, most = predictive_coverage(tree)
     check = (
-        f"Of {len(ranks)} counts, {half:.0%} lie in the model's 50% predictive interval and "
+        f"Of {counts} counts, {half:.0%} lie in the model's 50% predictive interval and "
         f"{most:.0%} in its 90% interval."
     )
     if most < 0.75:

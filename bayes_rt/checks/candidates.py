@@ -1,0 +1,63 @@
+"""The models of a comparison, each under its own name."""
+
+import itertools
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bayes_rt.errors import InputError
+from bayes_rt.model_files import presets
+from bayes_rt.renewal.rt_base import FAMILIES, RtPrior
+from bayes_rt.renewal.spec import renewal_model
+
+STANDARD = ("adaptive", "random-walk", "gaussian-process", "heavy-tailed")
+
+
+def candidates(models: Any, rt: Any, likelihood: Any, **changes: Any) -> dict[str, Any]:
+    """Cross the models with the priors and likelihoods. One alone gets the standard priors."""
+    if isinstance(models, Mapping):
+        given = list(models.items())
+    else:
+        given = [("", each) for each in _several(models)]
+    # A family's name among the models is a prior, to go on the others.
+    priors = [each for name, each in given if not name and _is_prior(each)] + _several(rt)
+    given = [(name, each) for name, each in given if name or not _is_prior(each)] or [("", None)]
+    likelihoods = _several(likelihood) or [None]
+    if len(given) * len(likelihoods) == 1 and len(priors) < 2:
+        own = renewal_model(given[0][1], **changes).rt
+        priors = [own, *(priors or (name for name in STANDARD if name != own.family))]
+
+    specs, names = [], []
+    for (name, model), prior, noise in itertools.product(given, priors or [None], likelihoods):
+        if name and _is_prior(model):
+            model, prior = None, model
+        spec = renewal_model(model, **changes | {"rt": prior, "likelihood": noise})
+        parts = [name or spec.name or "model"] if len(given) > 1 else []
+        if priors:
+            parts.append(prior if isinstance(prior, str) else spec.rt.family)
+        names.append(", ".join([*parts, *([noise] if noise else [])]))
+        specs.append(spec)
+    if all(spec == specs[0] for spec in specs):
+        raise InputError("There is nothing to compare: the models are all the same.")
+    return dict(zip(_distinct(names), specs, strict=True))
+
+
+def _several(given: Any) -> list:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+
+
+def _is_prior(given: Any) -> bool:
+    if isinstance(given, str) and given not in presets() and not os.path.isfile(given):  # noqa: PTH113
+        return given.partition(":")[0] in FAMILIES
+    return isinstance(given, RtPrior)
+
+
+def _distinct(names: list[str]) -> list[str]:
+    uses, seen, result = Counter(names), Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        result.append(name if uses[name] == 1 else f"{name} ({seen[name]})")
+    return result

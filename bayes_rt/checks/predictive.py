@@ -1,0 +1,108 @@
+"""How well models predict: leaving one count out, and leaving the future out."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special, stats
+
+from bayes_rt.data.cases import Cases
+from bayes_rt.errors import InputError
+
+WEEK = 7
+_LEAST_DAYS = 21
+
+
+def leave_one_out(fits: Mapping[str, Any]) -> pd.DataFrame:
+    """Return PSIS-LOO and stacking weights, on the counts that every model scores."""
+    import arviz_stats as azs
+
+    logs = {name: fit.idata["log_likelihood"]["cases"] for name, fit in fits.items()}
+    dates = reduce(np.intersect1d, (each["report_date"].to_numpy() for each in logs.values()))
+    found = {}
+    # Pareto's k is reported in the table, so ArviZ need not warn of it.
+    with warnings.catch_warnings(action="ignore"):
+        for name, fit in fits.items():
+            shared = logs[name].sel(report_date=dates).to_dataset()
+            efficiency = min(
+                1, fit.diagnostics.min_ess / shared.sizes["chain"] / shared.sizes["draw"]
+            )
+            tree = xr.DataTree.from_dict({"log_likelihood": shared})
+            found[name] = azs.loo(tree, pointwise=True, reff=efficiency)
+        weights = azs.compare(found, round_to="none")["weight"] if len(found) > 1 else 1.0
+    points = pd.DataFrame({name: each.elpd_i.to_numpy() for name, each in found.items()})
+    behind = points.sub(points[points.sum().idxmax()], axis=0)
+    return pd.DataFrame(
+        {
+            "rank": points.sum().rank(ascending=False, method="first"),
+            "elpd_loo": points.sum(),
+            "elpd_se": {name: each.se for name, each in found.items()},
+            "elpd_diff": behind.sum(),
+            "elpd_diff_se": behind.std() * np.sqrt(len(behind)),
+            "p_loo": {name: each.p for name, each in found.items()},
+            "pareto_k_high": {n: int((~(x.pareto_k <= x.good_k)).sum()) for n, x in found.items()},
+            "weight": weights,
+        }
+    )
+
+
+def leave_future_out(
+    refit: Callable[[str, Cases, int], Any], names: list[str], cases: Cases, origins: int
+) -> tuple[pd.DataFrame, list[str]]:
+    """Hold out each of the last weeks in turn; sum the log predictive density of its counts.
+
+    `refit(name, cases, horizon)` fits one model. A week that any model cannot predict, from
+    too few cases or a failed fit, is left out for all of them.
+    """
+    ends, weeks, notes = np.flatnonzero(cases.days), [], []
+    stop = ends[-1] + 1
+    for _ in range(origins):
+        earlier = ends[ends < stop - WEEK]
+        if not earlier.size or earlier[-1] + 1 < _LEAST_DAYS:
+            break
+        start = earlier[-1] + 1
+        try:
+            fits = {name: refit(name, cases.cut(0, start), int(stop - start)) for name in names}
+        except InputError as error:
+            notes.append(f"A week is left out of leave-future-out. {error}")
+        else:
+            if failed := [name for name, fit in fits.items() if not fit.converged]:
+                notes.append(
+                    f"A week is left out of leave-future-out: {failed[0]} did not converge."
+                )
+            else:
+                held = cases.cut(start, stop)
+                weeks.append({name: _log_score(fit, held) for name, fit in fits.items()})
+        stop = start
+    scores = pd.DataFrame(weeks, columns=names, dtype=float)
+    return pd.DataFrame({"elpd_lfo": scores.sum(min_count=1), "lfo_weeks": len(weeks)}), notes
+
+
+def _log_score(fit: Any, held: Cases) -> float:
+    tree = fit.idata
+    daily = tree["predictions"]["expected_cases"].to_numpy().reshape(-1, len(held))
+    in_period = held.period()[:, None] == np.arange(np.count_nonzero(held.days))
+    expected = np.maximum((daily if held.share is None else daily * held.share) @ in_period, 1e-12)
+    size = 1 / np.maximum(fit.overdispersion().reshape(-1, 1) ** 2, 1e-8)
+    logs = stats.nbinom.logpmf(held.totals(), size, size / (size + expected))
+    return float((special.logsumexp(logs, axis=0) - np.log(len(logs))).sum())
+
+
+def sensitivity(fit: Any) -> dict[str, float]:
+    """Return how far the latest R moves when the prior, or the likelihood, is power-scaled."""
+    import arviz_stats as azs
+
+    groups = {name: fit.idata[name].to_dataset() for name in ("log_prior", "log_likelihood")}
+    groups["log_likelihood"] = groups["log_likelihood"].drop_vars("report_date")
+    latest = fit.idata["posterior"]["rt"].isel(date=-1, drop=True)
+    tree = xr.DataTree.from_dict(groups | {"posterior": latest.to_dataset()})
+    found = {}
+    for group in ("prior", "likelihood"):
+        if groups[f"log_{group}"].data_vars:
+            with warnings.catch_warnings(action="ignore"):
+                found[f"{group}_sensitivity"] = float(azs.psense(tree, group=group)["rt"])
+    return found

@@ -1,0 +1,195 @@
+"""The families of priors, `compare`, and the pages that people hand on."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from simulation import MODEL, outbreak
+
+import bayes_rt as br
+from bayes_rt.checks import compare as comparing
+from bayes_rt.checks.candidates import candidates
+
+STEP = np.where(np.arange(70) < 30, 1.4, 0.84)
+CASES = replace(br.read_cases(outbreak(STEP)), name="<b>Hà Nội</b> $x^$")
+PIECEWISE = br.rt.Piecewise(dates="2021-03-31")
+
+
+@pytest.fixture(scope="module")
+def lockdown():
+    priors = ["adaptive", PIECEWISE, "random-walk"]
+    return br.compare(CASES, MODEL, rt=[*priors, "constant"], origins=2, seed=1, draws=500)
+
+
+def test_a_step_is_measured_as_a_percentage(lockdown):
+    change = lockdown.fits["piecewise"].changes().loc["2021-03-31"]
+    assert change["q05"] < -40 < change["q95"] < change["q05"] + 5
+
+
+def test_a_constant_prior_loses_on_a_lockdown(lockdown):
+    table = lockdown.table()
+    assert "constant" in lockdown.clearly_worse() and "piecewise" not in lockdown.clearly_worse()
+    assert table["weight"].sum() == pytest.approx(1) and table.loc["constant", "weight"] < 0.05
+    assert table["elpd_lfo"].idxmin() == "constant" and table["lfo_weeks"].iloc[0] == 2
+    assert (table[["prior_sensitivity", "likelihood_sensitivity"]] >= 0).all(axis=None)
+    assert np.abs(lockdown.pooled()["median"] - STEP).mean() < 0.03
+    assert lockdown.disagreement().iloc[15]
+
+
+def test_there_is_nothing_to_choose_on_steady_growth():
+    result = br.compare(
+        outbreak(np.full(60, 1.3)), MODEL, rt=["constant", "random-walk"], origins=0, seed=1
+    )
+    assert not result.clearly_worse() and "nothing to choose" in result.answer()
+    assert (
+        result.answer().splitlines()[-1].startswith("The conclusion does not depend on the prior")
+    )
+
+
+def test_a_late_turn_makes_the_conclusion_depend_on_the_prior():
+    counts = outbreak(np.where(np.arange(60) < 42, 1.3, 0.8))
+    result = br.compare(counts, MODEL, rt=["constant", "adaptive"], origins=0, seed=1)
+    assert result.conclusion().startswith("The conclusion depends on the prior")
+
+
+def test_a_fit_that_failed_is_shown_and_never_ranked(cli, tmp_path, monkeypatch):
+    def cut_short(cases, spec, **settings):
+        return br.estimate(
+            cases, spec, **settings | {"draws": 15 if spec.rt.family == "adaptive" else 500}
+        )
+
+    monkeypatch.setattr(comparing, "estimate", cut_short)
+    CASES.to_frame().to_csv(tmp_path / "a.csv")
+    priors = ("--rt", "constant", "--rt", "random-walk", "--origins", 0, "--seed", 1)
+    status, answer, _ = cli(
+        "compare",
+        tmp_path / "a.csv",
+        "--model",
+        "covid19",
+        "--rt",
+        "adaptive",
+        *priors,
+        "--out",
+        tmp_path,
+    )
+    table = pd.read_csv(tmp_path / "comparison.csv", index_col="model")
+    assert status == 3 and answer.startswith("NOT CONVERGED")
+    assert table["rank"].isna().to_dict() == {
+        "adaptive": True,
+        "constant": False,
+        "random-walk": False,
+    }
+    assert not json.loads((tmp_path / "summary.json").read_text())["converged"]
+
+
+def test_what_is_compared():
+    assert list(candidates("covid19", None, None)) == [
+        "adaptive",
+        "random-walk",
+        "gaussian-process",
+        "heavy-tailed",
+    ]
+    assert list(candidates(["covid19", "sars"], None, None)) == ["covid19", "sars"]
+    assert list(candidates("sars", None, ["poisson", "negative-binomial"])) == [
+        "poisson",
+        "negative-binomial",
+    ]
+    assert list(candidates(["constant", "adaptive"], None, None, generation=[0, 1])) == [
+        "constant",
+        "adaptive",
+    ]
+    with pytest.raises(br.InputError, match="all the same"):
+        candidates(["sars", "sars"], None, None)
+
+
+@pytest.mark.parametrize(
+    ("family", "likelihood", "renewal"),
+    [
+        ("gaussian-process", "negative-binomial", "latent"),
+        ("heavy-tailed", "negative-binomial", "observed"),
+        ("autoregressive", "poisson", "observed"),
+        ("autoregressive", "poisson", "latent"),
+        ("random-walk:every=7", "negative-binomial", "latent"),
+    ],
+)
+def test_each_family_follows_a_wave(family, likelihood, renewal):
+    wave = 1 + 0.2 * np.sin(np.arange(80) / 12)
+    counts = outbreak(wave, noise=0.01)
+    fit = br.estimate(
+        counts, MODEL, rt=family, likelihood=likelihood, renewal=renewal, seed=1, draws=500
+    )
+    median = fit.summary()["median"].shift(-5 if renewal == "observed" else 0)
+    assert fit.converged and np.abs(median - wave)[10:-10].mean() < 0.035
+
+
+class Reverting(br.rt.RtPrior):
+    """The example in docs/priors.md."""
+
+    family: str = "reverting"
+    step_sd: br.rt.PositivePrior = br.Prior(between=(0.01, 0.1))
+    memory: br.rt.FractionPrior = br.Prior(between=(0.9, 0.99))
+
+    @staticmethod
+    def build(parts):
+        return br.rt.Steps(scale=parts["step_sd"], memory=parts["memory"])
+
+
+def test_a_users_prior_with_a_covariate():
+    mobility = pd.Series(np.sin(np.arange(70) / 4), CASES.dates, name="mobility")
+    fit = br.estimate(
+        outbreak(np.exp(0.3 * mobility.to_numpy())),
+        MODEL,
+        rt=Reverting(),
+        covariates=mobility,
+        seed=1,
+    )
+    effect = fit.parameters().loc["effect[mobility]"]
+    assert (
+        fit.converged
+        and effect["q025"] < 0.3 * mobility.std() < effect["q975"] < effect["q025"] + 0.12
+    )
+    with pytest.raises(br.InputError, match="no value on 2021-03-01"):
+        br.estimate(CASES, MODEL, covariates=mobility[1:])
+
+
+PROBE = """<script>addEventListener("load", () => { document.body.textContent = JSON.stringify({
+  overflow: document.body.scrollWidth - 360,
+  images: [...document.images].map(image => image.naturalWidth > 0 && image.alt.length > 0),
+  heading: document.querySelector("h1").textContent, injected: document.querySelectorAll("b").length,
+  fetched: performance.getEntriesByType("resource").length})})</script>
+<style>html { width: 360px }</style>"""
+
+
+@pytest.mark.parametrize("kind", ["estimate", "compare"])
+def test_a_report_works_offline_on_a_phone(lockdown, kind, tmp_path):
+    browser = shutil.which("chromium") or shutil.which("google-chrome")
+    if not browser:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(
+            "Chromium is not installed."
+        )
+    (lockdown if kind == "compare" else lockdown.fits["piecewise"]).write(tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert not re.search(r"(src|href)=\"(?!data:)", page)
+    (tmp_path / "probe.html").write_text(page + PROBE)
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += [
+        "--disable-background-networking",
+        "--disable-component-update",
+        f"--user-data-dir={tmp_path / 'profile'}",
+    ]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    shown = subprocess.run(
+        [browser, *flags, "--dump-dom", (tmp_path / "probe.html").as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+    found = json.loads(re.search(r"<body>(\{.*\})", shown.stdout)[1])
+    assert found["overflow"] <= 0 and found["images"] == [True, True]
+    assert found["injected"] == found["fetched"] == 0 and "Hà Nội" in found["heading"]

@@ -1,0 +1,172 @@
+"""Whitening and the hand-written adjoints must leave the posterior exactly as it is."""
+
+import subprocess
+import sys
+
+import arviz as az
+import numpy as np
+import nutpie
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+from textbook import textbook_model
+
+import bayes_rt as br
+from bayes_rt.renewal.estimate import prepare
+from bayes_rt.renewal.whitening import whiten
+from bayes_rt.sampling import cache
+from bayes_rt.sampling.cache import compiled
+
+GENERATION, DELAY = np.array([0, 0.2, 0.4, 0.3, 0.1]), np.array([0.1, 0.4, 0.3, 0.2])
+COUNTS = np.array(
+    [4, 6, 3, 9, 8, 7, 5, 14, 12, 19, 15, 22, 13, 11, 24, 19, 21, 12, 16, 9, 6, 13, 8, 9]
+)
+MODEL = br.RenewalModel(generation=GENERATION, delays=DELAY.tolist())
+AWKWARD = pd.DataFrame({"local": COUNTS, "imported": np.arange(24) % 3, "days": 1}).astype(float)
+AWKWARD.loc[[8, 9, 10], "days"] = [0, 0, 3]
+AWKWARD.loc[15, "local"] = np.nan
+
+
+def at_a_random_point(cases, model):
+    setup = prepare(br.read_cases(cases), model)
+    guide, mode = whiten(setup)
+    return (
+        setup,
+        compiled(setup.problem(guide)),
+        mode + np.random.default_rng(0).normal(0, 0.5, len(mode)),
+    )
+
+
+def test_the_posterior_is_the_textbooks():
+    model = textbook_model(COUNTS, GENERATION, DELAY, MODEL.rt.persistence.parameters())
+    slow = nutpie.sample(
+        nutpie.compile_pymc_model(model), seed=1, chains=4, target_accept=0.95, progress_bar=False
+    )
+    fast = br.estimate(COUNTS, MODEL, seed=1).idata
+    for name in ("rt", "infections", "weekday_effect", "overdispersion", "trend_sd", "persistence"):
+        logs = [np.log(tree["posterior"][name]) for tree in (slow, fast)]
+        for method, statistic in (("mean", np.mean), ("sd", np.std)):
+            first, second = (statistic(each.to_numpy(), axis=(0, 1)) for each in logs)
+            error = np.hypot(*(az.mcse(each, method=method).to_numpy() for each in logs))
+            assert np.all(np.abs(first - second) < 4.5 * error), (name, method)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"population": 2000, "immune": 0.2, "ascertainment": 0.5}, {"renewal": "observed"}],
+)
+def test_gradients_match_finite_differences(changes):
+    _, density, position = at_a_random_point(AWKWARD, MODEL.replace(**changes))
+    steps = 1e-5 * np.eye(len(position))
+    numeric = [(density(position + step) - density(position - step)) / 2e-5 for step in steps]
+    np.testing.assert_allclose(density.with_gradient(position)[1], numeric, rtol=1e-5, atol=1e-6)
+
+
+def test_the_density_is_the_plain_one_times_the_jacobian():
+    """With imports, depletion, a three-day report, a missing day and an incomplete end."""
+    model = MODEL.replace(
+        rt=br.rt.RandomWalk(),
+        weekday=False,
+        population=2000,
+        immune=0.2,
+        ascertainment=0.5,
+        reporting_delay=[0.4, 0.6],
+    )
+    setup, density, position = at_a_random_point(AWKWARD, model)
+    noise = next(part for each, part in density.slices.items() if each.name == "noise")
+
+    def unknowns(at):
+        values = density.report(at)["posterior"]
+        seed = values["seeded"][-1] ** 2 / values["seeded"][-2]
+        return np.log([seed, *values["rt"] / values["susceptible"]])
+
+    steps = 1e-6 * np.eye(len(position))[noise]
+    jacobian = [(unknowns(position + step) - unknowns(position - step)) / 2e-6 for step in steps]
+    seed, *log_r = unknowns(position)
+    values = density.report(position)["posterior"]
+
+    rate = optimize.brentq(
+        lambda r: 0.8 * np.exp(log_r[0]) * GENERATION @ np.exp(-r * np.arange(5)) - 1, -2, 2
+    )
+    infections, susceptible = list(np.exp(seed + rate * np.arange(-4, 0))), 1600
+    for day, value in enumerate(log_r):
+        pressure = GENERATION[:0:-1] @ infections[-4:] + setup.outside[day]
+        infections.append(susceptible * (1 - np.exp(-np.exp(value) * pressure / 2000)))
+        susceptible -= infections[-1]
+    expected, counts = 0.5 * np.convolve(infections, DELAY)[4:28], COUNTS.copy()
+    expected[-1] *= 0.4
+    expected[10], counts[10] = expected[8:11].sum(), counts[8:11].sum()
+    size = values["overdispersion"] ** -2
+    plain = np.delete(stats.nbinom.logpmf(counts, size, size / (size + expected)), [8, 9, 15]).sum()
+    plain += stats.norm.logpdf(seed, *setup.seed_prior) + stats.norm.logpdf(
+        log_r[0], *model.rt.start.parameters()
+    )
+    plain += stats.norm.logpdf(np.diff(log_r), 0, values["step_sd"]).sum()
+    for name, prior in density.problem.priors.items():
+        plain += stats.norm.logpdf(np.log(values[name]), *prior.parameters())
+    assert density(position) == pytest.approx(plain + np.linalg.slogdet(jacobian)[1], abs=1e-5)
+
+
+def test_imports_are_dated_back_to_their_infection():
+    table = pd.DataFrame({"local": COUNTS, "imported": np.eye(24)[6] * 10})
+    setup = prepare(br.read_cases(table), MODEL.replace(delays=[0, 0, 1]))
+    np.testing.assert_allclose(setup.outside[:12], np.pad(10 * GENERATION, (4, 3)), atol=1e-12)
+
+
+def test_the_pymc_model_is_the_one_that_is_sampled():
+    _, density, position = at_a_random_point(COUNTS, MODEL)
+    model = br.pymc_model(COUNTS, MODEL)
+    point = {
+        model.rvs_to_values[model[each.name]].name: position[part].reshape(density.shape(each))
+        for each, part in density.slices.items()
+    }
+    assert model.compile_logp(mode="FAST_COMPILE")(point) == pytest.approx(density(position))
+
+
+@pytest.fixture
+def own_cache(tmp_path, monkeypatch):
+    """An empty cache, in which compiling hands back a program that is already made."""
+    _, density, position = at_a_random_point(COUNTS, MODEL)
+    compilations = []
+    monkeypatch.setenv("BAYES_RT_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(
+        "bayes_rt.sampling.compiler.compile_model",
+        lambda model: compilations.append(1) or density.program,
+    )
+
+    def in_a_new_process():
+        monkeypatch.setattr(cache, "_programs", {})
+        assert compiled(density.problem)(position) == density(position)
+        return len(compilations)
+
+    return in_a_new_process
+
+
+def test_a_damaged_or_outdated_cache_costs_one_compilation(
+    own_cache, tmp_path, monkeypatch, caplog
+):
+    assert (own_cache(), own_cache()) == (1, 1)
+    assert "Compiling" in caplog.text
+    (file,) = tmp_path.rglob("*.bin")
+    file.write_bytes(file.read_bytes()[:-100])
+    assert (own_cache(), own_cache()) == (2, 2)
+    monkeypatch.setattr(cache, "_environment", lambda: b"a newer PyMC")
+    assert (own_cache(), own_cache()) == (3, 3)
+
+
+def test_a_cache_that_cannot_be_written_costs_compilations_only(own_cache, tmp_path):
+    (tmp_path / "cache").write_text("a file, where the folder should be")
+    assert (own_cache(), own_cache()) == (1, 2)
+
+
+def test_another_process_fits_other_data_from_the_cache_without_pymc(own_cache):
+    own_cache()
+    script = (
+        "import sys, bayes_rt as br\n"
+        "print(br.estimate([50] * 40, 'influenza', seed=1).latest()['rt']['median'])\n"
+        "sys.exit('pymc' in sys.modules)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert float(done.stdout) == pytest.approx(1, abs=0.03)
