@@ -180,7 +180,7 @@ def test_closed_form_commands_import_no_sampler(tmp_path):
     script = (
         "import sys; from bayes_rt.cli.main import run\n"
         "run(['--help']); assert 'numpy' not in sys.modules\n"
-        "for name in 'cori', 'case-r', 'ratio': assert run([name, 'a.csv', '--model', 'sars']) == 0\n"
+        "for c in 'cori', 'case-r', 'ratio': assert run([c, 'a.csv', '--model', 'sars']) == 0\n"
         "sys.exit(len({'pymc', 'pytensor', 'nutpie', 'numba', 'arviz'} & set(sys.modules)))"
     )
     assert (

@@ -161,7 +161,8 @@ def test_a_users_prior_with_a_covariate():
 PROBE = """<script>addEventListener("load", () => { document.body.textContent = JSON.stringify({
   overflow: document.body.scrollWidth - 360,
   images: [...document.images].map(image => image.naturalWidth > 0 && image.alt.length > 0),
-  heading: document.querySelector("h1").textContent, injected: document.querySelectorAll("b").length,
+  heading: document.querySelector("h1").textContent,
+  injected: document.querySelectorAll("b").length,
   fetched: performance.getEntriesByType("resource").length})})</script>
 <style>html { width: 360px }</style>"""
 

@@ -194,21 +194,61 @@ def test_a_line_list_counts_its_undated_and_imported_cases():
         ("agency/cdc_ILINet.csv", {"count": "ilitotal"}, None, "2025-04-19"),
         ("agency/ecdc_geographic_distribution.csv", {"where": "geoId=NA"}, 13449, "2020-11-15"),
         ("agency/fhm_Folkhalsomyndigheten_Covid19.xlsx", {"count": "Skåne"}, None, "2021-02-10"),
-        ("agency/phe_coronavirus-cases_latest.csv", {"where": "Area name=England", "count": "Daily lab-confirmed cases"}, 151982, "2020-05-28"),
-        ("agency/rki_Nowcasting_Zahlen_csv.csv", {"count": "Schätzer_Neuerkrankungen"}, None, "2021-03-07"),
+        (
+            "agency/phe_coronavirus-cases_latest.csv",
+            {"where": "Area name=England", "count": "Daily lab-confirmed cases"},
+            151982,
+            "2020-05-28",
+        ),
+        (
+            "agency/rki_Nowcasting_Zahlen_csv.csv",
+            {"count": "Schätzer_Neuerkrankungen"},
+            None,
+            "2021-03-07",
+        ),
         ("epiestim/mers_2014_15.csv", {}, 459, "2015-12-18"),
-        ("italy/dpc-covid19-ita-andamento-nazionale.csv", {"count": "deceduti", "cumulative": True}, 98288, "2021-03-02"),
-        ("italy/dpc-covid19-ita-regioni.csv", {"count": "nuovi_positivi", "where": "denominazione_regione=Molise"}, None, "2021-03-02"),
+        (
+            "italy/dpc-covid19-ita-andamento-nazionale.csv",
+            {"count": "deceduti", "cumulative": True},
+            98288,
+            "2021-03-02",
+        ),
+        (
+            "italy/dpc-covid19-ita-regioni.csv",
+            {"count": "nuovi_positivi", "where": "denominazione_regione=Molise"},
+            None,
+            "2021-03-02",
+        ),
         ("jhu/time_series_covid19_confirmed_US.csv", {}, 1811360, "2020-06-01"),
-        ("jhu/time_series_covid19_confirmed_global.csv", {"where": "Country/Region=Spain"}, 13770429, "2023-03-09"),
+        (
+            "jhu/time_series_covid19_confirmed_global.csv",
+            {"where": "Country/Region=Spain"},
+            13770429,
+            "2023-03-09",
+        ),
         ("outbreaks/dengue_yap_2011.csv", {}, 978, "2012-04-12"),
         ("outbreaks/ebola_sierraleone_2014.csv", {"date": "date_of_onset"}, 11903, "2015-09-12"),
-        ("outbreaks/sars_canada_2003.csv", {"count": "cases_household+cases_healthcare+cases_other", "imported": "cases_travel"}, None, "2003-06-12"),
+        (
+            "outbreaks/sars_canada_2003.csv",
+            {"count": "cases_household+cases_healthcare+cases_other", "imported": "cases_travel"},
+            None,
+            "2003-06-12",
+        ),
         ("outbreaks/zika_yap_2007.csv", {}, 108, "2007-09-02"),
-        ("vietnam/timeseries-vietnam-provinces-confirmed.csv", {"where": "region=ha noi"}, 4421, "2021-10-25"),
-        ("vietnam/vietnam_2020_linelist.csv", {"month_first": True, "imported": "Case_cat"}, 658, "2020-09-16"),
+        (
+            "vietnam/timeseries-vietnam-provinces-confirmed.csv",
+            {"where": "region=ha noi"},
+            4421,
+            "2021-10-25",
+        ),
+        (
+            "vietnam/vietnam_2020_linelist.csv",
+            {"month_first": True, "imported": "Case_cat"},
+            658,
+            "2020-09-16",
+        ),
     ],
-)  # fmt: skip
+)
 def test_real_files(shared, path, options, total, last):
     cases = br.read_cases(shared / "data" / path, **options)
     assert cases.dates[-1] == pd.Timestamp(last)
@@ -307,7 +347,33 @@ def test_a_series_in_any_form_reads_back(counts, first, date_form, separator, en
     assert (list(cases.dates), list(cases.counts)) == (list(dates), counts)
 
 
-PIECES = [b",", b";", b"\n", b"\n", b'"', b"date", b"cases", b"week", b"year", b"days", b"imported", b"2021-01-05", b"2021-01-12", b"3/4/21", b"2020-W53", b"-3", b"0", b"1.5", b"7", b"1e999", b"NA", b"\xff", b"PK\x03\x04", b"PAR1", b"\x1f\x8b"]  # fmt: skip
+PIECES = [
+    b",",
+    b";",
+    b"\n",
+    b"\n",
+    b'"',
+    b"date",
+    b"cases",
+    b"week",
+    b"year",
+    b"days",
+    b"imported",
+    b"2021-01-05",
+    b"2021-01-12",
+    b"3/4/21",
+    b"2020-W53",
+    b"-3",
+    b"0",
+    b"1.5",
+    b"7",
+    b"1e999",
+    b"NA",
+    b"\xff",
+    b"PK\x03\x04",
+    b"PAR1",
+    b"\x1f\x8b",
+]
 
 
 @settings(max_examples=400)

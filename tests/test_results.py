@@ -146,7 +146,7 @@ def test_estimate_writes_every_file_of_the_interface(cli, counts, tmp_path):
         "covid19",
     )
     assert (
-        summary["diagnostics"]["leapfrog_steps"] > 4 * 1200 and summary["diagnostics"]["converged"]
+        summary["diagnostics"]["leapfrog_steps"] > 4 * 1150 and summary["diagnostics"]["converged"]
     )
 
 

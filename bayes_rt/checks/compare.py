@@ -165,7 +165,7 @@ class Comparison:
         if "elpd_lfo" in scores and scores["lfo_weeks"].iloc[0]:
             lines.append(
                 f"On the last {scores['lfo_weeks'].iloc[0]} weeks, each forecast from the days "
-                f"before it, {scores['elpd_lfo'].idxmax()} did best; so few weeks are weak evidence."
+                f"before it, {scores['elpd_lfo'].idxmax()} did best, which is weak evidence."
             )
         if disagree.any():
             lines.append(f"They disagree about growth on {spans(disagree.index, disagree)}.")

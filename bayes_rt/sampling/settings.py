@@ -7,7 +7,7 @@ import pydantic
 
 from bayes_rt.values import Value
 
-_TUNE = {"nuts": 200, "metropolis": 500}
+_TUNE = {"nuts": 150, "metropolis": 500}
 
 
 class Sampling(Value):
