@@ -1,0 +1,206 @@
+"""The commands for the start of an outbreak, before there is a series to fit."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+import bayes_rt as br
+from bayes_rt.cli import shared
+from bayes_rt.cli.shared import Seed, keywords
+from bayes_rt.files import json_text, require_writable_folder
+
+_R0 = Parameter(
+    name="--r0",
+    help="A number; a distribution such as gamma:mean=2.5,sd=0.5 or lognormal:between=1.5+3.5; "
+    "or a saved fit.nc.",
+)
+Date = Annotated[
+    str | None,
+    Parameter(help="The day whose R_t is taken from a fit. By default, the first with no flag."),
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    """Parameters
+    ----------
+    json
+        Print JSON.
+    plot
+        Write a figure to this file.
+    out
+        Write the tables, the figure and summary.json to this folder.
+    """
+
+    json: bool = False
+    plot: Path | None = None
+    out: Path | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Disease:
+    """Parameters
+    ----------
+    asymptomatic
+        The share of cases that never have symptoms. By default 0.
+    presymptomatic
+        The share of transmission before onset. By default 0.15.
+    incubation
+        Days from infection to onset: a number or a SPEC. By default COVID-19's, mean 5.75.
+    transmission_scale
+        The scale in days of transmission around onset. By default 2.
+    dispersion
+        Of the offspring; lower means more superspreading. By default 0.16.
+    asymptomatic_infectiousness
+        The offspring of a case with no symptoms, as a multiple of R_0. By default 1.
+    """
+
+    asymptomatic: float | None = None
+    presymptomatic: float | None = None
+    incubation: str | None = None
+    transmission_scale: float | None = None
+    dispersion: float | None = None
+    asymptomatic_infectiousness: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Control:
+    """Parameters
+    ----------
+    traced
+        The share of contacts that are traced. By default 0.8.
+    quarantine
+        Isolate traced contacts at once, not at their onset.
+    delay
+        Days from onset to isolation: a number or a SPEC. By default a Weibull, mean 3.83.
+    r0_isolated
+        The mean offspring that applies after isolation. By default 0.
+    isolated_dispersion
+        Its dispersion. By default 1.
+    """
+
+    traced: float | None = None
+    quarantine: bool = False
+    delay: str | None = None
+    r0_isolated: Annotated[float | None, Parameter(name="--r0-isolated")] = None
+    isolated_dispersion: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    """Parameters
+    ----------
+    runs
+        Outbreaks to simulate. By default 2000.
+    max_cases
+        A run that reaches this is not controlled. By default 4500.
+    max_days
+        Nor is one that lasts this long. By default 350.
+    cores
+        Threads. The result does not depend on it.
+    """
+
+    runs: int | None = None
+    max_cases: int | None = None
+    max_days: int | None = None
+    cores: int | None = None
+    seed: Seed = None
+
+
+OutputOptions = Annotated[Output | None, Parameter(name="*", group="Output")]
+
+
+def cluster(
+    *,
+    r0: Annotated[str, _R0],
+    interval: str,
+    detection: float | None = None,
+    delay: float | None = None,
+    confidence: float | None = None,
+    horizon: int | None = None,
+    dispersion: float | None = None,
+    date: Date = None,
+    runs: int | None = None,
+    seed: Seed = None,
+    output: OutputOptions = None,
+) -> int:
+    """The size of a cluster by the time that it is found.
+
+    Parameters
+    ----------
+    interval
+        Days from one generation to the next.
+    detection
+        The chance that each case is detected. By default 0.1.
+    delay
+        The days that finding takes. By default 7.
+    confidence
+        The chance of having detected a case at which it counts as found. By default 0.95.
+    horizon
+        Days to project beyond that. By default 14.
+    dispersion
+        Of random offspring; lower means more superspreading. By default 0.16.
+    runs
+        Clusters to simulate. By default 20000.
+    """
+    given = {k: v for k, v in locals().items() if v is not None and k != "output"}
+    output = _checked(output)
+    return _show(br.cluster(**given), output)
+
+
+def trace(
+    *,
+    r0: Annotated[str | None, _R0] = None,
+    initial_cases: int = 20,
+    target: float | None = None,
+    sweep: tuple[str, ...] | None = None,
+    date: Date = None,
+    disease: Annotated[Disease | None, Parameter(name="*", group="Disease")] = None,
+    control: Annotated[Control | None, Parameter(name="*", group="Control")] = None,
+    simulation: Annotated[Simulation | None, Parameter(name="*", group="Simulation")] = None,
+    output: OutputOptions = None,
+) -> int:
+    """The chance that isolation and contact tracing end an outbreak.
+
+    Parameters
+    ----------
+    initial_cases
+        The cases at the start.
+    target
+        Find the share that must be traced for this chance of control, such as 0.9.
+    sweep
+        A setting and its values, as traced=0:1:0.2 or r0=1.5,2.5. Once or twice. Prints CSV.
+    """
+    output, given = _checked(output), keywords(disease, control, simulation)
+    given |= {"initial_cases": initial_cases, "target": target, "sweep": sweep, "date": date}
+    return _show(br.trace(r0, **given), output)
+
+
+def _checked(output: Output | None) -> Output:
+    output = output or Output()
+    for folder in (output.out, output.plot and output.plot.parent):
+        if folder:
+            require_writable_folder(folder)
+    return output
+
+
+def _show(result: Any, output: Output) -> int:
+    shared.tell(filter(None, [result.warning]))
+    if output.plot:
+        shared.save_figure(result.plot(), output.plot)
+    if output.out:
+        result.write(output.out)
+        shared.tell([f"The results are in {output.out}."])
+    if output.json:
+        print(json_text(result.to_dict()), end="")
+    elif hasattr(result, "table"):
+        shared.tell(result.notes)
+        shared.print_table(result.table().round(4))
+    else:
+        print(result.answer())
+    return 0 if result.converged else shared.FAILED_CHECKS
+
+
+COMMANDS = (cluster, trace)

@@ -1,0 +1,1 @@
+"""Before there are data: the size of a cluster, and contact tracing."""

@@ -1,0 +1,79 @@
+"""How large a cluster is by the time that it is found."""
+
+from typing import Any
+
+from bayes_rt.errors import InputError
+from bayes_rt.outbreak.cluster_result import Cluster, ClusterSettings
+from bayes_rt.outbreak.durations import number_or_text
+from bayes_rt.outbreak.reproduction import as_reproduction
+
+
+def cluster(
+    r0: Any,
+    interval: Any,
+    *,
+    detection: float = 0.1,
+    delay: float = 7,
+    confidence: float = 0.95,
+    horizon: int = 14,
+    dispersion: float = 0.16,
+    date: Any = None,
+    runs: int = 20_000,
+    seed: int | None = None,
+) -> Cluster:
+    """Return the size of a cluster that began with one case, on the day that it is found.
+
+    Parameters
+    ----------
+    r0 : float, Prior, array, fit or path
+        A number, a prior, draws, or a fit.
+    interval : float, interval or SPEC
+        Days from one generation to the next. Of a distribution, only the mean is used.
+    detection : float
+        The chance that each case is detected.
+    delay : float
+        The days that finding takes.
+    confidence : float
+        The chance of having detected a case at which the cluster counts as found.
+    horizon : int
+        Days to project beyond that, with no control.
+    dispersion : float
+        Of the negative-binomial offspring in the stochastic version.
+    date : optional
+        The day whose R_t is taken from a renewal fit. By default, the first with no flag.
+    runs : int
+        Clusters to simulate.
+    seed : int, optional
+        Makes the stochastic version repeatable.
+
+    Returns
+    -------
+    Cluster
+    """
+    settings = ClusterSettings(
+        interval=_mean_days(interval),
+        detection=detection,
+        delay=delay,
+        confidence=confidence,
+        horizon=horizon,
+        dispersion=dispersion,
+        runs=runs,
+        seed=seed,
+    )
+    return Cluster.of(as_reproduction(r0, date), settings)
+
+
+def _mean_days(interval: Any) -> Any:
+    interval = number_or_text(interval)
+    if interval is None or isinstance(interval, int | float) or getattr(interval, "ndim", 1) == 0:
+        return interval
+    from bayes_rt.intervals.distributions import moments
+    from bayes_rt.intervals.parse import as_interval
+
+    try:
+        known = as_interval(interval)
+        if known.uncertain:
+            raise InputError("cluster takes one exact interval. Try each end of its range.")
+    except InputError as error:
+        raise InputError(f"interval: {error}") from None
+    return getattr(known, "mean", None) or moments(known.probabilities())[0]

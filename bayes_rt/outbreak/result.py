@@ -1,0 +1,68 @@
+"""What the results of `cluster` and `trace` share."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+from bayes_rt.files import atomic_folder, csv_text, json_text, write_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """An answer in words, as data, as tables and as a figure."""
+
+    def __repr__(self) -> str:
+        return self.answer()
+
+    @property
+    def warning(self) -> str:
+        """What to say first if R_0 is from a fit that did not converge; otherwise empty."""
+        raise NotImplementedError
+
+    @property
+    def converged(self) -> bool:
+        """False if R_0 is from a fit that failed its diagnostics."""
+        return not self.warning
+
+    def answer(self) -> str:
+        """Return the result in a few sentences. A failure to converge comes first."""
+        return "\n".join(filter(None, [self.warning, *self._sentences()]))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as plain data, as `--json` prints it."""
+        first = {"warning": self.warning} if self.warning else {}
+        return first | self._data() | {"converged": self.converged}
+
+    def plot(self) -> "Figure":
+        """Return the result as one figure."""
+        raise NotImplementedError
+
+    def write(self, out: str | os.PathLike[str]) -> None:
+        """Write `summary.json`, the tables as CSV and the figure, as `--out` does.
+
+        Parameters
+        ----------
+        out : str or path
+            The folder. Earlier results stay whole unless every new file has been made.
+        """
+        from bayes_rt.report.style import png
+
+        with atomic_folder(out) as folder:
+            write_text(folder / "summary.json", json_text(self.to_dict()))
+            for name, table in self._tables().items():
+                write_text(folder / f"{name}.csv", csv_text(table, 6))
+            (folder / f"{type(self).__name__.lower()}.png").write_bytes(png(self.plot()))
+
+    def _marked(self, table: "pd.DataFrame") -> "pd.DataFrame":
+        return table if self.converged else table.assign(flag="not_converged")
+
+    def _sentences(self) -> list[str]:
+        raise NotImplementedError
+
+    def _data(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _tables(self) -> dict[str, "pd.DataFrame"]:
+        raise NotImplementedError
