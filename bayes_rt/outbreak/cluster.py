@@ -50,16 +50,8 @@ def cluster(
     -------
     Cluster
     """
-    settings = ClusterSettings(
-        interval=_mean_days(interval),
-        detection=detection,
-        delay=delay,
-        confidence=confidence,
-        horizon=horizon,
-        dispersion=dispersion,
-        runs=runs,
-        seed=seed,
-    )
+    numbers = {name: value for name, value in locals().items() if name not in ("r0", "date")}
+    settings = ClusterSettings(**numbers | {"interval": _mean_days(interval)})
     return Cluster.of(as_reproduction(r0, date), settings)
 
 

@@ -77,6 +77,8 @@ class Process:
     delay: Duration
 
     def __post_init__(self) -> None:
+        if self.settings.presymptomatic and not self.incubation.days.any():
+            raise InputError("incubation must be above 0 days unless presymptomatic is 0.")
         if self.settings.r0_isolated > self.r0.median:
             raise InputError(
                 f"r0_isolated ({self.settings.r0_isolated:g}) cannot be above r0 "
@@ -107,6 +109,28 @@ class Process:
     @property
     def variants(self) -> int:
         return max(len(self.incubation.days), len(self.delay.days))
+
+    def notes(self) -> list[str]:
+        """Return what to know about the settings."""
+        notes, asked = list(self.r0.notes), self.settings.presymptomatic
+        if (share := self.presymptomatic_share()) < asked - 0.02:
+            notes.append(
+                f"presymptomatic is {asked:g}, but only {share:.0%} of transmission fits between "
+                "infection and onset. A lower transmission_scale brings it closer."
+            )
+        return notes
+
+    def presymptomatic_share(self) -> float:
+        """Return the share of transmission before onset, once impossible times are redrawn."""
+        share = self.settings.presymptomatic
+        if not 0 < share < 1:
+            return share
+        # The skew-normal's lower tail, as an integral over the angles of Box and Muller's form.
+        sines = np.sin(np.pi * share * (np.arange(200) + 0.5) / 200)
+        lead = self.incubation.days[:, 32::64].reshape(-1, 1) / self.settings.transmission_scale
+        with np.errstate(over="ignore"):
+            too_early = share * np.exp(-((lead / sines) ** 2) / 2).mean(axis=1)
+        return float(((share - too_early) / (1 - too_early)).mean())
 
     def outbreaks(self) -> tuple[NDArray, NDArray]:
         """Return a record of each run, and its cases by week of onset."""

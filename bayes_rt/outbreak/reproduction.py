@@ -106,7 +106,7 @@ def _from_prior(given: Any) -> Reproduction:
         raise InputError(f"r0: {error.errors()[0]['ctx']['error']}") from None
     except InputError as error:
         raise InputError(f"r0: {error}") from None
-    return Reproduction(prior.quantile, "" if prior.fixed else prior.distribution)
+    return Reproduction(prior.quantile, "" if prior.fixed else str(prior.distribution))
 
 
 def _quantile_of(given: Any) -> Callable[[NDArray], NDArray]:

@@ -110,10 +110,11 @@ def _sweep(given: dict[str, Any], sweep: Any, target: float | None) -> Sweep:
     # Every combination is checked before the long work starts, and all share one seed.
     for cell in cells:
         given["seed"] = Process.of(**given | cell).settings.seed
-    rows, needed, notes, warning = [], {}, {}, ""
+    notes: dict[str, None] = {}
+    rows, needed, warning = [], {}, ""
     for cell in cells:
         process = Process.of(**given | cell)
-        notes |= dict.fromkeys(process.r0.notes)
+        notes |= dict.fromkeys(process.notes())
         warning = warning or process.r0.warning
         labels = {name: _label(process, name, value) for name, value in cell.items()}
         others = tuple(label for name, label in labels.items() if name != "traced")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rt.outbreak.control import Chance, Needed, chance_of
+from bayes_rt.outbreak.control import Chance, Needed
 from bayes_rt.outbreak.process import Process
 from bayes_rt.outbreak.result import Result
 
@@ -99,11 +99,13 @@ class Trace(Result):
         """Return a figure of weekly cases, in all runs and in those that died out."""
         from bayes_rt.report.outbreak_plots import plot_trace
 
-        enough = self._runs["extinct"].sum() >= _LEAST_RUNS
-        heading = f"Chance of control: {self._chance().describe()}"
-        return plot_trace(
-            self.weekly(), self.weekly(True) if enough else None, heading, self.converged
-        )
+        weekly, name = self.weekly(), "All runs"
+        if len(weekly) < self._process.settings.weeks:
+            name += f", until 1% of them have {self._process.settings.max_cases:,} cases"
+        tables = {name: weekly}
+        if self._runs["extinct"].sum() >= _LEAST_RUNS:
+            tables["Runs that died out"] = self.weekly(controlled=True)
+        return plot_trace(tables, f"Chance of control: {self._chance().describe()}", self.converged)
 
     def _chance(self) -> Chance:
         return Chance(self.extinct, self.extinct_low, self.extinct_high)
@@ -161,11 +163,12 @@ class Trace(Result):
         fifth = len(self._runs) // 5
         if not self._process.r0.uncertain or fifth < _LEAST_RUNS:
             return ""
+        from bayes_rt.summaries import percent
+
         ranked = self._runs["extinct"][np.argsort(self._runs["r0"], kind="stable")]
-        low, high = chance_of(ranked[:fifth]), chance_of(ranked[-fifth:])
         return (
-            f"That is an average over R_0: about {low.value:.0%} of runs die out in its lowest "
-            f"fifth, and {high.value:.0%} in its highest."
+            f"That is an average over R_0: {percent(ranked[:fifth].mean())} of runs die out in "
+            f"its lowest fifth, and {percent(ranked[-fifth:].mean())} in its highest."
         )
 
     def _busiest_week(self) -> str:
@@ -180,7 +183,7 @@ class Trace(Result):
         )
 
     def _cautions(self) -> list[str]:
-        process, cautions = self._process, list(self._process.r0.notes)
+        process, cautions = self._process, self._process.notes()
         if self.effective_r < 1 and self.effective_r_low is None and self.extinct < 0.99:
             cautions.append(
                 "With an effective R below 1 it would end in time, but some runs first reached "

@@ -44,7 +44,7 @@ def plot_cluster(cluster: Any, sizes: NDArray) -> Figure:
         middle.hist(sizes, edges, weights=np.full(len(sizes), 1 / len(sizes)), ec="white")
     middle.set(title="With random offspring and detection", ylabel="Share of those found")
     middle.set_xlabel("Cases, to the end of the generation in which it is found")
-    middle.yaxis.set_major_formatter(PercentFormatter(1))
+    middle.yaxis.set_major_formatter(PercentFormatter(1, 0))
     _log_counts(middle, "x")
 
     table = cluster.better_detection()
@@ -68,19 +68,11 @@ def plot_cluster(cluster: Any, sizes: NDArray) -> Figure:
 
 
 @style.styled
-def plot_trace(
-    weekly: pd.DataFrame, controlled: pd.DataFrame | None, heading: str, converged: bool
-) -> Figure:
-    """Draw weekly cases in all runs, and in those that died out."""
-    tables = {"All runs": weekly}
-    if controlled is not None:
-        tables["Runs that died out"] = controlled
+def plot_trace(tables: dict[str, pd.DataFrame], heading: str, converged: bool) -> Figure:
+    """Draw a panel for each table of weekly cases."""
     figure, panels = style.panels(len(tables), height=1 + 3 * len(tables))
     style.title(figure, heading, converged)
     for axes, colour, (name, table) in zip(panels, style.SERIES[::2], tables.items(), strict=False):
-        cut = name == "All runs" and (controlled is None or len(table) < len(controlled))
-        if cut and table["stopped"].any():
-            name += ", until they begin to reach the cap on cases"
         active = table.index[table["q975"] > 0]
         shown = table.loc[: max(active, default=0) + 2]
         style.bands(axes, shown, colour, label="Median, 50% and 90% bands")
@@ -103,11 +95,10 @@ def plot_sweep(table: pd.DataFrame, converged: bool) -> Figure:
     lines = rows.groupby(others[0], sort=False) if others else [("", rows)]
     for place, (value, line) in enumerate(lines):
         colour, dashes = style.SERIES[place % 7], style.DASHES[place % 4]
-        ends = line["extinct_low"], line["extinct_high"]
-        axes.fill_between(line[along], *ends, color=colour, alpha=0.2, lw=0)
-        axes.plot(
-            line[along], line["extinct"], "o", ms=4, color=colour, ls=dashes, label=str(value)
-        )
+        chance = line["extinct"]
+        errors = chance - line["extinct_low"], line["extinct_high"] - chance
+        look = {"color": colour, "ls": dashes, "marker": "o", "ms": 4, "capsize": 3}
+        axes.errorbar(line[along], chance, errors, label=str(value), **look)
     if "target" in rows:
         axes.axhline(rows["target"].iloc[0], color=style.INK, lw=1)
     axes.set(xlabel=_label(along), ylabel="Outbreaks that die out", ylim=(-0.02, 1.02))
