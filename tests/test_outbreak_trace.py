@@ -105,7 +105,7 @@ def plain_outbreaks(runs, quarantine):
 @pytest.mark.parametrize("quarantine", [False, True])
 def test_against_a_plain_simulation(quarantine):
     *tallies, sizes = plain_outbreaks(10_000, quarantine)
-    disease = {"asymptomatic": 0.2, "asymptomatic_infectiousness": 0.5, "presymptomatic": 0.3}
+    disease = {"asymptomatic": 0.2, "asymptomatic_factor": 0.5, "presymptomatic": 0.3}
     control = {"traced": 0.7, "quarantine": quarantine, "r0_isolated": 0.1}
     result = br.trace(
         1.4, initial_cases=10, dispersion=0.5, runs=10_000, seed=2, **disease, **control

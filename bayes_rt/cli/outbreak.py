@@ -53,7 +53,7 @@ class Disease:
         The scale in days of transmission around onset. By default 2.
     dispersion
         Of the offspring; lower means more superspreading. By default 0.16.
-    asymptomatic_infectiousness
+    asymptomatic_factor
         The offspring of a case with no symptoms, as a multiple of R_0. By default 1.
     """
 
@@ -62,7 +62,7 @@ class Disease:
     incubation: str | None = None
     transmission_scale: float | None = None
     dispersion: float | None = None
-    asymptomatic_infectiousness: float | None = None
+    asymptomatic_factor: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -219,7 +219,7 @@ class Cluster(Result):
             *lines,
             f"With random detection too, {percent(self._share_found())} of clusters are ever "
             f"found, with a median size of {median}.",
-            f"They are {_ranges(sizes)}. Some have ended by then.",
+            f"They are {_ranges(sizes)}, counting any that have ended.",
         ]
 
     def _detection_sentences(self) -> list[str]:

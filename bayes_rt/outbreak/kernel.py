@@ -9,7 +9,7 @@ from numba import carray
 from bayes_rt.jit import helper
 
 _REAL = (
-    "traced asymptomatic asymptomatic_infectiousness presymptomatic transmission_scale "
+    "traced asymptomatic asymptomatic_factor presymptomatic transmission_scale "
     "dispersion r0_isolated isolated_dispersion"
 )
 _WHOLE = "initial_cases quarantine max_cases max_days weeks points variants trials"
@@ -116,7 +116,7 @@ def _outbreak(run: Any, s: Any, days: Any, cases: Any, tallies: Any) -> None:
     # stopped at the cap still has the true counts of every earlier week.
     waiting, contacts = tallies[0], tallies[3]
     ill = _negative_binomial(run.r0, s.dispersion)
-    well = _negative_binomial(run.r0 * s.asymptomatic_infectiousness, s.dispersion)
+    well = _negative_binomial(run.r0 * s.asymptomatic_factor, s.dispersion)
     isolated = _negative_binomial(s.r0_isolated, s.isolated_dispersion)
     run.extinct, run.cases = 1, s.initial_cases
     for index in range(s.initial_cases):
@@ -154,7 +154,7 @@ def _effective_r(run: Any, s: Any, days: Any, cases: Any) -> float:
     parents, children, size = cases[: s.trials], cases[s.trials :], s.trials
     for index in range(size):
         _infect(run, parents[index], 0.0, math.inf, s, days)
-    ill, well = run.r0, run.r0 * s.asymptomatic_infectiousness
+    ill, well = run.r0, run.r0 * s.asymptomatic_factor
     most, product = max(ill, well, s.r0_isolated), 1.0
     for generation in range(_GENERATIONS):
         born, total = 0, 0.0

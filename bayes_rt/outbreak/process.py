@@ -42,7 +42,7 @@ class Settings(Random):
     presymptomatic: float = pydantic.Field(ge=0, le=1)
     quarantine: bool
     transmission_scale: float = pydantic.Field(gt=0, le=100)
-    asymptomatic_infectiousness: float = pydantic.Field(ge=0, le=5)
+    asymptomatic_factor: float = pydantic.Field(ge=0, le=5)
     r0_isolated: float = pydantic.Field(ge=0, le=MOST_R0)
     isolated_dispersion: float = pydantic.Field(ge=0.001, le=1e6)
     max_cases: int = pydantic.Field(ge=2, le=1_000_000)

@@ -27,7 +27,7 @@ def trace(
     delay: Any = None,
     transmission_scale: float = 2,
     dispersion: float = 0.16,
-    asymptomatic_infectiousness: float = 1,
+    asymptomatic_factor: float = 1,
     r0_isolated: float = 0,
     isolated_dispersion: float = 1,
     date: Any = None,
@@ -62,7 +62,7 @@ def trace(
         The scale in days of the skew-normal time of transmission around onset.
     dispersion : float
         Of the negative-binomial offspring. Lower means more superspreading.
-    asymptomatic_infectiousness : float
+    asymptomatic_factor : float
         The mean offspring of a case with no symptoms, as a multiple of `r0`.
     r0_isolated, isolated_dispersion : float
         The offspring distribution that applies after isolation.
