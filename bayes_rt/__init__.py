@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from bayes_rt.intervals.renewal_equation import r_from_growth as r_from_growth
     from bayes_rt.loading import load as load
     from bayes_rt.model_files import models as models
+    from bayes_rt.outbreak.cluster import cluster as cluster
+    from bayes_rt.outbreak.trace import trace as trace
     from bayes_rt.priors import Prior as Prior
     from bayes_rt.renewal.demo import demo as demo
     from bayes_rt.renewal.demo import demo_outbreak as demo_outbreak
@@ -80,6 +82,8 @@ _HOMES = {
     "estimate_interval": "intervals.pairs",
     "plot_prior": "renewal.prior_predictive",
     "compare": "checks.compare",
+    "cluster": "outbreak.cluster",
+    "trace": "outbreak.trace",
 }
 __all__ = [*_HOMES, "rt"]
 

@@ -46,9 +46,9 @@ class Prior(Value):
 
     distribution: Distribution | None = None
     mean: float | None = None
-    sd: float | None = pydantic.Field(None, gt=0)
+    sd: float | None = pydantic.Field(default=None, gt=0)
     between: tuple[float, float] | None = None
-    probability: float = pydantic.Field(0.9, gt=0, lt=1)
+    probability: float = pydantic.Field(default=0.9, gt=0, lt=1)
 
     @pydantic.model_validator(mode="after")
     def _is_complete(self) -> Self:

@@ -31,7 +31,7 @@ class StoredFit:
     kind: ClassVar[str]
 
     def __init__(self, tree: xr.DataTree) -> None:
-        self._tree = tree
+        self._tree: Any = tree
 
     @property
     def idata(self) -> xr.DataTree:

@@ -2,6 +2,7 @@
 
 import tempfile
 import timeit
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from speed import command
 
 import bayes_rt as br
 
-GENERATION = br.Gamma(mean=4.8, sd=2.4)
+cori = partial(br.cori, generation=br.Gamma(mean=4.8, sd=2.4))
 
 
 def best(call, repeats):
@@ -20,12 +21,8 @@ def best(call, repeats):
 
 italy = br.read_cases(JHU, where={"Country/Region": "Italy"})
 series = pd.Series(italy.counts, italy.dates)
-print(
-    f"cori, {len(series)} days: {1000 * best(lambda: br.cori(series, generation=GENERATION), 20):.1f} ms"
-)
-print(
-    f"cori, every JHU country, reading included: {best(lambda: br.cori(JHU, generation=GENERATION), 3):.2f} s"
-)
+print(f"cori, {len(series)} days: {1000 * best(partial(cori, series), 20):.1f} ms")
+print(f"cori, every JHU country, reading included: {best(partial(cori, JHU), 3):.2f} s")
 flu = SHARED / "data/epiestim/Flu1918"
 runs = [command("cori", f"{flu}.csv", "--generation", f"{flu}_si.csv")["wall"] for _ in range(3)]
 print(f"The cori command: {min(runs):.2f} s")
@@ -39,7 +36,8 @@ with tempfile.TemporaryDirectory() as folder:
             file.write("id,onset,district,status\n")
             for case in range(rows):
                 file.write(f"C-{case},{days[rng.integers(700)]},District {case % 60},confirmed\n")
-        cost, seconds = command("read", path), best(lambda path=path: br.read_cases(path), 2)
+        cost, seconds = command("read", path), best(partial(br.read_cases, path), 2)
         print(
-            f"{rows:,} cases: {seconds:.2f} s; as a command {cost['wall']:.1f} s and {cost['megabytes']:.0f} MB"
+            f"{rows:,} cases: {seconds:.2f} s; as a command "
+            f"{cost['wall']:.1f} s and {cost['megabytes']:.0f} MB"
         )

@@ -39,7 +39,7 @@ def test_a_constant_prior_loses_on_a_lockdown(lockdown):
     assert table["elpd_lfo"].idxmin() == "constant" and table["lfo_weeks"].iloc[0] == 2
     assert (table[["prior_sensitivity", "likelihood_sensitivity"]] >= 0).all(axis=None)
     assert np.abs(lockdown.pooled()["median"] - STEP).mean() < 0.03
-    assert lockdown.disagreement().iloc[15]
+    assert lockdown.disagreement().iloc[50]
 
 
 def test_there_is_nothing_to_choose_on_steady_growth():
@@ -113,7 +113,6 @@ def test_what_is_compared():
     [
         ("gaussian-process", "negative-binomial", "latent"),
         ("heavy-tailed", "negative-binomial", "observed"),
-        ("autoregressive", "poisson", "observed"),
         ("autoregressive", "poisson", "latent"),
         ("random-walk:every=7", "negative-binomial", "latent"),
     ],

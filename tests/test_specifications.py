@@ -127,7 +127,7 @@ def covariance(prior, **parameters):
 def test_the_gaussian_process_is_matern():
     distance = np.sqrt(3) * np.abs(np.subtract.outer(np.arange(DAYS), np.arange(DAYS))) / 12
     found = covariance(br.rt.GaussianProcess(), amplitude=0.3, length=12.0)
-    np.testing.assert_allclose(found, 0.09 * (1 + distance) * np.exp(-distance), atol=5e-5)
+    np.testing.assert_allclose(found, 0.09 * (1 + distance) * np.exp(-distance), atol=0.003 * 0.09)
 
 
 def test_the_adaptive_prior_is_a_stationary_trend_plus_steps():

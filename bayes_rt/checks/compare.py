@@ -234,8 +234,8 @@ def compare(
     series = read_cases(cases, **options)
     for spec in specs.values():
         prepare(series, spec)
-    settings = {"sampler": sampler, "chains": chains, "draws": draws, "tune": tune, "cores": cores}
-    settings |= {"seed": Sampling.of(seed=seed).seed, "progress": progress}
+    settings: dict[str, Any] = {"sampler": sampler, "chains": chains, "draws": draws, "tune": tune}
+    settings |= {"cores": cores, "seed": Sampling.of(seed=seed).seed, "progress": progress}
 
     def fit(name: str, data: Cases, horizon: int) -> Any:
         _log.info(f"Fitting {name}, to {label(data.dates[-1])}.")

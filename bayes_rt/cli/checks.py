@@ -44,7 +44,7 @@ def validate(
         Per chain, by default 1000.
     """
     shared.checked(out)
-    given = keywords(reading) | {"prior_mean": prior_mean, "prior_sd": prior_sd, "draws": draws}
+    given = keywords(reading, prior_mean=prior_mean, prior_sd=prior_sd, draws=draws)
     result = br.validate(
         file,
         model,

@@ -50,7 +50,7 @@ def cori(
     predict
         Add each day's prediction from the window before it.
     """
-    given = keywords(reading, model, credible) | {"prior_mean": prior_mean, "prior_sd": prior_sd}
+    given = keywords(reading, model, credible, prior_mean=prior_mean, prior_sd=prior_sd)
     table = br.cori(file, window=window, windows=windows, predict=predict, shift=shift, **given)
     print_table(table, out)
 
@@ -114,7 +114,7 @@ def ratio(
     delay
         A delay for --shift.
     """
-    given = keywords(reading) | {"model": model, "delay": delay, "shift": shift}
+    given = keywords(reading, model=model, delay=delay, shift=shift)
     table = br.ratio(file, interval=interval, window=window, dating=dating, smooth=smooth, **given)
     print_table(table, out)
 

@@ -128,9 +128,9 @@ SamplerOptions = Annotated[Sampler | None, Parameter(name="*", group="Sampling")
 CredibleOptions = Annotated[Credible | None, Parameter(name="*", group="Intervals")]
 
 
-def keywords(*groups: Any) -> dict[str, Any]:
+def keywords(*groups: Any, **more: Any) -> dict[str, Any]:
     """Return the options of some groups that were given, as a function takes them."""
-    given = (asdict(group) for group in groups if group is not None)
+    given = [*(asdict(group) for group in groups if group is not None), more]
     return {name: value for each in given for name, value in each.items() if value is not None}
 
 

@@ -74,6 +74,8 @@ def timeline(
         return _weeks(table, names[0], options)
     if weeks and table.kinds[weeks[0]] != "date":
         return _weeks(table, weeks[0], options)
+    # "days" with repeats is the length of each period, as `read` prints it.
+    header = [n for n in header if fold(n) != "days" or len(table.distinct(n)[0]) == len(table)]
     names = names or [name for name in header if _TIME.fullmatch(fold(name))][:1]
     if not names:
         _require_no_hidden_dates(table, header)

@@ -53,9 +53,9 @@ class Continuous(Interval):
     distribution: str
     mean: float = pydantic.Field(gt=0, le=MAX_LAG / 4)
     sd: float = pydantic.Field(gt=0, le=MAX_LAG / 4)
-    mean_sd: float = pydantic.Field(0, ge=0)
-    sd_sd: float = pydantic.Field(0, ge=0)
-    correlation: float = pydantic.Field(0, gt=-1, lt=1)
+    mean_sd: float = pydantic.Field(default=0, ge=0)
+    sd_sd: float = pydantic.Field(default=0, ge=0)
+    correlation: float = pydantic.Field(default=0, gt=-1, lt=1)
 
     def survival(self, days: NDArray) -> tuple[NDArray, NDArray]:
         """Return P(X > x) and E[X; X > x], for positive x."""

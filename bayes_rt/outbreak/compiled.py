@@ -9,7 +9,6 @@ import logging
 import pickle
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -19,8 +18,7 @@ from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
 from bayes_rt import jit
-from bayes_rt.errors import InputError
-from bayes_rt.files import atomic, cache_folder
+from bayes_rt.files import cache_folder, cached_bytes
 from bayes_rt.outbreak import kernel
 
 _POINTERS = 5
@@ -37,25 +35,14 @@ def simulator() -> Callable[..., None]:
     for source in (jit.__file__, kernel.__file__, __file__):
         digest.update(Path(source).read_bytes())
     path = cache_folder() / "compiled" / f"trace-{digest.hexdigest()[:32]}.bin"
-    name, library = pickle.loads(_stored(path) or _compile(path))
+    name, library = pickle.loads(cached_bytes(path, _compile))
     rtsys.initialize(context)
     address = context.codegen().unserialize_library(library).get_pointer_to_function(name)
     return ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * _POINTERS)(address)
 
 
-def _stored(path: Path) -> bytes | None:
-    with suppress(OSError):
-        content = path.read_bytes()
-        if hashlib.sha256(content[32:]).digest() == content[:32]:
-            return content[32:]
-    return None
-
-
-def _compile(path: Path) -> bytes:
+def _compile() -> bytes:
     logging.getLogger("bayes_rt").warning("Compiling the simulation. It takes a few seconds, once.")
     signature = numba.void(numba.int64, *[numba.types.voidptr] * _POINTERS)
     function = numba.cfunc(signature, error_model="numpy")(kernel.simulate)
-    body = pickle.dumps((function.native_name, function._library.serialize_using_object_code()))
-    with suppress(InputError), atomic(path) as temporary:
-        temporary.write_bytes(hashlib.sha256(body).digest() + body)
-    return body
+    return pickle.dumps((function.native_name, function._library.serialize_using_object_code()))

@@ -59,7 +59,7 @@ def demo(out: str | os.PathLike[str] | None = None, **settings: Any) -> Any:
     from bayes_rt.renewal.estimate import estimate
 
     cases, truth = demo_outbreak()
-    fit = estimate(cases, **{"model": MODEL} | settings)
+    fit = estimate(cases, settings.pop("model", MODEL), **settings)
     fit._tree["truth"] = truth.to_xarray()
     if out is not None:
         fit.write(out)

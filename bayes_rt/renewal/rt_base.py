@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayes_rt.priors import LogNormalPrior, Prior
 from bayes_rt.values import Value
@@ -69,6 +70,20 @@ class RtPrior(Value):
         """Return the dimensions of any vectors that `build` adds, besides "date"."""
         return {}
 
+    def moves_on(self, dates: pd.Index, fitted: int) -> NDArray | None:
+        """Return the positions of the only days with a scale or kick; None for all days."""
+        return None
+
+    def dimensions(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+        """Return `coords`, with what every family needs."""
+        shocks = self._shocks(dates, fitted)
+        return self.coords(dates, fitted) | ({} if shocks is None else {"move": shocks})
+
+    def _shocks(self, dates: pd.Index, fitted: int) -> NDArray | None:
+        """Shock 0 is the seed's, and shock 1 the first day's."""
+        days = self.moves_on(dates, fitted)
+        return None if days is None else np.union1d([0, 1], days + 1)
+
     def hyperpriors(self) -> dict[str, Prior]:
         """Return the priors of the parameters, by name."""
         return {name: each for name, each in self if isinstance(each, Prior) and name != "start"}
@@ -76,11 +91,16 @@ class RtPrior(Value):
     def data(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
         """Return `inputs`, with what every family reads."""
         mean, sd = self.start.parameters()
-        return self.inputs(dates, fitted) | {
-            "start_mean": math.log(mean) if self.start.fixed else mean,
-            "start_sd": 0.0 if self.start.fixed else sd,
-            "first_day": np.arange(len(dates)) == 0,
-        }
+        inputs, shocks = self.inputs(dates, fitted), self._shocks(dates, fitted)
+        return (
+            inputs
+            | ({} if shocks is None else {"moves": shocks})
+            | {
+                "start_mean": math.log(mean) if self.start.fixed else mean,
+                "start_sd": 0.0 if self.start.fixed else sd,
+                "first_day": np.arange(len(dates)) == 0,
+            }
+        )
 
     def sources(self) -> tuple[type, ...]:
         """Return the classes from outside this package that define the prior."""

@@ -25,6 +25,9 @@ class Constant(RtPrior):
 
     family: str = "constant"
 
+    def moves_on(self, dates: pd.Index, fitted: int) -> NDArray:
+        return np.zeros(0, int)
+
     @staticmethod
     def build(parts: dict[str, Any]) -> Steps:
         return Steps(scale=0.0)
@@ -62,8 +65,11 @@ class Piecewise(RtPrior):
             )
         return np.unique(places)
 
+    def moves_on(self, dates: pd.Index, fitted: int) -> NDArray:
+        return self.positions(dates[:fitted])
+
     def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
-        return {"is_change": np.isin(np.arange(len(dates)), self.positions(dates[:fitted]))}
+        return {"is_change": np.isin(np.arange(len(dates)), self.moves_on(dates, fitted))}
 
     @staticmethod
     def build(parts: dict[str, Any]) -> Steps:
@@ -83,7 +89,10 @@ class RandomWalk(RtPrior):
 
     family: str = "random-walk"
     step_sd: PositivePrior = Prior(between=(0.01, 0.1))
-    every: int = pydantic.Field(1, ge=1)
+    every: int = pydantic.Field(default=1, ge=1)
+
+    def moves_on(self, dates: pd.Index, fitted: int) -> NDArray:
+        return np.arange(0, len(dates), self.every)
 
     def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
         return {"step_size": (np.arange(len(dates)) % self.every == 0) * np.sqrt(self.every)}
@@ -141,7 +150,8 @@ class GaussianProcess(RtPrior):
         import pymc as pm
         import pytensor.tensor as pt
 
-        # On whole days the process is ARMA(2, 1), with a double root at `decay`.
+        # On whole days the process is ARMA(2, 1), with a double root at `decay`. It is taken to
+        # be in its steady state from the third day, which errs by 0.3% of the variance.
         rate = 3**0.5 / parts["length"]
         decay = pt.exp(-rate)
         variance = 2 * decay**2 * (pt.sinh(2 * rate) - 2 * rate)
@@ -176,9 +186,9 @@ class Bursts(RtPrior):
         The days between the knots at which the step size is drawn.
     """
 
-    tail: float = pydantic.Field(2.0, ge=0)
-    largest_sd: float = pydantic.Field(0.3, gt=0)
-    burst_days: int = pydantic.Field(5, ge=1)
+    tail: float = pydantic.Field(default=2.0, ge=0)
+    largest_sd: float = pydantic.Field(default=0.3, gt=0)
+    burst_days: int = pydantic.Field(default=5, ge=1)
 
     def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
         knot, past_knot = np.divmod(np.arange(len(dates)), self.burst_days)
@@ -220,7 +230,7 @@ class HeavyTailed(Bursts):
 
     family: str = "heavy-tailed"
     step_sd: PositivePrior = Prior(between=(0.005, 0.03))
-    tail: float = pydantic.Field(1.5, ge=0)
+    tail: float = pydantic.Field(default=1.5, ge=0)
 
     @staticmethod
     def build(parts: dict[str, Any]) -> Steps:
@@ -270,11 +280,14 @@ class Windows(RtPrior):
     """
 
     family: str = "windows"
-    days: int = pydantic.Field(7, ge=1)
+    days: int = pydantic.Field(default=7, ge=1)
     window_r: GammaPrior = Prior(mean=5, sd=5)
 
     has_start: ClassVar[bool] = False
     dims: ClassVar[dict[str, str]] = {"window_r": "window"}
+
+    def moves_on(self, dates: pd.Index, fitted: int) -> NDArray:
+        return np.zeros(0, int)
 
     def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
         return {"window_of_day": (np.arange(len(dates)).clip(1, fitted - 1) - 1) // self.days}

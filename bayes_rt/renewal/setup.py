@@ -91,7 +91,7 @@ class Setup:
             "period": np.pad(self.period, (0, ahead), constant_values=-1),
             "counts": self.counts,
         }
-        coords = model.rt.coords(dates, len(self.cases)) | {
+        coords = model.rt.dimensions(dates, len(self.cases)) | {
             "date": dates,
             "report_date": self.cases.dates[self.cases.days > 0],
             "seed_day": range(-self.history, 0),

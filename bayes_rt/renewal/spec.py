@@ -56,11 +56,11 @@ class RenewalModel(Value):
     overdispersion: PositivePrior = Prior(between=(0.03, 0.8))
     renewal: Literal["latent", "observed"] = "latent"
     weekday: bool = True
-    weekday_sd: float = pydantic.Field(0.3, gt=0)
+    weekday_sd: float = pydantic.Field(default=0.3, gt=0)
     reporting_delay: AnyInterval | None = None
-    ascertainment: float = pydantic.Field(1, gt=0, le=1)
-    population: float | None = pydantic.Field(None, ge=1)
-    immune: float = pydantic.Field(0, ge=0, lt=1)
+    ascertainment: float = pydantic.Field(default=1, gt=0, le=1)
+    population: float | None = pydantic.Field(default=None, ge=1)
+    immune: float = pydantic.Field(default=0, ge=0, lt=1)
     covariate_effect: RealPrior = Prior(mean=0, sd=0.3)
 
     @pydantic.model_validator(mode="after")

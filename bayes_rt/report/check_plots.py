@@ -79,9 +79,9 @@ def plot_prior_and_posterior(draws: Mapping[str, tuple[NDArray, NDArray]]) -> Fi
         low, high = ends.min(), ends.max()
         is_wide = low > 0 and high / low > 20
         edges = (np.geomspace if is_wide else np.linspace)(low, high * 1.0001 + 1e-12, 41)
-        for each, look in zip(pair, ({"color": "#bdbdbd", "fill": True}, {"lw": 1.6}), strict=True):
-            heights = np.histogram(each, edges)[0]
-            axes.stairs(heights / max(1, heights.max()), edges, **{"color": style.BLUE} | look)
+        prior, posterior = (np.histogram(each, edges)[0] + 1e-9 for each in pair)
+        axes.stairs(prior / prior.max(), edges, color="#bdbdbd", fill=True)
+        axes.stairs(posterior / posterior.max(), edges, color=style.BLUE, lw=1.6)
         axes.set(xscale="log" if is_wide else "linear", yticks=[])
         axes.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
         axes.xaxis.set_minor_formatter("")

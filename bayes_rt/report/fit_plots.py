@@ -1,8 +1,9 @@
 """Figures of a renewal fit."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -58,7 +59,7 @@ def plot_fit(fit: Fit, truth: pd.DataFrame | None = None) -> Figure:
 
 def _draw_counts(axes: Axes, fit: Fit) -> list:
     """Draw counts per day, so that periods of any length share one scale."""
-    cases, predicted = fit.cases, fit.idata["posterior_predictive"]["cases"]
+    cases, predicted = fit.cases, fit.idata["posterior_predictive"].to_dataset()["cases"]
     dates = predicted["report_date"].to_index()
     lengths = pd.Series(cases.days, cases.dates)[dates].to_numpy()
     fitted = summarise(predicted / lengths, dates)
@@ -98,7 +99,7 @@ def _draw_data(axes: Axes, cases: Cases) -> float:
     return float(rates.max())
 
 
-def predictive_ranks(tree: xr.DataTree, name: str) -> pd.Series:
+def predictive_ranks(tree: Any, name: str) -> pd.Series:
     """Return where each count lies among its predictions, from 0 to 1; ties count half."""
     predicted, observed = tree["posterior_predictive"][name], tree["observed_data"][name]
     draws, counts = predicted.to_numpy(), observed.to_numpy()
@@ -107,7 +108,7 @@ def predictive_ranks(tree: xr.DataTree, name: str) -> pd.Series:
 
 
 @style.styled
-def plot_check(tree: xr.DataTree) -> Figure:
+def plot_check(tree: Any) -> Figure:
     """Draw each count's place among its predictions, which should show no pattern."""
     figure, (axes,) = style.panels(height=2.8)
     axes.axhspan(0.05, 0.95, color=style.BLUE, alpha=0.12, lw=0)
@@ -123,7 +124,7 @@ def plot_check(tree: xr.DataTree) -> Figure:
 
 
 @style.styled
-def plot_prior(tree: xr.DataTree) -> Figure:
+def plot_prior(tree: Any) -> Figure:
     """Draw what a model believes before it sees the counts."""
     figure, (top, bottom) = style.panels(2, height=6, sharex=True)
     style.title(figure, "Before the data: median, 50% and 90% equal-tailed bands, and 12 draws")

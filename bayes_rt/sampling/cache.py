@@ -7,13 +7,11 @@ import logging
 import pickle
 import sys
 import threading
-from contextlib import suppress
 from dataclasses import fields
 from functools import cache
 from pathlib import Path
 
-from bayes_rt.errors import InputError
-from bayes_rt.files import atomic, cache_folder
+from bayes_rt.files import cache_folder, cached_bytes
 from bayes_rt.sampling.problem import Problem
 from bayes_rt.sampling.program import Density, Program
 
@@ -37,8 +35,8 @@ def compiled(problem: Problem) -> Density:
     key = (problem.signature(), problem.sources)
     with _lock:
         if key not in _programs:
-            path = _path(problem)
-            _programs[key] = (path and _read(path)) or _compile(problem, path)
+            content = cached_bytes(_path(problem), lambda: _compile(problem))
+            _programs[key] = Program(*pickle.loads(content))
     return Density(_programs[key], problem)
 
 
@@ -64,23 +62,9 @@ def _environment() -> bytes:
     return repr((versions, processor)).encode() + b"".join(map(Path.read_bytes, files))
 
 
-def _read(path: Path) -> Program | None:
-    try:
-        content = path.read_bytes()
-    except OSError:
-        return None
-    checksum, body = content[:32], content[32:]
-    return Program(*pickle.loads(body)) if hashlib.sha256(body).digest() == checksum else None
-
-
-def _compile(problem: Problem, path: Path | None) -> Program:
+def _compile(problem: Problem) -> bytes:
     _log.warning("Compiling this kind of model. It takes about half a minute, once.")
     from bayes_rt.sampling.compiler import compile_model
 
     program = compile_model(problem.model())
-    if path:
-        body = pickle.dumps([getattr(program, field.name) for field in fields(program)])
-        # A cache that cannot be written costs a compilation next time, and nothing else.
-        with suppress(InputError), atomic(path) as temporary:
-            temporary.write_bytes(hashlib.sha256(body).digest() + body)
-    return program
+    return pickle.dumps([getattr(program, field.name) for field in fields(program)])

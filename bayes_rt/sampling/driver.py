@@ -50,7 +50,6 @@ def run(density: Density, mode: NDArray, settings: Sampling) -> Run:
                 offset /= 2
         return mode + offset
 
-    sizes = {"tune": settings.tune, "draws": settings.draws, "seed": settings.seed}
     with _progress_bar(settings.progress) as report:
         if settings.sampler == "nuts":
             positions, statistics, steps = nuts(density, start, settings, report)
@@ -61,7 +60,9 @@ def run(density: Density, mode: NDArray, settings: Sampling) -> Run:
                 thin=min(max(10, settings.thin * len(mode)), _MOST_THINNING),
                 covariance=laplace_covariance(density, mode),
                 report=report,
-                **sizes,
+                tune=settings.tune,
+                draws=settings.draws,
+                seed=settings.seed,
             )
             statistics, steps = metropolis_statistics(rates), 0
     return Run(positions, statistics, steps, time.process_time() - began)

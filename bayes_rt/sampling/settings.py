@@ -14,14 +14,14 @@ class Sampling(Value):
     """The settings of one run. `thin` is Metropolis steps per draw, per unknown."""
 
     sampler: Literal["nuts", "metropolis"] = "nuts"
-    chains: int = pydantic.Field(4, ge=2, le=64)
-    draws: int = pydantic.Field(1000, ge=10, le=100_000)
+    chains: int = pydantic.Field(default=4, ge=2, le=64)
+    draws: int = pydantic.Field(default=1000, ge=10, le=100_000)
     tune: int = pydantic.Field(ge=10, le=100_000)
     seed: int = pydantic.Field(ge=0, lt=2**63)
-    target_accept: float = pydantic.Field(0.8, gt=0, lt=1)
+    target_accept: float = pydantic.Field(default=0.8, gt=0, lt=1)
     adaptation: Literal["diag", "low_rank"] = "diag"
     thin: int = 2
-    cores: int | None = pydantic.Field(None, ge=1)
+    cores: int | None = pydantic.Field(default=None, ge=1)
     progress: bool = False
 
     @classmethod

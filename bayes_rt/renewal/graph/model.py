@@ -28,8 +28,13 @@ def add_course(
     drift = departure + start - steps.memory * pt.concatenate([[0], departure[:-1]])
     process = (drift, steps.scale, steps.kick, steps.memory, steps.persistence)
     gain, precision, _ = _gains(*process, strength, guide, seed)
+    if "moves" in parts:
+        # Noise on a day with no step would change nothing, and only slow the samplers.
+        noise = pt.zeros_like(precision)[parts["moves"]].set(pm.Normal("noise", dims="move"))
+    else:
+        noise = pm.Normal("noise", dims="shock")
     infections, correction, rt, tape = _renew(
-        pm.Normal("noise", dims="shock"),
+        noise,
         gain,
         precision,
         *process,
