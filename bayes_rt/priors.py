@@ -126,7 +126,8 @@ class Prior(Value):
         from scipy import optimize
 
         def misfit(logs: NDArray) -> NDArray:
-            ends = _quantile(self.distribution, *np.exp(logs), np.array([tail, 1 - tail]))
+            first, second = np.exp(logs)
+            ends = _quantile(self.distribution, first, second, np.array([tail, 1 - tail]))
             return np.log(np.maximum(ends, 1e-300) / [low, high])
 
         guess = Prior(distribution=self.distribution, mean=mean, sd=min(sd, (high - low) / 3))

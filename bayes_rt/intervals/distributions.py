@@ -106,7 +106,10 @@ class Continuous(Interval):
         floor = 1.0 if self.mean > 1 + self.mean_sd else 0.0
         means = floor + _lognormal(self.mean - floor, self.mean_sd, first)
         sds = _lognormal(self.sd, self.sd_sd, second)
-        return [type(self)(mean=mean, sd=sd) for mean, sd in zip(means, sds, strict=True)]
+        return [
+            self.replace(mean=mean, sd=sd, mean_sd=0, sd_sd=0, correlation=0)
+            for mean, sd in zip(means, sds, strict=True)
+        ]
 
 
 class Gamma(Continuous):
@@ -187,7 +190,8 @@ class Discrete(Interval):
     values: tuple[float, ...] = pydantic.Field(min_length=1, max_length=MAX_LAG + 1)
 
     def __init__(self, values: Any = (), **fields: Any) -> None:
-        super().__init__(values=values, **fields)
+        fields["values"] = values
+        super().__init__(**fields)
 
     @pydantic.model_validator(mode="after")
     def _is_a_distribution(self) -> Self:

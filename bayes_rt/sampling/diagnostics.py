@@ -87,7 +87,8 @@ class Diagnostics:
         """Undo `to_dict`."""
         values = {field.name: saved[field.name] for field in fields(cls)}
         values["max_rhat"] = values["max_rhat"] or np.inf
-        return cls(**values | {"acceptance_rates": tuple(values["acceptance_rates"])})
+        values["acceptance_rates"] = tuple(values["acceptance_rates"])
+        return cls(**values)
 
 
 def diagnose(

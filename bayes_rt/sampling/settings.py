@@ -27,7 +27,7 @@ class Sampling(Value):
     @classmethod
     def of(cls, **given: Any) -> Self:
         """Fill in what the user left as None. A seed is always chosen, so a run can be repeated."""
-        defaults = {"tune": _TUNE.get(given.get("sampler", "nuts"), 300)}
+        defaults: dict[str, Any] = {"tune": _TUNE.get(given.get("sampler", "nuts"), 300)}
         defaults["seed"] = secrets.randbelow(2**31)
         return cls(**defaults | {name: value for name, value in given.items() if value is not None})
 
