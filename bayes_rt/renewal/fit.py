@@ -153,7 +153,7 @@ class Fit(StoredFit):
         if len(ahead := self.forecast(level or 0.9, interval)):
             end = ahead.iloc[-1]
             lines.append(
-                f"In {len(ahead)} days, expect about {end['median']:,.0f} reported cases a day "
+                f"In {len(ahead)} days, expect about {end['median']:,.0f} cases on the day "
                 f"({name} interval {end['lower']:,.0f} to {end['upper']:,.0f})."
             )
         return "\n".join(filter(None, lines))

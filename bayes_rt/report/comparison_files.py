@@ -43,7 +43,7 @@ def write_comparison(
     page = render(
         "comparison.html",
         warning=comparison.warning,
-        title=f"Does the conclusion depend on the prior? {first.cases.name}",
+        title="Does the conclusion depend on the prior?",
         subtitle=first.cases.describe(),
         answer=[comparison.conclusion(), *comparison.findings()],
         image=image,

@@ -66,7 +66,7 @@ def write_fit(
     flags = {flag for each in tables["rt.csv"]["flag"] for flag in each.split(";")}
     page = fit_page(
         fit,
-        title=f"Is the outbreak growing?{' ' + fit.cases.name if fit.cases.name else ''}",
+        title="Is the outbreak growing?",
         answer=fit.answer(level, interval),
         figures={"Counts, infections and Rₜ. Above the line at 1, the outbreak grows.": image},
         tables=on_page,

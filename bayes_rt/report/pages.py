@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.data.cases import label
+from bayes_rt.summaries import percent
 
 
 def render(template: str, **values: Any) -> str:
@@ -33,6 +34,10 @@ def cell(value: Any) -> str:
 
 def _rows(table: pd.DataFrame) -> list[list[str]]:
     flat = table.reset_index()
+    for name, heading in (("p_above_1", "P(R>1)"), ("p_decrease", "P(fall)")):
+        if name in flat:
+            flat[name] = flat[name].map(percent, na_action="ignore")
+            flat = flat.rename(columns={name: heading})
     return [[str(name).replace("_", " ") for name in flat], *flat.map(cell).to_numpy().tolist()]
 
 
