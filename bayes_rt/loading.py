@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+from bayes_rt.compartments.result import CompartmentalFit
 from bayes_rt.errors import require_choice
 from bayes_rt.renewal.fit import Fit
 from bayes_rt.stored import read_tree
@@ -18,9 +19,9 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Returns
     -------
-    Fit
+    Fit or CompartmentalFit
     """
     tree = read_tree(path)
-    kinds = {each.kind: each for each in (Fit,)}
+    kinds = {each.kind: each for each in (Fit, CompartmentalFit)}
     require_choice("kind of fit", tree.attrs.get("kind"), kinds)
     return kinds[tree.attrs["kind"]](tree)

@@ -1,0 +1,1 @@
+"""SIR and its family: definitions, solvers, analysis and fitting."""

@@ -1,0 +1,243 @@
+"""Fitting a compartmental model: from counts and a specification to a `CompartmentalFit`."""
+
+import os
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from bayes_rt.compartments.definition import definition_of
+from bayes_rt.compartments.draws import observed_group, posterior_groups, prior_groups
+from bayes_rt.compartments.evidence import misfits, weighting_disagrees
+from bayes_rt.compartments.guide import no_guide
+from bayes_rt.compartments.result import CompartmentalFit
+from bayes_rt.compartments.search import MOST_SUBSTEPS, Mode, find_mode
+from bayes_rt.compartments.setup import Setup, set_up
+from bayes_rt.compartments.spec import CompartmentalModel, compartmental_model
+from bayes_rt.compartments.weighting import weighted_r0
+from bayes_rt.data.cases import Cases
+from bayes_rt.data.reader import read_cases
+from bayes_rt.errors import InputError, NotEstimableError, require_between
+from bayes_rt.renewal.estimate import MOST_HORIZON
+from bayes_rt.sampling.cache import compiled
+from bayes_rt.sampling.diagnostics import Diagnostics, diagnose
+from bayes_rt.sampling.driver import run, with_retry
+from bayes_rt.sampling.settings import Sampling
+from bayes_rt.stored import cases_dataset, make_tree
+
+# The solver may move the curve by this many sds of the counts, summed in squares over them all.
+STEP_TOLERANCE = 0.05
+
+
+def fit(
+    kind: Any,
+    cases: Any,
+    *,
+    model: Any = None,
+    population: float | None = None,
+    observed: str | None = None,
+    priors: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | None = None,
+    reporting_fraction: Any = None,
+    rt: Any = None,
+    likelihood: str | None = None,
+    deaths: Any = None,
+    recoveries: Any = None,
+    series: Mapping[str, Any] | None = None,
+    horizon: int = 14,
+    weighted_draws: int = 20_000,
+    sampler: str = "nuts",
+    chains: int | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    cores: int | None = None,
+    seed: int | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> CompartmentalFit:
+    """Infer the rates and R_0 of a compartmental model, and project it.
+
+    Parameters
+    ----------
+    kind : str, path, Compartments or CompartmentalModel
+        "sir", "sird", "seir", "sis", "sirs" or "sis-saturating"; or a preset, a TOML file, a
+        definition or a specification.
+    cases : Cases, or anything that `read_cases` takes
+    model : str, path or CompartmentalModel, optional
+        Supplies everything but the flows, which stay those of `kind`.
+    population, observed, priors, initial, reporting_fraction, rt, likelihood
+        Replace those parts of the model; see `CompartmentalModel`.
+    deaths, recoveries : optional
+        More counts: another column of the same source, or another source.
+    series : dict, optional
+        Any others, by a name in the model's `counts` or by a compartment's name.
+    horizon : int, default 14
+        Days to project.
+    weighted_draws : int, default 20,000
+        Prior draws to weight, as a check on E[R_0] where beta is constant. 0 skips the check.
+    sampler, chains, draws, tune, cores, seed, progress
+        As for `estimate`.
+    **options
+        For `read_cases`. They apply to every series.
+
+    Returns
+    -------
+    CompartmentalFit
+        Check `converged`, and read `answer()`: it says what the data could not tell.
+
+    Raises
+    ------
+    InputError
+        For bad input; `NotEstimableError` if there are too few cases.
+    """
+    spec = compartmental_model(
+        kind if model is None else model,
+        compartments=definition_of(kind),
+        population=population,
+        observed=observed,
+        priors=priors,
+        initial=initial,
+        reporting_fraction=reporting_fraction,
+        rt=rt,
+        likelihood=likelihood,
+    )
+    sizes = {"chains": chains, "draws": draws, "tune": tune or 400, "cores": cores}
+    settings = Sampling.of(
+        sampler=sampler, seed=seed, progress=progress, adaptation="low_rank", **sizes
+    )
+    require_between("horizon", horizon, 0, MOST_HORIZON)
+    require_between("weighted_draws", weighted_draws, 0, 1e7)
+    others = {"deaths": deaths, "recoveries": recoveries, **(series or {})}
+    given = _read_series(spec, cases, others, options)
+    with threadpool_limits(1):
+        return _fit(given, set_up(given, spec), int(horizon), int(weighted_draws), settings)
+
+
+def pymc_model(model: Any, cases: Any, series: Mapping[str, Any] | None = None) -> Any:
+    """Return the `pm.Model`, to extend or to sample in your own way.
+
+    Parameters
+    ----------
+    model : str, path or CompartmentalModel
+        It must have a population.
+    cases, series
+        As for `fit`. The model's one observed variable, `cases`, holds every series in turn.
+    """
+    spec = compartmental_model(model)
+    setup = set_up(_read_series(spec, cases, series or {}, {}), spec)
+    mode = find_mode(setup, np.random.default_rng(0))
+    return setup.problem(no_guide(setup), 2 * mode.substeps).model()
+
+
+def _read_series(
+    model: CompartmentalModel, cases: Any, others: Mapping[str, Any], options: dict[str, Any]
+) -> dict[str, Cases]:
+    equations = model.compartments.equations
+
+    def read(name: str, source: Any, chosen: dict[str, Any]) -> Cases:
+        is_stock = equations.counted(model.counted(name))[: len(equations.states)].any()
+        if is_stock and not isinstance(source, Cases):
+            # A head count has no backlog to catch up on.
+            chosen = chosen | {"reporting": "as-given"}
+        return read_cases(source, **chosen)
+
+    found = {"cases": read("cases", cases, options)}
+    shared = {name: value for name, value in options.items() if name not in ("count", "imported")}
+    for name, source in others.items():
+        if name == "cases" or not name.isidentifier():
+            raise InputError(f"A series cannot be called '{name}'. Name it in the model's counts.")
+        if isinstance(source, str) and "://" not in source and not Path(source).is_file():
+            if not isinstance(cases, str | os.PathLike) and not hasattr(cases, "columns"):
+                raise InputError(f"There is no file {source}, and the cases have no columns.")
+            found[name] = read(name, cases, shared | {"count": source})
+        elif source is not None:
+            found[name] = read(name, source, {} if isinstance(source, Cases) else shared)
+    return found
+
+
+def _fit(
+    given: dict[str, Cases], setup: Setup, horizon: int, weighted_draws: int, settings: Sampling
+) -> CompartmentalFit:
+    rng, cases = np.random.default_rng(settings.seed), given["cases"]
+    priors = prior_groups(setup, rng)
+    began = time.process_time()
+    mode = find_mode(setup, rng)
+    spent, found = time.process_time() - began, {"substeps": mode.substeps}
+
+    def attempt(tried: Sampling) -> tuple[tuple[dict, dict], Diagnostics]:
+        substeps, steps, seconds = found["substeps"], 0, 0.0
+        while True:
+            result = run(compiled(setup.problem(mode.guide, substeps)), mode.position, tried)
+            steps, seconds = steps + result.leapfrog_steps, seconds + result.cpu_seconds
+            groups, error, unfinished = posterior_groups(
+                setup, mode.guide, substeps, result.positions, horizon, rng
+            )
+            if error < STEP_TOLERANCE:
+                break
+            if (substeps := 2 * substeps) > MOST_SUBSTEPS:
+                raise NotEstimableError(
+                    "The rates that these counts call for are too fast to solve. Rates are per "
+                    "day: check the priors, --observed and --population."
+                )
+        found["substeps"] = substeps
+        diagnostics = _diagnose(setup, groups["posterior"], result.statistics, tried.sampler)
+        facts = {"substeps": substeps, "step_error": error, "unfinished": unfinished}
+        facts["other_modes"] = _unvisited(mode, result.positions)
+        groups["sample_stats"] = result.statistics
+        return (groups, facts), replace(
+            diagnostics, leapfrog_steps=steps, sampling_cpu_seconds=seconds
+        )
+
+    (groups, facts), diagnostics = with_retry(attempt, settings, spent)
+    groups |= priors | {"observed_data": observed_group(setup)}
+    groups["constant_data"] = cases_dataset(cases)
+    if weighted_draws and not setup.model.rt:
+        weighted = weighted_r0(setup, facts["substeps"], weighted_draws, rng)
+        r0 = groups["posterior"]["r0"].to_numpy()
+        disagrees = weighting_disagrees(weighted, r0, diagnostics.min_ess)
+        facts["weighted_r0"] = weighted | {"disagrees": disagrees}
+    notes = [f"{name}: {note}" for name, x in given.items() for note in x.notes if name != "cases"]
+    tree = make_tree(
+        CompartmentalFit.kind,
+        groups,
+        cases,
+        settings,
+        diagnostics,
+        model=setup.model.to_dict(),
+        assumptions=setup.model.assumptions(),
+        notes=[*cases.notes, *notes, *setup.notes],
+        misfits=misfits(groups, rng),
+        **facts,
+    )
+    return CompartmentalFit(tree)
+
+
+def _diagnose(setup: Setup, posterior: xr.Dataset, statistics: Any, sampler: str) -> Diagnostics:
+    draws = {str(name): each.to_numpy() for name, each in posterior.data_vars.items()}
+    if not setup.model.rt:
+        # It follows from the rates, and is smooth.
+        draws["rt"] = draws["rt"][..., ::-7]
+    main = ["beta", "r0", *setup.equations.rates] + ["rt"] * bool(setup.model.rt)
+    # The peak's day moves in steps, and can be the same in most draws.
+    others = [x for name, x in draws.items() if name not in (*main, "peak_day", "beta_t")]
+    varying = [
+        [x for x in part if np.ptp(x, (0, 1)).max() > 1e-9 * np.abs(x).max()]
+        for part in ([draws[name] for name in main], others)
+    ]
+    return diagnose(varying[0] or [draws["r0"]], varying[1], statistics, sampler)
+
+
+def _unvisited(mode: Mode, positions: NDArray) -> bool:
+    """Whether the search found another high summit that no chain came near."""
+    flat = positions.reshape(-1, len(mode.position))
+    if not mode.rivals:
+        return False
+    precision = np.linalg.pinv(np.atleast_2d(np.cov(flat.T)))
+    gaps = (flat - rival for rival in mode.rivals)
+    return any(((gap @ precision) * gap).sum(axis=1).min() > len(mode.position) for gap in gaps)

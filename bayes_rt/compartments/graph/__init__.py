@@ -1,0 +1,1 @@
+"""The parts that are compiled: the solver and the PyMC graph."""

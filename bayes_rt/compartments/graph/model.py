@@ -1,0 +1,90 @@
+"""A compartmental model as a PyMC graph.
+
+Counts fix the growth rate and the first incidence far better than any one rate, which leaves
+thin, curved ridges in the posterior. So the sampler's unknowns are multiples of the values that
+keep those two at the guide's. The change of variables is exact, whatever the guide.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayes_rt.compartments.equations import GROWTH, Equations, evaluate
+from bayes_rt.compartments.graph.solver import solver
+from bayes_rt.renewal.graph.model import add_course
+from bayes_rt.renewal.rt_base import RtPrior
+
+
+def add_compartmental_model(
+    equations: Equations,
+    formulas: Mapping[str, Any],
+    family: type[RtPrior] | None,
+    parts: dict[str, Any],
+) -> None:
+    """Add the rates, the solution and the counts' likelihood to the open model."""
+    for name, formula in formulas.items():
+        parts[name] = evaluate(formula, parts, pt)
+    spread = parts["overdispersion"] ** 2 if "overdispersion" in parts else parts.get("inverse_phi")
+    beta = _varying(equations, family, spread, parts) if family else _constant(equations, parts)
+
+    for state in equations.infectious:
+        if f"initial_{state}_raw" in parts:
+            leaving = evaluate(equations.leaving[state], parts, pt)
+            arriving = leaving * positive(1 + parts["growth"][0] / leaving)
+            _move(f"initial_{state}", -parts["moves_initial"] * pt.log(arriving), parts)
+    others = [pt.as_tensor(parts.get(f"initial_{state}", 0.0)) for state in equations.states[1:]]
+    totals, _ = solver(equations)(
+        beta,
+        pt.stack([parts[name] for name in (*equations.rates, "N")]),
+        pt.stack([parts["N"] - sum(others), *others]),
+        *(parts[name] for name in ("counted", "period", "counts", "substeps")),
+    )
+    expected = totals * (1 + parts["partly_reported"] * (parts["reporting_fraction"] - 1))
+    pm.Deterministic("expected", expected, dims="count")
+    observed = {"observed": parts["counts"], "dims": "count"}
+    if spread is None:
+        pm.Poisson("cases", expected, **observed)
+    else:
+        pm.NegativeBinomial("cases", expected, (1 / spread)[parts["series_of_count"]], **observed)
+
+
+def positive(value: Any) -> Any:
+    """Return nearly the value itself above 0.2, and something positive below."""
+    return (value + (value**2 + 0.01) ** 0.5) / 2
+
+
+def _move(name: str, log_factor: Any, parts: dict[str, Any]) -> None:
+    """Define a parameter as a multiple of its raw unknown, and hand it the unknown's prior."""
+    raw = parts[f"{name}_raw"]
+    parts[name] = pm.Deterministic(name, raw * pt.exp(log_factor))
+    prior = pm.Deterministic(f"{name}_log_prior", pm.logp(raw, parts[name]))
+    pm.Potential(f"{name}_moved", prior + log_factor - pm.logp(raw, raw))
+
+
+def _log_r(equations: Equations, growth: Any, parts: dict[str, Any]) -> Any:
+    return pt.log(positive(evaluate(equations.r_of_growth, parts | {GROWTH.name: growth}, pt)))
+
+
+def _constant(equations: Equations, parts: dict[str, Any]) -> Any:
+    duration = evaluate(equations.duration, parts, pt)
+    log_r = _log_r(equations, parts["growth"][0], parts)
+    for name, log_factor in (("r0", log_r), ("beta", log_r - pt.log(duration))):
+        if f"{name}_raw" in parts:
+            _move(name, parts["moves_beta"] * log_factor, parts)
+    beta = parts["r0"] / duration if "r0" in parts else parts["beta"]
+    return pt.full_like(parts["growth"], beta)
+
+
+def _varying(
+    equations: Equations, family: type[RtPrior], spread: Any, parts: dict[str, Any]
+) -> Any:
+    # Noisier counts say less about R, and so do counts of a slower infection.
+    noise = parts["poisson_variance"] + (0.0 if spread is None else spread)
+    generation = evaluate(equations.generation_time, parts | {GROWTH.name: 0.0}, pt)
+    strength = (parts["guide_variance"] / noise).sum() * parts["guide_generation"] / generation
+    reference = parts["anchor"] + _log_r(equations, parts["growth"], parts)
+    _, ratio, _ = add_course(family, parts, strength, -reference)
+    beta = ratio * pt.exp(reference) / evaluate(equations.duration, parts, pt)
+    return pm.Deterministic("beta_t", beta, dims="date")
