@@ -24,7 +24,7 @@ _WORDS = {
     "beta": "beta, per day",
     "r0": "R_0",
     "r_effective": "R_e on day 0",
-    "growth_rate": "Growth rate on day 0, per day",
+    "growth_rate": "Daily growth rate of a few cases among day 0's susceptible",
     "herd_immunity": "Herd-immunity threshold, as a share",
     "peak_size": "Most infectious at one time",
     "peak_day": "Day of that peak",
@@ -44,7 +44,8 @@ class Analysis:
     Attributes
     ----------
     beta, r0, r_effective, growth_rate : float
-        R_0 is for a wholly susceptible population; the last two are for day 0.
+        R_0 is for a wholly susceptible population; the last two are for a few cases among
+        those susceptible on day 0.
     herd_immunity : float
         The immune share at which a few cases no longer grow: 1 - 1/R_0, or 0.
     equilibria : DataFrame
@@ -218,7 +219,7 @@ def ending(scenario: Scenario) -> dict[str, float]:
         y, top = solved.y[:, -1], int((infectious @ solved.y[:states]).argmax())
         around = solved.t[max(top - 1, 0)], solved.t[min(top + 1, len(solved.t) - 1)]
         found = optimize.minimize_scalar(
-            lambda t: -infectious @ solved.sol(t)[:states], bounds=around, options={"xatol": 1e-9}
+            lambda t: -solved.sol(t)[:states] @ infectious, bounds=around, options={"xatol": 1e-9}
         )
         if top or equations.slope(scenario.start, rates)[:states] @ infectious > 0:
             peak = max(peak, (float(-found.fun), float(found.x)))

@@ -33,6 +33,7 @@ from bayes_rt.stored import cases_dataset, make_tree
 
 # The solver may move the curve by this many sds of the counts, summed in squares over them all.
 STEP_TOLERANCE = 0.05
+_TUNE = 400
 
 
 def fit(
@@ -107,9 +108,17 @@ def fit(
         rt=rt,
         likelihood=likelihood,
     )
-    sizes = {"chains": chains, "draws": draws, "tune": tune or 400, "cores": cores}
     settings = Sampling.of(
-        sampler=sampler, seed=seed, progress=progress, adaptation="low_rank", **sizes
+        sampler=sampler,
+        chains=chains,
+        draws=draws,
+        tune=_TUNE if tune is None else tune,
+        cores=cores,
+        seed=seed,
+        progress=progress,
+        target_accept=0.9,
+        # A few rates are strongly correlated; a whitened course has many unknowns that are not.
+        adaptation="diag" if spec.rt else "low_rank",
     )
     require_between("horizon", horizon, 0, MOST_HORIZON)
     require_between("weighted_draws", weighted_draws, 0, 1e7)
@@ -226,11 +235,13 @@ def _diagnose(setup: Setup, posterior: xr.Dataset, statistics: Any, sampler: str
     main = ["beta", "r0", *setup.equations.rates] + ["rt"] * bool(setup.model.rt)
     # The peak's day moves in steps, and can be the same in most draws.
     others = [x for name, x in draws.items() if name not in (*main, "peak_day", "beta_t")]
-    varying = [
-        [x for x in part if np.ptp(x, (0, 1)).max() > 1e-9 * np.abs(x).max()]
-        for part in ([draws[name] for name in main], others)
-    ]
-    return diagnose(varying[0] or [draws["r0"]], varying[1], statistics, sampler)
+    estimates = _varying([draws[name] for name in main]) or [draws["r0"]]
+    return diagnose(estimates, _varying(others), statistics, sampler)
+
+
+def _varying(arrays: list[NDArray]) -> list[NDArray]:
+    """Leave out what is fixed, but for rounding."""
+    return [x for x in arrays if np.ptp(x, axis=(0, 1)).max() > 1e-9 * np.abs(x).max()]
 
 
 def _unvisited(mode: Mode, positions: NDArray) -> bool:

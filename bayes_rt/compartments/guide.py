@@ -11,27 +11,32 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from bayes_rt.compartments.equations import GROWTH, evaluate
+from bayes_rt.compartments.graph import positive, turnover
 from bayes_rt.compartments.outbreaks import Outbreaks
 from bayes_rt.compartments.setup import Setup
 from bayes_rt.renewal import guide_columns as column
 
 Guide = dict[str, Any]
-_DAILY = ("growth", "anchor", "guide", "stock_weights", "outside")
+_LEAST_RESPONSE = 0.05
+_DAILY = ("growth", "anchor", "lag", "guide", "stock_weights", "outside")
 
 
 def no_guide(setup: Setup) -> Guide:
     """Return the guide that says nothing, under which every unknown follows its prior."""
     days, series = len(setup.dates), len(setup.series)
-    guide = {"growth": np.zeros(days), "moves_beta": 0.0, "moves_initial": 0.0}
+    guide = {"growth": np.zeros(days), "guided": 0.0, "keeps_flux": 0.0}
     if not setup.model.rt:
         return guide
     # With no generation time, the renewal kernel is a linear whitening of log R and no more.
     return guide | {
         "anchor": np.zeros(days),
+        "lag": np.zeros(days),
         "guide": np.zeros((days, column.COLUMNS)),
         "guide_generation": 1.0,
         "guide_variance": np.ones(series),
         "poisson_variance": np.ones(series),
+        "seed_weights": np.zeros(len(setup.equations.infected)),
+        "seed_centre": 0.0,
         "seed_guide": np.zeros(4),
         "stock_weights": np.zeros((days, 1)),
         "generation": np.zeros(0),
@@ -76,12 +81,29 @@ def make_guide(setup: Setup, outbreak: Outbreaks, spread: NDArray) -> Guide:
     expected = {name: x.totals(outbreak.expected(name)[0]) for name, x in setup.series.items()}
     guide = _approximate(setup, rates, growth, expected, spread)
     r0 = outbreak.beta[:, 0] * evaluate(equations.duration, rates)
-    # The graph keeps its own R positive in this way.
-    return guide | {"anchor": np.log(2 * r0 / (r + np.hypot(r, 0.1)))}
+    people = outbreak.start[: len(equations.states), 0][equations.among(equations.infected)]
+    response = np.maximum(guide["guide"][:, column.RESPONSE], _LEAST_RESPONSE)
+    lag = guide["keeps_flux"] / response
+    heads = np.log(turnover(evaluate(equations.leaving[equations.infectious[0]], rates), growth))
+    # The anchor makes the graph's reference pass through this outbreak.
+    anchor = np.log(r0 / positive(r)) + lag * np.diff(heads, prepend=heads[0])
+    return guide | {
+        "anchor": anchor,
+        "lag": lag,
+        "seed_weights": people / people.sum() / response[0],
+    }
+
+
+def centred(setup: Setup, guide: Guide, reported: Mapping[str, NDArray]) -> Guide:
+    """Return the guide whose reference seed is the one that the compiled model reported."""
+    if not setup.model.rt:
+        return guide
+    seeds = [reported.get(f"initial_{state}_raw", 1.0) for state in setup.equations.infected]
+    return guide | {"seed_centre": guide["seed_weights"] @ np.log(seeds)}
 
 
 def _around(setup: Setup, growth: NDArray) -> Guide:
-    moves = {"moves_beta": 1.0, "moves_initial": float(setup.series["cases"].is_flow)}
+    moves = {"guided": 1.0, "keeps_flux": float(setup.series["cases"].is_flow)}
     return no_guide(setup) | moves | {"growth": growth}
 
 
@@ -91,6 +113,7 @@ def _approximate(
     """Add a Gaussian stand-in for the likelihood. Log prevalence adds up changes in log R."""
     equations, days = setup.equations, len(growth)
     response = 1 / evaluate(equations.generation_time, rates | {GROWTH.name: growth})
+    response[0] = max(response[0], _LEAST_RESPONSE)
     table = np.zeros((days, column.COLUMNS))
     table[:, column.CARRY], table[:, column.RESPONSE] = 1, response
     shares, poisson = np.zeros(len(spread)), np.ones(len(spread))
@@ -101,7 +124,9 @@ def _approximate(
         day = np.rint(series.totals(np.arange(days)) / series.lengths).astype(int)
         # A count of infections also sees the day's own R; a flow sees the stock at midday.
         direct = series.columns[len(equations.states) :][equations.infects].any()
-        on_r = direct - series.is_flow * response[day] / 2
+        # The first day's R also stands for the seed, so that day's count is read on the second.
+        on_r = direct - (series.is_flow / 2 + (day == 0)) * response[day]
+        day = np.maximum(day, 1)
         for power, each in enumerate((column.STOCK_WEIGHT, column.CROSS_WEIGHT, column.R_WEIGHT)):
             table[:, each] += np.bincount(day, weight * on_r**power, days)
         later = np.cumsum(np.bincount(day, residual, days)[::-1])[::-1]

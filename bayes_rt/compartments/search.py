@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.compartments.draws import outbreaks_at, spreads
 from bayes_rt.compartments.equations import evaluate
-from bayes_rt.compartments.guide import Guide, make_guide, no_guide, rough_guide
+from bayes_rt.compartments.guide import Guide, centred, make_guide, no_guide, rough_guide
 from bayes_rt.compartments.outbreaks import Outbreaks
 from bayes_rt.compartments.setup import Setup
 from bayes_rt.errors import NotEstimableError
@@ -55,6 +55,8 @@ def find_mode(setup: Setup, rng: np.random.Generator) -> Mode:
         steps = _substeps(outbreak)
         candidate = compiled(setup.problem(better, steps))
         moved = [_carried(setup, each, density, candidate) for each in summits]
+        better = centred(setup, better, candidate.report(moved[0])["posterior"])
+        candidate = compiled(setup.problem(better, steps))
         found = [climb(candidate, each, _ITERATIONS) for each in moved]
         found.sort(key=candidate, reverse=True)
         if not np.isfinite(candidate(found[0])):

@@ -71,7 +71,7 @@ class Setup:
     @cached_property
     def moved(self) -> list[str]:
         """The parameters that are sampled as multiples of the guide's values."""
-        names = ["r0", "beta", *(f"initial_{state}" for state in self.equations.infectious)]
+        names = ["r0", "beta", *(f"initial_{state}" for state in self.equations.infected)]
         found = (name for name in names if name in self.priors)
         return [name for name in found if self.priors[name].distribution not in ("fixed", "beta")]
 

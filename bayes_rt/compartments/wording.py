@@ -14,6 +14,8 @@ from bayes_rt.summaries import interval_name, percent
 if TYPE_CHECKING:
     from bayes_rt.compartments.result import CompartmentalFit
 
+_FORESEEABLE = 14
+
 
 def answer(fit: "CompartmentalFit", level: float, interval: str, beta_factor: float) -> str:
     """Return what to distrust, the estimates, and what rests on the priors."""
@@ -33,6 +35,10 @@ def answer(fit: "CompartmentalFit", level: float, interval: str, beta_factor: fl
     if beta_factor != 1:
         changed = fit.outcomes(level, interval, beta_factor=beta_factor)
         lines.append(_outlook(fit, changed, f"If beta is {beta_factor:g} times that from now on"))
+    if "peak_day" in rows.index and rows["upper"]["peak_day"] > len(fit.dates) + _FORESEEABLE:
+        lines.append(
+            "That is a what-if, not a forecast: transmission seldom stays the same so long."
+        )
     if fit.about["unfinished"] > 0.05:
         lines.append("The outbreak may last over ten years, and the final size stops there.")
     lines += movement_cautions(fit.movement(), ["r0", *rates[1:], "reporting_fraction"])

@@ -12,6 +12,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_rt.compartments.equations import GROWTH, Equations, evaluate
+from bayes_rt.compartments.graph import positive, turnover
 from bayes_rt.compartments.graph.solver import solver
 from bayes_rt.renewal.graph.model import add_course
 from bayes_rt.renewal.rt_base import RtPrior
@@ -29,11 +30,14 @@ def add_compartmental_model(
     spread = parts["overdispersion"] ** 2 if "overdispersion" in parts else parts.get("inverse_phi")
     beta = _varying(equations, family, spread, parts) if family else _constant(equations, parts)
 
-    for state in equations.infectious:
+    for state in equations.infected:
         if f"initial_{state}_raw" in parts:
-            leaving = evaluate(equations.leaving[state], parts, pt)
-            arriving = leaving * positive(1 + parts["growth"][0] / leaving)
-            _move(f"initial_{state}", -parts["moves_initial"] * pt.log(arriving), parts)
+            flux = evaluate(equations.leaving[state], parts, pt)
+            if state in equations.infectious:
+                flux = turnover(flux, parts["growth"][0])
+            log_factor = parts["keeps_flux"] * pt.log(flux)
+            log_factor += parts["guided"] * pt.log(parts["reporting_fraction"])
+            _move(f"initial_{state}", -log_factor, parts)
     others = [pt.as_tensor(parts.get(f"initial_{state}", 0.0)) for state in equations.states[1:]]
     totals, _ = solver(equations)(
         beta,
@@ -48,11 +52,6 @@ def add_compartmental_model(
         pm.Poisson("cases", expected, **observed)
     else:
         pm.NegativeBinomial("cases", expected, (1 / spread)[parts["series_of_count"]], **observed)
-
-
-def positive(value: Any) -> Any:
-    """Return nearly the value itself above 0.2, and something positive below."""
-    return (value + (value**2 + 0.01) ** 0.5) / 2
 
 
 def _move(name: str, log_factor: Any, parts: dict[str, Any]) -> None:
@@ -72,7 +71,7 @@ def _constant(equations: Equations, parts: dict[str, Any]) -> Any:
     log_r = _log_r(equations, parts["growth"][0], parts)
     for name, log_factor in (("r0", log_r), ("beta", log_r - pt.log(duration))):
         if f"{name}_raw" in parts:
-            _move(name, parts["moves_beta"] * log_factor, parts)
+            _move(name, parts["guided"] * log_factor, parts)
     beta = parts["r0"] / duration if "r0" in parts else parts["beta"]
     return pt.full_like(parts["growth"], beta)
 
@@ -85,6 +84,14 @@ def _varying(
     generation = evaluate(equations.generation_time, parts | {GROWTH.name: 0.0}, pt)
     strength = (parts["guide_variance"] / noise).sum() * parts["guide_generation"] / generation
     reference = parts["anchor"] + _log_r(equations, parts["growth"], parts)
+    # The same incidence takes fewer infectious people on days when they turn over faster.
+    leaving = evaluate(equations.leaving[equations.infectious[0]], parts, pt)
+    log_turnover = pt.log(turnover(leaving, parts["growth"]))
+    reference -= parts["lag"] * pt.concatenate([[0], log_turnover[1:] - log_turnover[:-1]])
+    # A larger seed raises every later count, as a first day with a larger R would.
+    seeds = [parts.get(f"initial_{state}_raw", 1.0) for state in equations.infected]
+    surplus = sum(parts["seed_weights"][i] * pt.log(seed) for i, seed in enumerate(seeds))
+    reference -= parts["first_day"] * (surplus - parts["seed_centre"])
     _, ratio, _ = add_course(family, parts, strength, -reference)
     beta = ratio * pt.exp(reference) / evaluate(equations.duration, parts, pt)
     return pm.Deterministic("beta_t", beta, dims="date")
