@@ -116,7 +116,7 @@ def fit(
         cores=cores,
         seed=seed,
         progress=progress,
-        target_accept=0.9,
+        target_accept=0.95 if spec.rt else 0.9,
         # A few rates are strongly correlated; a whitened course has many unknowns that are not.
         adaptation="diag" if spec.rt else "low_rank",
     )

@@ -58,7 +58,7 @@ class CompartmentalFit(StoredFit):
         Where beta varies, `beta`, `r0` and `growth_rate` are those of the first day.
         """
         table = super().parameters(level, interval)
-        own = self.movement()["flag"].reindex(table.index, fill_value="")
+        own = self._movement["flag"].reindex(table.index, fill_value="")
         return table.assign(flag=_joined(table["flag"], own))
 
     def movement(self) -> pd.DataFrame:
@@ -67,6 +67,10 @@ class CompartmentalFit(StoredFit):
         `sd_ratio` is the posterior's sd over the prior's: near 1, the data said nothing.
         `shift` is the change in the mean, in prior sds.
         """
+        return self._marked(self._movement)
+
+    @cached_property
+    def _movement(self) -> pd.DataFrame:
         return movement(self._scalars("prior"), self._scalars("posterior"))
 
     def summary(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
@@ -86,7 +90,7 @@ class CompartmentalFit(StoredFit):
             len(cases),
             not_estimable=~cases.dates.isin(self.dates),
             few_cases=(week < FEW_CASES) & bool(self.model.rt),
-            prior="prior" in self.movement()["flag"].get("gamma", ""),
+            prior="prior" in self._movement["flag"].get("gamma", ""),
         )
         return self._marked(flagged(table.reindex(cases.dates), flags))
 

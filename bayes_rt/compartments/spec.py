@@ -50,7 +50,12 @@ def _with_fractions(priors: Any) -> Any:
 
 
 def _without_zeros(initial: Any) -> Any:
-    return {k: v for k, v in initial.items() if v != 0} if isinstance(initial, Mapping) else initial
+    if not isinstance(initial, Mapping):
+        return initial
+    kept = {state: people for state, people in initial.items() if people != 0}
+    if not kept and initial.keys() & {"E", "I"}:
+        raise InputError("Somebody must be infected on day 0.")
+    return kept
 
 
 _Priors = Annotated[dict[str, PositivePrior], pydantic.BeforeValidator(_with_fractions)]
