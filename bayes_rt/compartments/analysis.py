@@ -223,7 +223,7 @@ def ending(scenario: Scenario) -> dict[str, float]:
         )
         if top or equations.slope(scenario.start, rates)[:states] @ infectious > 0:
             peak = max(peak, (float(-found.fun), float(found.x)))
-    at_risk = equations.among(equations.pairs[k][0] for k in np.flatnonzero(equations.infects))
+    at_risk = equations.among(equations.at_risk)
     return {
         "peak_size": peak[0],
         "peak_day": peak[1],

@@ -62,7 +62,7 @@ def as_compartments(given: Any) -> Compartments:
         require_choice("kind of model", given.lower(), KINDS)
         return Compartments(flows=KINDS[given.lower()], name=given.lower())
     if isinstance(given, Mapping):
-        return Compartments(**given) if "flows" in given else Compartments(flows=given)
+        return Compartments(**given) if "flows" in given else Compartments(flows=dict(given))
     if not isinstance(given, Compartments):
         raise InputError(f"{given!r} is not a kind of model or a table of flows.")
     return given

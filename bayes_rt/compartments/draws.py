@@ -1,6 +1,7 @@
 """From sampled positions to the groups of a fit: rates, outcomes and projections."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -80,7 +81,7 @@ class _Labels:
             self.coords[self.dims[name][0]] = series.dates
 
     def split(self, arrays: Values) -> dict[str, NDArray]:
-        return {name: x.reshape(self.chains, -1, *x.shape[1:]) for name, x in arrays.items()}
+        return {name: np.array(np.split(x, self.chains)) for name, x in arrays.items()}
 
     def __call__(self, arrays: Values) -> xr.Dataset:
         return dataset(self.split(arrays), self.dims, self.coords)
@@ -171,7 +172,8 @@ def prior_groups(setup: Setup, rng: np.random.Generator) -> dict[str, xr.Dataset
 
 def observed_group(setup: Setup) -> xr.Dataset:
     """Return the counts that were scored, with the days that each adds up."""
-    variables, coords = {}, {}
+    variables: dict[str, Any] = {}
+    coords: dict[str, Any] = {}
     for name, series in setup.series.items():
         dim = of_series("report_date", name)
         variables[name] = (dim, series.counts)

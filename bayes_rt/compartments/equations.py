@@ -62,6 +62,7 @@ class Equations:
             [[(state == to) - (state == of) for of, to in self.pairs] for state in self.states]
         )
         self.infects = np.array([flow.has(BETA) for flow in self.flows])
+        self.at_risk = {source for source, _ in compress(self.pairs, self.infects)}
         self._check()
         self.infectious = self._infectious()
         self.infected = tuple(
@@ -85,9 +86,8 @@ class Equations:
 
     def _infectious(self) -> tuple[str, ...]:
         """Return the compartments of which one person, among the susceptible, infects others."""
-        sources = {self.pairs[k][0] for k in np.flatnonzero(self.infects)}
-        empty = {x: 0 for x in self.symbols if x.name not in sources}
-        total = sum(self.flows[k] for k in np.flatnonzero(self.infects))
+        empty = {x: 0 for x in self.symbols if x.name not in self.at_risk}
+        total = sympy.Add(*compress(self.flows, self.infects))
         slopes = {x.name: total.diff(x).subs(empty) for x in empty}
         if any(slope.has(sympy.zoo, sympy.nan) for slope in slopes.values()) or not any(
             slope != 0 for slope in slopes.values()
@@ -105,8 +105,7 @@ class Equations:
     @cached_property
     def burns_out(self) -> bool:
         """Whether nobody is infected twice, so that every outbreak has a final size."""
-        sources = {self.pairs[k][0] for k in np.flatnonzero(self.infects)}
-        return not self._reached(self.infected, ~self.infects) & sources
+        return not self._reached(self.infected, ~self.infects) & self.at_risk
 
     def circulates(self, flowing: NDArray) -> bool:
         """Whether the chosen flows make everyone susceptible again."""

@@ -35,7 +35,7 @@ def no_guide(setup: Setup) -> Guide:
         "guide_generation": 1.0,
         "guide_variance": np.ones(series),
         "poisson_variance": np.ones(series),
-        "seed_weights": np.zeros(len(setup.equations.infected)),
+        "seed_weight": 0.0,
         "seed_centre": 0.0,
         "seed_guide": np.zeros(4),
         "stock_weights": np.zeros((days, 1)),
@@ -81,25 +81,25 @@ def make_guide(setup: Setup, outbreak: Outbreaks, spread: NDArray) -> Guide:
     expected = {name: x.totals(outbreak.expected(name)[0]) for name, x in setup.series.items()}
     guide = _approximate(setup, rates, growth, expected, spread)
     r0 = outbreak.beta[:, 0] * evaluate(equations.duration, rates)
-    people = outbreak.start[: len(equations.states), 0][equations.among(equations.infected)]
+    people = {
+        state: outbreak.start[equations.states.index(state), 0] for state in equations.infected
+    }
+    free = sum(each for state, each in people.items() if f"initial_{state}" in setup.moved)
     response = np.maximum(guide["guide"][:, column.RESPONSE], _LEAST_RESPONSE)
     lag = guide["keeps_flux"] / response
     heads = np.log(turnover(evaluate(equations.leaving[equations.infectious[0]], rates), growth))
     # The anchor makes the graph's reference pass through this outbreak.
     anchor = np.log(r0 / positive(r)) + lag * np.diff(heads, prepend=heads[0])
-    return guide | {
-        "anchor": anchor,
-        "lag": lag,
-        "seed_weights": people / people.sum() / response[0],
-    }
+    weight = free / sum(people.values()) / response[0]
+    return guide | {"anchor": anchor, "lag": lag, "seed_weight": weight}
 
 
-def centred(setup: Setup, guide: Guide, reported: Mapping[str, NDArray]) -> Guide:
+def centred(setup: Setup, guide: Guide, reported: Mapping[str, Any]) -> Guide:
     """Return the guide whose reference seed is the one that the compiled model reported."""
-    if not setup.model.rt:
+    seeds = [name for name in setup.moved if name.startswith("initial_")]
+    if not setup.model.rt or not seeds:
         return guide
-    seeds = [reported.get(f"initial_{state}_raw", 1.0) for state in setup.equations.infected]
-    return guide | {"seed_centre": guide["seed_weights"] @ np.log(seeds)}
+    return guide | {"seed_centre": np.log(reported[f"{seeds[-1]}_raw"])}
 
 
 def _around(setup: Setup, growth: NDArray) -> Guide:

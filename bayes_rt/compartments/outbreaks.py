@@ -92,7 +92,7 @@ class Outbreaks:
         # A rise to a plateau has no peak.
         return (found if np.mean(self._infectious(y) < 0.99 * peak[0]) > 0.95 else {}), 0.0
 
-    def _infectious(self, y: NDArray) -> NDArray:
+    def _infectious(self, y: NDArray) -> Any:
         return sum(y[self.equations.states.index(state)] for state in self.equations.infectious)
 
     @cached_property

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import optimize
 
 from bayes_rt.compartments.draws import outbreaks_at, spreads
 from bayes_rt.compartments.equations import evaluate
@@ -81,14 +82,19 @@ def _substeps(outbreak: Outbreaks) -> int:
 
 def _carried(setup: Setup, position: NDArray, old: Density, new: Density) -> NDArray:
     """Return the position at which, under a new guide, the parameters are what they were."""
-    before, after = (each.report(position)["posterior"] for each in (old, new))
-    carried = position.copy()
-    for variable, part in new.slices.items():
-        if (name := variable.name.removesuffix("_raw")) in setup.moved:
-            with np.errstate(all="ignore"):
-                carried[part] += np.nan_to_num(np.log(before[name] / after[name]))
-        elif name == "noise":
-            carried[part] = 0
+    parts = {variable.name: part for variable, part in new.slices.items()}
+    carried, places = position.copy(), [parts[f"{name}_raw"].start for name in setup.moved]
+    carried[parts.get("noise", slice(0))] = 0
+    before = old.report(position)["posterior"]
+
+    def misfit(raw: NDArray) -> list:
+        carried[places] = raw
+        after = new.report(carried)["posterior"]
+        return [np.log(after[name] / before[name]) for name in setup.moved]
+
+    if places:
+        with np.errstate(all="ignore"):
+            carried[places] = optimize.root(misfit, position[places]).x
     return carried
 
 

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -66,7 +67,7 @@ def write_fit(
         headline["scenario"] = {"beta_factor": beta_factor, **changed}
 
     image, answer = png(fit.plot(beta_factor)), fit.answer(level, interval, beta_factor)
-    pairs = {
+    pairs: dict[str, Any] = {
         each: tuple(fit.idata[group][each].to_numpy().ravel() for group in ("prior", "posterior"))
         for each in tables["movement.csv"].index
         if each in fit.idata["prior"]

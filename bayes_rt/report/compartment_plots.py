@@ -48,7 +48,7 @@ def _draw_series(axes: Axes, fit: CompartmentalFit, name: str, beta_factor: floa
     """Draw counts per day, so that periods of any length share one scale."""
     observed = fit.idata["observed_data"][name]
     dates, days = (
-        observed[observed.dims[0]].to_index(),
+        observed[of_series("report_date", name)].to_index(),
         observed[of_series("days", name)].to_numpy(),
     )
     tables = [summarise(fit.idata["posterior_predictive"][name].to_numpy() / days, dates)]

@@ -9,5 +9,5 @@ def positive(value: Any) -> Any:
 
 
 def turnover(leaving: Any, growth: Any) -> Any:
-    """Return the daily arrivals, per head, of a compartment that is left and grows at these rates."""
+    """Return the daily arrivals per head in a compartment that is left, and grows, so fast."""
     return leaving * positive(1 + growth / leaving)

@@ -29,15 +29,7 @@ def add_compartmental_model(
         parts[name] = evaluate(formula, parts, pt)
     spread = parts["overdispersion"] ** 2 if "overdispersion" in parts else parts.get("inverse_phi")
     beta = _varying(equations, family, spread, parts) if family else _constant(equations, parts)
-
-    for state in equations.infected:
-        if f"initial_{state}_raw" in parts:
-            flux = evaluate(equations.leaving[state], parts, pt)
-            if state in equations.infectious:
-                flux = turnover(flux, parts["growth"][0])
-            log_factor = parts["keeps_flux"] * pt.log(flux)
-            log_factor += parts["guided"] * pt.log(parts["reporting_fraction"])
-            _move(f"initial_{state}", -log_factor, parts)
+    _add_seeds(equations, parts)
     others = [pt.as_tensor(parts.get(f"initial_{state}", 0.0)) for state in equations.states[1:]]
     totals, _ = solver(equations)(
         beta,
@@ -60,6 +52,28 @@ def _move(name: str, log_factor: Any, parts: dict[str, Any]) -> None:
     parts[name] = pm.Deterministic(name, raw * pt.exp(log_factor))
     prior = pm.Deterministic(f"{name}_log_prior", pm.logp(raw, parts[name]))
     pm.Potential(f"{name}_moved", prior + log_factor - pm.logp(raw, raw))
+
+
+def _raw_seeds(equations: Equations, parts: dict[str, Any]) -> dict[str, Any]:
+    names = {state: f"initial_{state}_raw" for state in equations.infected}
+    return {state: parts[name] for state, name in names.items() if name in parts}
+
+
+def _add_seeds(equations: Equations, parts: dict[str, Any]) -> None:
+    """Add the first infected. Under a guide, the last unknown is their level, the rest ratios."""
+    if not (seeds := _raw_seeds(equations, parts)):
+        return
+    leaving = {state: evaluate(equations.leaving[state], parts, pt) for state in seeds}
+    arriving = {state: turnover(rate, parts["growth"][0]) for state, rate in leaving.items()}
+    *_, last = seeds
+    ratios = seeds | {last: 1.0}
+    mean = sum(ratios[x] / arriving[x] for x in seeds) / sum(1 / arriving[x] for x in seeds)
+    for state in seeds:
+        # On the log scale this is two shears, whose Jacobian is 1.
+        level = 1.0 if state == last else seeds[last]
+        log_factor = parts["guided"] * pt.log(level / mean / parts["reporting_fraction"])
+        flux = (arriving if state in equations.infectious else leaving)[state]
+        _move(f"initial_{state}", log_factor - parts["keeps_flux"] * pt.log(flux), parts)
 
 
 def _log_r(equations: Equations, growth: Any, parts: dict[str, Any]) -> Any:
@@ -89,9 +103,9 @@ def _varying(
     log_turnover = pt.log(turnover(leaving, parts["growth"]))
     reference -= parts["lag"] * pt.concatenate([[0], log_turnover[1:] - log_turnover[:-1]])
     # A larger seed raises every later count, as a first day with a larger R would.
-    seeds = [parts.get(f"initial_{state}_raw", 1.0) for state in equations.infected]
-    surplus = sum(parts["seed_weights"][i] * pt.log(seed) for i, seed in enumerate(seeds))
-    reference -= parts["first_day"] * (surplus - parts["seed_centre"])
+    if seeds := _raw_seeds(equations, parts):
+        surplus = pt.log([*seeds.values()][-1]) - parts["seed_centre"]
+        reference -= parts["first_day"] * parts["seed_weight"] * surplus
     _, ratio, _ = add_course(family, parts, strength, -reference)
     beta = ratio * pt.exp(reference) / evaluate(equations.duration, parts, pt)
     return pm.Deterministic("beta_t", beta, dims="date")

@@ -29,7 +29,7 @@ def _helpers_source(equations: Equations) -> str:
     variables = [*equations.symbols, *rates]
     names = dict(zip([*variables, N], map(sympy.Symbol, given), strict=True))
     slopes = [*(sympy.Matrix(equations.change) * sympy.Matrix(equations.flows)), *equations.flows]
-    weighted = sum(sympy.Symbol(f"w[{i}]") * each for i, each in enumerate(slopes))
+    weighted = sympy.Add(*(sympy.Symbol(f"w[{i}]") * each for i, each in enumerate(slopes)))
 
     def body(expressions: list) -> str:
         lines = (
