@@ -33,7 +33,9 @@ from bayes_rt.stored import cases_dataset, make_tree
 
 # The solver may move the curve by this many sds of the counts, summed in squares over them all.
 STEP_TOLERANCE = 0.05
-_TUNE = 400
+_TUNE, _VARYING_DRAWS = 400, 1500
+# Learning the unknowns' correlations costs the cube of their number.
+_MOST_CORRELATED = 120
 
 
 def fit(
@@ -83,7 +85,7 @@ def fit(
     weighted_draws : int, default 20,000
         Prior draws to weight, as a check on E[R_0] where beta is constant. 0 skips the check.
     sampler, chains, draws, tune, cores, seed, progress
-        As for `estimate`.
+        As for `estimate`. Where beta varies, a chain has 1,500 draws by default.
     **options
         For `read_cases`. They apply to every series.
 
@@ -111,14 +113,12 @@ def fit(
     settings = Sampling.of(
         sampler=sampler,
         chains=chains,
-        draws=draws,
+        draws=_VARYING_DRAWS if draws is None and spec.rt else draws,
         tune=_TUNE if tune is None else tune,
         cores=cores,
         seed=seed,
         progress=progress,
         target_accept=0.95 if spec.rt else 0.9,
-        # A few rates are strongly correlated; a whitened course has many unknowns that are not.
-        adaptation="diag" if spec.rt else "low_rank",
     )
     require_between("horizon", horizon, 0, MOST_HORIZON)
     require_between("weighted_draws", weighted_draws, 0, 1e7)
@@ -177,6 +177,8 @@ def _fit(
     priors = prior_groups(setup, rng)
     began = time.process_time()
     mode = find_mode(setup, rng)
+    if len(mode.position) <= _MOST_CORRELATED:
+        settings = settings.replace(adaptation="low_rank")
     spent, found = time.process_time() - began, {"substeps": mode.substeps}
 
     def attempt(tried: Sampling) -> tuple[tuple[dict, dict], Diagnostics]:

@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from bayes_rt.compartments.equations import GROWTH, evaluate
-from bayes_rt.compartments.graph import positive, turnover
+from bayes_rt.compartments.graph import positive
 from bayes_rt.compartments.outbreaks import Outbreaks
 from bayes_rt.compartments.setup import Setup
 from bayes_rt.renewal import guide_columns as column
 
 Guide = dict[str, Any]
 _LEAST_RESPONSE = 0.05
-_DAILY = ("growth", "anchor", "lag", "guide", "stock_weights", "outside")
+_DAILY = ("growth", "anchor", "guide", "stock_weights", "outside")
 
 
 def no_guide(setup: Setup) -> Guide:
@@ -30,7 +30,6 @@ def no_guide(setup: Setup) -> Guide:
     # With no generation time, the renewal kernel is a linear whitening of log R and no more.
     return guide | {
         "anchor": np.zeros(days),
-        "lag": np.zeros(days),
         "guide": np.zeros((days, column.COLUMNS)),
         "guide_generation": 1.0,
         "guide_variance": np.ones(series),
@@ -80,18 +79,29 @@ def make_guide(setup: Setup, outbreak: Outbreaks, spread: NDArray) -> Guide:
     growth = equations.growth(np.maximum(r, 1e-3), rates)
     expected = {name: x.totals(outbreak.expected(name)[0]) for name, x in setup.series.items()}
     guide = _approximate(setup, rates, growth, expected, spread)
-    r0 = outbreak.beta[:, 0] * evaluate(equations.duration, rates)
-    people = {
-        state: outbreak.start[equations.states.index(state), 0] for state in equations.infected
-    }
-    free = sum(each for state, each in people.items() if f"initial_{state}" in setup.moved)
-    response = np.maximum(guide["guide"][:, column.RESPONSE], _LEAST_RESPONSE)
-    lag = guide["keeps_flux"] / response
-    heads = np.log(turnover(evaluate(equations.leaving[equations.infectious[0]], rates), growth))
+    if setup.series["cases"].is_flow:
+        slowest = min(np.min(evaluate(each, rates)) for each in equations.leaving.values())
+        growth = _settled(growth, slowest)
     # The anchor makes the graph's reference pass through this outbreak.
-    anchor = np.log(r0 / positive(r)) + lag * np.diff(heads, prepend=heads[0])
-    weight = free / sum(people.values()) / response[0]
-    return guide | {"anchor": anchor, "lag": lag, "seed_weight": weight}
+    reference = positive(evaluate(equations.r_of_growth, rates | {GROWTH.name: growth}))
+    anchor = np.log(outbreak.beta[:, 0] * evaluate(equations.duration, rates) / reference)
+    people = {x: outbreak.start[equations.states.index(x), 0] for x in equations.infected}
+    free = sum(each for state, each in people.items() if f"initial_{state}" in setup.moved)
+    weight = free / sum(people.values()) / guide["guide"][0, column.RESPONSE]
+    return guide | {"growth": growth, "anchor": anchor, "seed_weight": weight}
+
+
+def _settled(growth: NDArray, leaving: float) -> NDArray:
+    """Return the growth of past prevalence, discounted at the rate at which people leave.
+
+    With incidence held fixed, R responds to that rate as it would under this steady growth.
+    """
+    kept, log_prevalence = -leaving, np.cumsum(growth) - growth / 2
+    added = np.log1p(-np.exp(kept)) + log_prevalence
+    levels = [added[0] - np.log(np.exp(max(growth[0], 0.9 * kept)) - np.exp(kept))]
+    for each in added:
+        levels.append(np.logaddexp(levels[-1] + kept, each))
+    return np.diff(levels)
 
 
 def centred(setup: Setup, guide: Guide, reported: Mapping[str, Any]) -> Guide:

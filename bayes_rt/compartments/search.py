@@ -14,12 +14,15 @@ from bayes_rt.compartments.outbreaks import Outbreaks
 from bayes_rt.compartments.setup import Setup
 from bayes_rt.errors import NotEstimableError
 from bayes_rt.sampling.cache import compiled
+from bayes_rt.sampling.driver import run
 from bayes_rt.sampling.mode import climb
 from bayes_rt.sampling.program import Density
+from bayes_rt.sampling.settings import Sampling
 from bayes_rt.sampling.trace import prior_draws
 
 MOST_SUBSTEPS = 64
-_FIRST_SUBSTEPS, _CANDIDATES, _STARTS, _ROUNDS, _ITERATIONS = 4, 1000, 8, 6, 300
+_FIRST_SUBSTEPS, _CANDIDATES, _STARTS, _PILOT_RUNS, _ITERATIONS = 4, 1000, 8, 2, 300
+_IMPOSSIBLE = "No outbreak under this model and its priors gives these counts."
 
 
 @dataclass(frozen=True)
@@ -33,44 +36,69 @@ class Mode:
 
 
 def find_mode(setup: Setup, rng: np.random.Generator) -> Mode:
-    """Climb from several starts, then approximate and climb in turn."""
-    guide, substeps = no_guide(setup), _FIRST_SUBSTEPS
-    density = compiled(setup.problem(guide, substeps))
-    starts = density.prior_positions(np.full((1, density.size), 0.5))
-    if setup.model.rt:
-        guide = rough_guide(setup, _outbreak(setup, density, starts[0], 1).values)
-        density = compiled(setup.problem(guide, substeps))
-    else:
-        drawn = prior_draws(density, rng, _CANDIDATES)
-        best = np.argsort([-density(each) for each in drawn])
-        # The best few often share a hill, so the starts reach down the ranks.
-        ranks = np.unique(np.geomspace(1, _CANDIDATES / 4, _STARTS).astype(int)) - 1
-        starts = np.concatenate([starts, drawn[best[ranks]]])
-    summits = sorted((climb(density, each, _ITERATIONS) for each in starts), key=density)[::-1]
-    if not np.isfinite(density(summits[0])):
-        raise NotEstimableError("No outbreak under this model and its priors gives these counts.")
+    """Return a guide, and a point in the thick of the posterior under it."""
+    return (_by_pilot_runs if setup.model.rt else _by_climbing)(setup, rng)
 
-    for _ in range(_ROUNDS if setup.model.rt else 1):
-        outbreak = _outbreak(setup, density, summits[0], substeps)
-        better = make_guide(setup, outbreak, spreads(setup, outbreak.values)[0])
-        steps = _substeps(outbreak)
-        candidate = compiled(setup.problem(better, steps))
-        moved = [_carried(setup, each, density, candidate) for each in summits]
-        better = centred(setup, better, candidate.report(moved[0])["posterior"])
-        candidate = compiled(setup.problem(better, steps))
-        found = [climb(candidate, each, _ITERATIONS) for each in moved]
-        found.sort(key=candidate, reverse=True)
-        if not np.isfinite(candidate(found[0])):
-            break
-        guide, substeps, density, summits = better, steps, candidate, found
-        if np.abs(found[0] - moved[0]).max() < 0.3:
-            break
+
+def _by_climbing(setup: Setup, rng: np.random.Generator) -> Mode:
+    """Climb from several starts, and again under the guide that the best one gives."""
+    plain = compiled(setup.problem(no_guide(setup), _FIRST_SUBSTEPS))
+    drawn = prior_draws(plain, rng, _CANDIDATES)
+    best = np.argsort([-plain(each) for each in drawn])
+    # The best few often share a hill, so the starts reach down the ranks.
+    ranks = np.unique(np.geomspace(1, _CANDIDATES / 4, _STARTS).astype(int)) - 1
+    summits = _summits(plain, [_median(plain), *drawn[best[ranks]]])
+    guide, substeps = _guide_around(setup, plain.report(summits[0][None])["posterior"])
+    density = compiled(setup.problem(guide, substeps))
+    wanted = (plain.report(each)["posterior"] for each in summits)
+    starts = [_carried(setup, *pair, density) for pair in zip(summits, wanted, strict=True)]
+    summits = _summits(density, starts)
     return Mode(guide, substeps, summits[0], _rivals(density, summits))
 
 
-def _outbreak(setup: Setup, density: Density, position: NDArray, substeps: int) -> Outbreaks:
-    reported = density.report(position[None])["posterior"]
-    return outbreaks_at(setup, reported, len(setup.dates), substeps)
+def _by_pilot_runs(setup: Setup, rng: np.random.Generator) -> Mode:
+    """Build each guide around the mean of a short run under the last.
+
+    The mode itself would not do: there beta follows every count, and the noise vanishes.
+    """
+    plain = compiled(setup.problem(no_guide(setup), _FIRST_SUBSTEPS))
+    position = _median(plain)
+    usual = outbreaks_at(setup, plain.report(position[None])["posterior"], len(setup.dates), 1)
+    density = compiled(setup.problem(rough_guide(setup, usual.values), _FIRST_SUBSTEPS))
+    positions = _summits(density, [position])[0][None]
+    for done in range(_PILOT_RUNS + 1):
+        drawn = density.report(positions)["posterior"]
+        typical = {name: np.median(x, axis=0, keepdims=True) for name, x in drawn.items()}
+        typical["beta_t"] = np.exp(np.log(drawn["beta_t"]).mean(axis=0, keepdims=True))
+        guide, substeps = _guide_around(setup, typical)
+        density = compiled(setup.problem(guide, substeps))
+        wanted = {name: x[0] for name, x in typical.items()}
+        position = _carried(setup, np.median(positions, axis=0), wanted, density)
+        guide = centred(setup, guide, density.report(position)["posterior"])
+        density = compiled(setup.problem(guide, substeps))
+        if not np.isfinite(density(position)):
+            raise NotEstimableError(_IMPOSSIBLE)
+        if done < _PILOT_RUNS:
+            pilot = Sampling.of(chains=2, tune=60, draws=40, cores=1, seed=int(rng.integers(2**31)))
+            positions = run(density, position, pilot).positions.reshape(-1, density.size)
+    return Mode(guide, substeps, position)
+
+
+def _median(density: Density) -> NDArray:
+    return density.prior_positions(np.full(density.size, 0.5))
+
+
+def _summits(density: Density, starts: list[NDArray]) -> list[NDArray]:
+    """Climb from each start; return the summits from the highest down."""
+    found = sorted((climb(density, x, _ITERATIONS) for x in starts), key=density, reverse=True)
+    if not np.isfinite(density(found[0])):
+        raise NotEstimableError(_IMPOSSIBLE)
+    return [each for each in found if np.isfinite(density(each))]
+
+
+def _guide_around(setup: Setup, reported: dict[str, NDArray]) -> tuple[Guide, int]:
+    outbreak = outbreaks_at(setup, reported, len(setup.dates), 2 * _FIRST_SUBSTEPS)
+    return make_guide(setup, outbreak, spreads(setup, outbreak.values)[0]), _substeps(outbreak)
 
 
 def _substeps(outbreak: Outbreaks) -> int:
@@ -80,12 +108,11 @@ def _substeps(outbreak: Outbreaks) -> int:
     return min(max(2, math.ceil(3 * fastest)), MOST_SUBSTEPS)
 
 
-def _carried(setup: Setup, position: NDArray, old: Density, new: Density) -> NDArray:
+def _carried(setup: Setup, position: NDArray, before: dict[str, NDArray], new: Density) -> NDArray:
     """Return the position at which, under a new guide, the parameters are what they were."""
     parts = {variable.name: part for variable, part in new.slices.items()}
     carried, places = position.copy(), [parts[f"{name}_raw"].start for name in setup.moved]
     carried[parts.get("noise", slice(0))] = 0
-    before = old.report(position)["posterior"]
 
     def misfit(raw: NDArray) -> list:
         carried[places] = raw

@@ -85,6 +85,21 @@ def _variable(name: str, prior: Prior, parts: dict[str, Any], dim: str | None) -
         case "half-normal":
             return pm.HalfNormal(name, first, dims=dim)
         case "positive-normal":
-            return pm.TruncatedNormal(name, first, second, lower=0, dims=dim)
+            return _positive_normal(name, first, second, dim)
     family = {"lognormal": pm.LogNormal, "gamma": pm.Gamma, "beta": pm.Beta, "normal": pm.Normal}
     return family[str(prior.distribution)](name, first, second, dims=dim)
+
+
+def _positive_normal(name: str, mean: Any, sd: Any, dim: str | None) -> Any:
+    """PyMC's TruncatedNormal calls SciPy at an address that is stale once the code is reloaded."""
+    import pymc as pm
+
+    def logp(value: Any, mean: Any, sd: Any) -> Any:
+        kept = pm.math.erfc(-mean / sd / 2**0.5) / 2
+        return pm.logp(pm.Normal.dist(mean, sd), value) - pm.math.log(kept)
+
+    def dist(mean: Any, sd: Any, size: Any) -> Any:
+        return pm.TruncatedNormal.dist(mean, sd, lower=0, size=size)
+
+    log = pm.distributions.transforms.log
+    return pm.CustomDist(name, mean, sd, dist=dist, logp=logp, default_transform=log, dims=dim)

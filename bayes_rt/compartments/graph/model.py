@@ -12,7 +12,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_rt.compartments.equations import GROWTH, Equations, evaluate
-from bayes_rt.compartments.graph import positive, turnover
+from bayes_rt.compartments.graph import positive
 from bayes_rt.compartments.graph.solver import solver
 from bayes_rt.renewal.graph.model import add_course
 from bayes_rt.renewal.rt_base import RtPrior
@@ -64,7 +64,7 @@ def _add_seeds(equations: Equations, parts: dict[str, Any]) -> None:
     if not (seeds := _raw_seeds(equations, parts)):
         return
     leaving = {state: evaluate(equations.leaving[state], parts, pt) for state in seeds}
-    arriving = {state: turnover(rate, parts["growth"][0]) for state, rate in leaving.items()}
+    arriving = {x: rate * positive(1 + parts["growth"][0] / rate) for x, rate in leaving.items()}
     *_, last = seeds
     ratios = seeds | {last: 1.0}
     mean = sum(ratios[x] / arriving[x] for x in seeds) / sum(1 / arriving[x] for x in seeds)
@@ -98,10 +98,6 @@ def _varying(
     generation = evaluate(equations.generation_time, parts | {GROWTH.name: 0.0}, pt)
     strength = (parts["guide_variance"] / noise).sum() * parts["guide_generation"] / generation
     reference = parts["anchor"] + _log_r(equations, parts["growth"], parts)
-    # The same incidence takes fewer infectious people on days when they turn over faster.
-    leaving = evaluate(equations.leaving[equations.infectious[0]], parts, pt)
-    log_turnover = pt.log(turnover(leaving, parts["growth"]))
-    reference -= parts["lag"] * pt.concatenate([[0], log_turnover[1:] - log_turnover[:-1]])
     # A larger seed raises every later count, as a first day with a larger R would.
     if seeds := _raw_seeds(equations, parts):
         surplus = pt.log([*seeds.values()][-1]) - parts["seed_centre"]
