@@ -15,6 +15,7 @@ from bayes_rt import Prior
 DATA = Path(__file__).parent.parent.parent / "shared" / "data"
 SCHOOL = DATA / "outbreaks" / "influenza_england_1978_school.csv"
 POPULATION = 100_000
+PLACES = ["Hubei", "Italy", "Vietnam"]
 # Truths are drawn from the priors that are fitted, so exact intervals cover 90% of them.
 PRIORS = {
     "r0": Prior(distribution="lognormal", between=(1.5, 4)),
@@ -137,25 +138,24 @@ def pymc_ode(draws):
     print(f"or {ess / kept:.2f} with its warm-up left out")
 
 
-def real():
+def real(places, recoveries):
     """Hubei, Italy and Vietnam."""
     hubei = br.load_jhu("China", "Hubei", folder=DATA / "jhu", end="2020-03-31")
     vietnam = br.load_jhu("Vietnam", folder=DATA / "jhu", start="2021-04-27", end="2021-10-31")
-    # Cases stay on the books for weeks, and the SIRD's I is those on the books.
-    slow = {"r0": Prior(between=(2, 20)), "infectious_period": Prior(between=(7, 40))}
+    slow = {"r0": Prior(between=(1.5, 10)), "infectious_period": Prior(between=(5, 30))}
+    italy = {
+        "cases": DATA / "italy" / "dpc-covid19-ita-andamento-nazionale.csv",
+        "count": "totale_casi",
+        "deaths": "deceduti",
+        "recoveries": "dimessi_guariti" if recoveries else None,
+        "cumulative": True,
+        "end": "2020-05-31",
+        "population": 60.4e6,
+    }
+    unused = {} if recoveries else {"recoveries": None}
     tasks = {
-        "Hubei": {"kind": "sird", "priors": slow, **vars(hubei)},
-        "Italy": {
-            "kind": "sird",
-            "cases": DATA / "italy" / "dpc-covid19-ita-andamento-nazionale.csv",
-            "count": "totale_casi",
-            "deaths": "deceduti",
-            "recoveries": "dimessi_guariti",
-            "cumulative": True,
-            "end": "2020-05-31",
-            "population": 60.4e6,
-            "priors": slow,
-        },
+        "Hubei": {"kind": "sird", "priors": slow} | vars(hubei) | unused,
+        "Italy": {"kind": "sird", "priors": slow} | italy,
         "Vietnam": {
             "kind": "sir",
             "cases": vietnam.cases,
@@ -163,8 +163,8 @@ def real():
             "priors": {"infectious_period": Prior(between=(4, 8))},
         },
     }
-    for name, task in tasks.items():
-        fit = br.fit(**task, rt="random-walk", cores=1, seed=1)
+    for name in places:
+        fit = br.fit(**tasks[name], rt="random-walk", cores=1, seed=1)
         rt = fit.summary()["median"]
         print(
             name,
@@ -185,6 +185,8 @@ if __name__ == "__main__":
     parser.add_argument(
         "--draws", type=int, default=100, help="for pymc-ode, after as many to tune"
     )
+    parser.add_argument("--places", nargs="+", default=PLACES, choices=PLACES)
+    parser.add_argument("--recoveries", action="store_true", help="fit recoveries too, in SIRD")
     given = parser.parse_args()
     warnings.simplefilter("ignore", br.ConvergenceWarning)
     {
@@ -193,5 +195,5 @@ if __name__ == "__main__":
         ),
         "school": school,
         "pymc-ode": lambda: pymc_ode(given.draws),
-        "real": real,
+        "real": lambda: real(given.places, given.recoveries),
     }[given.study]()

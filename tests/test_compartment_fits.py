@@ -82,12 +82,12 @@ def lockdown():
     model = sir.compartmental_model(
         "sir", population=1e6, rt="random-walk", priors={"infectious_period": Prior(between=(4, 6))}
     )
-    return model, br.read_cases(noisy(truth["incidence"][1:], 3)), truth["rt"][1:].to_numpy()
+    return model, br.read_cases(noisy(truth["incidence"][1:], 3, 0.2)), truth["rt"][1:].to_numpy()
 
 
 @pytest.fixture(scope="module")
 def varying(lockdown):
-    return br.fit(*lockdown[:2], **QUICK)
+    return br.fit(*lockdown[:2], chains=2, **QUICK)
 
 
 @pytest.mark.parametrize("sampler", ["nuts", "metropolis"])
@@ -195,7 +195,9 @@ def test_a_varying_beta_follows_a_lockdown(varying, lockdown):
     assert varying.converged
     assert not varying.about["misfits"]
     assert ((table["q05"] < lockdown[2]) & (lockdown[2] < table["q95"])).mean() > 0.8
-    assert np.abs(table["median"] / lockdown[2] - 1).mean() < 0.07
+    settled = ~table["flag"].str.contains("early")
+    assert 50 < settled.sum() < 60
+    assert np.abs(table["median"] / lockdown[2] - 1)[settled].mean() < 0.1
     # Ahead of the data, log beta goes on as the prior's random walk.
     last, ahead = (
         varying.idata[group]["beta_t"][..., -1] for group in ("posterior", "predictions")

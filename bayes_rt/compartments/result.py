@@ -86,10 +86,13 @@ class CompartmentalFit(StoredFit):
         cases = self.cases
         table = summarise_r(self._tree["posterior"]["rt"], self.dates, "", level, interval)
         week = np.convolve(np.pad(cases.daily(fill=True), 3, "symmetric"), np.ones(7), "valid")
+        # At first, more transmission and more infectious people look the same.
+        period = float(self._tree["posterior"]["infectious_period"].median())
         flags = join_flags(
             len(cases),
             not_estimable=~cases.dates.isin(self.dates),
             few_cases=(week < FEW_CASES) & bool(self.model.rt),
+            early=cases.dates.isin(self.dates[: round(period) * bool(self.model.rt)]),
             prior="prior" in self._movement["flag"].get("gamma", ""),
         )
         return self._marked(flagged(table.reindex(cases.dates), flags))
