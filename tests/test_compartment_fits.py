@@ -307,6 +307,10 @@ def test_a_prior_displaces_the_presets_other_form():
         ("sir --population 900 --prior beta=1 --rt random-walk", "on r0, not on beta"),
         ("sir --population 900 --initial I=900", "nobody susceptible"),
         ("sir --population 900 --initial I=0", "Somebody must be infected"),
+        (
+            "sir --population 900 --initial I=1 --prior r0=2 --prior gamma=1 --likelihood poisson",
+            "nothing to fit",
+        ),
         ("sir --population 900 --deaths dead", "has no deaths"),
         ("sird --population 900 --deaths died", "died"),
         ("sir --population 900 --reporting-fraction 2", "between 0 and 1"),

@@ -162,8 +162,11 @@ def _read_series(
         if name == "cases" or not name.isidentifier():
             raise InputError(f"A series cannot be called '{name}'. Name it in the model's counts.")
         if isinstance(source, str) and "://" not in source and not Path(source).is_file():
-            if not isinstance(cases, str | os.PathLike) and not hasattr(cases, "columns"):
-                raise InputError(f"There is no file {source}, and the cases have no columns.")
+            is_file = isinstance(cases, str | os.PathLike) and cases != "-"
+            if not is_file and not hasattr(cases, "columns"):
+                raise InputError(
+                    f"There is no file {source}, and a column needs cases from a file or a table."
+                )
             found[name] = read(name, cases, shared | {"count": source})
         elif source is not None:
             found[name] = read(name, source, {} if isinstance(source, Cases) else shared)

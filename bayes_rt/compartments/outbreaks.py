@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rt.compartments.equations import Equations, Rates
+from bayes_rt.compartments.equations import Equations, Rates, evaluate
 from bayes_rt.compartments.solvers import rk4_step
 from bayes_rt.compartments.spec import CompartmentalModel
 
@@ -79,7 +79,8 @@ class Outbreaks:
         for day in range(days, days + (DAYS_TO_END if equations.burns_out else DAYS_TO_PEAK)):
             rates = {name: value[going] for name, value in held.items()}
             # Slow outbreaks are the ones that last, and they can take long steps.
-            fastest = max(np.max(v) for name, v in rates.items() if name != "N")
+            speeds = [evaluate(each, rates) for each in equations.leaving.values()]
+            fastest = max(map(np.max, speeds + [v for name, v in rates.items() if name != "N"]))
             steps = int(np.clip(np.ceil(8 * fastest), 1, self.substeps))
             y[:, going], peak[:, going] = self._day(day, y[:, going], peak[:, going], rates, steps)
             growing = equations.reproduction(y[:, going], rates) > 1

@@ -35,7 +35,7 @@ class CompartmentalFit(StoredFit):
     kind = "compartmental"
 
     def __repr__(self) -> str:
-        return f"<CompartmentalFit: {self.cases.describe()}>\n{self.answer()}"
+        return f"<CompartmentalFit: {self.model.compartments.name}, {len(self.dates)} days>\n{self.answer()}"
 
     @cached_property
     def model(self) -> CompartmentalModel:

@@ -144,7 +144,10 @@ def set_up(series: Mapping[str, Cases], model: CompartmentalModel) -> Setup:
         notes.append("The prior on the first infections is set from the first counts.")
     if sum(prior.quantile(0.5) for prior in model.initial.values()) >= (model.population or 0):
         raise InputError("The compartments on day 0 leave nobody susceptible. Check --initial.")
-    return Setup(model, dates, laid, tuple(notes))
+    setup = Setup(model, dates, laid, tuple(notes))
+    if not model.rt and all(prior.fixed for prior in setup.priors.values()):
+        raise InputError("Every parameter is fixed, so there is nothing to fit. Use `simulate`.")
+    return setup
 
 
 def _lay_out(name: str, cases: Cases, dates: pd.Index, model: CompartmentalModel) -> Series:
