@@ -1,0 +1,8 @@
+"""The parts that are compiled: the solver and the PyMC graph."""
+
+from typing import Any
+
+
+def positive(value: Any) -> Any:
+    """Return nearly the value itself above 0.2, and something positive below."""
+    return (value + (value**2 + 0.01) ** 0.5) / 2
