@@ -7,6 +7,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from bayes_rt import rt as rt
+    from bayes_rt import sir as sir
     from bayes_rt.checks.compare import compare as compare
     from bayes_rt.checks.overlay import overlay as overlay
     from bayes_rt.checks.validate import validate as validate
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
     from bayes_rt.classical.cori import cori as cori
     from bayes_rt.classical.generations import generations as generations
     from bayes_rt.classical.ratio import ratio as ratio
+    from bayes_rt.compartments.analysis import analyse as analyse
+    from bayes_rt.compartments.fitting import fit as fit
+    from bayes_rt.compartments.simulate import simulate as simulate
     from bayes_rt.data.cases import Cases as Cases
     from bayes_rt.data.jhu import load_jhu as load_jhu
     from bayes_rt.data.reader import read_cases as read_cases
@@ -84,13 +88,16 @@ _HOMES = {
     "compare": "checks.compare",
     "cluster": "outbreak.cluster",
     "trace": "outbreak.trace",
+    "analyse": "compartments.analysis",
+    "fit": "compartments.fitting",
+    "simulate": "compartments.simulate",
 }
-__all__ = [*_HOMES, "rt"]
+__all__ = [*_HOMES, "rt", "sir"]
 
 
 def __getattr__(name: str) -> Any:
-    if name == "rt":
-        return importlib.import_module("bayes_rt.rt")
+    if name in ("rt", "sir"):
+        return importlib.import_module(f"bayes_rt.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'bayes_rt' has no attribute '{name}'")
     return getattr(importlib.import_module(f"bayes_rt.{_HOMES[name]}"), name)

@@ -6,10 +6,12 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from bayes_rt.compartments.definition import KINDS
+from bayes_rt.compartments.spec import compartmental_model
 from bayes_rt.errors import InputError
-from bayes_rt.model_files import presets
+from bayes_rt.model_files import model_fields, presets
 from bayes_rt.renewal.rt_base import FAMILIES, RtPrior
-from bayes_rt.renewal.spec import renewal_model
+from bayes_rt.renewal.spec import RenewalModel, renewal_model
 
 STANDARD = ("adaptive", "random-walk", "gaussian-process", "heavy-tailed")
 
@@ -25,22 +27,42 @@ def candidates(models: Any, rt: Any, likelihood: Any, **changes: Any) -> dict[st
     given = [(name, each) for name, each in given if name or not _is_prior(each)] or [("", None)]
     likelihoods = _several(likelihood) or [None]
     if len(given) * len(likelihoods) == 1 and len(priors) < 2:
-        own = renewal_model(given[0][1], **changes).rt
-        priors = [own, *(priors or (name for name in STANDARD if name != own.family))]
+        alone = _specification(given[0][1], changes)
+        standard = STANDARD if isinstance(alone, RenewalModel) else ("random-walk:every=7",)
+        own = alone.rt and alone.rt.family
+        priors = [alone.rt, *(priors or (name for name in standard if name != own))]
 
     specs, names = [], []
     for (name, model), prior, noise in itertools.product(given, priors or [None], likelihoods):
         if name and _is_prior(model):
             model, prior = None, model
-        spec = renewal_model(model, **changes | {"rt": prior, "likelihood": noise})
-        parts = [name or spec.name or "model"] if len(given) > 1 else []
+        spec = _specification(model, changes | {"rt": prior, "likelihood": noise})
+        parts = (
+            [name or spec.name or (model if isinstance(model, str) else "model")]
+            if len(given) > 1
+            else []
+        )
         if priors:
-            parts.append(prior if isinstance(prior, str) else spec.rt.family)
+            parts.append(
+                prior if isinstance(prior, str) else spec.rt.family if spec.rt else "constant"
+            )
         names.append(", ".join([*parts, *([noise] if noise else [])]))
         specs.append(spec)
     if all(spec == specs[0] for spec in specs):
         raise InputError("There is nothing to compare: the models are all the same.")
     return dict(zip(_distinct(names), specs, strict=True))
+
+
+def _specification(model: Any, changes: dict[str, Any]) -> Any:
+    """Return a renewal or a compartmental model, with those of the changes that it can take."""
+    if (isinstance(model, str) and model in KINDS) or "compartments" in model_fields(model):
+        kept = {
+            name: value for name, value in changes.items() if name not in ("generation", "delay")
+        }
+        return compartmental_model(model, **kept)
+    if changes.get("observed") == "prevalence":
+        raise InputError("A renewal model needs new cases, not prevalence.")
+    return renewal_model(model, **{name: x for name, x in changes.items() if name != "observed"})
 
 
 def _several(given: Any) -> list:

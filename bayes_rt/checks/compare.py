@@ -11,11 +11,13 @@ import pandas as pd
 
 from bayes_rt.checks.candidates import candidates
 from bayes_rt.checks.predictive import leave_future_out, leave_one_out, sensitivity
+from bayes_rt.compartments.fitting import fit as fit_compartments
 from bayes_rt.data.cases import Cases, label, spans
 from bayes_rt.data.reader import read_cases
 from bayes_rt.errors import ConvergenceWarning, InputError, listing, require_between
 from bayes_rt.renewal.estimate import estimate, prepare
 from bayes_rt.renewal.rt_priors import Constant, Piecewise
+from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.sampling.settings import Sampling
 from bayes_rt.summaries import interval_name, percent, summarise_r, trend_label
 
@@ -201,6 +203,8 @@ def compare(
     likelihood: Any = None,
     generation: Any = None,
     delay: Any = None,
+    population: float | None = None,
+    observed: str | None = None,
     origins: int = 3,
     sampler: str = "nuts",
     chains: int | None = None,
@@ -217,11 +221,12 @@ def compare(
     ----------
     cases : Cases, or anything that `read_cases` takes
     model : one model, a list of them, or a dict of them by name
-        Presets, TOML files or specifications. One alone is tried under a standard set of priors.
+        Presets, TOML files, specifications, or kinds such as "sir". One alone is tried under a
+        standard set of priors.
     rt, likelihood : sequence, optional
         Priors on R_t, and likelihoods, to try with each model.
-    generation, delay
-        Replace those parts of every model.
+    generation, delay, population, observed
+        Replace those parts of every model that has them.
     origins : int, default 3
         The weeks to hold out and forecast, one at a time. Each costs a refit of every model.
     sampler, chains, draws, tune, cores, seed, progress
@@ -230,10 +235,24 @@ def compare(
         For `read_cases`.
     """
     require_between("origins", origins, 0, 52)
-    specs = candidates(model, rt, likelihood, generation=generation, delay=delay)
+    specs = candidates(
+        model,
+        rt,
+        likelihood,
+        generation=generation,
+        delay=delay,
+        population=population,
+        observed=observed,
+    )
+    counted = {getattr(spec, "observed", "incidence") for spec in specs.values()}
+    if len(counted) > 1:
+        raise InputError("The models must agree on whether the counts are incidence or prevalence.")
+    if counted == {"prevalence"} and not isinstance(cases, Cases):
+        options["reporting"] = "as-given"
     series = read_cases(cases, **options)
     for spec in specs.values():
-        prepare(series, spec)
+        if isinstance(spec, RenewalModel):
+            prepare(series, spec)
     settings: dict[str, Any] = {"sampler": sampler, "chains": chains, "draws": draws, "tune": tune}
     settings |= {"cores": cores, "seed": Sampling.of(seed=seed).seed, "progress": progress}
 
@@ -241,7 +260,9 @@ def compare(
         _log.info(f"Fitting {name}, to {label(data.dates[-1])}.")
         spec = specs[name] if data is series else _until(specs[name], data)
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            return estimate(data, spec, horizon=horizon, **settings)
+            if isinstance(spec, RenewalModel):
+                return estimate(data, spec, horizon=horizon, **settings)
+            return fit_compartments(spec, data, horizon=horizon, weighted_draws=0, **settings)
 
     fits = {name: fit(name, series, 14) for name in specs}
     sound = {name: each for name, each in fits.items() if each.converged}

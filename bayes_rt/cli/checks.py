@@ -1,7 +1,7 @@
 """The commands that check a result."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
@@ -66,6 +66,8 @@ def compare(
     model: tuple[str, ...] = (),
     rt: tuple[str, ...] = (),
     likelihood: tuple[str, ...] = (),
+    population: float | None = None,
+    observed: Literal["incidence", "prevalence"] | None = None,
     origins: int = 3,
     reading: Reading = None,
     intervals: shared.IntervalOptions = None,
@@ -77,11 +79,16 @@ def compare(
     Parameters
     ----------
     model
-        A preset or TOML file. Repeatable. One alone is tried under a standard set of priors.
+        A preset, a TOML file or a kind such as sir. Repeatable. One alone is tried under a
+        standard set of priors.
     rt
         A prior on R_t, as for estimate, to try with each model. Repeatable.
     likelihood
         A likelihood to try with each model. Repeatable.
+    population
+        For a compartmental model; in a renewal model it turns on depletion.
+    observed
+        What the counts are, for a compartmental model.
     origins
         Weeks to hold out and forecast, one at a time. 0 is quickest.
     """
@@ -91,6 +98,8 @@ def compare(
         model,
         rt=rt,
         likelihood=likelihood,
+        population=population,
+        observed=observed,
         origins=origins,
         progress=shared.on_terminal(),
         **given,

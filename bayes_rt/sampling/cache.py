@@ -11,6 +11,7 @@ from dataclasses import fields
 from functools import cache
 from pathlib import Path
 
+from bayes_rt import __version__
 from bayes_rt.files import cache_folder, cached_bytes
 from bayes_rt.sampling.problem import Problem
 from bayes_rt.sampling.program import Density, Program
@@ -25,6 +26,7 @@ _GRAPH_SOURCES = (
     "sampling/kernel_op.py",
     "sampling/pro*.py",
     "*/graph/*.py",
+    "compartments/e*ions.py",
     "renewal/guide_columns.py",
     "renewal/rt_*.py",
 )
@@ -56,7 +58,7 @@ def _environment() -> bytes:
     from numba.core.registry import cpu_target
 
     libraries = ("pymc", "pytensor", "numba", "llvmlite", "numpy", "scipy")
-    versions = [sys.version, *map(importlib.metadata.version, libraries)]
+    versions = [sys.version, __version__, *map(importlib.metadata.version, libraries)]
     processor = cpu_target.target_context.codegen().magic_tuple()
     files = sorted(path for pattern in _GRAPH_SOURCES for path in _PACKAGE.glob(pattern))
     return repr((versions, processor)).encode() + b"".join(map(Path.read_bytes, files))
