@@ -80,6 +80,12 @@ FORMS = {
     "month name first": text('"%b %d, %Y"'),
     "compact dates": text("%Y%m%d"),
     "excel serials": CLEAN.assign(date=np.arange(44221, 44233)).to_csv(index=False),
+    "numbers as dates, under any name": CLEAN[::-1]
+    .set_axis(["Meldetag", "cases"], axis=1)
+    .to_csv(index=False, date_format="%Y%m%d"),
+    "serials under any name": pd.DataFrame({"onset": range(44221, 44233), "ill": COUNTS}).to_csv(
+        index=False
+    ),
     "newest first": CLEAN[::-1].to_csv(index=False),
     "pandas index": CLEAN.to_csv(),
     "gzip": gzip.compress(text().encode()),
@@ -153,6 +159,12 @@ def test_a_missing_cell_is_not_zero(marker):
         (workbook(One=CLEAN, Two=CLEAN), "--sheet.*'One', 'Two'"),
         ("<!DOCTYPE html><p>Not found", "web page"),
         ("", "empty"),
+        ("year,month,cases\n2021,1,5\n2021,2,6\n", "not days"),
+        ("week,cases\n51,5\n52,6\n1,7\n2,8\n", "over New Year"),
+        ("date,ill,population\n2021-01-01,50*,900\n2021-01-02,53*,900\n", r"50\*"),
+        ("case,onset,sex\n" + "".join(f"{i},2021-01-0{i},f\n" for i in range(1, 8)), "--line-list"),
+        ("from,to,gap\nA,B,10\nA,C,13\n", "no dates"),
+        ("date,cases\n21-03-10,1\n21-03-11,2\n21-03-12,2\n21-03-13,2\n", "a year apart"),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -389,3 +401,13 @@ def test_arbitrary_bytes_give_a_result_or_our_own_error(content, data):
         assert str(error)
     else:
         assert not (cases.counts < 0).any() and len(cases.to_frame())
+
+
+def test_options_never_pick_something_else():
+    ages = pd.concat([CLEAN.assign(age="<65"), CLEAN.assign(age="all")])
+    with pytest.raises(br.InputError, match="no 'age' called '65\\+'"):
+        br.read_cases(ages, where={"age": "65+"})
+    with pytest.raises(br.InputError, match="cannot be added"):
+        br.read_cases(CLEAN.assign(more=[1, None] * 6), count="cases+more")
+    weeks = "year,week,n\n2021,1,7\n2021,2,8\n"
+    assert read(weeks, dated="start").dates[-1] == pd.Timestamp("2021-01-17")

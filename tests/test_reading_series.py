@@ -167,3 +167,56 @@ def test_a_triangle_or_snapshots_give_the_share_so_far():
     )
     latest = br.cori(cases, generation=GENERATION).iloc[-1]
     assert (latest["median"], latest["flag"]) == (pytest.approx(1, abs=0.02), "partial")
+
+
+@pytest.mark.parametrize(("last", "kept"), [(350, False), (40, False), (225, True)])
+def test_one_odd_last_count_does_not_set_the_headline(last, kept):
+    cases = br.read_cases([*steady(), last])
+    assert cases.days[-1] == kept and ("newest count" in " ".join(cases.notes)) != kept
+
+
+def test_an_outbreak_that_has_ended_keeps_its_zeros():
+    counts = [1, 0, 2, 3, 5, 8, 12, 15, 11, 9, 6, 4, 3, 2, 1, 1] + [0] * 40
+    assert (br.read_cases(counts).days == 1).all()
+    assert br.cori(counts, generation=GENERATION)["mean"][-10:].isna().all()
+    assert not br.read_cases([*steady(), 0, 0, 0]).days[-3:].any()
+
+
+@pytest.mark.parametrize(("days", "error"), [([40], -7000), ([40, 41], 9000)])
+def test_a_mistyped_total_makes_no_wave(days, error):
+    totals = steady().cumsum()
+    totals.iloc[days] += error
+    cases = br.read_cases(totals, cumulative=True)
+    assert list(cases.counts[:40]) == list(steady()[:40]) and cases.counts.sum() == steady().sum()
+    assert (br.cori(cases, generation=GENERATION)["median"][20:] - 1).abs().max() < 0.15
+
+
+@pytest.mark.parametrize("middle", [[20, 15, 25, 340], [900, 100, 100, 900]])
+def test_low_holidays_and_twin_backlogs_make_no_wave(middle):
+    table = br.cori([100] * 30 + middle + [100] * 20, generation=GENERATION)
+    assert (table["median"][20:] - 1).abs().max() < 0.05
+
+
+def test_a_lost_week_in_a_short_series_is_missing():
+    dates = pd.to_datetime(["2021-03-01", "2021-03-08", "2021-03-22", "2021-03-29"])
+    assert br.read_cases(pd.Series([5, 6, 7, 7], dates)).days.max() == 7
+
+
+def test_a_line_list_runs_to_the_dates_asked_for():
+    rows = pd.DataFrame({"onset": ["2021-03-01", "2021-03-01", "2021-03-03"]})
+    assert list(br.read_cases(rows, end="2021-03-05").counts) == [2, 0, 1, 0, 0]
+
+
+def test_case_r_and_ratio_flag_what_is_biased_or_thin():
+    table = br.case_r([100] * 30 + [None] * 3 + [100] * 30, generation=GENERATION)
+    assert table["flag"][1] == "early" and np.isnan(table["q05"][1])
+    assert (table["mean"][28], table["flag"][28]) == (pytest.approx(1), "missing_data")
+    assert br.ratio([0, 1, 0, 0, 0, 0, 3, 0, 0, 1, 0, 0])["ratio"].isna().all()
+    assert br.ratio([2] * 12)["flag"].iloc[-1] == "few_cases"
+
+
+def test_a_result_never_overwrites_its_input(cli, tmp_path):
+    steady().to_csv(tmp_path / "a.csv")
+    before = (tmp_path / "a.csv").read_text()
+    assert cli("ratio", tmp_path / "a.csv", f"--out={tmp_path}/./a.csv")[0] == 2
+    assert (tmp_path / "a.csv").read_text() == before

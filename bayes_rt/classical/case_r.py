@@ -14,7 +14,7 @@ from bayes_rt.data.reader import read_regions
 from bayes_rt.errors import require_between
 from bayes_rt.intervals.distributions import Interval
 from bayes_rt.intervals.parse import as_generation
-from bayes_rt.intervals.renewal_equation import infectiousness
+from bayes_rt.intervals.renewal_equation import after_gap, infectiousness
 from bayes_rt.summaries import FEW_CASES, LEAST_CASES, flagged, join_flags, summarise_r
 
 _DRAWS, _INTERVAL_DRAWS, _COMPLETE = 2000, 20, 0.99
@@ -112,23 +112,30 @@ def _from_counts(
         per_case = np.divide(1, pressure, out=np.zeros(len(cases)), where=pressure > 1e-200)
         means.append(ahead(daily.local * per_case, weights))
         covered.append(ahead(daily.share > 0, weights))
-        # Half a case over the generation time, as in Jeffreys's prior, keeps zeros uncertain.
-        shapes = daily.local + 0.5 * weights @ weights
-        noisy = rng.gamma(shapes, size=(_DRAWS // len(parts), len(cases))) * per_case
+        # Half the draws get one more case over the generation time, so that zeros stay uncertain.
+        extra = np.arange(_DRAWS // len(parts))[:, None] % 2 * (weights @ weights)
+        noisy = rng.gamma(daily.local + extra) * per_case
         draws.append(ahead(noisy, part.weights(1e-6)) / np.maximum(covered[-1], 1e-9))
     mean, seen, weights = np.mean(means, axis=0), np.mean(covered, axis=0), serial.weights()
-    corrected, partial = np.concatenate(draws), seen < _COMPLETE
+    corrected, in_range = np.concatenate(draws), ahead(np.ones(len(cases)), weights)
+    partial, early = in_range < _COMPLETE, np.arange(len(cases)) < daily.first_with_a_past(weights)
     table = summarise_r(corrected, cases.dates, "", level, interval).drop(columns="flag")
     table["p_control"] = np.where(seen > 0.25, _control(corrected, weights, span), np.nan)
-    if not correct:
-        table.loc[partial, table.select_dtypes("float").columns.drop("p_control")] = np.nan
-    table["mean"] = mean / np.maximum(seen, 1e-9) if correct else mean
+    # The first days of a series that starts mid-outbreak are blamed for their unseen elders' cases.
+    biased = early | (partial & (not correct))
+    table.loc[biased, table.select_dtypes("float").columns.drop("p_control")] = np.nan
+    table["mean"] = mean / np.maximum(seen, 1e-9) * (1 if correct else in_range)
+    unseen = seen < 0.05 * (1 if correct else in_range)
     flags = join_flags(
         len(cases),
-        not_estimable=(daily.every == 0)
-        | (daily.local.sum() < LEAST_CASES)
-        | (correct & (seen < 0.05)),
+        not_estimable=(daily.every == 0) | (daily.local.sum() < LEAST_CASES) | unseen,
+        after_gap=ahead(
+            after_gap(daily.local, daily.every, weights) * daily.local * per_case, weights
+        )
+        > 0.01,
         few_cases=ahead(daily.local, weights / weights.max()) < FEW_CASES * seen,
+        early=early,
+        missing_data=seen < 0.9 * in_range,
         partial=partial,
     )
     return flagged(table, flags)

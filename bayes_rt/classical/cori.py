@@ -27,6 +27,8 @@ from bayes_rt.summaries import FEW_CASES, LEAST_CASES, flagged, join_flags, quan
 
 INTERVAL_DRAWS = 50
 _LONGEST_WINDOW = 42
+# With no cases and less infectiousness than this, the posterior is the prior.
+_NEGLIGIBLE = 0.02
 
 
 def cori(
@@ -76,12 +78,12 @@ def cori(
         where there are several. `attrs["notes"]` has the notes, and `attrs["windows"]` the
         sliding window of each region.
     """
-    require_between("prior_mean", prior_mean, 0, np.inf, strict=True)
-    require_between("prior_sd", prior_sd, 0, np.inf, strict=True)
+    require_between("prior_mean", prior_mean, 1e-6, 1e6)
+    require_between("prior_sd", prior_sd, 1e-6, 1e6)
     prior = ((prior_mean / prior_sd) ** 2, prior_mean / prior_sd**2)
     serial, lag = intervals_of(model, generation, delay)
     weights = [each.weights() for each in serial.draws(INTERVAL_DRAWS if serial.uncertain else 1)]
-    if window != "auto" and not (str(window).isdigit() and int(window) >= 1):
+    if window != "auto" and not (str(window).isdecimal() and int(window) >= 1):
         raise InputError(f"window must be a whole number of days from 1, or auto, not {window}.")
     if predict and windows:
         raise InputError("Predictions need sliding windows: leave out --windows.")
@@ -191,7 +193,10 @@ def _flags(
     counts, behind, gap, missing, spread, partial = window_sums(np.array(conditions), starts, ends)
     return join_flags(
         len(ends),
-        not_estimable=(starts <= first) | (behind == 0) | (daily.local.sum() < LEAST_CASES),
+        not_estimable=(starts <= first)
+        | (behind == 0)
+        | ((counts == 0) & (behind < _NEGLIGIBLE))
+        | (daily.local.sum() < LEAST_CASES),
         after_gap=gap > 0,
         few_cases=counts < FEW_CASES,
         no_infectiousness=behind < 1,

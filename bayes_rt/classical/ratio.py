@@ -6,11 +6,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_rt.classical.daily import dating_note, mean_delay, region_index, window_sums, with_notes
+from bayes_rt.classical.daily import (
+    Daily,
+    dating_note,
+    mean_delay,
+    region_index,
+    window_sums,
+    with_notes,
+)
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.reader import read_regions
 from bayes_rt.errors import require_between, require_choice
-from bayes_rt.summaries import join_flags
+from bayes_rt.summaries import FEW_CASES, LEAST_CASES, join_flags
 
 # Waves shorter than this many days are damped by half or more.
 _SMOOTHING_DAYS = 21
@@ -77,7 +84,9 @@ def _ratios(cases: Cases, interval: int, window: int, earlier: int, smooth: bool
     above = window_sums(local, ends - window + 1, ends)
     below = window_sums(every, ends - interval - window + 1, (ends - interval).clip(min=0))
     missing = np.isnan(above + below) & ~outside
-    empty = outside | missing | (below == 0)
+    are_counts = not (cases.counts % 1 > 0).any()
+    empty = outside | missing | (below == 0) | (are_counts and np.nansum(every) < LEAST_CASES)
+    spread = window_sums(Daily.of(cases).spread * 1.0, ends - interval - window + 1, ends) > 0
     table = pd.DataFrame({"ratio": np.where(empty, np.nan, above / np.where(empty, 1, below))})
     if smooth:
         table["smoothed"] = _smoothed(table["ratio"].to_numpy())
@@ -85,7 +94,9 @@ def _ratios(cases: Cases, interval: int, window: int, earlier: int, smooth: bool
         len(cases),
         not_estimable=empty,
         empty_denominator=(below == 0) & ~outside,
+        few_cases=are_counts & ~empty & (np.minimum(above, below) < FEW_CASES),
         missing_data=missing,
+        spread=spread & ~empty,
         partial=share[ends] < 0.95,
     )
     return table

@@ -28,6 +28,8 @@ def interval(
     date: str | None = None,
     days: str | None = None,
     until: str | None = None,
+    day_first: bool = False,
+    month_first: bool = False,
 ) -> None:
     """Estimate a serial interval or delay from pairs, and print it as a SPEC.
 
@@ -45,7 +47,15 @@ def interval(
     until
         When observation ended. Corrects for long intervals that had not ended yet.
     """
-    found = br.estimate_interval(file, distribution, date=date, days=days, until=until)
+    found = br.estimate_interval(
+        file,
+        distribution,
+        date=date,
+        days=days,
+        until=until,
+        day_first=day_first,
+        month_first=month_first,
+    )
     shared.tell(found.notes)
     print(found.spec)
 

@@ -5,7 +5,9 @@ import logging
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
 
 from cyclopts import App, CycloptsError, Group, Parameter
 
@@ -14,7 +16,7 @@ from bayes_rt.cli import checks, classical, compartments, inputs, outbreak, rene
 from bayes_rt.errors import ConvergenceWarning, InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
-_COMMANDS = {
+_COMMANDS: dict[str, tuple[Callable[..., Any], ...]] = {
     "Estimate R_t": (renewal.demo, renewal.estimate, renewal.prior),
     "Compartmental models": compartments.COMMANDS,
     "Before there are data": outbreak.COMMANDS,
@@ -49,6 +51,7 @@ def run(arguments: Sequence[str]) -> int:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
+        _protect_inputs(arguments)
         # Each command says so itself, first.
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             return app(list(arguments), exit_on_error=False, print_error=False) or 0
@@ -60,6 +63,20 @@ def run(arguments: Sequence[str]) -> int:
         return INTERRUPTED
     finally:
         log.removeHandler(handler)
+
+
+def _protect_inputs(arguments: Sequence[str]) -> None:
+    """Refuse an output file that the same command reads."""
+    words = [
+        part for each in arguments for part in (each.split("=", 1) if each[:2] == "--" else [each])
+    ]
+    files = {place: Path(word) for place, word in enumerate(words) if os.path.isfile(word)}  # noqa: PTH113
+    for place, path in files.items():
+        is_input = any(path.samefile(other) for at, other in files.items() if at != place)
+        if is_input and words[place - 1] in ("--out", "--plot"):
+            raise InputError(
+                f"{path} is an input too, and would be overwritten. Name another file."
+            )
 
 
 def main() -> None:

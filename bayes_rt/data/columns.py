@@ -15,14 +15,14 @@ _TIME = re.compile(r"t|time|timestamp|days?|index|.*\b(dates?|datum|data|fecha|n
 _YEAR = re.compile(r"(iso|mmwr|epi)? ?(year|ar|jahr|anno|annee|ano|nam)")
 _WEEK = re.compile(
     r"(year|iso|mmwr|epi)? ?(week|wk|vecka|veckonummer|kw|woche|settimana|semaine|semana|tuan)"
-    r"( number| no)?"
+    r"( number| num| nr| no)?"
 )
 _COUNT = re.compile(
     r"((new|daily|local) )?(cases?|counts?|case counts?|incidence|confirm(ed)?)|local|i|n|value"
 )
 _NO_COUNT = re.compile(
     r"(.* )?(id|uid|code|fips|nr|no)|lat|long?|latitude|longitude|age|month|days?|infector|index"
-    r"|delay|unnamed 0"
+    r"|delay|unnamed 0|population|weight|height"
 )
 _MEASURE = re.compile(
     r"\d|case|count\b|death|total|cum|test|hosp|new\b|rate|fall|faelle|wert|recover|confirm|"
@@ -77,6 +77,7 @@ def timeline(
     # "days" with repeats is the length of each period, as `read` prints it.
     header = [n for n in header if fold(n) != "days" or len(table.distinct(n)[0]) == len(table)]
     names = names or [name for name in header if _TIME.fullmatch(fold(name))][:1]
+    names = names or [name for name in header if _holds_days(table, name)][:1]
     if not names:
         _require_no_hidden_dates(table, header)
         table.notes.append("There are no dates: the rows are taken as days 1, 2, 3 and so on.")
@@ -98,8 +99,25 @@ def timeline(
     return days, dated, 0, names
 
 
+def _holds_days(table: Table, name: str) -> bool:
+    """Whether a column of numbers is a time axis, whatever it is called."""
+    cells = table.distinct(name)[0][:200]
+    values = np.array([number(cell, ".") for cell in cells])
+    steps = np.abs(np.diff(values[np.isfinite(values)]))
+    if table.kinds[name] != "number" or len(steps) < 2:
+        return False
+    is_serial = np.nanmin(values) > 20_000 or "day" in fold(name)
+    steady = np.isin(steps, (1, 7)).mean() > 0.7
+    return all(map(dates.is_compact, filter(None, cells))) or bool(is_serial and steady)
+
+
 def _require_no_hidden_dates(table: Table, header: list[str]) -> None:
     for name in header:
+        if re.search(r"\b(week|month|quarter|year)s?\b", fold(name)) or _YEAR.fullmatch(fold(name)):
+            raise InputError(
+                f"'{name}' suggests that the rows are not days. Give each period's last date, or "
+                "columns called year and week."
+            )
         cell = table.cells(name)[0]
         if table.kinds[name] == "text" and re.search(r"\d[-/. ]\w|\w[-/.]\d", cell):
             raise InputError(f"Cannot read '{cell}' in '{name}' as a date. Write YYYY-MM-DD.")
@@ -114,6 +132,8 @@ def _weeks(table: Table, name: str, options: ReadOptions) -> tuple[NDArray, bool
         if np.isnan(weeks).all():
             raise InputError(f"Cannot read the weeks in '{name}'. Write them as 2021-W05.")
         if len(used) == 1:
+            if (np.nanmin(weeks), np.nanmax(weeks)) in ((1, 52), (1, 53)) and 1 < weeks[0] < 52:
+                raise InputError(f"The weeks in '{name}' run over New Year. Add a column, year.")
             table.notes.append(f"There are no dates: '{name}' numbers weeks of 7 days.")
             return 7 * (np.floor(weeks) - np.nanmin(np.floor(weeks)) + 1), False, 7, used
         years = np.array([number(cell, ".") for cell in table.cells(used[1])])
@@ -136,9 +156,22 @@ def count_candidates(table: Table, taken: set[str]) -> list[str]:
 
 
 def _numbers_the_rows(table: Table, name: str) -> bool:
-    if name != "column 1" or len(table.header) == 1:
+    is_count = _COUNT.fullmatch(fold(name)) and fold(name) != "case"
+    if is_count or len(table.header) == 1 or (len(table) < 5 and name != "column 1"):
         return False
     return bool((np.diff([number(cell, ".") for cell in table.cells(name)[:50]]) == 1).all())
+
+
+def require_no_unread_counts(table: Table, taken: set[str], dated: bool, found: list[str]) -> None:
+    """Refuse to settle for a column with no telling name while another may be the one meant."""
+    if any(_COUNT.fullmatch(fold(name)) for name in found):
+        return
+    for name in (x for x in table.header if x not in taken and table.kinds[x] == "text"):
+        marked = [cell for cell in table.cells(name)[:30] if re.fullmatch(r"\d+ ?[*†#^(]+.*", cell)]
+        if marked:
+            raise InputError(f"'{name}' looks like counts, but holds '{marked[0]}'. Correct it.")
+        if found and not dated:
+            raise InputError(f"There are no dates. If the rows are days, give --count {found[0]}.")
 
 
 def are_regions(names: list[str]) -> bool:

@@ -42,6 +42,11 @@ def is_date(cell: str) -> bool:
     return len(cell) < 60 and any(form.fullmatch(cell) for form in forms)
 
 
+def is_compact(cell: str) -> bool:
+    """Whether a cell is a date written as YYYYMMDD."""
+    return bool(_COMPACT.fullmatch(cell)) and not np.isnan(_read(cell, True))
+
+
 def is_week(cell: str) -> bool:
     """Whether a cell names a week, as 2021-W05 does."""
     return bool(_WEEK.fullmatch(cell))

@@ -31,6 +31,7 @@ class Records:
     cumulative: bool = False
     line_list: bool = False
     dated_by_start: bool = False
+    named_as_total: bool = False
     levels: tuple[str, ...] = ()
 
 
@@ -53,6 +54,11 @@ def from_table(table: Table, options: ReadOptions) -> Records:
         options = replace(options, where=others, count="+".join(picked))
     table = columns.filtered(table, options.where)
     if len(by_date) >= 2:
+        if options.count or options.date or options.imported:
+            raise InputError(
+                "Each column is a date, so --count, --date and --imported do not apply. "
+                "Pick rows with --where COLUMN=VALUE."
+            )
         return _column_per_date(table, by_date, options)
     return _row_per_date(table, options)
 
@@ -110,11 +116,12 @@ def _row_per_date(table: Table, options: ReadOptions) -> Records:
     candidates = [] if options.line_list else columns.count_candidates(table, taken)
     wide = not counted and not names and (options.wide or columns.are_regions(candidates))
     if not counted and candidates:
+        columns.require_no_unread_counts(table, taken, dated, candidates)
         counted = candidates if wide else [columns.count_column(candidates)]
     if not counted and not (dated or options.line_list):
         raise InputError(f"No column holds counts. The columns are: {listing(table.header)}.")
     if not counted and not options.line_list:
-        _require_a_line_list(table, day)
+        _require_a_line_list(table, day, taken)
     if time_columns:
         table, day = _without_undated(table, day, time_columns[0], counted)
 
@@ -122,6 +129,11 @@ def _row_per_date(table: Table, options: ReadOptions) -> Records:
     rows["region"], regions = _regions(table, names)
     counts = table.matrix(counted) if counted else np.ones((len(table), 1))
     rows["count"] = counts.sum(axis=1)
+    if not wide and (partly := np.isnan(rows["count"]) & np.isfinite(counts).any(axis=1)).any():
+        raise InputError(
+            f"Only some of {listing(counted)} have a value in rows {listing(table.rows[partly], 6)}"
+            ", so they cannot be added. Write 0 where there were none."
+        )
     if length:
         rows["length"] = length
     elif "days" in by_fold and by_fold["days"] not in taken | set(counted):
@@ -159,13 +171,16 @@ def _row_per_date(table: Table, options: ReadOptions) -> Records:
         [f"{when}.", *table.notes],
         line_list=options.line_list or not counted,
         dated_by_start=by_start,
+        named_as_total=bool(re.search(r"\b[ck]um|\btot", fold(" ".join(counted)))),
         levels=tuple(names) or ("region",) * wide,
     )
 
 
-def _require_a_line_list(table: Table, day: NDArray) -> None:
-    """A column of counts that cannot be read must not turn into one case a day."""
-    if len(np.unique(day)) == len(day):
+def _require_a_line_list(table: Table, day: NDArray, taken: set[str]) -> None:
+    """A table whose counts cannot be read must not turn into one case a row."""
+    columns.require_no_unread_counts(table, taken, True, [])
+    rows_a_day = np.unique(day, return_counts=True)[1]
+    if rows_a_day.max() == 1 or (len(rows_a_day) > 3 and np.ptp(rows_a_day) == 0):
         raise InputError(
             f"No column holds counts, among {listing(table.header)}. Name one with --count, "
             "or give --line-list if each row is a case."
@@ -235,7 +250,7 @@ def from_series(series: pd.Series) -> Records | None:
     index, notes = series.index, []
     if isinstance(index, pd.DatetimeIndex) and not index.hasnans:
         day = index.tz_localize(None).to_numpy().astype("datetime64[D]").astype(int)
-    elif pd.api.types.is_integer_dtype(index) and len(index) and np.ptp(index) < 20_000:
+    elif pd.api.types.is_integer_dtype(index) and len(index) and np.abs(index).max() <= 20_000:
         day = np.asarray(index - index.min() + 1)
         notes = ["There are no dates: the days are numbered from 1."]
     else:

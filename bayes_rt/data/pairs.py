@@ -1,6 +1,6 @@
 """Pairs of linked events, such as the onsets of an infector and an infectee."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,9 @@ class Pairs:
     notes: list[str]
 
 
-def read_pairs(source: Any, date: str | None, days: str | None, until: Any) -> Pairs:
+def read_pairs(
+    source: Any, date: str | None, days: str | None, until: Any, order: ReadOptions
+) -> Pairs:
     """Read bounds, a table of cases with their infectors, or differences in days."""
     table, dated = read_table(source), False
     names = {fold(name): name for name in table.header}
@@ -36,12 +38,12 @@ def read_pairs(source: Any, date: str | None, days: str | None, until: Any) -> P
         bounds = _whole_days(np.zeros(len(table)), table.numbers(days))
     elif set(_BOUNDS) <= names.keys():
         dated = table.kinds[names["el"]] == "date"
-        read = (lambda n: columns.read_days(table, n, ReadOptions())[0]) if dated else table.numbers
+        read = (lambda n: columns.read_days(table, n, order)[0]) if dated else table.numbers
         bounds = np.column_stack([read(names[name]) for name in _BOUNDS])
         if dated:
             bounds += [0, 1, 0, 1]  # A latest date runs to the end of that day.
     elif "infector" in names:
-        bounds, dated = _linked(table, names["infector"], date)
+        bounds, dated = _linked(table, names["infector"], replace(order, date=date))
     else:
         raise InputError(
             "Pairs need the columns EL, ER, SL and SR; or an id, an infector and a date; or "
@@ -63,12 +65,15 @@ def _whole_days(first: NDArray, second: NDArray) -> NDArray:
     return np.column_stack([first, first + 1, second, second + 1])
 
 
-def _linked(table: Table, infector: str, date: str | None) -> tuple[NDArray, bool]:
+def _linked(table: Table, infector: str, options: ReadOptions) -> tuple[NDArray, bool]:
     ids = [name for name in table.header if {"id", "case"} & set(fold(name).split())]
     ids = [name for name in ids if name != infector]
     if not ids or len(set(table.cells(ids[0]))) < len(table):
         raise InputError("A table of cases needs a column called id, with each case once.")
-    days, dated, _, _ = columns.timeline(table, ReadOptions(date=date), {ids[0], infector})
+    days, dated, _, used = columns.timeline(table, options, {ids[0], infector})
+    if not used:
+        raise InputError("A table of cases needs a column of onsets. Name it with --date.")
+    days = days if dated else table.numbers(used[0])
     onsets = dict(zip(table.cells(ids[0]), days, strict=True))
     first = [
         np.nan if is_missing(each) else onsets.get(each, np.nan) for each in table.cells(infector)

@@ -15,16 +15,18 @@ from bayes_rt.errors import listing
 # A run of zeros is no chance when even very noisy counts give it a probability under e^-7.
 _NOISY_DISPERSION, _SURPRISE = 3.0, 7.0
 _BACKLOG_RATIO = 2.5
+# Below this many cases a day, one odd count or a last run of zeros may well be real.
+_CLEAR_LEVEL = 10
 _UNDO = "Give --reporting as-given to score each count as it is."
 
 
-def detect_patterns(cases: Cases) -> Cases:
+def detect_patterns(cases: Cases, line_list: bool = False) -> Cases:
     """Join unreported days to the report that catches up, and leave out lone backlogs."""
-    found = _leave_out_backlogs(_join_silent_days(cases))
+    found = _hold_back_the_newest(_leave_out_backlogs(_join_silent_days(cases, line_list)))
     return found.noting(_UNDO) if len(found.notes) > len(cases.notes) else cases
 
 
-def _join_silent_days(cases: Cases) -> Cases:
+def _join_silent_days(cases: Cases, line_list: bool) -> Cases:
     counts, days, size = cases.counts, cases.days.copy(), len(cases)
     rate = cases.daily()
     seen, summed = (np.append(0, np.cumsum(x)) for x in (np.isfinite(rate), np.nan_to_num(rate)))
@@ -55,10 +57,14 @@ def _join_silent_days(cases: Cases) -> Cases:
     weekly = (repeats >= 2) & (length <= 6)
     weekly |= at_end & (length <= 6) & silent[stop - 8] & silent[stop - 15] if size > 15 else False
 
-    level = np.where(at_end, before, np.fmin(before, mean(start, stop + 8)))
+    # An outbreak can end, so a run is judged by the counts next to it and by its first days.
+    just_before = np.where(weekly, before, np.fmin(before, mean(start - 3, start)))
+    level = np.where(at_end, just_before, np.fmin(just_before, mean(start, stop + 8)))
     level = np.where((start == 0) & ~weekly, 0, np.nan_to_num(level))
-    surprise = length * _NOISY_DISPERSION * np.log1p(level / _NOISY_DISPERSION)
-    unreported = ~is_gap & (surprise * np.where(weekly, 2, 1) > _SURPRISE) & (level >= 2)
+    surprise = np.minimum(length, 6) * _NOISY_DISPERSION * np.log1p(level / _NOISY_DISPERSION)
+    unreported = ~is_gap & (surprise * np.where(weekly, 2, 1) > _SURPRISE)
+    unreported &= level >= np.where(at_end & ~weekly, _CLEAR_LEVEL, 2)
+    unreported &= weekly | (not line_list)
     joined = unreported & (weekly | (next_count >= 0.5 * (length + 1) * level))
 
     # After missing days, only a count that is plainly too large for one day covers them.
@@ -92,19 +98,52 @@ def _leave_out_backlogs(cases: Cases) -> Cases:
     if len(ends) < 8:
         return cases
     lengths = cases.days[ends]
-    windows = sliding_window_view(np.pad(totals / lengths, 7), 15)
-    earlier, later = windows[:, :7].max(axis=1), windows[:, 8:].max(axis=1)
-    highest = np.maximum(earlier, later) * lengths
-    typical = np.sort(windows, axis=1)[:, -6] * lengths
-    # The newest report has nothing after it, and could be the start of a real surge.
-    ratio = np.where(ends == ends[-1], 2, 1) * _BACKLOG_RATIO
-    backlog = (totals > ratio * highest + 6 * np.sqrt(highest) + 10) & (typical >= 3)
-    if not backlog.any():
+    rates = totals / lengths
+    around = np.sort(np.delete(sliding_window_view(np.pad(rates, 7), 15), 7, axis=1), axis=1)
+    # The second highest, so that two backlogs cannot hide each other. The newest reports have
+    # too little after them for that: they could be the start of a real surge.
+    highest = np.where(np.arange(len(ends)) < len(ends) - 3, around[:, -2], around[:, -1]) * lengths
+    backlog = totals > _BACKLOG_RATIO * highest + 6 * np.sqrt(highest) + 10
+    backlog &= around[:, -5] * lengths >= 3
+    days, notes = cases.days.copy(), []
+    for report in np.flatnonzero(backlog):
+        first, usual = report, around[report, -5]
+        while first > 0 and report - first < 6 and rates[first - 1] < usual / 2:
+            first -= 1
+        covered = ends[report] - ends[first] + lengths[first]
+        days[ends[first] : ends[report] + 1] = 0
+        whole = covered == lengths[first : report + 1].sum()
+        if first < report and whole and totals[first : report + 1].sum() < 1.5 * usual * covered:
+            days[ends[report]], backlog[report] = covered, False
+            notes.append(
+                f"The count of {label(cases.dates[ends[report]])} makes up for low ones, so the "
+                f"{covered} days to then are scored as one sum."
+            )
+        else:
+            days[ends[first:report]] = cases.days[ends[first:report]]
+    if backlog.any():
+        pairs = zip(totals[backlog], cases.dates[ends[backlog]], strict=True)
+        named = listing(f"{total:,.0f} on {label(date)}" for total, date in pairs)
+        notes.append(f"Far above the reports around it, so left out as a backlog: {named}.")
+    return replace(cases, days=days).noting(*notes) if notes else cases
+
+
+def _hold_back_the_newest(cases: Cases) -> Cases:
+    """Leave out a last count far from all before it: alone, it would set the headline."""
+    ends = np.flatnonzero(cases.days)[-36:]
+    rates = cases.totals()[-36:] / cases.days[ends]
+    if len(ends) < 15 or ends[-1] < len(cases) - 1 or np.median(rates[-8:-1]) < _CLEAR_LEVEL:
         return cases
-    days = cases.days.copy()
-    days[ends[backlog]] = 0
-    pairs = zip(totals[backlog], cases.dates[ends[backlog]], strict=True)
-    named = listing(f"{total:,.0f} on {label(date)}" for total, date in pairs)
-    return replace(cases, days=days).noting(
-        f"Far above every report around it, so taken as a backlog and left out: {named}."
-    )
+    logs = np.log(rates + 0.5)
+    series = [logs]
+    if len(ends) > 28 and ends[-1] - ends[0] == len(ends) - 1:
+        series.append(logs[7:] - logs[:-7])  # Free of the weekday.
+    for values in series:
+        jumps = values[5:] - np.median(sliding_window_view(values[:-1], 5), axis=1)
+        jumps = np.abs(jumps - np.median(jumps[:-1]))
+        if jumps[-1] > max(1.5 * jumps[:-1].max() + np.median(rates[-8:-1]) ** -0.5, 0.3):
+            return replace(cases, days=np.append(cases.days[:-1], 0)).noting(
+                f"The newest count, {cases.totals()[-1]:,.0f}, is far from those before it. It may "
+                "be a backlog, a part of a day or a real turn, and is left out until more is known."
+            )
+    return cases

@@ -92,6 +92,7 @@ def read_records(source: Any, options: ReadOptions) -> Records:
     records = from_series(source) if isinstance(source, pd.Series) else None
     if records is None or options.where or options.region or options.imported:
         if isinstance(source, pd.Series):
+            source = source.rename_axis("date") if source.index.names == [None] else source
             source = source.to_frame(source.name or "cases")
         records = from_table(read_table(source, options), options)
     if records.rows["count"].isna().all():

@@ -38,11 +38,11 @@ def from_totals(cases: Cases) -> Cases:
     return replace(cases, counts=counts, days=days, imported=imported).noting(*notes)
 
 
-def warn_if_cumulative(cases: Cases) -> Cases:
+def warn_if_cumulative(cases: Cases, named_so: bool) -> Cases:
     """Note counts that never fall, as running totals do."""
     values = cases.counts[cases.counts > 0]
     steps = np.diff(values)
-    if (steps > 0).sum() >= 8 and (steps < 0).sum() <= 0.02 * len(steps):
+    if (steps > 0).sum() >= (2 if named_so else 8) and (steps < 0).sum() <= 0.02 * len(steps):
         return cases.noting(
             "Warning: the counts hardly ever fall. If they are running totals, give --cumulative."
         )
@@ -60,13 +60,19 @@ def without_negatives(cases: Cases, rule: str) -> Cases:
         if rule == "refuse":
             raise InputError(f"Negative {what}: {named}. Correct them, or give --negatives spread.")
         values = changes[field] = given.copy()
+        days[negative] = 0
         for day in negative:
+            if rule == "spread" and field == "counts" and (span := _mistyped(values, day)):
+                before = np.zeros(span.stop - span.start - 1)
+                values[span] = np.append(before, values[span].sum())
+                days[span] = np.append(before, len(before) + 1)
+            if values[day] >= 0:
+                continue
             can_spread = rule == "spread" and np.nansum(values[:day]) >= -values[day]
             if can_spread:
                 values[:day] -= _shares(np.nan_to_num(values[:day]), -values[day])
             values[day] = 0 if can_spread else np.nan
-        days[negative] = 0
-        note = f"Negative {what} ({named}) are left out"
+        note = f"Negative {what} ({named}) are not scored"
         if (lowered := values < given).any():
             note += f", and taken out of {spans(cases.dates, lowered)}"
             note += "" if np.isnan(values[negative]).any() else ", which keeps the total"
@@ -74,13 +80,25 @@ def without_negatives(cases: Cases, rule: str) -> Cases:
     return replace(cases, days=days, **changes) if changes else cases
 
 
+def _mistyped(values: NDArray, day: int) -> slice | None:
+    """Return the days over which a deep fall and a spike cancel, as around a mistyped total."""
+    fall, usual = -values[day], np.median(np.nan_to_num(values[max(0, day - 9) : day + 1]))
+    if fall > 2 * max(usual, 0) + 10:
+        for other in day + np.array([-1, 1, -2, 2, -3, 3]):
+            span = slice(min(day, other), max(day, other) + 1)
+            inside = 0 <= other < len(values)
+            if (
+                inside
+                and values[other] > 0.7 * fall
+                and 0 <= values[span].sum() < fall / 2 + 5 * usual
+            ):
+                return span
+    return None
+
+
 def _shares(earlier: NDArray, amount: float) -> NDArray:
     """Split a correction over the days before it, so thinly that it makes no trough."""
     shares = np.zeros(len(earlier))
-    usual = np.median(earlier[-8:-1]) if len(earlier) > 1 else 0
-    if earlier[-1] >= amount and earlier[-1] - usual > max(amount / 2, usual):
-        shares[-1] = amount  # It undoes the day before.
-        return shares
     reach = max(7, int(np.searchsorted(np.cumsum(earlier[::-1]), 20 * amount)) + 1)
     running = np.cumsum(earlier[-reach:]) * amount / earlier[-reach:].sum()
     is_whole = amount % 1 == 0 and not (earlier % 1).any()

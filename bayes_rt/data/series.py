@@ -34,12 +34,17 @@ def make_series(rows: pd.DataFrame, records: Records, name: str, options: ReadOp
     whole = records.rows["day"] if records.line_list else rows["day"]
     low, high = int(whole.min()), int(min(whole.max(), last))
     cumulative = options.cumulative or records.cumulative
+    if records.line_list and cumulative:
+        raise InputError("Each row is a case, so --cumulative cannot apply. Give --count instead.")
     kept = rows[(rows["day"] <= last) & (cumulative | (rows["day"] >= first))]
     if first > high or (kept.empty and not records.line_list) or high < low:
         extent = " to ".join(label(as_date(day, records.dated)) for day in (low, whole.max()))
         raise InputError(f"No days are left between --start and --end. The data run from {extent}.")
     if not records.line_list:
         low, high = int(kept["day"].min()), int(kept["day"].max())
+    elif "length" not in rows:
+        # In a line list, a date with no row had no cases, up to the dates that were asked for.
+        low, high = (int(x if np.isfinite(x) else own) for x, own in ((first, low), (last, high)))
     low = low if cumulative else int(max(low, first))
     ends = " to ".join(label(as_date(day, records.dated)) for day in (low, high))
     require_within("days", high - low + 1, f"It runs from {ends}: check, or give --start.")
@@ -47,16 +52,21 @@ def make_series(rows: pd.DataFrame, records: Records, name: str, options: ReadOp
     cases = _on_days(kept, low, high, records, options)
     cases = replace(cases, name=name, notes=(*records.notes, *cases.notes))
     require_within("cases in one count", np.nanmax(np.abs(cases.counts), initial=0), "Check it.")
+    days = np.unique(kept["day"])
+    for gap in np.flatnonzero(np.diff(days) > 300):
+        if min(gap + 1, len(days) - gap - 1) <= 2 < len(days) / 2:
+            ends = " and ".join(label(as_date(day, records.dated)) for day in days[gap : gap + 2])
+            cases = cases.noting(f"Warning: there is no row between {ends}. Is a year mistyped?")
     if cumulative:
         cases = from_totals(cases)
         cases = cases.cut(int(max(0, len(cases) - (high - first + 1))))
     else:
-        cases = warn_if_cumulative(cases)
+        cases = warn_if_cumulative(cases, records.named_as_total)
     if "reported" in rows:
         cases = with_completeness(cases, kept, high)
     cases = without_negatives(cases, options.negatives)
     if options.reporting == "detect" and "reported" not in rows:
-        cases = detect_patterns(cases)
+        cases = detect_patterns(cases, records.line_list)
     if (missing := np.isnan(cases.counts) & (cases.period() < 0)).any():
         cases = cases.noting(f"Missing, and left out: {spans(cases.dates, missing)}.")
     return cases
@@ -79,7 +89,7 @@ def _on_days(
     by_start = (options.dated or ("start" if records.dated_by_start else "end")) == "start"
     if "length" in rows:
         lengths[place] = rows["length"]
-        by_start = options.dated == "start"
+        by_start = False
         if records.line_list:
             lengths[:: lengths.max()] = lengths.max()
     elif records.line_list:
@@ -89,6 +99,8 @@ def _on_days(
         ends = np.flatnonzero(np.isfinite(counts) if present.all() else present)
         lengths[ends] = _lengths(ends[::-1] * -1)[::-1] if by_start else _lengths(ends)
 
+    if "length" not in rows and lengths.max() > 300:
+        raise InputError("The dates are a year apart. If they are not, write them as YYYY-MM-DD.")
     source = np.flatnonzero(np.isfinite(counts) if by_start else np.ones(size, bool))
     target = source + (np.maximum(lengths[source], 1) - 1) * by_start
     before = int(max(0, (lengths[source] - 1 - target).max(initial=0)))
@@ -132,9 +144,12 @@ def _lengths(ends: NDArray) -> NDArray:
         everywhere = len(run) == len(gaps) and (len(run) > 1 or usual == 7)
         if not (everywhere or (run.sum() >= 21 and uses.max() >= 3)):
             continue
-        # A gap far longer than the others holds reports that are missing.
-        longest = sizes[uses >= uses.max() / 3].max()
-        lengths[start + 1 : stop + 1] = np.where(run < 1.75 * longest, run, usual)
+        # A longer gap holds missing reports, unless it is part of the schedule.
+        recurs = (uses[np.searchsorted(sizes, run)] > 1) & (run % usual > 0)
+        beside = np.pad(run, 1)
+        steady = (beside[:-2] == run) | (beside[2:] == run)
+        is_period = (run < 1.75 * usual) | recurs | steady
+        lengths[start + 1 : stop + 1] = np.where(is_period, run, usual)
         if start == 0:
             lengths[0] = usual
     return lengths

@@ -36,14 +36,19 @@ def fold(name: object) -> str:
     )
 
 
+def _loosely(name: str) -> tuple[str, list[str]]:
+    """Signs stay, since 65+ is not <65, and PCR+ is not PCR-."""
+    return fold(name), re.findall(r"[<>≤≥+]|-$|^-", name)
+
+
 def match(name: object, names: Iterable[str], kind: str) -> str:
     """Return the one of `names` that is meant: the same, or the same when folded."""
     known, wanted = list(names), unicodedata.normalize("NFC", str(name).strip())
     close = [each for each in known if each == wanted] or [
-        each for each in known if fold(each) == fold(wanted)
+        each for each in known if _loosely(each) == _loosely(wanted)
     ]
     if len(close) > 1:
-        raise InputError(f"More than one {kind} is called '{name}': {listing(close)}.")
+        raise InputError(f"'{name}' could mean any of: {listing(close)}.")
     if not close:
         raise unknown(kind, name, known)
     return close[0]

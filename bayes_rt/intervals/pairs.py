@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.pairs import read_pairs
 from bayes_rt.errors import InputError, require_choice
 from bayes_rt.intervals.distributions import MAX_LAG, Continuous
@@ -47,6 +48,8 @@ def estimate_interval(
     date: str | None = None,
     days: str | None = None,
     until: Any = None,
+    day_first: bool = False,
+    month_first: bool = False,
 ) -> IntervalEstimate:
     """Estimate a serial interval or a delay, allowing for censoring and right truncation.
 
@@ -65,9 +68,12 @@ def estimate_interval(
         The column of differences.
     until : date or int, optional
         The last day of observation. Long intervals that had not ended by then are allowed for.
+    day_first, month_first : bool
+        As for `read_cases`.
     """
     require_choice("distribution", distribution, ("gamma", "lognormal", "weibull"))
-    read = read_pairs(pairs, date, days, until)
+    order = ReadOptions.of({"day_first": day_first, "month_first": month_first})
+    read = read_pairs(pairs, date, days, until, order)
     bounds, notes = read.bounds.copy(), read.notes
     bounds[:, [1, 3]] = np.maximum(bounds[:, [1, 3]], bounds[:, [0, 2]] + _INSTANT)
     if (bounds[:, 2] >= read.until).any():

@@ -193,7 +193,11 @@ class Fit(StoredFit):
         write_fit(self, out, level, interval, command)
 
     def _cautions(self, flag: str, level: float | None, interval: str) -> list[str]:
-        cautions = []
+        cautions, cases = [], self.cases
+        if cases.days[-1] == 0 and cases.counts[-1] > 0:
+            cautions.append(
+                f"The newest count, {cases.counts[-1]:,.0f}, is left out: see the notes."
+            )
         if "few_cases" in flag or "after_gap" in flag:
             cautions.append("There are few recent cases, so this rests largely on the prior.")
         if "partial" in flag:
