@@ -44,6 +44,10 @@ if TYPE_CHECKING:
     from bayes_rt.renewal.spec import RenewalModel as RenewalModel
     from bayes_rt.renewal.spec import renewal_model as renewal_model
     from bayes_rt.sampling.any_target import metropolis as metropolis
+    from bayes_rt.surveillance.backtest import backtest as backtest
+    from bayes_rt.surveillance.monitor import monitor as monitor
+    from bayes_rt.surveillance.outcomes import outcome as outcome
+    from bayes_rt.surveillance.travel import travel as travel
 
 # Loaded on first use, so that importing the package and --help stay instant.
 _HOMES = {
@@ -84,6 +88,10 @@ _HOMES = {
     "compare": "checks.compare",
     "cluster": "outbreak.cluster",
     "trace": "outbreak.trace",
+    "backtest": "surveillance.backtest",
+    "monitor": "surveillance.monitor",
+    "outcome": "surveillance.outcomes",
+    "travel": "surveillance.travel",
 }
 __all__ = [*_HOMES, "rt"]
 

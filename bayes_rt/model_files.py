@@ -46,9 +46,8 @@ def model_fields(model: Any) -> dict[str, Any]:
     return dict(model or {})
 
 
-def read_model_file(model: str | os.PathLike[str]) -> dict[str, Any]:
-    """Return the keys of a preset or a TOML file. Files that it names are looked for beside it."""
-    path = _find(model)
+def read_toml(path: Path) -> dict[str, Any]:
+    """Return a TOML file's keys, once its format version has been checked."""
     try:
         content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (tomllib.TOMLDecodeError, UnicodeError, OSError) as error:
@@ -58,6 +57,13 @@ def read_model_file(model: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(
             f"{path} has format {version}, and this bayes_rt reads up to {FORMAT_VERSION}. Upgrade."
         )
+    return content
+
+
+def read_model_file(model: str | os.PathLike[str]) -> dict[str, Any]:
+    """Return the keys of a preset or a TOML file. Files that it names are looked for beside it."""
+    path = _find(model)
+    content = read_toml(path)
 
     def located(value: Any) -> Any:
         if isinstance(value, list):

@@ -10,13 +10,14 @@ from collections.abc import Sequence
 from cyclopts import App, CycloptsError, Group, Parameter
 
 from bayes_rt import __version__
-from bayes_rt.cli import checks, classical, inputs, outbreak, renewal
+from bayes_rt.cli import checks, classical, inputs, outbreak, renewal, surveillance
 from bayes_rt.errors import ConvergenceWarning, InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _COMMANDS = {
     "Estimate R_t": (renewal.demo, renewal.estimate, renewal.prior),
     "Before there are data": outbreak.COMMANDS,
+    "Many regions": surveillance.COMMANDS,
     "Inputs": (inputs.read, inputs.models, inputs.interval, inputs.jhu),
     "Check a result": (checks.compare, checks.validate, checks.overlay),
     "Instant estimators": (

@@ -13,6 +13,7 @@ from bayes_rt.data.cases import label
 from bayes_rt.errors import InputError
 from bayes_rt.renewal.changes import percent_changes
 from bayes_rt.renewal.rt_priors import Piecewise
+from bayes_rt.renewal.simple_forecasts import forecast_draws
 from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.stored import StoredFit
 from bayes_rt.summaries import (
@@ -64,7 +65,11 @@ class Fit(StoredFit):
         return self._on_every_day(_table(self._tree["posterior"]["infections"], level, interval))
 
     def forecast(
-        self, level: float | None = None, interval: str = "eti", periods: bool = False
+        self,
+        level: float | None = None,
+        interval: str = "eti",
+        periods: bool = False,
+        method: str = "model",
     ) -> pd.DataFrame:
         """Return reported cases on the days ahead, observation noise included.
 
@@ -74,8 +79,16 @@ class Fit(StoredFit):
             As for `summary`.
         periods : bool
             Give totals over the data's own reporting periods, with their lengths in `days`.
+        method : {"model", "seir", "seir-r", "growth"}
+            The model's own forecast; the SEIR projection, with β matched to today's growth rate
+            or to today's R; or today's growth rate carried on.
         """
         ahead = self._tree["predictions"]
+        if method != "model":
+            if periods:
+                raise InputError("Only the model's own forecast comes in periods.")
+            dates = ahead["date"].to_index()
+            return self._marked(summarise(forecast_draws(self, method), dates, level, interval))
         if periods and "period_cases" in ahead:
             table = _table(ahead["period_cases"], level, interval)
             return self._marked(table.assign(days=ahead["days"].to_numpy()))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.data.cases import label
+from bayes_rt.summaries import percent
 
 
 def render(template: str, **values: Any) -> str:
@@ -48,6 +49,7 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {
         "cell": cell,
         "rows": _rows,
+        "percent": percent,
         "base64": lambda content: base64.b64encode(content).decode(),
     }
     return environment

@@ -3,12 +3,14 @@
 import ctypes
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from types import SimpleNamespace
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from bayes_rt.sampling.deadline import seconds_left
 from bayes_rt.sampling.program import Density
 from bayes_rt.sampling.settings import Sampling
 
@@ -67,7 +69,10 @@ def nuts(
     )
     # nutpie's own waiting turns Ctrl-C into a short trace that looks finished.
     try:
-        trace = sampler.wait()
+        trace = None
+        while trace is None:
+            with suppress(TimeoutError):
+                trace = sampler.wait(timeout=seconds_left())
     except BaseException:
         sampler.cancel()
         raise

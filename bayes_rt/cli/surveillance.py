@@ -1,0 +1,202 @@
+"""The commands for many regions."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+import bayes_rt as br
+from bayes_rt.cli import shared
+from bayes_rt.cli.shared import File, Horizon, ModelOptions, Out, OutFile, Reading, keywords
+
+RulesFile = Annotated[Path | None, Parameter(help="A file of thresholds: see `bayes-rt rules`.")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Work:
+    """Parameters
+    ----------
+    workers
+        Local workers, by default one for each core.
+    scheduler
+        The address of a Dask cluster to use instead.
+    time_limit
+        Seconds of sampling for one fit.
+    draws
+        Per chain, by default 1000.
+    seed
+        The results do not depend on the workers.
+    """
+
+    workers: int | None = None
+    scheduler: str | None = None
+    time_limit: float = 300
+    draws: int | None = None
+    seed: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Risk:
+    """Parameters
+    ----------
+    icu
+        The column of ICU occupancy.
+    admissions
+        The column of admissions.
+    deaths
+        The column of deaths.
+    cumulative_outcomes
+        Admissions and deaths are running totals.
+    side_table
+        A table of region, icu_capacity, population and coverage.
+    geojson
+        Shapes for a map.
+    """
+
+    icu: str | None = None
+    admissions: str | None = None
+    deaths: str | None = None
+    cumulative_outcomes: bool = False
+    side_table: str | None = None
+    rules: RulesFile = None
+    geojson: str | None = None
+
+
+WorkOptions = Annotated[Work | None, Parameter(name="*", group="Workers")]
+
+
+def monitor(
+    file: File,
+    /,
+    *,
+    out: Out = Path("bayes-rt-monitor"),
+    horizon: Horizon = 21,
+    days: int = 120,
+    total: str | None = None,
+    borrow: Annotated[bool, Parameter(negative="--no-borrow")] = True,
+    reading: Reading = None,
+    model: ModelOptions = None,
+    risk: Annotated[Risk | None, Parameter(name="*", group="Outcomes and risk")] = None,
+    work: WorkOptions = None,
+) -> int:
+    """R_t, forecasts and a risk level for every region, with a dashboard.
+
+    Parameters
+    ----------
+    days
+        Fit only this many of the last days.
+    total
+        Add the sum of all regions under this name, as their parent.
+    borrow
+        Let sparse regions lean on their parent's R_t.
+    """
+    given = keywords(reading, model, risk, work, total=total, borrow=borrow)
+    table = br.monitor(file, out=out, horizon=horizon, days=days, **given)
+    statuses = ", ".join(
+        f"{count} {name}" for name, count in table["status"].value_counts().items()
+    )
+    failed = table["status"].isin(["not_converged", "failed"]).sum()
+    lines = [f"NOT CONVERGED or failed: {failed} regions; regions.csv has the reasons."] * bool(
+        failed
+    )
+    lines.append(
+        f"{len(table)} regions: {statuses}. {len(table.attrs['fitted'])} were fitted anew."
+    )
+    return shared.finish("\n".join(lines), table.attrs["notes"], out, not failed)
+
+
+def backtest(
+    file: File,
+    /,
+    *,
+    out: Out = Path("bayes-rt-backtest"),
+    horizon: Horizon = 21,
+    origins: int = 8,
+    every: int = 7,
+    days: int = 70,
+    reading: Reading = None,
+    model: ModelOptions = None,
+    work: WorkOptions = None,
+) -> int:
+    """Score forecasts made from past dates.
+
+    Parameters
+    ----------
+    origins
+        The number of past dates.
+    every
+        The days between them.
+    days
+        The days before each that are fitted.
+    """
+    shared.checked(out)
+    given = keywords(reading, model, work, horizon=horizon, origins=origins, every=every, days=days)
+    result = br.backtest(file, **given)
+    result.write(out)
+    return shared.finish(result.answer(), result.notes, out, result.converged)
+
+
+def outcome(
+    fit: Path,
+    file: str | None = None,
+    /,
+    *,
+    kind: Literal["occupancy", "admissions", "deaths"] = "occupancy",
+    fraction: float | None = None,
+    delay: float | None = None,
+    stay: float | None = None,
+    out: OutFile = None,
+    reading: Reading = None,
+) -> int:
+    """Forecast ICU occupancy, admissions or deaths from a saved fit.
+
+    Parameters
+    ----------
+    fit
+        A fit.nc from estimate.
+    file
+        The outcome so far. Without it, give the fraction, delay and stay.
+    kind
+        What the outcome is.
+    fraction
+        The share of cases that reach it.
+    delay
+        The mean days from a case to the outcome.
+    stay
+        The mean days in intensive care.
+    """
+    loaded, given = br.load(fit), keywords(reading, fraction=fraction, delay=delay, stay=stay)
+    found = br.outcome(loaded, file, kind=kind, **given)
+    shared.tell(filter(None, [loaded.diagnostics.warning]))
+    shared.tell(
+        f"{name}: {row['median']:.3g} (90% interval {row['q05']:.3g} to {row['q95']:.3g})"
+        for name, row in found.parameters.iterrows()
+    )
+    shared.print_table(found.forecast(), out)
+    return 0 if found.converged else shared.FAILED_CHECKS
+
+
+def travel(regions: Path, /, *route: str, rules: RulesFile = None) -> None:
+    """Judge travel between two regions, or along a route.
+
+    Parameters
+    ----------
+    regions
+        The folder that monitor wrote, or its regions.csv.
+    route
+        The regions, in order.
+    """
+    legs = br.travel(regions, route, rules=rules)
+    shared.print_table(legs)
+    shared.tell([f"The route is {legs.attrs['verdict']}."])
+
+
+def rules() -> None:
+    """Print the thresholds of monitor and travel, to copy and edit."""
+    from bayes_rt.surveillance.rules import DEFAULTS
+
+    print(DEFAULTS.read_text(encoding="utf-8"), end="")
+
+
+COMMANDS = (monitor, backtest, outcome, travel, rules)

@@ -1,0 +1,1 @@
+"""Many regions every day: hierarchy, second outcomes, risk levels and travel."""

@@ -1,0 +1,231 @@
+"""Every region of a file: R_t, forecasts and risk levels, written as they are found."""
+
+import logging
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes_rt.data.cases import label
+from bayes_rt.data.options import ReadOptions
+from bayes_rt.errors import InputError, require_between
+from bayes_rt.files import csv_text, require_writable_folder, write_text
+from bayes_rt.renewal.estimate import MOST_HORIZON
+from bayes_rt.renewal.evidence import MOST_DAYS
+from bayes_rt.renewal.rt_borrowed import AroundParent
+from bayes_rt.renewal.spec import RenewalModel, renewal_model
+from bayes_rt.sampling.settings import Sampling
+from bayes_rt.surveillance import regions as places
+from bayes_rt.surveillance import store
+from bayes_rt.surveillance.pool import Mapper, pool
+from bayes_rt.surveillance.risk import FACTS, read_facts, risk_level
+from bayes_rt.surveillance.rules import LEVELS, Rules, read_rules
+from bayes_rt.surveillance.task import Task, fit_region, without_estimate
+
+_log = logging.getLogger("bayes_rt")
+_ESTIMATES = [
+    "mean",
+    "sd",
+    "q025",
+    "q05",
+    "q25",
+    "median",
+    "q75",
+    "q95",
+    "q975",
+    "p_above_1",
+    "flag",
+]
+_COLUMNS = [
+    *("status", "reason", "parent", "tier", "date", "trend", *_ESTIMATES, "borrowed"),
+    *("weekly_cases", "weekly_cases_per_100k", "level", "icu_level", "icu_percent"),
+    *(f"p_{level}" for level in LEVELS),
+    *("level_reason", *FACTS, "folder"),
+]
+
+
+def monitor(
+    cases: Any,
+    model: Any = None,
+    *,
+    out: str | os.PathLike[str],
+    generation: Any = None,
+    delay: Any = None,
+    horizon: int = 21,
+    days: int = 120,
+    total: str | None = None,
+    borrow: bool = True,
+    icu: str | None = None,
+    admissions: str | None = None,
+    deaths: str | None = None,
+    cumulative_outcomes: bool = False,
+    side_table: Any = None,
+    rules: str | os.PathLike[str] | None = None,
+    geojson: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    time_limit: float = 300,
+    draws: int | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> pd.DataFrame:
+    """Fit every region on Dask, and write regions.csv, a dashboard and a folder for each.
+
+    In a script, call it under ``if __name__ == "__main__":``, since workers import the script.
+
+    Parameters
+    ----------
+    cases : anything that `read_regions` takes as a table
+        Give several `region` columns, from the top down, for a hierarchy.
+    model, generation, delay
+        As for `estimate`.
+    out : str or path
+        The folder. A region whose data and model are unchanged since it was written is kept.
+    horizon : int, default 21
+    days : int, default 120
+        Only this many of the last days are fitted.
+    total : str, optional
+        Adds the sum of all regions under this name, as their parent.
+    borrow : bool, default True
+        Let a sparse region lean on its parent's R_t. It is then marked `borrowed`.
+    icu, admissions, deaths : str, optional
+        Columns of second outcomes, to learn and forecast. `icu` is occupancy.
+    cumulative_outcomes : bool
+        `admissions` and `deaths` are running totals.
+    side_table : path or DataFrame, optional
+        `region`, `icu_capacity`, `population` and `coverage`, which levels need.
+    rules : path, optional
+        A file of thresholds.
+    geojson : path, optional
+        Shapes with the regions' names among their properties, for a map.
+    workers, scheduler
+        The number of local workers, by default one for each core; or a Dask cluster's address.
+    time_limit : float, default 300
+        Seconds of sampling for one region.
+    draws : int, optional
+    seed : int, default 0
+    **options
+        For `read_cases`.
+
+    Returns
+    -------
+    DataFrame
+        regions.csv, by region. `attrs` has `notes`, and `fitted`: the regions fitted in this run.
+    """
+    from bayes_rt.report.dashboard import write_dashboard
+    from bayes_rt.report.maps import read_shapes
+
+    require_writable_folder(out)
+    require_between("horizon", horizon, 1, MOST_HORIZON)
+    require_between("days", days, 14, MOST_DAYS)
+    require_between("time_limit", time_limit, 0, 1e7, strict=True)
+    spec, limits = renewal_model(model, generation=generation, delay=delay), read_rules(rules)
+    settings = {
+        "horizon": horizon,
+        "draws": Sampling.of(draws=draws, seed=seed).draws,
+        "seed": seed,
+    }
+    opened = places.reusable(cases)
+    source = places.read_source(opened, ReadOptions.of(options), total)
+    outcomes = {}
+    for name, column in {"icu": icu, "admissions": admissions, "deaths": deaths}.items():
+        if column:
+            totals = cumulative_outcomes and name != "icu"
+            reporting: Any = "as-given" if name == "icu" else source.options.reporting
+            chosen = replace(
+                source.options, count=column, cumulative=totals, imported=None, reporting=reporting
+            )
+            outcomes[name] = places.read_source(opened, chosen, total)
+    facts, notes = read_facts(side_table, source.regions)
+    shapes = read_shapes(geojson, source.regions) if geojson else {}
+
+    run = _Run(Path(out), source, outcomes, spec, settings, limits, days, borrow, time_limit)
+    with pool(workers, scheduler) as mapper:
+        # Parents first, since their children may borrow from them.
+        for depth in sorted({region.depth for region in source.regions.values()}):
+            run.fit_tier(depth, mapper)
+
+    rows = {
+        name: _row(region, run.summaries[name], facts.loc[name], limits)
+        for name, region in source.regions.items()
+    }
+    table = pd.DataFrame.from_dict(rows, "index").reindex(columns=_COLUMNS).rename_axis("region")
+    notes = [*source.records.notes, *notes]
+    write_dashboard(Path(out), table, run.summaries, shapes, notes)
+    write_text(Path(out) / "regions.csv", csv_text(table, digits=6))
+    table.attrs = {"notes": tuple(notes), "fitted": tuple(run.fitted)}
+    return table
+
+
+@dataclass
+class _Run:
+    out: Path
+    source: places.Source
+    outcomes: dict[str, places.Source]
+    model: RenewalModel
+    settings: dict[str, Any]
+    rules: Rules
+    days: int
+    borrow: bool
+    seconds: float
+    summaries: dict[str, dict[str, Any]] = field(default_factory=dict)
+    fitted: list[str] = field(default_factory=list)
+
+    def fit_tier(self, depth: int, mapper: Mapper) -> None:
+        for (name, fingerprint), result in mapper(fit_region, self._pending(depth)):
+            summary, files = (
+                (without_estimate(result), {}) if isinstance(result, Exception) else result
+            )
+            self.summaries[name] = store.save(self.out, name, fingerprint, summary, files)
+            self.fitted.append(name)
+            _log.info(
+                f"[{len(self.summaries)}/{len(self.source.regions)}] {name}: {summary['status']}"
+            )
+
+    def _pending(self, depth: int) -> Iterator[tuple[tuple[str, str], Task]]:
+        for name, region in self.source.regions.items():
+            if region.depth != depth:
+                continue
+            try:
+                task = self._task(region)
+            except InputError as error:
+                self.summaries[name] = store.save(self.out, name, "", without_estimate(error), {})
+                continue
+            if earlier := store.saved(self.out, name, fingerprint := task.fingerprint()):
+                self.summaries[name] = earlier
+            else:
+                yield (name, fingerprint), task
+
+    def _task(self, region: places.Region) -> Task:
+        cases, model = places.recent(self.source.cases(region.name), self.days), self.model
+        parent = self.summaries.get(region.parent, {})
+        is_sparse = places.is_sparse(cases, self.rules.borrowing.cases_per_day)
+        if self.borrow and is_sparse and parent.get("status") == "ok":
+            # The courses are lined up by their last day.
+            if parent["date"] == label(cases.dates[-1]):
+                model = model.replace(
+                    rt=AroundParent(**parent["course"], ahead=self.settings["horizon"])
+                )
+                cases = cases.noting(
+                    f"Cases are few, so R_t borrows strength from {region.parent}."
+                )
+        outcomes = {}
+        for name, source in self.outcomes.items():
+            try:
+                outcomes[name] = source.cases(region.name)
+            except InputError as error:
+                cases = cases.noting(f"{name}: {error}")
+        settings = self.settings | {"seed": places.region_seed(self.settings["seed"], region.name)}
+        return Task(cases, model, settings, outcomes, dict(self.rules.icu), self.seconds)
+
+
+def _row(region: places.Region, summary: dict[str, Any], facts: pd.Series, rules: Rules) -> dict:
+    row = {key: summary.get(key) for key in ("status", "reason", "date", "trend", "borrowed")}
+    if summary["status"] == "not_converged":
+        row["trend"] = "not converged"
+    row |= {"parent": region.parent, "tier": region.tier, "folder": places.folder_name(region.name)}
+    row |= {"weekly_cases": summary.get("weekly_cases"), **summary.get("rt", {}), **facts}
+    return row | risk_level(summary, facts, rules)

@@ -1,0 +1,131 @@
+"""Risk levels from forecast ICU use, and the side table that they need."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rt.data.reader import SEPARATOR
+from bayes_rt.data.tables import fold, read_table
+from bayes_rt.errors import InputError, listing
+from bayes_rt.summaries import percent
+from bayes_rt.surveillance.regions import Region
+from bayes_rt.surveillance.rules import LEVELS, Rules
+
+FACTS = {
+    "icu_capacity": ("icu capacity", "capacity", "icu beds"),
+    "population": ("population",),
+    "coverage": ("coverage", "vaccine coverage"),
+}
+
+
+def read_facts(source: Any, regions: Mapping[str, Region]) -> tuple[pd.DataFrame, list[str]]:
+    """Return capacity, population and coverage by region. A parent with none sums its children."""
+    facts = pd.DataFrame(np.nan, list(regions), list(FACTS))
+    if source is None:
+        return facts, []
+    table = read_table(source)
+    header = {fold(name): name for name in table.header}
+    given = {
+        fact: table.numbers(header[x])
+        for fact, names in FACTS.items()
+        for x in names
+        if x in header
+    }
+    if "region" not in header or not given:
+        raise InputError(f"The side table needs the columns region, {listing(FACTS)}.")
+    if any((values < 0).any() for values in given.values()):
+        raise InputError("The side table has a negative number.")
+    notes = []
+    if (given.get("coverage", np.zeros(1)) > 1).any():
+        if (given["coverage"] > 100).any():
+            raise InputError("In the side table, coverage must be a share or a percentage.")
+        given["coverage"] = given["coverage"] / 100
+        notes.append("Coverage in the side table is read as percentages.")
+
+    by_name: dict[str, set[str]] = defaultdict(set)
+    for name in regions:
+        for form in (name, name.rpartition(SEPARATOR)[2]):
+            by_name[fold(form)].add(name)
+    unmatched, done = [], set()
+    for row, cell in enumerate(table.cells(header["region"])):
+        names = {cell} if cell in regions else by_name[fold(cell)]
+        if len(names) > 1 or names & done:
+            raise InputError(
+                f"In the side table, '{cell}' must mean one region, once: {listing(names)}."
+            )
+        done |= names
+        unmatched += [] if names else [cell]
+        facts.loc[list(names), list(given)] = [values[row] for values in given.values()]
+    if unmatched:
+        notes.append(f"Not among the regions, so unused: {listing(unmatched)} in the side table.")
+
+    parents = pd.Series({name: region.parent for name, region in regions.items()})
+    groups = parents.groupby(parents).groups
+    for name in sorted(groups.keys() & regions.keys(), key=lambda x: -regions[x].depth):
+        parts = facts.loc[groups[name]]
+        sums = parts.sum(skipna=False)
+        sums["coverage"] = (parts["coverage"] * parts["population"]).sum(skipna=False) / sums[
+            "population"
+        ]
+        facts.loc[name] = facts.loc[name].fillna(sums)
+    return facts, notes
+
+
+def risk_level(
+    summary: Mapping[str, Any], facts: Mapping[str, float], rules: Rules
+) -> dict[str, Any]:
+    """Return a region's level, the probability of each level, and the reasons."""
+    if summary["status"] != "ok":
+        return {"level_reason": f"No level: the status is {summary['status']}."}
+    weekly = (
+        1e5 * summary["weekly_cases"] / facts["population"] if facts["population"] > 0 else np.nan
+    )
+    found: dict[str, Any] = {"weekly_cases_per_100k": weekly}
+    lacking = [
+        name for name in FACTS if not (facts[name] > 0 or (name, facts[name]) == ("coverage", 0))
+    ]
+    if lacking:
+        return found | {"level_reason": f"No level: the side table has no {listing(lacking)}."}
+
+    use = 100 * np.array(summary["icu"]["peak"]) / facts["icu_capacity"]
+    bands = np.searchsorted(rules.levels.icu_percent, use)
+    base = int(bands[len(bands) // 2])
+    low, middle, high = np.quantile(use, [0.05, 0.5, 0.95])
+    reasons = [
+        f"{LEVELS[base]}: ICU use peaks at {middle:.0f}% (90% interval {low:.0f}% to {high:.0f}%)."
+    ]
+    if not summary["icu"]["learnt"]:
+        reasons.append("ICU use comes from assumed values, not from an ICU series.")
+
+    limits, chance, coverage = rules.adjustments, summary["rt"]["p_above_1"], facts["coverage"]
+    moves = {
+        f"the probability that R is above 1 is {percent(chance)}": _move(chance, *limits.p_growing),
+        f"{weekly:,.0f} cases a week per 100,000 are forecast": _move(
+            weekly, *limits.weekly_cases_per_100k
+        ),
+        f"vaccine coverage is {coverage:.0%}": -_move(coverage, *limits.coverage[::-1]),
+    }
+    words = {1: "One up", 0: "No change", -1: "One down"}
+    reasons += [f"{words[move]}: {why}." for why, move in moves.items()]
+    move = int(np.clip(sum(moves.values()), -limits.most_down, limits.most_up))
+    if move != sum(moves.values()):
+        reasons.append(f"Together they may move the level by {abs(move)} only.")
+    # A hospital that is forecast to be past the top band is not relieved by an adjustment.
+    top = len(LEVELS) - 1
+    final = np.where(bands == top, top, np.clip(bands + move, 0, top))
+    if base == top and move < 0:
+        reasons.append("Level E is never adjusted down.")
+    return found | {
+        "level": LEVELS[final[len(final) // 2]],
+        "icu_level": LEVELS[base],
+        "icu_percent": middle,
+        **{f"p_{name}": float(np.mean(final == place)) for place, name in enumerate(LEVELS)},
+        "level_reason": " ".join(reasons),
+    }
+
+
+def _move(value: float, up: float, down: float) -> int:
+    return int(value >= up) - int(value <= down)

@@ -1,0 +1,44 @@
+"""Each region's folder, from which a run resumes."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from bayes_rt.files import json_text, write_text
+from bayes_rt.surveillance.regions import folder_name
+from bayes_rt.surveillance.task import FORMAT_VERSION, OUTCOMES
+
+_TABLES = ("rt", "infections", "cases", "forecast", "forecast_seir", "forecast_growth", *OUTCOMES)
+
+
+def region_folder(out: Path, region: str) -> Path:
+    """Return where a region's files are."""
+    return out / folder_name(region)
+
+
+def saved(out: Path, region: str, fingerprint: str) -> dict[str, Any] | None:
+    """Return a region's earlier result if it is whole and still holds. A failure is tried again."""
+    folder = region_folder(out, region)
+    try:
+        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+        holds = summary["fingerprint"] == fingerprint and summary["status"] != "failed"
+        return summary if holds and all((folder / x).is_file() for x in summary["files"]) else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def save(
+    out: Path, region: str, fingerprint: str, summary: dict[str, Any], files: dict[str, str]
+) -> dict[str, Any]:
+    """Write a region's result. The summary goes last, and vouches for the rest."""
+    folder = region_folder(out, region)
+    (folder / "summary.json").unlink(missing_ok=True)
+    for name in (f"{table}.csv" for table in _TABLES):
+        if name in files:
+            write_text(folder / name, files[name])
+        else:
+            (folder / name).unlink(missing_ok=True)
+    head = {"format": FORMAT_VERSION, "region": region}
+    text = json_text(head | summary | {"fingerprint": fingerprint, "files": list(files)})
+    write_text(folder / "summary.json", text)
+    return json.loads(text)

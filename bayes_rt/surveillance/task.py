@@ -1,0 +1,109 @@
+"""One region's work, as a worker does it."""
+
+import hashlib
+import time
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rt import __version__
+from bayes_rt.data.cases import DAILY_FIELDS, Cases, label
+from bayes_rt.errors import ConvergenceWarning, InputError, NotEstimableError
+from bayes_rt.files import csv_text
+from bayes_rt.renewal.estimate import estimate
+from bayes_rt.renewal.fit import Fit
+from bayes_rt.renewal.rt_borrowed import AroundParent
+from bayes_rt.renewal.spec import RenewalModel
+from bayes_rt.sampling.deadline import TimeLimitError, time_limit
+from bayes_rt.surveillance.outcomes import outcome
+
+OUTCOMES = {"icu": "occupancy", "admissions": "admissions", "deaths": "deaths"}
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Task:
+    """Everything that a region's result depends on, and its time limit."""
+
+    cases: Cases
+    model: RenewalModel
+    settings: dict[str, Any]
+    outcomes: dict[str, Cases]
+    assumed_icu: dict[str, float]
+    seconds: float
+
+    def fingerprint(self) -> str:
+        """Return text that changes whenever the result would."""
+        parts = [__version__, FORMAT_VERSION, self.model.to_dict(), self.settings, self.assumed_icu]
+        digest = hashlib.sha256(repr(parts).encode())
+        for name, series in {"cases": self.cases, **self.outcomes}.items():
+            digest.update(repr((name, label(series.dates[0]), series.notes)).encode())
+            for field in DAILY_FIELDS:
+                digest.update(np.asarray(getattr(series, field), float).tobytes())
+        return digest.hexdigest()
+
+
+def without_estimate(error: BaseException) -> dict[str, Any]:
+    """Return the result of a region that has none, with the reason."""
+    status = "not_estimable" if isinstance(error, NotEstimableError) else "failed"
+    known = isinstance(error, InputError | TimeLimitError)
+    return {"status": status, "reason": str(error) if known else f"{type(error).__name__}: {error}"}
+
+
+def limited_fit(cases: Cases, model: RenewalModel, settings: dict[str, Any], seconds: float) -> Fit:
+    """Fit on one core, within a time limit. The caller reports a failure to converge."""
+    with time_limit(seconds), warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return estimate(cases, model, cores=1, **settings)
+
+
+def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
+    """Return a region's summary, and the text of its tables by file name."""
+    began = time.process_time()
+    try:
+        fit = limited_fit(task.cases, task.model, task.settings, task.seconds)
+    except (InputError, TimeLimitError) as error:
+        return without_estimate(error) | {"notes": task.cases.notes}, {}
+    tables = {"rt": fit.summary(), "infections": fit.infections(), "forecast": fit.forecast()}
+    tables |= {f"forecast_{method}": fit.forecast(method=method) for method in ("seir", "growth")}
+    tables["cases"] = pd.DataFrame({"cases_per_day": task.cases.daily()}, task.cases.dates)
+    summary: dict[str, Any] = {"status": "ok", "reason": "", **fit.latest(), "answer": fit.answer()}
+    if not fit.converged:
+        summary |= {"status": "not_converged", "reason": fit.diagnostics.warning}
+    elif summary["trend"] == "not estimable":
+        summary |= {"status": "not_estimable", "reason": "There have been no cases for too long."}
+
+    notes = fit.notes
+    for name, kind in OUTCOMES.items():
+        found = None
+        if name in task.outcomes:
+            try:
+                found = outcome(fit, task.outcomes[name], kind=kind)
+            except NotEstimableError as error:
+                notes.append(f"{name}: {error}")
+        if name == "icu" and found is None:
+            found = outcome(
+                fit,
+                fraction=task.assumed_icu["fraction"],
+                delay=task.assumed_icu["delay"],
+                stay=task.assumed_icu["stay"],
+            )
+        if found is not None:
+            tables[name] = found.forecast()
+            summary[name] = {"learnt": found.learnt, **found.parameters["median"].to_dict()}
+            # Enough quantiles to give any band's probability later, without a refit.
+            summary[name]["peak"] = np.quantile(found.draws.max(axis=1), np.arange(0.5, 200) / 200)
+
+    tree = fit.idata
+    log_rt = np.log(np.concatenate([tree["posterior"]["rt"], tree["predictions"]["rt"]], axis=-1))
+    summary |= {
+        "weekly_cases": np.median(7 * tree["predictions"]["cases"].to_numpy().mean(axis=-1)),
+        "borrowed": isinstance(task.model.rt, AroundParent),
+        "course": {"log_mean": log_rt.mean(axis=(0, 1)), "log_sd": log_rt.std(axis=(0, 1))},
+        "notes": notes,
+        **{key: fit.about[key] for key in ("assumptions", "diagnostics", "sampling", "versions")},
+    }
+    files = {f"{name}.csv": csv_text(table, digits=6) for name, table in tables.items()}
+    return summary | {"cpu_seconds": time.process_time() - began}, files
