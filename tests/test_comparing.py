@@ -1,15 +1,12 @@
 """The families of priors, `compare`, and the pages that people hand on."""
 
 import json
-import os
-import re
-import shutil
-import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from browser import on_a_phone
 from simulation import MODEL, outbreak
 
 import bayes_rt as br
@@ -157,39 +154,9 @@ def test_a_users_prior_with_a_covariate():
         br.estimate(CASES, MODEL, covariates=mobility[1:])
 
 
-PROBE = """<script>addEventListener("load", () => { document.body.textContent = JSON.stringify({
-  overflow: document.body.scrollWidth - 360,
-  images: [...document.images].map(image => image.naturalWidth > 0 && image.alt.length > 0),
-  heading: document.querySelector("h1").textContent,
-  injected: document.querySelectorAll("b").length,
-  fetched: performance.getEntriesByType("resource").length})})</script>
-<style>html { width: 360px }</style>"""
-
-
 @pytest.mark.parametrize("kind", ["estimate", "compare"])
 def test_a_report_works_offline_on_a_phone(lockdown, kind, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("google-chrome")
-    if not browser:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(
-            "Chromium is not installed."
-        )
     (lockdown if kind == "compare" else lockdown.fits["piecewise"]).write(tmp_path)
-    page = (tmp_path / "report.html").read_text()
-    assert not re.search(r"(src|href)=\"(?!data:)", page)
-    (tmp_path / "probe.html").write_text(page + PROBE)
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-    flags += [
-        "--disable-background-networking",
-        "--disable-component-update",
-        f"--user-data-dir={tmp_path / 'profile'}",
-    ]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    shown = subprocess.run(
-        [browser, *flags, "--dump-dom", (tmp_path / "probe.html").as_uri()],
-        capture_output=True,
-        text=True,
-        timeout=120,
-    )
-    found = json.loads(re.search(r"<body>(\{.*\})", shown.stdout)[1])
-    assert found["overflow"] <= 0 and found["images"] == [True, True]
-    assert found["injected"] == found["fetched"] == 0 and "Hà Nội" in found["heading"]
+    loaded = "return [...document.images].map(image => image.naturalWidth > 0 && image.alt > '')"
+    found = on_a_phone(tmp_path / "report.html", loaded)
+    assert found["result"] == [True, True] and "<b>Hà Nội</b>" in found["heading"]

@@ -53,11 +53,12 @@ def write_dashboard(
         links = {x: records[x]["folder"] for x in (row["parent"], *children.get(name, ())) if x}
         write_text(folder / "index.html", _region_page(row, summary, tables, links))
         rows.append(row)
+    latest = max(table["date"].dropna(), default="no date")
     failed = int(table["status"].isin(["not_converged", "failed"]).sum())
     page = render(
         "dashboard.html",
         title="Rₜ and risk by region",
-        subtitle=f"{len(table)} regions, with data to {max(table['date'].dropna(), default='no date')}",
+        subtitle=f"{len(table)} regions, with data to {latest}",
         warning="",
         failed=failed,
         trends=table["trend"][table["status"] == "ok"].value_counts().to_dict(),

@@ -203,15 +203,13 @@ class _Run:
         cases, model = places.recent(self.source.cases(region.name), self.days), self.model
         parent = self.summaries.get(region.parent, {})
         is_sparse = places.is_sparse(cases, self.rules.borrowing.cases_per_day)
-        if self.borrow and is_sparse and parent.get("status") == "ok":
-            # The courses are lined up by their last day.
-            if parent["date"] == label(cases.dates[-1]):
-                model = model.replace(
-                    rt=AroundParent(**parent["course"], ahead=self.settings["horizon"])
-                )
-                cases = cases.noting(
-                    f"Cases are few, so R_t borrows strength from {region.parent}."
-                )
+        # The two courses are lined up by their last day, so it must be the same.
+        can_lend = parent.get("status") == "ok" and parent["date"] == label(cases.dates[-1])
+        if self.borrow and is_sparse and can_lend:
+            model = model.replace(
+                rt=AroundParent(**parent["course"], ahead=self.settings["horizon"])
+            )
+            cases = cases.noting(f"Cases are few, so R_t borrows strength from {region.parent}.")
         outcomes = {}
         for name, source in self.outcomes.items():
             try:

@@ -1,0 +1,121 @@
+"""`monitor` and `backtest` on whole countries. Name the studies to run; by default, all."""
+
+import json
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+from common import JHU, RESULTS, SHARED, scorer, show
+
+import bayes_rt as br
+
+ITALY = SHARED / "data/italy/dpc-covid19-ita-{}.csv"
+VIETNAM = SHARED / "data/vietnam/timeseries-vietnam-provinces-confirmed.csv"
+WINDOW = {"start": "2021-01-01", "end": "2021-03-11"}
+
+
+def run(source, **options):
+    """Return the table, each region's CPU seconds, the wall time and the workers' memory."""
+    memory, done = {}, threading.Event()
+
+    def watch(out):
+        while not done.wait(1):
+            sizes = [child.memory_info().rss for child in psutil.Process().children(recursive=True)]
+            regions = len(list(Path(out).glob("*/summary.json")))
+            memory[regions] = max(memory.get(regions, 0), *sizes, 0) / 1e6
+
+    with tempfile.TemporaryDirectory() as out:
+        threading.Thread(target=watch, args=[out], daemon=True).start()
+        began = time.perf_counter()
+        table = br.monitor(source, "covid19", out=out, **options)
+        wall = time.perf_counter() - began
+        done.set()
+        summaries = [json.loads(path.read_text()) for path in Path(out).glob("*/summary.json")]
+    seconds = pd.Series([each.get("cpu_seconds") for each in summaries]).dropna()
+    print(f"{table['status'].value_counts().to_dict()} in {wall:.0f} s of wall time")
+    print(
+        f"CPU seconds a fit: mean {seconds.mean():.1f}, median {seconds.median():.1f}", flush=True
+    )
+    return table, wall, pd.Series(memory)
+
+
+def jhu():
+    table, _, memory = run(JHU, **WINDOW)
+    print(table["reason"][table["status"].isin(["failed", "not_converged"])].to_dict())
+    for regions in (20, 100, 190):
+        print(
+            f"Memory at region {regions}: {memory.loc[regions - 8 : regions + 8].max():.0f} MB"
+        )
+
+
+def workers():
+    countries = list(br.read_regions(JHU))[::4]
+    where = [f"Country/Region={name}" for name in countries]
+    one, two = (run(JHU, where=where, workers=number, **WINDOW)[1] for number in (1, 2))
+    print(f"Two workers are {one / two:.2f} times as fast as one.")
+
+
+def countries():
+    run(str(ITALY).format("regioni"), count="nuovi_positivi", icu="terapia_intensiva")
+    print(run(VIETNAM, total="Việt Nam")[0]["borrowed"].sum(), "borrow strength")
+
+
+def outcomes():
+    path, rows = str(ITALY).format("andamento-nazionale"), []
+    series = {
+        "occupancy": br.read_cases(path, count="terapia_intensiva"),
+        "deaths": br.read_cases(path, count="deceduti", cumulative=True),
+    }
+    for end in pd.date_range("2020-08-31", periods=12, freq="14D"):
+        start = end - pd.Timedelta(days=119)
+        fit = br.estimate(
+            path,
+            "covid19",
+            count="nuovi_positivi",
+            start=start,
+            end=end,
+            horizon=21,
+            seed=1,
+            draws=500,
+        )
+        for kind, known in series.items():
+            found = br.outcome(fit, known, kind=kind)
+            forecast, truth = found.forecast(), known.to_frame()["cases"]
+            wis, _, _, covered = scorer["scores"](
+                forecast.to_dict("index"), dict(truth[forecast.index]), np.log1p
+            )
+            error = np.abs(forecast["median"] / truth[forecast.index] - 1).mean()
+            rows.append(
+                {
+                    "kind": kind,
+                    "wis": wis,
+                    "covered_90": covered,
+                    "error": error,
+                    **found.parameters["median"],
+                }
+            )
+    show(pd.DataFrame(rows).groupby("kind").mean())
+
+
+def vietnam():
+    result = br.backtest(VIETNAM, "covid19-delta", origins=3, every=35, draws=500)
+    result.write(RESULTS / "vietnam")
+    print(result.answer())
+    show(result.scores().xs(21, level="horizon"))
+    errors = result.forecasts.query("horizon == 21").groupby(["target", "forecaster"])[
+        "percent_error"
+    ]
+    table = errors.quantile([0.1, 0.25, 0.5, 0.75, 0.9]).unstack()
+    show(table.assign(within_6=errors.agg(lambda each: (each.dropna() <= 6).mean())))
+
+
+if __name__ == "__main__":
+    studies = {study.__name__: study for study in (jhu, workers, countries, outcomes, vietnam)}
+    for name in sys.argv[1:] or studies:
+        print(f"== {name}")
+        studies[name]()
