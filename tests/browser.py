@@ -13,7 +13,7 @@ import pytest
 PROBE = """<style>html { width: 360px }</style><script>addEventListener("load", () => {
   document.body.textContent = JSON.stringify({
     overflow: document.body.scrollWidth - 360,
-    heading: document.querySelector("h1").textContent,
+    heading: document.querySelector("header").textContent,
     injected: document.querySelectorAll("b").length,
     result: (() => { SCRIPT })()})})</script>"""
 FLAGS = [

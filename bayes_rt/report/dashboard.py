@@ -115,11 +115,13 @@ def _chart(table: pd.DataFrame, line: float | None = None) -> dict[str, Any] | N
     if np.isnan(middle).all():
         return None
     central = np.nanmax([*middle, *counts, line or 1])
-    top = float(f"{1.05 * max(central, min(np.nanmax(high), 1.6 * central)):.2g}") * 1.0
+    top = float(f"{1.05 * max(central, min(np.nanmax(high), 1.6 * central)):.2g}")
+    # Counts start at zero, and R_t where its band does.
+    bottom = 0 if line is None else np.floor(10 * min(np.nanmin(low), 0.9 * line)) / 10
     x = np.linspace(0, 100, len(table))
 
     def points(days: Any, values: Any) -> list[str]:
-        heights = 100 - 100 * np.minimum(values[days] / top, 1)
+        heights = 100 - 100 * np.minimum((values[days] - bottom) / (top - bottom), 1)
         return [f"{a:.1f} {b:.1f}" for a, b in zip(x[days], heights, strict=True)]
 
     known = np.flatnonzero(np.isfinite(middle))
@@ -129,8 +131,9 @@ def _chart(table: pd.DataFrame, line: float | None = None) -> dict[str, Any] | N
         "band": "".join("M" + "L".join(points(r, high) + points(r[::-1], low)) + "Z" for r in runs),
         "median": "".join("M" + "L".join(points(run, middle)) for run in runs),
         "dots": "".join(f"M{point}h0" for point in points(np.isfinite(counts), counts)),
-        "line": None if line is None else round(100 - 100 * line / top, 1),
+        "line": None if line is None else round(100 - 100 * (line - bottom) / (top - bottom), 1),
         "partial": round(x[np.argmax(partial)], 1) if np.any(partial) else None,
+        "bottom": float(bottom),
         "top": top,
         "first": table.index[0],
         "last": table.index[-1],
