@@ -48,9 +48,7 @@ def jhu():
     table, _, memory = run(JHU, **WINDOW)
     print(table["reason"][table["status"].isin(["failed", "not_converged"])].to_dict())
     for regions in (20, 100, 190):
-        print(
-            f"Memory at region {regions}: {memory.loc[regions - 8 : regions + 8].max():.0f} MB"
-        )
+        print(f"Memory at region {regions}: {memory.loc[regions - 8 : regions + 8].max():.0f} MB")
 
 
 def workers():

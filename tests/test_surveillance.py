@@ -76,8 +76,10 @@ def test_every_region_and_parent_has_a_row_and_a_folder(country):
 def test_a_sparse_region_borrows_and_is_marked(country):
     table, out = country
     assert list(table.index[table["borrowed"].eq(True)]) == [SPARSE]
-    borrowed = pd.read_csv(out / table.loc[SPARSE, "folder"] / "rt.csv")[-30:]
-    assert ((borrowed["q05"] < 1.25) & (borrowed["q95"] > 1.25)).all()
+    borrowed = pd.read_csv(out / table.loc[SPARSE, "folder"] / "rt.csv")
+    alone = br.estimate(COUNTS["North", "../<b>x</b>"], MODEL, seed=1, draws=500).summary()
+    errors = [(each["median"] - 1.25).abs().mean() for each in (borrowed, alone)]
+    assert errors[0] < errors[1]
 
 
 def test_levels_need_the_side_table_and_parents_sum_it(country):
@@ -118,7 +120,8 @@ def test_a_run_resumes_and_refits_only_what_changed(country, cluster, tmp_path):
     (out / table.loc["North / Hà Nội", "folder"] / "summary.json").unlink()
     revised = TABLE.assign(cases=TABLE["cases"] + (TABLE.index == 100))
     fitted = monitor(out, revised, scheduler=cluster.scheduler_address).attrs["fitted"]
-    assert set(fitted) == {"North / Hà Nội", "South", "South / Đà Nẵng"}
+    # The empty district leans on its province, so it follows it.
+    assert set(fitted) == {"North / Hà Nội", "South", "South / Đà Nẵng", EMPTY}
 
 
 def test_a_failure_or_a_time_limit_stops_only_its_region(cluster, cli, tmp_path):

@@ -109,10 +109,8 @@ def outcome(
     shapes = np.array(list(itertools.product([delay] if delay else _DELAYS, stays)), float)
     kernels = np.array([_kernel(*shape) for shape in shapes])
     if series is None:
-        chosen, level = (
-            np.zeros(_DRAWS, int),
-            rng.normal(np.log(fraction or 1), _GIVEN_FRACTION_SD, _DRAWS),
-        )
+        chosen: NDArray = np.zeros(_DRAWS, int)
+        level: NDArray = rng.normal(np.log(fraction or 1), _GIVEN_FRACTION_SD, _DRAWS)
         drift, noise = np.full(_DRAWS, _GIVEN_DRIFT), np.full(_DRAWS, _GIVEN_NOISE)
     else:
         given = series if isinstance(series, Cases) else read_cases(series, **options)

@@ -49,7 +49,7 @@ def read_facts(source: Any, regions: Mapping[str, Region]) -> tuple[pd.DataFrame
     for name in regions:
         for form in (name, name.rpartition(SEPARATOR)[2]):
             by_name[fold(form)].add(name)
-    unmatched, done = [], set()
+    unmatched, done = [], set[str]()
     for row, cell in enumerate(table.cells(header["region"])):
         names = {cell} if cell in regions else by_name[fold(cell)]
         if len(names) > 1 or names & done:
