@@ -52,7 +52,7 @@ def jhu():
 
 
 def workers():
-    countries = list(br.read_regions(JHU))[::4]
+    countries = list(br.read_regions(JHU))[::5]
     where = [f"Country/Region={name}" for name in countries]
     one, two = (run(JHU, where=where, workers=number, **WINDOW)[1] for number in (1, 2))
     print(f"Two workers are {one / two:.2f} times as fast as one.")

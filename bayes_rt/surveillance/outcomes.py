@@ -150,7 +150,7 @@ def _learn(
             "dates to be learnt. Give its fraction and delay instead."
         )
     grid = np.meshgrid(np.arange(len(shapes)), _DRIFTS, _NOISES)
-    shape, drift, noise = (each.ravel() for each in grid)
+    shape, drift, noise = grid[0].ravel().astype(int), grid[1].ravel(), grid[2].ravel()
     log_weight = -0.5 * ((np.log(shapes[shape, 0] / 8) / 0.8) ** 2)
     log_weight -= (
         0.5 * (np.log(np.maximum(shapes[shape, 1], 1) / 12) / 0.5) ** 2 * (shapes[shape, 1] > 0)
