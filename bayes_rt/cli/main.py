@@ -12,7 +12,7 @@ from typing import Any
 from cyclopts import App, CycloptsError, Group, Parameter
 
 from bayes_rt import __version__
-from bayes_rt.cli import checks, classical, compartments, inputs, outbreak, renewal
+from bayes_rt.cli import checks, classical, compartments, inputs, outbreak, renewal, surveillance
 from bayes_rt.errors import ConvergenceWarning, InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -20,6 +20,7 @@ _COMMANDS: dict[str, tuple[Callable[..., Any], ...]] = {
     "Estimate R_t": (renewal.demo, renewal.estimate, renewal.prior),
     "Compartmental models": compartments.COMMANDS,
     "Before there are data": outbreak.COMMANDS,
+    "Many regions": surveillance.COMMANDS,
     "Inputs": (inputs.read, inputs.models, inputs.interval, inputs.jhu),
     "Check a result": (checks.compare, checks.validate, checks.overlay),
     "Instant estimators": (

@@ -53,6 +53,7 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {
         "cell": cell,
         "rows": _rows,
+        "percent": percent,
         "base64": lambda content: base64.b64encode(content).decode(),
     }
     return environment
