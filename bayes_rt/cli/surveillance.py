@@ -23,6 +23,8 @@ class Work:
         The address of a Dask cluster to use instead.
     time_limit
         Seconds of sampling for one fit.
+    sampler
+        NUTS, or the much slower Metropolis–Hastings reference.
     draws
         Per chain, by default 1000.
     seed
@@ -32,6 +34,7 @@ class Work:
     workers: int | None = None
     scheduler: str | None = None
     time_limit: float = 300
+    sampler: Literal["nuts", "metropolis"] = "nuts"
     draws: int | None = None
     seed: int = 0
 

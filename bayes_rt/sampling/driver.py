@@ -6,11 +6,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from bayes_rt.sampling.deadline import seconds_left
 from bayes_rt.sampling.diagnostics import Diagnostics
 from bayes_rt.sampling.metropolis import run_chains
 from bayes_rt.sampling.mode import laplace_covariance
@@ -59,13 +61,19 @@ def run(density: Density, mode: NDArray, settings: Sampling) -> Run:
                 np.array([start(settings.seed + chain) for chain in range(settings.chains)]),
                 thin=min(max(10, settings.thin * len(mode)), _MOST_THINNING),
                 covariance=laplace_covariance(density, mode),
-                report=report,
+                report=partial(_keep_time, report),
                 tune=settings.tune,
                 draws=settings.draws,
                 seed=settings.seed,
             )
             statistics, steps = metropolis_statistics(rates), 0
     return Run(positions, statistics, steps, time.process_time() - began)
+
+
+def _keep_time(report: Callable[[float], None] | None, share: float) -> None:
+    seconds_left()
+    if report:
+        report(share)
 
 
 def metropolis_statistics(rates: NDArray) -> xr.Dataset:

@@ -108,6 +108,7 @@ def backtest(
     workers: int | None = None,
     scheduler: str | None = None,
     time_limit: float = 300,
+    sampler: str = "nuts",
     draws: int | None = None,
     seed: int = 0,
     **options: Any,
@@ -119,7 +120,7 @@ def backtest(
 
     Parameters
     ----------
-    cases, model, generation, delay, workers, scheduler, time_limit, draws, seed
+    cases, model, generation, delay, workers, scheduler, time_limit, sampler, draws, seed
         As for `monitor`.
     horizon : int, default 21
     origins, every : int
@@ -137,7 +138,8 @@ def backtest(
     ):
         require_between(name, value, least, 5000)
     spec = renewal_model(model, generation=generation, delay=delay)
-    settings = {"horizon": horizon, "draws": Sampling.of(draws=draws, seed=seed).draws}
+    draws = Sampling.of(sampler=sampler, draws=draws, seed=seed).draws
+    settings = {"horizon": horizon, "sampler": sampler, "draws": draws}
     opened = places.reusable(cases)
     source = places.read_source(opened, ReadOptions.of(options))
     statuses: dict[tuple, dict[str, Any]] = {}

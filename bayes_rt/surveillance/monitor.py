@@ -68,6 +68,7 @@ def monitor(
     workers: int | None = None,
     scheduler: str | None = None,
     time_limit: float = 300,
+    sampler: str = "nuts",
     draws: int | None = None,
     seed: int = 0,
     **options: Any,
@@ -105,7 +106,8 @@ def monitor(
         The number of local workers, by default one for each core; or a Dask cluster's address.
     time_limit : float, default 300
         Seconds of sampling for one region.
-    draws : int, optional
+    sampler, draws
+        As for `estimate`.
     seed : int, default 0
     **options
         For `read_cases`.
@@ -123,11 +125,8 @@ def monitor(
     require_between("days", days, 14, MOST_DAYS)
     require_between("time_limit", time_limit, 0, 1e7, strict=True)
     spec, limits = renewal_model(model, generation=generation, delay=delay), read_rules(rules)
-    settings = {
-        "horizon": horizon,
-        "draws": Sampling.of(draws=draws, seed=seed).draws,
-        "seed": seed,
-    }
+    draws = Sampling.of(sampler=sampler, draws=draws, seed=seed).draws
+    settings = {"horizon": horizon, "sampler": sampler, "draws": draws, "seed": seed}
     opened = places.reusable(cases)
     source = places.read_source(opened, ReadOptions.of(options), total)
     outcomes = {}
