@@ -45,7 +45,7 @@ def movement_cautions(table: pd.DataFrame, wanted: list[str]) -> list[str]:
             f"The data say little about {listing(stuck)}: the posterior is nearly as wide as the "
             "prior, so it is only as good as that prior."
         )
-        if {"gamma", "r0"} & set(stuck) and table["sd_ratio"].get("growth_rate", 1) < HARDLY_MOVED:
+        if "gamma" in stuck and table["sd_ratio"].get("growth_rate", 1) < HARDLY_MOVED:
             cautions[0] += (
                 " Counts fix the growth rate (for SIR, beta − gamma), not each rate, so R_0 "
                 "depends on the infectious period that is assumed."

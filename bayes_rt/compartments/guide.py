@@ -69,15 +69,15 @@ def rough_guide(setup: Setup, values: Mapping[str, NDArray]) -> Guide:
     return guide
 
 
-def make_guide(setup: Setup, outbreak: Outbreaks, spread: NDArray) -> Guide:
-    """Return the guide around one outbreak. `spread` is each series' 1/phi."""
+def make_guide(setup: Setup, outbreak: Outbreaks, spread: NDArray, means: NDArray) -> Guide:
+    """Return the guide around an outbreak. `spread` is each series' 1/phi; `means`, each count's."""
     equations, rates = setup.equations, outbreak.rates
     r = outbreak.reproduction()[0]
     if not setup.model.rt:
         first = equations.reproduction(outbreak.start, rates | {"beta": outbreak.beta[0]})
         return _around(setup, np.full(len(r), equations.growth(first, rates)[0]))
     growth = equations.growth(np.maximum(r, 1e-3), rates)
-    expected = {name: x.totals(outbreak.expected(name)[0]) for name, x in setup.series.items()}
+    expected = {name: means[part] for name, part in setup.parts.items()}
     guide = _approximate(setup, rates, growth, expected, spread)
     if setup.series["cases"].is_flow:
         slowest = min(np.min(evaluate(each, rates)) for each in equations.leaving.values())
