@@ -1,6 +1,8 @@
 """Compartmental fits, against quadrature, SciPy and known truths. Three structures are compiled."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -125,6 +127,21 @@ def test_a_step_that_is_too_long_is_shortened(school_file, monkeypatch):
     assert fit.about["substeps"] > 1
     assert fit.about["step_error"] < fitting.STEP_TOLERANCE
     assert fit.parameters()["mean"]["beta"] == pytest.approx(1.735, abs=0.005)
+
+
+def test_cached_code_gives_the_same_density_in_a_new_process():
+    code = """import bayes_rt as br
+from bayes_rt.compartments import guide, setup, spec
+from bayes_rt.sampling.cache import compiled
+model = spec.compartmental_model("boarding-school")
+laid = setup.set_up({"cases": br.read_cases([3, 9, 30, 80])}, model)
+height = compiled(laid.problem(guide.no_guide(laid), 4))([0.5, -0.7, -2])
+"""
+    here = {}
+    exec(code, here)
+    there = subprocess.check_output([sys.executable, "-c", code + "print(height)"])
+    assert np.isfinite(here["height"])
+    assert float(there) == pytest.approx(here["height"])
 
 
 def test_weights_that_would_underflow_are_normalised():
