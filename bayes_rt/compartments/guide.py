@@ -70,7 +70,7 @@ def rough_guide(setup: Setup, values: Mapping[str, NDArray]) -> Guide:
 
 
 def make_guide(setup: Setup, outbreak: Outbreaks, spread: NDArray, means: NDArray) -> Guide:
-    """Return the guide around an outbreak. `spread` is each series' 1/phi; `means`, each count's."""
+    """Return the guide around an outbreak, given each series' 1/phi and each count's mean."""
     equations, rates = setup.equations, outbreak.rates
     r = outbreak.reproduction()[0]
     if not setup.model.rt:

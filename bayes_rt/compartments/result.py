@@ -35,7 +35,8 @@ class CompartmentalFit(StoredFit):
     kind = "compartmental"
 
     def __repr__(self) -> str:
-        return f"<CompartmentalFit: {self.model.compartments.name}, {len(self.dates)} days>\n{self.answer()}"
+        kind = self.model.compartments.name
+        return f"<CompartmentalFit: {kind}, {len(self.dates)} days>\n{self.answer()}"
 
     @cached_property
     def model(self) -> CompartmentalModel:
