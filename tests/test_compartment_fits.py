@@ -343,3 +343,15 @@ def test_bad_input_gives_one_message_and_no_files(cli, tmp_path, options, messag
     status, _, error = cli("fit", kind, tmp_path / "in.csv", "--count=cases", *rest, "--out", out)
     assert (status, error.count("\n"), out.exists()) == (2, 1, False)
     assert message in error
+
+
+def test_compare_takes_compartmental_models(school_file, tmp_path):
+    slow = {"gamma": {"distribution": "positive-normal", "mean": 0.15, "sd": 0.005}}
+    models = {
+        "wide": "boarding-school",
+        "slow": sir.compartmental_model("boarding-school", priors=slow),
+    }
+    result = br.compare(school_file, models, count="in_bed", seed=1)
+    assert result.converged and result.clearly_worse() == ["slow"]
+    result.write(tmp_path)
+    assert list(pd.read_csv(tmp_path / "comparison.csv")["rank"]) == [1, 2]

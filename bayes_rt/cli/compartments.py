@@ -156,7 +156,7 @@ def simulate(
         halved = [(step or 1) / 2**times for times in range(4)]
         table = solver_errors(kind, halved, days=days, **given)
     else:
-        how = {"method": method, "step": step, "runs": runs, "seed": seed, "details": details}
+        how = keywords(method=method, step=step, runs=runs, seed=seed, details=details)
         table = br.simulate(kind, days=days, **how, **given)
     shared.print_table(table, out)
 
@@ -187,7 +187,7 @@ def analyse(
     plot
         A file for the phase plane and the bifurcation diagram.
     """
-    ways = {"r0": r0, "r_effective": r_effective, "final_susceptible": final_susceptible}
+    ways = keywords(r0=r0, r_effective=r_effective, final_susceptible=final_susceptible)
     analysis = br.analyse(kind, **_known(known), **ways)
     if plot:
         shared.save_figure(analysis.plot(), plot)
@@ -219,7 +219,7 @@ def fit(
     """
     from bayes_rt.compartments import result, wording
 
-    shown = keywords(shared.checked(out, credible)) | {"beta_factor": beta_factor}
+    shown = keywords(shared.checked(out, credible), beta_factor=beta_factor)
     result.require_beta_factor(beta_factor)
     given = keywords(assumed or Assumed(), reading, sampling)
     for option, name in (("prior", "priors"), ("initial", "initial")):

@@ -107,7 +107,7 @@ class Setup:
         if course := model.course():
             family, sources = type(course), course.sources()
             data |= course.data(dates, len(self.dates))
-            coords |= course.coords(dates, len(self.dates)) | {"shock": range(len(dates) + 1)}
+            coords |= course.dimensions(dates, len(self.dates)) | {"shock": range(len(dates) + 1)}
             dims |= course.dims
         formulas, equations = model.formulas(), self.equations
         graph = partial(_graph, equations, formulas, family)

@@ -39,7 +39,7 @@ _TAKEN = {
     ),
     *("rt", "beta_t", "cases", "count", "counts", "counted", "period", "expected", "date"),
     *("series", "substeps", "guide", "anchor", "noise", "generation", "history", "chain", "draw"),
-    *("guided", "outside", "depletion", "shock", "knot", "window"),
+    *("guided", "outside", "depletion", "shock", "knot", "window", "move", "moves"),
 }
 
 

@@ -95,13 +95,13 @@ class Cases:
     def __repr__(self) -> str:
         return f"<Cases: {self.describe()}>"
 
-    def describe(self) -> str:
-        """Return the size and dates of the series in words."""
-        total = f"{np.nansum(self.counts):,.0f} cases"
+    def describe(self, total: bool = True) -> str:
+        """Return the series's name, its number of cases if `total`, and its dates, in words."""
+        size = f"{np.nansum(self.counts):,.0f} cases"
         if self.imported is not None:
-            total += f" and {np.nansum(self.imported):,.0f} imported"
+            size += f" and {np.nansum(self.imported):,.0f} imported"
         period = f"{label(self.dates[0])} to {label(self.dates[-1])} ({len(self)} days)"
-        return f"{self.name + ', ' if self.name else ''}{total}, {period}"
+        return ", ".join(filter(None, [self.name, size * total, period]))
 
     def to_frame(self) -> pd.DataFrame:
         """Return `cases` by date, with `imported` and `days` where they apply."""

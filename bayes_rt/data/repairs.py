@@ -62,7 +62,7 @@ def without_negatives(cases: Cases, rule: str) -> Cases:
         values = changes[field] = given.copy()
         days[negative] = 0
         for day in negative:
-            if rule == "spread" and field == "counts" and (span := _mistyped(values, day)):
+            if rule == "spread" and field == "counts" and (span := _mistyped(values, int(day))):
                 before = np.zeros(span.stop - span.start - 1)
                 values[span] = np.append(before, values[span].sum())
                 days[span] = np.append(before, len(before) + 1)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_rt.files import atomic_folder, csv_text, json_text, write_text
 from bayes_rt.report.check_plots import plot_prior_and_posterior
-from bayes_rt.report.fit_files import brief, predictive_coverage
+from bayes_rt.report.fit_files import brief, predictive_coverage, subtitle
 from bayes_rt.report.pages import render
 from bayes_rt.report.style import png
 from bayes_rt.summaries import interval_name
@@ -44,7 +44,7 @@ def write_comparison(
         "comparison.html",
         warning=comparison.warning,
         title="Does the conclusion depend on the prior?",
-        subtitle=first.cases.describe(),
+        subtitle=subtitle(first),
         answer=[comparison.conclusion(), *comparison.findings()],
         image=image,
         interval=interval_name(level, interval),

@@ -75,7 +75,7 @@ def write_fit(
     flags = {flag for x in tables["parameters.csv"]["flag"] for flag in x.split(";")}
     page = fit_page(
         fit,
-        title=f"How fast does it spread? {fit.cases.name}".strip(),
+        title="How fast does it spread?",
         answer=answer,
         figures={
             "Counts and effective R. Above the line at 1, the outbreak grows.": image,

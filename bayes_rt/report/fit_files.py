@@ -102,6 +102,11 @@ def write_common(
     fit.save(folder / "fit.nc")
 
 
+def subtitle(fit: StoredFit) -> str:
+    """Describe a fit's data. Head counts of the ill do not add up to a number of cases."""
+    return fit.cases.describe(total=fit.about["model"].get("observed") != "prevalence")
+
+
 def predictive_coverage(tree: Any) -> tuple[int, float, float]:
     """Return the number of counts, and the shares in their 50% and 90% predictive intervals."""
     ranks = pd.concat([predictive_ranks(tree, name) for name in tree["observed_data"].data_vars])
@@ -133,7 +138,7 @@ def fit_page(fit: StoredFit, answer: str, **content: Any) -> str:
     return render(
         "fit.html",
         warning=found.warning,
-        subtitle=fit.cases.describe(),
+        subtitle=subtitle(fit),
         answer=[line for line in answer.splitlines() if line != found.warning],
         about=fit.about,
         check=check,
