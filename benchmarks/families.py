@@ -1,17 +1,21 @@
 """Every family of priors on R_t: accuracy by kind of outbreak, convergence and speed.
 
 With no argument, on the shared scenarios. With a number, on that many outbreaks of our own.
+With "compare", what `compare` prefers on the lockdowns and on steady growth.
 """
 
 import sys
+import time
 
 import numpy as np
 import outbreaks
 import pandas as pd
 from common import (
+    RESULTS,
     epinow2_costs,
     fit_scenario,
     geometric_mean,
+    intervals,
     quick_draws,
     scenarios,
     scorer,
@@ -61,6 +65,23 @@ def on_shared_scenarios():
     show(table.groupby("family", sort=False).agg(costs))
 
 
+def comparisons():
+    for folder in scenarios("simulated"):
+        if "lockdown" in folder.name or "steady" in folder.name:
+            truth = pd.read_csv(folder / "truth.csv", index_col="date")["rt"][:90]
+            dates = list(truth.index[truth.diff().abs() > 0]) or [truth.index[45]]
+            priors = ["constant", br.rt.Piecewise(dates=dates), "heavy-tailed", "adaptive"]
+            began = time.perf_counter()
+            result = br.compare(
+                folder / "cases.csv", **intervals(folder), rt=priors, origins=0, seed=1
+            )
+            result.write(RESULTS / folder.name)
+            print(
+                f"{folder.name}, {time.perf_counter() - began:.0f} s: {result.findings()[0]}",
+                flush=True,
+            )
+
+
 def on_own_outbreaks(number):
     rows = []
     for seed in range(number):
@@ -87,4 +108,9 @@ def report(table):
 
 
 if __name__ == "__main__":
-    on_own_outbreaks(int(sys.argv[1])) if sys.argv[1:] else on_shared_scenarios()
+    if sys.argv[1:] == ["compare"]:
+        comparisons()
+    elif sys.argv[1:]:
+        on_own_outbreaks(int(sys.argv[1]))
+    else:
+        on_shared_scenarios()

@@ -47,6 +47,7 @@ def run(source, **options):
 def jhu():
     table, _, memory = run(JHU, **WINDOW)
     print(table["reason"][table["status"].isin(["failed", "not_converged"])].to_dict())
+    print("Not estimable:", ", ".join(table.index[table["status"] == "not_estimable"]))
     for regions in (20, 100, 190):
         print(f"Memory at region {regions}: {memory.loc[regions - 8 : regions + 8].max():.0f} MB")
 

@@ -32,7 +32,9 @@ def public_interface():
         else:
             found[name] = list(inspect.signature(value).parameters)
     for command in (name for name in app if not name.startswith("-")):
-        arguments = app[command].assemble_argument_collection()
+        arguments = app[command].assemble_argument_collection(
+            default_parameter=app.default_parameter
+        )
         found[f"bayes-rt {command}"] = [
             x for each in arguments for x in each.names if x[:2] == "--"
         ]

@@ -1,5 +1,6 @@
 """Running tasks on Dask, so that one that fails never stops the rest."""
 
+import gc
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -60,6 +61,14 @@ def _client(workers: int | None, scheduler: str | None) -> Iterator[Any]:
         yield client
 
 
+def _then_collect(function: Callable, task: Any) -> Any:
+    """A fit's tree has cycles, so its draws would pile up until Python's next full collection."""
+    try:
+        return function(task)
+    finally:
+        gc.collect()
+
+
 def _mapped(client: Any, function: Callable, first: list, rest: Iterator) -> Iterator:
     """Keep only a few tasks in flight, so that memory does not grow with their number."""
     from distributed import as_completed
@@ -69,7 +78,7 @@ def _mapped(client: Any, function: Callable, first: list, rest: Iterator) -> Ite
 
     def submit(tasks: Iterable[tuple[Any, Any]]) -> None:
         for key, task in tasks:
-            future = client.submit(function, task, pure=False)
+            future = client.submit(_then_collect, function, task, pure=False)
             keys[future.key] = key
             running.add(future)
 
