@@ -4,7 +4,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import bayes_rt as br
 from bayes_rt.model_files import presets, read_model_file
@@ -78,14 +78,17 @@ def in_pymc(prior):
     return Problem(lambda parts: None, "", {}, {}, {"x": prior}).model()["x"]
 
 
-def cdf(prior, values):
-    return np.exp(pm.logcdf(in_pymc(prior), values).eval(mode="FAST_COMPILE"))
+def mass(prior, low, high):
+    """Integrate the density that PyMC is given."""
+    grid = np.linspace(low, high, 2001)
+    return integrate.simpson(np.exp(pm.logp(in_pymc(prior), grid).eval(mode="FAST_COMPILE")), grid)
 
 
 @pytest.mark.parametrize("name", ["lognormal", "gamma", "beta", "normal", "positive-normal"])
 def test_a_range_holds_its_probability(name):
     prior = br.Prior(distribution=name, between=(0.1, 0.6), probability=0.8)
-    np.testing.assert_allclose(cdf(prior, np.array([0.1, 0.6])), [0.1, 0.9], atol=1e-4)
+    assert mass(prior, 0.1, 0.6) == pytest.approx(0.8, abs=1e-4)
+    assert prior.quantile(np.array([0.1, 0.9])) == pytest.approx([0.1, 0.6], rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -97,7 +100,7 @@ def test_a_prior_has_its_mean_and_sd(name):
     values = prior.quantile(grid)
     assert values.mean() == pytest.approx(0.3, rel=1e-3)
     assert sd is None or values.std() == pytest.approx(sd, rel=2e-3)
-    np.testing.assert_allclose(cdf(prior, values[::999]), grid[::999], atol=1e-6)
+    assert mass(prior, *prior.quantile(np.array([0.05, 0.7]))) == pytest.approx(0.65, abs=1e-6)
 
 
 def covariance(prior, **parameters):

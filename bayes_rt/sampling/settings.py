@@ -34,4 +34,4 @@ class Sampling(Value):
     def careful(self) -> Self:
         """Return the settings for a second try: smaller steps, and more of them."""
         longer = {"draws": min(2 * self.draws, 100_000), "tune": min(3 * self.tune, 100_000)}
-        return self.replace(target_accept=max(0.98, self.target_accept), **longer)
+        return self.replace(target_accept=1 - (1 - self.target_accept) / 20, **longer)
