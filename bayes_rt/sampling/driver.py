@@ -67,6 +67,7 @@ def run(density: Density, mode: NDArray, settings: Sampling) -> Run:
                 seed=settings.seed,
             )
             statistics, steps = metropolis_statistics(rates), 0
+    statistics = statistics.assign_coords({dim: range(n) for dim, n in statistics.sizes.items()})
     return Run(positions, statistics, steps, time.process_time() - began)
 
 

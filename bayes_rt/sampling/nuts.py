@@ -14,6 +14,10 @@ from bayes_rt.sampling.deadline import seconds_left
 from bayes_rt.sampling.program import Density
 from bayes_rt.sampling.settings import Sampling
 
+# ArviZ's names for nutpie's statistics.
+_STATISTICS = {name: name for name in ("diverging", "energy", "n_steps", "step_size")}
+_STATISTICS |= {"tree_depth": "depth", "acceptance_rate": "mean_tree_accept"}
+
 
 @ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, ctypes.c_uint64, *[ctypes.c_void_p] * 3)
 def _keep_position(length: int, _: int, position: int, out: int, __: int) -> int:
@@ -66,6 +70,7 @@ def nuts(
         progress_bar=False,
         progress_callback=report if advance else None,
         blocking=False,
+        return_raw_trace=True,
     )
     # nutpie's own waiting turns Ctrl-C into a short trace that looks finished.
     try:
@@ -76,8 +81,18 @@ def nuts(
     except BaseException:
         sampler.cancel()
         raise
-    statistics = trace["sample_stats"].to_dataset()
-    steps = statistics["n_steps"].sum() + trace["warmup_sample_stats"]["n_steps"].sum()
-    kept = statistics[["diverging", "energy", "n_steps", "step_size", "depth", "mean_tree_accept"]]
-    kept = kept.rename(depth="tree_depth", mean_tree_accept="acceptance_rate")
-    return np.asarray(trace["posterior"]["position"]), kept, int(steps)
+    positions, statistics = trace.get_arrow_trace()
+    kept = slice(settings.tune, None)
+    columns = {name: _column(statistics, theirs) for name, theirs in _STATISTICS.items()}
+    dataset = xr.Dataset({name: (("chain", "draw"), x[:, kept]) for name, x in columns.items()})
+    drawn = _column(positions, "position").reshape(settings.chains, -1, density.size)
+    return drawn[:, kept], dataset, int(columns["n_steps"].sum())
+
+
+def _column(chains: list, name: str) -> NDArray:
+    """Return one column of nutpie's Arrow batches, a row per chain."""
+    import pyarrow
+
+    columns = [pyarrow.array(batch.column(name)) for batch in chains]
+    flat = [each.flatten() if hasattr(each, "flatten") else each for each in columns]
+    return np.array([each.to_numpy(zero_copy_only=False) for each in flat])
