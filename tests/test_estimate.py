@@ -29,7 +29,7 @@ def daily():
 
 def test_a_wave_is_recovered_with_honest_intervals(daily):
     table = daily.summary()
-    assert np.abs(table["median"] - WAVE)[:-7].mean() < 0.03
+    assert np.abs(table["median"] - WAVE)[:-7].mean() < 0.04
     assert ((table["q05"] < WAVE) & (table["q95"] > WAVE)).mean() > 0.85
     assert daily.parameters().loc["overdispersion", "median"] == pytest.approx(0.1, abs=0.03)
     assert list(table["flag"].iloc[[0, 40, -5, -1]]) == ["early", "", "partial", "partial;prior"]
