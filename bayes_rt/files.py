@@ -1,13 +1,12 @@
 """Writing files so that nothing is lost, and users' text stays text."""
 
-import hashlib
 import json
 import math
 import os
 import secrets
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -54,21 +53,6 @@ def atomic_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
                 file.replace(folder / file.name)
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror or error}.") from None
-
-
-def cached_bytes(path: Path | None, make: Callable[[], bytes]) -> bytes:
-    """Return a cache file's content, making it anew if it is absent or fails its checksum."""
-    if path is None:
-        return make()
-    with suppress(OSError):
-        content = path.read_bytes()
-        if hashlib.sha256(content[32:]).digest() == content[:32]:
-            return content[32:]
-    content = make()
-    # A cache that cannot be written costs the same work next time, and nothing else.
-    with suppress(InputError), atomic(path) as temporary:
-        temporary.write_bytes(hashlib.sha256(content).digest() + content)
-    return content
 
 
 def require_writable_folder(path: str | os.PathLike[str]) -> None:

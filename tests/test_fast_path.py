@@ -1,5 +1,6 @@
 """Whitening and the hand-written adjoints must leave the posterior exactly as it is."""
 
+import os
 import subprocess
 import sys
 
@@ -12,6 +13,7 @@ from scipy import optimize, stats
 from textbook import textbook_model
 
 import bayes_rt as br
+from bayes_rt import machine_code
 from bayes_rt.renewal.estimate import prepare
 from bayes_rt.renewal.whitening import whiten
 from bayes_rt.sampling import cache
@@ -150,7 +152,7 @@ def test_a_damaged_or_outdated_cache_costs_one_compilation(
     (file,) = tmp_path.rglob("*.bin")
     file.write_bytes(file.read_bytes()[:-100])
     assert (own_cache(), own_cache()) == (2, 2)
-    monkeypatch.setattr(cache, "_environment", lambda: b"a newer PyMC")
+    monkeypatch.setattr(machine_code, "_environment", lambda: b"a newer PyMC")
     assert (own_cache(), own_cache()) == (3, 3)
 
 
@@ -170,3 +172,20 @@ def test_another_process_fits_other_data_from_the_cache_without_pymc(own_cache):
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert float(done.stdout) == pytest.approx(1, abs=0.03)
+
+
+def test_two_runs_on_an_empty_cache_compile_once_and_agree_to_the_last_bit(tmp_path):
+    script = (
+        "import bayes_rt as br\n"
+        "fit = br.estimate([50, 60, 45] * 12, 'influenza', rt='constant', seed=1)\n"
+        "print(repr(fit.latest()['rt']['mean']))"
+    )
+    (scratch := tmp_path / "scratch").mkdir()
+    own = os.environ | {"BAYES_RT_CACHE": str(tmp_path / "cache"), "TMPDIR": str(scratch)}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    runs = [subprocess.Popen([sys.executable, "-c", script], env=own, **pipes) for _ in range(2)]
+    printed, told = zip(*(run.communicate() for run in runs), strict=True)
+    assert [run.returncode for run in runs] == [0, 0], told
+    assert "".join(told).count("Compiling") == 1
+    assert printed[0] == printed[1] and float(printed[0]) == pytest.approx(1, abs=0.03)
+    assert not list(scratch.iterdir())

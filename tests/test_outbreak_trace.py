@@ -267,7 +267,7 @@ def test_a_warm_command_neither_compiles_nor_imports_much():
 def test_a_damaged_cache_that_cannot_be_replaced_costs_a_compile(tmp_path, monkeypatch, caplog):
     expected = br.trace(2, runs=50, seed=1).to_dict()
     (tmp_path / "compiled").mkdir()
-    for file in cache_folder().glob("compiled/trace-*"):
+    for file in cache_folder().glob("compiled/*.bin"):
         content = bytearray(file.read_bytes())
         content[len(content) // 2] ^= 1
         (tmp_path / "compiled" / file.name).write_bytes(content)

@@ -1,22 +1,14 @@
 """Compiled models, kept in memory and in the user's cache folder."""
 
-import hashlib
-import importlib.metadata
 import inspect
 import logging
-import pickle
-import sys
 import threading
-from dataclasses import fields
-from functools import cache
 from pathlib import Path
 
-from bayes_rt import __version__
-from bayes_rt.files import cache_folder, cached_bytes
+from bayes_rt.machine_code import cached
 from bayes_rt.sampling.problem import Problem
 from bayes_rt.sampling.program import Density, Program
 
-_log = logging.getLogger("bayes_rt")
 _programs: dict[tuple, Program] = {}
 _lock = threading.Lock()
 _PACKAGE = Path(__file__).parent.parent
@@ -37,36 +29,27 @@ def compiled(problem: Problem) -> Density:
     key = (problem.signature(), problem.sources)
     with _lock:
         if key not in _programs:
-            content = cached_bytes(_path(problem), lambda: _compile(problem))
-            _programs[key] = Program(*pickle.loads(content))
+            source = _source(problem)
+            _programs[key] = (
+                cached(source, lambda: _compile(problem)) if source else _compile(problem)
+            )
     return Density(_programs[key], problem)
 
 
-def _path(problem: Problem) -> Path | None:
-    digest = hashlib.sha256(_environment() + problem.signature().encode())
-    for source in problem.sources:
-        try:
-            digest.update(Path(inspect.getfile(source)).read_bytes())
-        except (OSError, TypeError):
-            # Code typed into a session could change with nothing on disk to show it.
-            return None
-    return cache_folder() / "compiled" / f"{digest.hexdigest()[:32]}.bin"
+def _source(problem: Problem) -> bytes | None:
+    """Return all that shapes the code; None if some was typed in, and could change unseen."""
+    ours = sorted(path for pattern in _GRAPH_SOURCES for path in _PACKAGE.glob(pattern))
+    try:
+        files = [*ours, *(Path(inspect.getfile(each)) for each in problem.sources)]
+        return problem.signature().encode() + b"".join(map(Path.read_bytes, files))
+    except (OSError, TypeError):
+        return None
 
 
-@cache
-def _environment() -> bytes:
-    from numba.core.registry import cpu_target
-
-    libraries = ("pymc", "pytensor", "numba", "llvmlite", "numpy", "scipy")
-    versions = [sys.version, __version__, *map(importlib.metadata.version, libraries)]
-    processor = cpu_target.target_context.codegen().magic_tuple()
-    files = sorted(path for pattern in _GRAPH_SOURCES for path in _PACKAGE.glob(pattern))
-    return repr((versions, processor)).encode() + b"".join(map(Path.read_bytes, files))
-
-
-def _compile(problem: Problem) -> bytes:
-    _log.warning("Compiling this kind of model. It takes about half a minute, once.")
+def _compile(problem: Problem) -> Program:
+    logging.getLogger("bayes_rt").warning(
+        "Compiling this kind of model. It takes about half a minute, once."
+    )
     from bayes_rt.sampling.compiler import compile_model
 
-    program = compile_model(problem.model())
-    return pickle.dumps([getattr(program, field.name) for field in fields(program)])
+    return compile_model(problem.model())

@@ -4,6 +4,7 @@ The code has no lengths or numbers built in, so one compilation serves every dat
 running it needs neither PyMC nor Python's lock.
 """
 
+import tempfile
 import warnings
 from itertools import batched
 from typing import Any
@@ -19,6 +20,7 @@ from pytensor.graph import clone_replace, rewrite_graph
 from pytensor.graph.traversal import graph_inputs
 
 from bayes_rt.jit import kernel
+from bayes_rt.machine_code import MachineCode
 from bayes_rt.sampling.program import ROW, Program, Variable
 
 _DOUBLES = numba.types.CPointer(numba.float64)
@@ -48,8 +50,12 @@ def compile_model(model: pm.Model) -> Program:
         for each in graph_inputs([density, *gradients, *reported])
         if isinstance(each, SharedVariable) and isinstance(each.type, pt.TensorType)
     ]
-    with warnings.catch_warnings(), pytensor.config.change_flags(numba__cache=False):
-        warnings.simplefilter("ignore", numba.NumbaWarning)
+    with (
+        # PyTensor would leave a hundred source files in the system's temporary folder.
+        tempfile.TemporaryDirectory() as scratch,
+        pytensor.config.change_flags(numba__cache=False, generated_src_dir=scratch),
+        warnings.catch_warnings(action="ignore", category=numba.NumbaWarning),
+    ):
         return Program(
             free=tuple(_variable(model, "posterior", each) for each in model.free_RVs),
             data={each.name: each.dtype for each in shared},
@@ -66,7 +72,7 @@ def _variable(model: pm.Model, group: str, variable: Any) -> Variable:
     return Variable(group, variable.name, dims)
 
 
-def _machine_code(values: list, shared: list, scalar: Any, arrays: list) -> tuple[str, Any]:
+def _machine_code(values: list, shared: list, scalar: Any, arrays: list) -> MachineCode:
     plain = [each.type(each.name) for each in shared]
     results = [scalar, *(each.astype("float64") for each in arrays)]
     results = clone_replace(results, dict(zip(shared, plain, strict=True)))
@@ -80,8 +86,7 @@ def _machine_code(values: list, shared: list, scalar: Any, arrays: list) -> tupl
     names = {"np": np, "carray": numba.carray, "pointer": _pointer, "store": _store}
     names["graph"] = kernel(function.vm.jit_fn.py_func)
     exec(_wrapper_source(values, plain, len(arrays)), names)
-    compiled = numba.cfunc(_SIGNATURE, error_model="numpy")(names["wrapper"])
-    return compiled.native_name, compiled._library.serialize_using_object_code()
+    return MachineCode.of(numba.cfunc(_SIGNATURE, error_model="numpy")(names["wrapper"]))
 
 
 def _wrapper_source(values: list, data: list, results: int) -> str:

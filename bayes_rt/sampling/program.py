@@ -4,12 +4,12 @@ import ctypes
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_rt.machine_code import MachineCode
 from bayes_rt.sampling.problem import Problem
 
 # A row of the table holds an address and up to two lengths.
@@ -32,21 +32,8 @@ class Program:
     free: tuple[Variable, ...]
     data: dict[str, str]
     outputs: tuple[Variable, ...]
-    density: tuple[str, Any]
-    report: tuple[str, Any]
-
-    @cached_property
-    def addresses(self) -> tuple[int, ...]:
-        """Load both functions into this process."""
-        from numba.core.registry import cpu_target
-        from numba.core.runtime import rtsys
-
-        context = cpu_target.target_context
-        rtsys.initialize(context)
-        return tuple(
-            context.codegen().unserialize_library(library).get_pointer_to_function(name)
-            for name, library in (self.density, self.report)
-        )
+    density: MachineCode
+    report: MachineCode
 
 
 class Density:
@@ -61,8 +48,8 @@ class Density:
         rows = [(8 * self.slices[each].start, *self.shape(each)) for each in program.free]
         rows += [(array.ctypes.data, *array.shape) for array in self._arrays]
         self.table = np.array([(*row, 0, 0)[:ROW] for row in rows], np.int64)
-        self.address = program.addresses[0]
-        self._density, self._report = map(_FUNCTION, program.addresses)
+        self.address = program.density.address
+        self._density, self._report = _FUNCTION(self.address), _FUNCTION(program.report.address)
         self._position, self._gradient = np.zeros(self.size), np.zeros(self.size)
         self._scalar = np.zeros(1)
         buffers = (self._position, self._gradient, self._scalar, self.table)
