@@ -44,7 +44,8 @@ def replicate(number):
                 draws, divergences = quick_draws(setup, len(rows), 250)
                 divergent += divergences > 0
                 thinned = {
-                    name: x.ravel()[::5][: RANKS - 1] for name, x in quantities(draws).items()
+                    name: x.ravel()[::5][: RANKS - 1]
+                    for name, x in quantities(draws["posterior"]).items()
                 }
                 rows.append(
                     {name: (x < truths[name][0, index]).sum() for name, x in thinned.items()}

@@ -11,6 +11,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import bayes_rt as br
+from bayes_rt.renewal.draws import posterior_groups
 from bayes_rt.renewal.whitening import whiten
 from bayes_rt.sampling.cache import compiled
 from bayes_rt.sampling.driver import run
@@ -61,9 +62,11 @@ def geometric_mean(values):
 def quick_draws(setup, seed, draws):
     """Sample two chains by the fast path, with none of a fit's tables or diagnostics."""
     guide, mode = whiten(setup)
-    density = compiled(setup.problem(guide))
-    result = run(density, mode, Sampling.of(seed=seed, chains=2, draws=draws, tune=150, cores=1))
-    return density.report(result.positions)["posterior"], int(result.statistics["diverging"].sum())
+    settings = Sampling.of(seed=seed, chains=2, draws=draws, tune=150, cores=1)
+    result = run(compiled(setup.problem(guide)), mode, settings)
+    groups = posterior_groups(setup, guide, result.positions, np.random.default_rng(seed))
+    arrays = {name: {k: x.to_numpy() for k, x in group.items()} for name, group in groups.items()}
+    return arrays, int(result.statistics["diverging"].sum())
 
 
 def show(table, digits=3):

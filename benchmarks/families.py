@@ -92,7 +92,7 @@ def on_own_outbreaks(number):
                 generation=outbreak.generation, delays=outbreak.delay, rt=family
             )
             setup = prepare(cases, model)
-            draws = quick_draws(setup, seed, 150)[0]["rt"]
+            draws = quick_draws(setup, seed, 150)[0]["posterior"]["rt"]
             quantiles = summarise(draws, setup.cases.dates).to_dict("index")
             truth = dict(zip(quantiles, outbreak.rt[-len(quantiles) :], strict=True))
             wis, _, _, covered = scorer["scores"](quantiles, truth)

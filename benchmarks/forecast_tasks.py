@@ -1,7 +1,7 @@
 """Real forecast tasks: 70 days of a region's counts, and the days that followed."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,12 @@ SOURCES = {
     ),
     "Vietnam": (SHARED / "data/vietnam/timeseries-vietnam-provinces-confirmed.csv", {}, 3),
 }
+DISEASES = {
+    "influenza, 1918": ("epiestim/Flu1918.csv", {}, "influenza"),
+    "SARS, 2003": ("epiestim/SARS2003.csv", {}, "sars"),
+    "measles, 1861": ("epiestim/Measles1861.csv", {}, "measles"),
+    "Ebola, 2014": ("outbreaks/ebola_sierraleone_2014.csv", {"date": "date_of_onset"}, "ebola"),
+}
 SHARED_COUNTRIES = {folder.name for folder in scenarios("real")}
 
 
@@ -32,10 +38,7 @@ class Task:
     known: br.Cases
     truth: np.ndarray  # NaN on a day that was not reported alone
     raw: np.ndarray  # every day, as the file has it
-
-    @property
-    def origin(self):
-        return self.known.dates[-1]
+    model: br.RenewalModel | None = None
 
 
 def part_of(region):
@@ -44,7 +47,7 @@ def part_of(region):
     return "held out" if shared or zlib.crc32(region.encode()) % 2 else "tuning"
 
 
-def tasks(part):
+def tasks(part, reporting="detect"):
     """Yield tasks at random origins. Only the days before an origin decide whether it is used."""
     for name, (path, options, origins) in SOURCES.items():
         source = read_source(reusable(path), ReadOptions.of(options))
@@ -57,11 +60,27 @@ def tasks(part):
             places = places[places >= 27]
             for stretch in np.array_split(places, min(origins, 1 + len(places) // 21)):
                 if len(stretch):
-                    yield _task(name, source, region, whole, int(rng.choice(stretch)))
+                    place = int(rng.choice(stretch))
+                    end = str(whole.dates[place].date())
+                    known = source.cases(region, end=end, reporting=reporting)
+                    yield _task(name, region, known, whole)
 
 
-def _task(name, source, region, whole, place):
-    known = source.cases(region, end=str(whole.dates[place].date()))
-    later = whole.cut(place + 1, place + 1 + HORIZON)
-    truth = np.where(later.days == 1, later.counts, np.nan)
-    return Task(name, region, known.cut(max(0, len(known) - DAYS)), truth, later.counts)
+def other_diseases():
+    """Yield a task for every fifth day of outbreaks that had no part in choosing the defaults."""
+    for name, (path, options, model) in DISEASES.items():
+        whole = br.read_cases(SHARED / "data" / path, **options)
+        for place in range(20, len(whole) - 14, 5 * (1 + len(whole) // 250)):
+            if np.nansum(whole.counts[place - 13 : place + 1]) >= 20:
+                known = br.read_cases(SHARED / "data" / path, **options, end=whole.dates[place])
+                yield replace(_task(name, name, known, whole), model=br.renewal_model(model))
+
+
+def _task(name, region, known, whole):
+    start = whole.dates.get_loc(known.dates[-1]) + 1
+    later = whole.cut(start, start + HORIZON)
+    truth, raw = (
+        np.pad(each, (0, HORIZON - len(later)), constant_values=np.nan)
+        for each in (np.where(later.days == 1, later.counts, np.nan), later.counts)
+    )
+    return Task(name, region, known.cut(max(0, len(known) - DAYS)), truth, raw)

@@ -16,7 +16,10 @@ for number in range(OUTBREAKS):
     prior = br.rt.Piecewise(dates=day + 1)
     model = br.RenewalModel(generation=outbreak.generation, delays=outbreak.delay, rt=prior)
     setup = prepare(br.read_cases(outbreak.cases), model)
-    draws, days = quick_draws(setup, number, 250)[0], prior.positions(setup.cases.dates)
+    draws, days = (
+        quick_draws(setup, number, 250)[0]["posterior"],
+        prior.positions(setup.cases.dates),
+    )
     noise = np.median(draws["overdispersion"])
     low, high = np.quantile(
         percent_changes(draws["rt"], draws["infections"], noise, days), [0.05, 0.95]

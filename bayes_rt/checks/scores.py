@@ -7,6 +7,12 @@ from numpy.typing import NDArray
 SCORED_QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
 
+def scored_quantiles(draws: NDArray) -> dict[str, NDArray]:
+    """Return the quantiles that are scored, from a row per draw."""
+    quantiles = np.quantile(draws, list(SCORED_QUANTILES.values()), axis=0)
+    return dict(zip(SCORED_QUANTILES, quantiles, strict=True))
+
+
 def with_scores(forecasts: pd.DataFrame) -> pd.DataFrame:
     """Add the weighted interval score of log(1 + count), coverage and the percentage error."""
     truth, levels = forecasts["truth"], np.array(list(SCORED_QUANTILES.values()))

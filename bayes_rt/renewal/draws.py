@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from bayes_rt.intervals.renewal_equation import growth_rates
 from bayes_rt.renewal.guide import lengthen_guide, no_guide
 from bayes_rt.renewal.setup import TAIL, Setup
+from bayes_rt.renewal.tempering import is_tempered, recent_surprise, tempered_course
 from bayes_rt.sampling.cache import compiled
 from bayes_rt.sampling.program import Density
 from bayes_rt.sampling.trace import dataset, dims_of, lengthen, noisy_counts, prior_draws
 
 PRIOR_DRAWS = 500
 _DAILY = ("rt", "infections", "expected_cases")
+_AHEAD = ("cases", "tempered_cases")
 
 
 def posterior_groups(
@@ -28,13 +30,18 @@ def posterior_groups(
     reported = density.report(positions, _hidden(density, setup))
     values, dims, coords = reported["posterior"], dims_of(density), density.problem.coords
     spread = _overdispersion(values, setup)
-    reports = _reports(values.pop("expected_reports"), spread, setup, rng)
+    reports = _reports(values["expected_reports"], spread, setup, rng)
 
-    future = {name: values[name][..., days:] for name in _DAILY}
+    future, spread_ahead = {name: values[name][..., days:] for name in _DAILY}, spread
+    if is_tempered(setup):
+        future["tempered_cases"], spread_ahead = _tempered(setup, values, spread, rng)
+    coming = future.get("tempered_cases", future["expected_cases"])
     if setup.model.renewal == "observed":
         future = _observed_future(setup, future["rt"], spread, rng)
+        coming = future["expected_cases"]
     else:
-        future["cases"] = noisy_counts(future["expected_cases"], spread, rng)
+        future["cases"] = noisy_counts(coming, spread_ahead, rng)
+    del values["expected_reports"]
     values = {n: x[..., :days] if dims[n] == ("date",) else x for n, x in values.items()}
     expected = values.pop("expected_cases")
 
@@ -50,9 +57,9 @@ def posterior_groups(
         fitted["nowcast"] = _nowcast(setup, expected, spread, rng)[..., incomplete]
         now["nowcast_date"] = setup.cases.dates[incomplete]
     if periods := _future_periods(setup):
-        both = np.concatenate([expected, future["expected_cases"]], axis=-1)
+        both = np.concatenate([expected, coming], axis=-1)
         totals = np.stack([both[..., part].sum(axis=-1) for part in periods], axis=-1)
-        future["period_cases"] = noisy_counts(totals, spread, rng)
+        future["period_cases"] = noisy_counts(totals, spread_ahead, rng)
         later["period_end"] = coords["date"][[part.stop - 1 for part in periods]]
 
     groups = {
@@ -61,7 +68,7 @@ def posterior_groups(
         "log_prior": dataset(_log_prior(reported, values, setup), dims, now),
         "posterior_predictive": dataset({"cases": reports}, dims, now),
         "fitted": dataset(fitted, dims, now),
-        "predictions": dataset(future, dims | {"cases": ("date",)}, later),
+        "predictions": dataset(future, dims | dict.fromkeys(_AHEAD, ("date",)), later),
     }
     if periods:
         lengths = ("period_end", [part.stop - part.start for part in periods])
@@ -112,6 +119,18 @@ def _overdispersion(values: dict[str, NDArray], setup: Setup) -> NDArray:
 
 def _reports(expected: NDArray, spread: NDArray, setup: Setup, rng: np.random.Generator) -> NDArray:
     return noisy_counts(expected, np.sqrt(spread**2 + setup.share_variance), rng)
+
+
+def _tempered(
+    setup: Setup, values: dict[str, NDArray], spread: NDArray, rng: np.random.Generator
+) -> tuple[NDArray, NDArray]:
+    """Return the expected counts ahead, and their overdispersion."""
+    last, usual = len(setup.cases) - 1, float(np.median(spread))
+    weekday = values.get("weekday_effect", np.ones(7))[..., setup.day_of_week[last:]]
+    course = tempered_course(setup, values["expected_cases"][..., last:] / weekday, usual, rng)
+    fitted = np.median(values["expected_reports"], axis=(0, 1))
+    carried, noise = recent_surprise(setup, fitted, usual)
+    return course * weekday[..., 1:] * carried, spread * noise
 
 
 def _observed_future(

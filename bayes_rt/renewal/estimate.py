@@ -19,6 +19,7 @@ from bayes_rt.renewal.fit import Fit
 from bayes_rt.renewal.guide import no_guide
 from bayes_rt.renewal.setup import Setup, set_up
 from bayes_rt.renewal.spec import RenewalModel, renewal_model
+from bayes_rt.renewal.tempering import is_tempered
 from bayes_rt.renewal.whitening import whiten
 from bayes_rt.sampling.cache import compiled
 from bayes_rt.sampling.diagnostics import Diagnostics, diagnose
@@ -29,6 +30,10 @@ from bayes_rt.stored import cases_dataset, make_tree
 MOST_HORIZON = 365
 # An uncertain interval is a mixture of this many fits.
 MIXTURE = 10
+_FORECASTS = {
+    True: "fast growth or decline is likely to fade, as it did in past COVID-19 data",
+    False: "the renewal equation, run on under the model's assumptions",
+}
 
 
 def estimate(
@@ -208,7 +213,7 @@ def _fit(
         settings,
         diagnostics,
         model=model.to_dict(),
-        assumptions=model.assumptions(),
+        assumptions=model.assumptions() | {"Forecast": _FORECASTS[is_tempered(setup)]},
         notes=[*cases.notes, *notes],
     )
     return Fit(tree)

@@ -79,9 +79,10 @@ class Fit(StoredFit):
             As for `summary`.
         periods : bool
             Give totals over the data's own reporting periods, with their lengths in `days`.
-        method : {"model", "seir", "seir-r", "growth"}
-            The model's own forecast; the SEIR projection, with β matched to today's growth rate
-            or to today's R; or today's growth rate carried on.
+        method : {"model", "renewal", "seir", "seir-r", "growth"}
+            The model's own forecast, in which fast growth is likely to fade; the renewal equation
+            run on, with nothing to check it; the SEIR projection, with β matched to today's
+            growth rate or to today's R; or today's growth rate carried on.
         """
         ahead = self._tree["predictions"]
         if method != "model":
@@ -163,12 +164,7 @@ class Fit(StoredFit):
             change = "double" if days > 0 else "halve"
             lines.append(f"At this rate, infections {change} about every {abs(days):.0f} days.")
         lines += self._cautions(rt["flag"], level, interval)
-        if len(ahead := self.forecast(level or 0.9, interval)):
-            end = ahead.iloc[-1]
-            lines.append(
-                f"In {len(ahead)} days, expect about {end['median']:,.0f} cases on the day "
-                f"({name} interval {end['lower']:,.0f} to {end['upper']:,.0f})."
-            )
+        lines += self._outlook(level, interval)
         return "\n".join(filter(None, lines))
 
     def plot(self, truth: pd.DataFrame | None = None) -> "Figure":
@@ -227,6 +223,22 @@ class Fit(StoredFit):
                     f"{then['median']:.2f} ({then['lower']:.2f} to {then['upper']:.2f})."
                 )
         return cautions
+
+    def _outlook(self, level: float | None, interval: str) -> list[str]:
+        if not len(ahead := self.forecast(level or 0.9, interval)):
+            return []
+        end, name = ahead.iloc[-1], interval_name(level, interval)
+        lines = [
+            f"In {len(ahead)} days, expect about {end['median']:,.0f} cases on the day "
+            f"({name} interval {end['lower']:,.0f} to {end['upper']:,.0f})."
+        ]
+        unchecked = self.forecast(method="renewal")["median"].iloc[-1]
+        if unchecked > 1.5 * end["median"] + 5:
+            lines[0] += (
+                " That allows for growth to slow, as it mostly has in real outbreaks; "
+                f"if it does not, expect about {unchecked:,.0f}."
+            )
+        return lines
 
     def _on_every_day(self, table: pd.DataFrame) -> pd.DataFrame:
         flags = self._tree["constant_data"]["flag"].to_numpy()

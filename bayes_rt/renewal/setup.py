@@ -73,11 +73,15 @@ class Setup:
             return np.zeros(len(self.counts))
         return self.cases.share_error[self.cases.days > 0] ** 2 + 1e-6
 
+    def dates(self, ahead: int) -> pd.Index:
+        """Return the modelled dates, and some more."""
+        return extend(self.cases.dates, after=ahead)
+
     def problem(self, guide: dict[str, Any]) -> Problem:
         """Return the posterior to sample, on as many days as the guide has."""
         model, days = self.model, len(guide["guide"])
         ahead = days - len(self.cases)
-        dates = extend(self.cases.dates, after=ahead)
+        dates = self.dates(ahead)
         data = guide | model.rt.data(dates, len(self.cases))
         data |= {
             "generation": self.generation,

@@ -1,4 +1,4 @@
-"""Two simple forecasts from a fit's last day, with intervals from its posterior."""
+"""The other forecasts of a fit, with intervals from its posterior."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from bayes_rt.data.cases import weekdays
 from bayes_rt.errors import require_choice
 from bayes_rt.sampling.trace import noisy_counts
 
-METHODS = ("model", "seir", "seir-r", "growth")
+METHODS = ("model", "renewal", "seir", "seir-r", "growth")
 # The latent period and the infectious period of the SEIR projection, in days.
 PERIOD = 4
 
@@ -17,9 +17,9 @@ PERIOD = 4
 def forecast_draws(fit: Any, method: str) -> NDArray:
     """Return reported cases on each day ahead, a row per draw."""
     require_choice("forecast method", method, METHODS)
-    tree = fit.idata
+    tree = fit._tree
     ahead = tree["predictions"]["cases"].to_numpy()
-    if method == "model":
+    if method == "model" or (method == "renewal" and "tempered_cases" not in tree["predictions"]):
         return ahead.reshape(ahead.shape[0] * ahead.shape[1], -1)
     past, future = (tree[group]["expected_cases"] for group in ("fitted", "predictions"))
     weekday = np.ones((*ahead.shape[:2], 7))
@@ -33,7 +33,9 @@ def forecast_draws(fit: Any, method: str) -> NDArray:
         tree["fitted"]["growth_rate"].to_numpy()[..., None],
         np.arange(1, ahead.shape[2] + 1),
     )
-    if method == "growth" or not len(days):
+    if method == "renewal":
+        expected = coming
+    elif method == "growth" or not len(days):
         expected = level[..., -1:] * np.exp(rate * days)
     else:
         # This SEIR has a generation time of 8 days, so by default β matches the growth, not R.

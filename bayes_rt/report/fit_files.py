@@ -25,7 +25,7 @@ FLAGS = {
     "partial": "Some infections of this day have not been reported yet.",
     "prior": "So few of them have been reported that this is mostly an extension of the trend.",
 }
-_OPTIONAL = ("changes.csv", "nowcast.csv", "forecast_periods.csv")
+_OPTIONAL = ("changes.csv", "nowcast.csv", "forecast_periods.csv", "forecast_renewal.csv")
 
 
 def write_fit(
@@ -44,6 +44,8 @@ def write_fit(
         tables["nowcast.csv"] = fit.nowcast(level, interval)
     if "period_cases" in fit.idata["predictions"]:
         tables["forecast_periods.csv"] = fit.forecast(level, interval, periods=True)
+    if "tempered_cases" in fit.idata["predictions"]:
+        tables["forecast_renewal.csv"] = fit.forecast(level, interval, method="renewal")
 
     def shown(name: str, *extra: str) -> pd.DataFrame:
         return brief(tables[name], *extra)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_rt.checks.scores import SCORED_QUANTILES, no_change_draws, with_scores
+from bayes_rt.checks.scores import no_change_draws, scored_quantiles, with_scores
 from bayes_rt.data.cases import Cases, label
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.errors import InputError, listing, require_between
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger("bayes_rt")
 _LEAST_DAYS = 21
+_FORECASTERS = ("model", "renewal", "seir", "growth")
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ def backtest(
     seed: int = 0,
     **options: Any,
 ) -> Backtest:
-    """Score the model, the SEIR projection, growth extrapolation and a no-change baseline.
+    """Score the model's forecast, its other methods, and a no-change baseline.
 
     Each origin's series is read anew up to that date, so no repair uses later data. A reporting
     triangle is read as it stood then.
@@ -212,7 +213,7 @@ def _forecast(task: tuple) -> tuple[dict[str, Any], pd.DataFrame | None]:
     if not fit.converged:
         return {"status": "not_converged", "reason": fit.diagnostics.warning}, None
     horizon, so_far = settings["horizon"], np.nansum(known.counts)
-    draws = {method: forecast_draws(fit, method) for method in ("model", "seir", "growth")}
+    draws = {method: forecast_draws(fit, method) for method in _FORECASTERS}
     draws["no change"] = no_change_draws(fit.cases.daily(fill=True), horizon)
     truth = truth.cut(0, horizon)
     ends = truth.days > 0
@@ -223,10 +224,7 @@ def _forecast(task: tuple) -> tuple[dict[str, Any], pd.DataFrame | None]:
     tables = []
     for forecaster, daily in draws.items():
         for target, values in (("daily", daily), ("cumulative", so_far + daily.cumsum(axis=1))):
-            quantiles = np.quantile(values, list(SCORED_QUANTILES.values()), axis=0)
             table = {"forecaster": forecaster, "target": target, "horizon": np.arange(horizon) + 1}
-            table |= dict(zip(SCORED_QUANTILES, quantiles, strict=True)) | {
-                "truth": targets[target]
-            }
+            table |= scored_quantiles(values) | {"truth": targets[target]}
             tables.append(pd.DataFrame(table).dropna(subset="truth"))
     return {"status": "ok", "reason": ""}, pd.concat(tables)

@@ -92,7 +92,8 @@ def outcome(
     if series is not None and fraction is not None:
         raise InputError("The fraction is learnt from the series, so leave it out.")
     tree, rng = fit.idata, np.random.default_rng(fit.about["sampling"]["seed"])
-    past, future = (tree[group]["expected_cases"] for group in ("fitted", "predictions"))
+    past, ahead = tree["fitted"]["expected_cases"], tree["predictions"]
+    future = ahead["tempered_cases" if "tempered_cases" in ahead else "expected_cases"]
     days, horizon = past.sizes["date"], future.sizes["date"]
     cases = np.concatenate([past, future], axis=-1).reshape(-1, days + horizon)
     cases = cases[np.linspace(0, len(cases) - 1, _DRAWS).astype(int)]
