@@ -106,8 +106,14 @@ class StoredFit:
         path : str or path
             The file. An earlier one is replaced only once the new one is complete.
         """
-        with atomic(path) as temporary:
-            self._tree.to_netcdf(temporary, engine="h5netcdf")
+        import h5netcdf
+
+        # The file that `to_netcdf` writes, without the half second in which it imports Dask.
+        with atomic(path) as temporary, h5netcdf.File(temporary, "w") as file:
+            for node in self._tree.subtree:
+                group = file if node.is_root else file.create_group(node.path)
+                store = xr.backends.H5NetCDFStore(group, mode="w", lock=False)
+                node.to_dataset(inherit=False).dump_to_store(store)
 
     def _scalars(self, group: str) -> dict[str, Any]:
         columns = {}

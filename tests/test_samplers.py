@@ -1,16 +1,22 @@
 """Metropolis–Hastings on known targets, and both samplers against Cori's closed form."""
 
 import json
+import subprocess
+import sys
 
 import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import stats
+from arviz_stats.base import array_stats
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal, stats
 
 import bayes_rt as br
 from bayes_rt.checks import validate as validation
 from bayes_rt.sampling import driver
+from bayes_rt.sampling.mixing import mixing
 
 COUNTS = [4, 2, 5, 3, 6, 4, 7, 3, 5, 4, 2, 3, 1, 2, 2, 0, 1, 1, 0, 1, 0, 0]
 GENERATION = [0, 0.2, 0.5, 0.3]
@@ -110,3 +116,33 @@ def test_validate_fails_on_a_dropped_jacobian(monkeypatch, cli, tmp_path):
         "metropolis": False,
     }
     assert cli("validate", "--seed", 1, "--out", tmp_path)[0] == 3
+
+
+@given(
+    chains=st.integers(2, 4),
+    draws=st.integers(10, 300),
+    memory=st.floats(-0.9, 0.99),
+    digits=st.sampled_from([0, 1, 12]),
+    seed=st.integers(0, 1000),
+)
+def test_rhat_and_ess_are_those_of_arviz(chains, draws, memory, digits, seed):
+    rng = np.random.default_rng(seed)
+    series = signal.lfilter([1], [1, -memory], rng.standard_t(4, (35, chains, draws)))
+    series = (series + rng.normal(0, 0.3, (35, chains, 1))).round(digits)
+    series[0, 0, 3] = np.nan
+    expected = (
+        array_stats.rhat(series),
+        array_stats.ess(series, method="bulk"),
+        array_stats.ess(series, method="tail", prob=(0.05, 0.95)),
+    )
+    np.testing.assert_allclose(mixing(series), expected, rtol=1e-8)
+
+
+def test_nutpie_can_still_use_arviz_after_a_quick_import():
+    script = (
+        "import sys; from bayes_rt.sampling.nuts import load_nutpie\n"
+        "load_nutpie(); assert 'arviz' not in sys.modules\n"
+        "found = sys.modules['nutpie.sample'].arviz.from_dict\n"
+        "import arviz; assert found is arviz.from_dict"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)

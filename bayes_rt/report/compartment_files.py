@@ -40,7 +40,7 @@ def write_fit(
     beta_factor: float,
 ) -> None:
     """Write every file of a compartmental fit."""
-    others = [str(name) for name in fit.idata["observed_data"].data_vars if name != "cases"]
+    others = [str(name) for name in fit._tree["observed_data"].data_vars if name != "cases"]
     tables = {
         "parameters.csv": fit.parameters(level, interval),
         "movement.csv": fit.movement(),
@@ -68,9 +68,9 @@ def write_fit(
 
     image, answer = png(fit.plot(beta_factor)), fit.answer(level, interval, beta_factor)
     pairs: dict[str, Any] = {
-        each: tuple(fit.idata[group][each].to_numpy().ravel() for group in ("prior", "posterior"))
+        each: tuple(fit._tree[group][each].to_numpy().ravel() for group in ("prior", "posterior"))
         for each in tables["movement.csv"].index
-        if each in fit.idata["prior"]
+        if each in fit._tree["prior"]
     }
     flags = {flag for x in tables["parameters.csv"]["flag"] for flag in x.split(";")}
     page = fit_page(

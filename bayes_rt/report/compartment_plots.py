@@ -21,7 +21,7 @@ def _title(figure: Figure, fit: CompartmentalFit) -> None:
 @style.styled
 def plot_fit(fit: CompartmentalFit, beta_factor: float) -> Figure:
     """Draw each series with the model's band and projection, and R_e."""
-    names, rt = [str(name) for name in fit.idata["observed_data"].data_vars], fit.summary()
+    names, rt = [str(name) for name in fit._tree["observed_data"].data_vars], fit.summary()
     figure, grid = style.panels(len(names) + 1, height=3.6 + 2.4 * len(names), sharex=True)
     _title(figure, fit)
     for axes, name in zip(grid, names, strict=False):
@@ -46,12 +46,12 @@ def plot_fit(fit: CompartmentalFit, beta_factor: float) -> Figure:
 
 def _draw_series(axes: Axes, fit: CompartmentalFit, name: str, beta_factor: float) -> None:
     """Draw counts per day, so that periods of any length share one scale."""
-    observed = fit.idata["observed_data"][name]
+    observed = fit._tree["observed_data"][name]
     dates, days = (
         observed[of_series("report_date", name)].to_index(),
         observed[of_series("days", name)].to_numpy(),
     )
-    tables = [summarise(fit.idata["posterior_predictive"][name].to_numpy() / days, dates)]
+    tables = [summarise(fit._tree["posterior_predictive"][name].to_numpy() / days, dates)]
     style.bands(axes, tables[0], style.BLUE)
     looks = {beta_factor: (style.ORANGE, "--"), 1: (style.GREEN, "-.")}
     for factor, (colour, dashes) in looks.items():

@@ -40,11 +40,11 @@ def write_fit(
     }
     if fit.about["model"]["rt"]["family"] == "piecewise":
         tables["changes.csv"] = fit.changes(level, interval)
-    if "nowcast" in fit.idata["fitted"]:
+    if "nowcast" in fit._tree["fitted"]:
         tables["nowcast.csv"] = fit.nowcast(level, interval)
-    if "period_cases" in fit.idata["predictions"]:
+    if "period_cases" in fit._tree["predictions"]:
         tables["forecast_periods.csv"] = fit.forecast(level, interval, periods=True)
-    if "tempered_cases" in fit.idata["predictions"]:
+    if "tempered_cases" in fit._tree["predictions"]:
         tables["forecast_renewal.csv"] = fit.forecast(level, interval, method="renewal")
 
     def shown(name: str, *extra: str) -> pd.DataFrame:
@@ -117,7 +117,7 @@ def predictive_coverage(tree: Any) -> tuple[int, float, float]:
 
 def fit_page(fit: StoredFit, answer: str, **content: Any) -> str:
     """Return the report of any kind of fit."""
-    tree, found = fit.idata, fit.diagnostics
+    tree, found = fit._tree, fit.diagnostics
     counts, half, most = predictive_coverage(tree)
     check = (
         f"Of {counts} counts, {half:.0%} lie in the model's 50% predictive interval and "

@@ -20,7 +20,7 @@ _WEAK = "partial|few_cases|after_gap|missing_data"
 @style.styled
 def plot_fit(fit: Fit, truth: pd.DataFrame | None = None) -> Figure:
     """Draw counts with the model's band and forecast, infections, and R_t."""
-    tree, rt = fit.idata, fit.summary()
+    tree, rt = fit._tree, fit.summary()
     if truth is None and "truth" in tree:
         truth = tree["truth"].to_dataset().to_dataframe()
     figure, (top, middle, bottom) = style.panels(3, height=9, sharex=True)
@@ -59,7 +59,7 @@ def plot_fit(fit: Fit, truth: pd.DataFrame | None = None) -> Figure:
 
 def _draw_counts(axes: Axes, fit: Fit) -> list:
     """Draw counts per day, so that periods of any length share one scale."""
-    cases, predicted = fit.cases, fit.idata["posterior_predictive"].to_dataset()["cases"]
+    cases, predicted = fit.cases, fit._tree["posterior_predictive"].to_dataset()["cases"]
     dates = predicted["report_date"].to_index()
     lengths = pd.Series(cases.days, cases.dates)[dates].to_numpy()
     fitted = summarise(predicted / lengths, dates)
@@ -79,7 +79,7 @@ def _draw_counts(axes: Axes, fit: Fit) -> list:
         tables.append(ahead.select_dtypes("float").div(ahead["days"], axis=0))
         style.bands(axes, tables[-1], style.GREEN, "-.", marker="o" if len(ahead) < 4 else "")
         handles.append(Line2D([], [], color=style.GREEN, ls="-.", label="Forecast"))
-    if "nowcast" in fit.idata["fitted"]:
+    if "nowcast" in fit._tree["fitted"]:
         tables.append(fit.nowcast())
         style.bands(axes, tables[-1], style.PINK)
         handles.append(Line2D([], [], color=style.PINK, label="Nowcast"))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_rt.errors import ConvergenceWarning
+from bayes_rt.sampling.mixing import mixing
 
 MAX_RHAT, MIN_ESS = 1.01, 400
 
@@ -95,7 +96,6 @@ def diagnose(
     main: Sequence[NDArray], others: Sequence[NDArray], statistics: Any, sampler: str
 ) -> Diagnostics:
     """Judge arrays of draws, each with chain and draw as its first axes."""
-    from arviz_stats.base import array_stats
 
     def columns(arrays: Sequence[NDArray]) -> NDArray:
         flat = np.concatenate([each.reshape(*each.shape[:2], -1) for each in arrays], axis=2)
@@ -111,10 +111,9 @@ def diagnose(
         bulk = tail = np.zeros(1)
         rhat = np.full(1, np.inf)
     else:
-        with np.errstate(all="ignore"):
-            bulk = np.nan_to_num(array_stats.ess(draws, method="bulk"))
-            tail = np.nan_to_num(array_stats.ess(draws, method="tail", prob=(0.05, 0.95)))
-            rhat = np.nan_to_num(array_stats.rhat(draws), nan=np.inf, posinf=np.inf)
+        rhat, bulk, tail = mixing(draws)
+        bulk, tail = np.nan_to_num(bulk), np.nan_to_num(tail)
+        rhat = np.nan_to_num(rhat, nan=np.inf, posinf=np.inf)
     return Diagnostics(
         sampler=sampler,
         divergences=int(statistics["diverging"].sum()),

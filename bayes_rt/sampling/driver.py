@@ -16,7 +16,7 @@ from bayes_rt.sampling.deadline import seconds_left
 from bayes_rt.sampling.diagnostics import Diagnostics
 from bayes_rt.sampling.metropolis import run_chains
 from bayes_rt.sampling.mode import laplace_covariance
-from bayes_rt.sampling.nuts import nuts
+from bayes_rt.sampling.nuts import load_nutpie, nuts
 from bayes_rt.sampling.program import Density
 from bayes_rt.sampling.settings import Sampling
 
@@ -37,10 +37,8 @@ class Run:
 
 def run(density: Density, mode: NDArray, settings: Sampling) -> Run:
     """Sample from starting points scattered around the mode."""
-    # Imported before the clock starts. ArviZ inspects the call stack, so a shallow one is quicker.
-    import arviz_base  # noqa: F401
-    import nutpie  # noqa: F401
-
+    if settings.sampler == "nuts":
+        load_nutpie()  # Before the clock starts.
     began = time.process_time()
     floor, lock = density(mode) - 2 * len(mode) - 10, threading.Lock()
 

@@ -1,10 +1,14 @@
 """The No-U-Turn sampler: nutpie, run on our compiled density."""
 
 import ctypes
+import importlib
 import os
+import sys
 from collections.abc import Callable
 from contextlib import suppress
-from types import SimpleNamespace
+from functools import cache
+from types import ModuleType, SimpleNamespace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -25,6 +29,25 @@ def _keep_position(length: int, _: int, position: int, out: int, __: int) -> int
     return 0
 
 
+class _ArviZOnDemand(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(importlib.import_module("arviz"), name)
+
+
+@cache
+def load_nutpie() -> Any:
+    """Import nutpie, but put off its import of ArviZ, which takes longer than most sampling."""
+    stand_in = _ArviZOnDemand("arviz")
+    sys.modules.setdefault("arviz", stand_in)
+    try:
+        return importlib.import_module("nutpie")
+    finally:
+        if sys.modules.get("arviz") is stand_in:
+            del sys.modules["arviz"]
+
+
 def nuts(
     density: Density,
     start: Callable[[int], NDArray],
@@ -32,10 +55,8 @@ def nuts(
     advance: Callable[[float], None] | None,
 ) -> tuple[NDArray, xr.Dataset, int]:
     """Return the positions, the sampler's statistics, and the leapfrog steps of the whole run."""
-    import nutpie
-    from nutpie.compile_pymc import CompiledPyMCModel
-
-    model = CompiledPyMCModel(
+    nutpie = load_nutpie()
+    model = nutpie.compile_pymc.CompiledPyMCModel(
         compiled_logp_func=SimpleNamespace(address=density.address),
         compiled_expand_func=SimpleNamespace(
             address=ctypes.cast(_keep_position, ctypes.c_void_p).value

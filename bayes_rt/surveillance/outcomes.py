@@ -91,7 +91,7 @@ def outcome(
         )
     if series is not None and fraction is not None:
         raise InputError("The fraction is learnt from the series, so leave it out.")
-    tree, rng = fit.idata, np.random.default_rng(fit.about["sampling"]["seed"])
+    tree, rng = fit._tree, np.random.default_rng(fit.about["sampling"]["seed"])
     past, ahead = tree["fitted"]["expected_cases"], tree["predictions"]
     future = ahead["tempered_cases" if "tempered_cases" in ahead else "expected_cases"]
     days, horizon = past.sizes["date"], future.sizes["date"]

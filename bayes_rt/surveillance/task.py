@@ -96,7 +96,7 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
             # Enough quantiles to give any band's probability later, without a refit.
             summary[name]["peak"] = np.quantile(found.draws.max(axis=1), np.arange(0.5, 200) / 200)
 
-    tree = fit.idata
+    tree = fit._tree
     log_rt = np.log(np.concatenate([tree["posterior"]["rt"], tree["predictions"]["rt"]], axis=-1))
     summary |= {
         "weekly_cases": np.median(7 * tree["predictions"]["cases"].to_numpy().mean(axis=-1)),
