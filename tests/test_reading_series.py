@@ -220,3 +220,17 @@ def test_a_result_never_overwrites_its_input(cli, tmp_path):
     before = (tmp_path / "a.csv").read_text()
     assert cli("ratio", tmp_path / "a.csv", f"--out={tmp_path}/./a.csv")[0] == 2
     assert (tmp_path / "a.csv").read_text() == before
+
+
+@pytest.mark.parametrize(("frequency", "dated"), [("MS", "start"), ("ME", "end")])
+@pytest.mark.parametrize("first", ["2021-02", "2021-09"])
+def test_monthly_counts_cover_calendar_months(frequency, dated, first):
+    cases = br.read_cases(
+        pd.Series(300, pd.date_range(first, periods=6, freq=frequency)), dated=dated
+    )
+    months = pd.period_range(first, periods=6, freq="M")
+    assert (cases.dates[0], cases.dates[-1].date()) == (
+        months[0].start_time,
+        months[-1].end_time.date(),
+    )
+    assert list(cases.days[cases.days > 0]) == list(months.days_in_month)

@@ -10,9 +10,10 @@ import numpy as np
 
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.columns import filtered
+from bayes_rt.data.formats import read_table
 from bayes_rt.data.reader import read_cases
 from bayes_rt.data.sources import fetch
-from bayes_rt.data.tables import fold, read_table
+from bayes_rt.data.tables import fold
 from bayes_rt.errors import InputError
 from bayes_rt.files import atomic, cache_folder
 

@@ -100,28 +100,19 @@ def _column_per_date(table: Table, by_date: list[str], options: ReadOptions) -> 
 def _row_per_date(table: Table, options: ReadOptions) -> Records:
     by_fold = {fold(name): name for name in table.header}
     names = [table.column(name) for name in options.region]
-    reported = options.report_date and table.column(options.report_date)
-    if not reported and {"reference date", "report date"} <= by_fold.keys():
-        is_axis = options.date and fold(options.date) == "report date"
-        reported = None if is_axis else by_fold["report date"]
+    reported = _report_date_column(table, by_fold, options)
     counted = columns.summed(table, options.count) if options.count else []
     marker, _, marker_value = (options.imported or by_fold.get("imported", "")).partition("=")
     imported = (
         [name for name in columns.summed(table, marker) if name not in counted] if marker else []
     )
-    taken = {*names, *counted, *imported, reported or ""}
+    taken = {*names, *counted, *imported, reported}
 
     day, dated, length, time_columns = columns.timeline(table, options, taken)
     taken |= {*time_columns, *(each.partition("=")[0] for each in options.where)}
-    candidates = [] if options.line_list else columns.count_candidates(table, taken)
-    wide = not counted and not names and (options.wide or columns.are_regions(candidates))
-    if not counted and candidates:
-        columns.require_no_unread_counts(table, taken, dated, candidates)
-        counted = candidates if wide else [columns.count_column(candidates)]
-    if not counted and not (dated or options.line_list):
-        raise InputError(f"No column holds counts. The columns are: {listing(table.header)}.")
+    wide = False
     if not counted and not options.line_list:
-        _require_a_line_list(table, day, taken)
+        counted, wide = _unnamed_counts(table, day, dated, taken, options)
     if time_columns:
         table, day = _without_undated(table, day, time_columns[0], counted)
 
@@ -129,11 +120,8 @@ def _row_per_date(table: Table, options: ReadOptions) -> Records:
     rows["region"], regions = _regions(table, names)
     counts = table.matrix(counted) if counted else np.ones((len(table), 1))
     rows["count"] = counts.sum(axis=1)
-    if not wide and (partly := np.isnan(rows["count"]) & np.isfinite(counts).any(axis=1)).any():
-        raise InputError(
-            f"Only some of {listing(counted)} have a value in rows {listing(table.rows[partly], 6)}"
-            ", so they cannot be added. Write 0 where there were none."
-        )
+    if not wide:
+        _require_all_or_none(table, counts, counted)
     if length:
         rows["length"] = length
     elif "days" in by_fold and by_fold["days"] not in taken | set(counted):
@@ -174,6 +162,36 @@ def _row_per_date(table: Table, options: ReadOptions) -> Records:
         named_as_total=bool(re.search(r"\b[ck]um|\btot", fold(" ".join(counted)))),
         levels=tuple(names) or ("region",) * wide,
     )
+
+
+def _report_date_column(table: Table, by_fold: dict[str, str], options: ReadOptions) -> str:
+    if options.report_date:
+        return table.column(options.report_date)
+    is_triangle = {"reference date", "report date"} <= by_fold.keys()
+    return by_fold["report date"] if is_triangle and fold(options.date) != "report date" else ""
+
+
+def _unnamed_counts(
+    table: Table, day: NDArray, dated: bool, taken: set[str], options: ReadOptions
+) -> tuple[list[str], bool]:
+    """Return the columns of counts, none for a line list, and whether each is a region."""
+    candidates = columns.count_candidates(table, taken)
+    wide = not options.region and (options.wide or columns.are_regions(candidates))
+    if candidates:
+        columns.require_no_unread_counts(table, taken, dated, candidates)
+        return (candidates if wide else [columns.count_column(candidates)]), wide
+    if not dated:
+        raise InputError(f"No column holds counts. The columns are: {listing(table.header)}.")
+    _require_a_line_list(table, day, taken)
+    return [], False
+
+
+def _require_all_or_none(table: Table, counts: NDArray, counted: list[str]) -> None:
+    if (partly := np.isnan(counts).any(axis=1) & np.isfinite(counts).any(axis=1)).any():
+        raise InputError(
+            f"Only some of {listing(counted)} have a value in rows {listing(table.rows[partly], 6)}"
+            ", so they cannot be added. Write 0 where there were none."
+        )
 
 
 def _require_a_line_list(table: Table, day: NDArray, taken: set[str]) -> None:

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from bayes_rt.data import columns
 from bayes_rt.data.cases import label
 from bayes_rt.data.dates import one_date
+from bayes_rt.data.formats import read_table
 from bayes_rt.data.numbers import is_missing
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.data.tables import Table, fold, read_table
+from bayes_rt.data.tables import Table, fold
 from bayes_rt.errors import InputError, listing
 
 _BOUNDS = ("el", "er", "sl", "sr")

@@ -98,6 +98,10 @@ def _on_days(
         # Rows may be weekly, or daily with a value only once a week.
         ends = np.flatnonzero(np.isfinite(counts) if present.all() else present)
         lengths[ends] = _lengths(ends[::-1] * -1)[::-1] if by_start else _lengths(ends)
+        if records.dated and len(ends) > 2:
+            dates = pd.to_datetime(low + ends, unit="D")
+            if (dates.is_month_start if by_start else dates.is_month_end).all():
+                lengths[ends] = np.where(lengths[ends] < 32, dates.days_in_month, lengths[ends])
 
     if "length" not in rows and lengths.max() > 300:
         raise InputError("The dates are a year apart. If they are not, write them as YYYY-MM-DD.")

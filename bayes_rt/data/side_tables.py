@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.data import columns
+from bayes_rt.data.formats import read_table
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.series import as_date
-from bayes_rt.data.tables import read_table
 from bayes_rt.errors import InputError
 
 

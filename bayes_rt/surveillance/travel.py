@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_rt.data.formats import read_table
 from bayes_rt.data.reader import SEPARATOR
-from bayes_rt.data.tables import fold, match, read_table
+from bayes_rt.data.tables import fold, match
 from bayes_rt.errors import InputError
 from bayes_rt.summaries import percent
 from bayes_rt.surveillance.rules import LEVELS, Travel, read_rules
