@@ -6,13 +6,18 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
-import pydantic
 from numpy.typing import NDArray
 
-from bayes_rt.errors import InputError
 from bayes_rt.outbreak import generations
+from bayes_rt.outbreak.cluster_sizes import (
+    LEAST_FOUND,
+    ClusterSettings,
+    at_random,
+    on_average,
+    quantiles,
+    size_quantiles,
+)
 from bayes_rt.outbreak.generations import Found, around, total_cases
-from bayes_rt.outbreak.process import Random
 from bayes_rt.outbreak.reproduction import Reproduction
 from bayes_rt.outbreak.result import Result
 from bayes_rt.summaries import QUANTILES, percent
@@ -20,32 +25,7 @@ from bayes_rt.summaries import QUANTILES, percent
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_GENERATIONS, _MOST_ROWS, _R0_POINTS, _LEAST_FOUND = 60, 400, 2000, 40
-_UNREAL = 1_000_000
-
-
-class ClusterSettings(Random):
-    """The settings of `cluster` that are plain numbers."""
-
-    interval: float = pydantic.Field(gt=0, le=1000)
-    detection: float = pydantic.Field(ge=1e-6, le=1)
-    delay: float = pydantic.Field(ge=0)
-    confidence: float = pydantic.Field(gt=0, lt=1)
-    horizon: int = pydantic.Field(ge=0)
-
-    @pydantic.model_validator(mode="after")
-    def _is_short(self) -> Self:
-        if self.delay + self.horizon > _MOST_GENERATIONS * self.interval:
-            raise InputError(
-                f"delay and horizon together can be at most {_MOST_GENERATIONS} times the "
-                f"interval: {_MOST_GENERATIONS * self.interval:g} days."
-            )
-        return self
-
-    @property
-    def later(self) -> int:
-        """The generations from the one that is detected to the end of the projection."""
-        return around(self.delay + self.horizon, self.interval)[1]
+_MOST_ROWS, _R0_POINTS, _UNREAL = 400, 2000, 1_000_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -84,14 +64,14 @@ class Cluster(Result):
     @classmethod
     def of(cls, r0: Reproduction, s: ClusterSettings) -> Self:
         """Work out both versions."""
-        figures: dict[str, Any] = {k: _plain(v) for k, v in _on_average(r0.median, s).items()}
+        figures: dict[str, Any] = {k: _plain(v) for k, v in on_average(r0.median, s).items()}
         return cls(
             generations.cases_needed(s.detection, s.confidence),
             **figures,
             dies_out=float(generations.extinction(r0.spread(_R0_POINTS), s.dispersion).mean()),
             _r0=r0,
             _settings=s,
-            _found=_at_random(r0, s),
+            _found=at_random(r0, s),
         )
 
     @property
@@ -112,19 +92,19 @@ class Cluster(Result):
 
     def uncertainty(self) -> pd.DataFrame:
         """Return quantiles of the days and sizes over R_0, where the cluster has enough cases."""
-        figures = pd.DataFrame(_on_average(self._r0.spread(_R0_POINTS), self._settings))
-        return self._marked(_quantiles(figures.dropna(), "quantity", 1))
+        figures = pd.DataFrame(on_average(self._r0.spread(_R0_POINTS), self._settings))
+        return self._marked(quantiles(figures.dropna(), "quantity", 1))
 
     def sizes(self) -> pd.DataFrame:
         """Return quantiles of the day and size, over the simulated clusters that are found."""
-        return self._marked(_sizes(self._found, self._settings))
+        return self._marked(size_quantiles(self._found, self._settings))
 
     def projection(self) -> pd.DataFrame:
         """Return quantiles of those clusters' totals, by days since they were found."""
         s = self._settings
         days = np.arange(s.later + 1) * s.interval - s.delay
         totals = pd.DataFrame(self._found.totals, columns=days)
-        return self._marked(_quantiles(totals, "days_after").iloc[around(s.delay, s.interval)[0] :])
+        return self._marked(quantiles(totals, "days_after").iloc[around(s.delay, s.interval)[0] :])
 
     def better_detection(self) -> pd.DataFrame:
         """Return the size at 2 and 4 times the detection, and at half and none of the delay.
@@ -133,10 +113,10 @@ class Cluster(Result):
         """
         s, rows = self._settings, {}
         for detection in dict.fromkeys(min(1.0, s.detection * times) for times in (1, 2, 4)):
-            found = _at_random(self._r0, s.replace(detection=detection))
+            found = at_random(self._r0, s.replace(detection=detection))
             for delay in dict.fromkeys((s.delay, s.delay / 2, 0.0)):
                 better = s.replace(detection=detection, delay=delay)
-                average, high = _on_average(self._r0.median, better), _sizes(found, better)
+                average, high = on_average(self._r0.median, better), size_quantiles(found, better)
                 rows[detection, delay] = {
                     **{k: float(average[k]) for k in ("detection_day", "size_low", "size_high")},
                     **{f"random_{k}": high.loc["size_high", k] for k in ("median", "q95")},
@@ -208,7 +188,7 @@ class Cluster(Result):
     def _random_sentences(self) -> list[str]:
         chance = percent(self.dies_out)
         lines = [f"\nWith random offspring, the chance that it dies out alone is {chance}."]
-        if len(self._found.generation) < _LEAST_FOUND:
+        if len(self._found.generation) < LEAST_FOUND:
             return [
                 *lines,
                 "Too few simulated clusters were found to give their size. Use more runs.",
@@ -237,39 +217,6 @@ class Cluster(Result):
         if (self.projected_high or 0) > _UNREAL:
             cautions.append("This growth ignores immunity, so sizes in the millions are too high.")
         return cautions
-
-
-def _on_average(r0: NDArray | float, s: ClusterSettings) -> dict[str, NDArray]:
-    steps = generations.generations_to(r0, generations.cases_needed(s.detection, s.confidence))
-    figures = {"days_to_reach": steps * s.interval, "detection_day": steps * s.interval + s.delay}
-    return figures | {name: total_cases(r0, steps + more) for name, more in _offsets(s).items()}
-
-
-def _offsets(s: ClusterSettings) -> dict[str, int]:
-    """Return the generations from the one that is detected to each size that is reported."""
-    names = ("size_low", "size_high", "projected_low", "projected_high")
-    steps = (*around(s.delay, s.interval), *around(s.delay + s.horizon, s.interval))
-    return dict(zip(names, steps, strict=True))
-
-
-def _at_random(r0: Reproduction, s: ClusterSettings) -> Found:
-    rng = np.random.default_rng(s.seed)
-    values = r0.quantile(rng.random(s.runs))
-    return generations.random_clusters(values, s.dispersion, s.detection, s.later, rng)
-
-
-def _sizes(found: Found, s: ClusterSettings) -> pd.DataFrame:
-    columns = {"detection_day": found.generation * s.interval + s.delay}
-    columns |= {name: found.totals[:, more] for name, more in _offsets(s).items()}
-    return _quantiles(pd.DataFrame(columns), "quantity")
-
-
-def _quantiles(draws: pd.DataFrame, name: str, least: int = _LEAST_FOUND) -> pd.DataFrame:
-    """Return quantiles that are values which occur, since nothing lies between generations."""
-    table = pd.DataFrame(np.nan, draws.columns.rename(name), list(QUANTILES))
-    if len(draws) >= least:
-        table[:] = np.quantile(draws, list(QUANTILES.values()), 0, method="inverted_cdf").T
-    return table
 
 
 def _plain(value: NDArray) -> float | None:
