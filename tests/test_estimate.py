@@ -98,7 +98,8 @@ def test_a_delay_longer_than_the_series():
 
 def test_millions_of_cases_and_a_fast_forecast_do_not_overflow():
     result = fit(outbreak(np.full(30, 2.5), 1e6), horizon=120)
-    forecast = result.forecast()
+    forecast = result.forecast(method="renewal")
+    assert np.isfinite(result.forecast()).all(axis=None)
     assert result.summary()["median"].iloc[10] == pytest.approx(2.5, abs=0.1)
     assert np.isfinite(forecast).all(axis=None) and forecast["median"].iloc[-1] > 2**40
 

@@ -136,7 +136,7 @@ def test_estimate_writes_every_file_of_the_interface(cli, counts, tmp_path):
         tmp_path / "out",
     )
     assert status == 0 and answer.startswith("On 2024-01-14, the outbreak is growing.")
-    assert {path.name for path in (tmp_path / "out").iterdir()} == FILES
+    assert {path.name for path in (tmp_path / "out").iterdir()} == FILES | {"forecast_renewal.csv"}
     assert list(pd.read_csv(tmp_path / "out/rt.csv")) == [*COLUMNS, "p_above_1", "flag"]
     assert pd.read_csv(tmp_path / "out/forecast.csv")[COLUMNS].shape == (5, 10)
     summary = json.loads((tmp_path / "out/summary.json").read_text())
@@ -193,7 +193,7 @@ def test_an_interrupted_write_leaves_earlier_results_whole(demo_fit, tmp_path, m
         raise KeyboardInterrupt
 
     (tmp_path / "rt.csv").write_text("earlier")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupt)
+    monkeypatch.setattr(xr.Dataset, "dump_to_store", interrupt)
     with pytest.raises(KeyboardInterrupt):
         demo_fit.write(tmp_path)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"rt.csv": "earlier"}

@@ -247,7 +247,7 @@ def test_a_backtest_uses_only_what_was_known(cluster, tmp_path):
     assert len(both) > 100 and both["median_x"].equals(both["median_y"])
     assert not both["truth_x"].equals(both["truth_y"])
     wis = result.scores(("target", "forecaster")).loc["daily", "wis"]
-    assert wis.idxmax() == "no change" and len(wis) == 4
+    assert wis.idxmax() == "no change" and len(wis) == 5
     result.write(tmp_path)
     assert set(pd.read_csv(tmp_path / "scores.csv")["horizon"]) == set(range(1, 8))
 

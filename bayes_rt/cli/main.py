@@ -39,6 +39,7 @@ app = App(
     help_format="plaintext",
     default_parameter=Parameter(negative=()),
     result_action="return_value",
+    suppress_keyboard_interrupt=False,
 )
 for heading, functions in _COMMANDS.items():
     group = Group.create_ordered(heading)

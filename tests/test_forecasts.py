@@ -1,0 +1,71 @@
+"""Forecasts allow for growth to fade, unless the model says what comes next."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from simulation import MODEL, outbreak
+
+import bayes_rt as br
+from bayes_rt.renewal.estimate import prepare
+from bayes_rt.renewal.tempering import is_tempered, recent_surprise, tempered_course
+
+CASES = br.read_cases(outbreak(np.full(40, 1.0)))
+SETUP = prepare(CASES, MODEL, 14)
+
+
+@given(st.floats(-0.5, 0.5), st.floats(0, 2))
+def test_tempering_never_reverses_or_quickens_a_trend(rate, overdispersion):
+    course = np.broadcast_to(100 * np.exp(rate * np.arange(15)), (2, 50, 15))
+    tempered = tempered_course(SETUP, course, overdispersion, np.random.default_rng(0))
+    rates = np.diff(np.log(tempered), prepend=np.log(100))
+    assert (rates * rate >= -1e-12).all() and (np.abs(rates) <= abs(rate) + 1e-12).all()
+
+
+def test_counts_as_expected_carry_nothing_on_and_a_late_surge_fades():
+    carried, _ = recent_surprise(SETUP, SETUP.counts, 0.2)
+    np.testing.assert_allclose(carried, 1)
+    usual = SETUP.counts / np.append(np.ones(37), [1.5] * 3)
+    carried, _ = recent_surprise(SETUP, usual, 0.2)
+    assert 1.5 > carried[0] > carried[-1] > 1
+
+
+@pytest.mark.parametrize(
+    ("changes", "tempered"),
+    [
+        ({}, True),
+        ({"rt": "random-walk:every=7"}, True),
+        ({"rt": "constant"}, False),
+        ({"rt": "piecewise:dates=2021-03-20"}, False),
+        ({"population": 1e6}, False),
+        ({"renewal": "observed"}, False),
+    ],
+)
+def test_a_model_that_says_what_comes_next_is_not_tempered(changes, tempered):
+    assert is_tempered(prepare(CASES, br.renewal_model(MODEL, **changes), 14)) is tempered
+
+
+def test_covariates_say_what_comes_next():
+    mobility = pd.DataFrame({"mobility": np.sin(np.arange(40))}, CASES.dates)
+    assert not is_tempered(prepare(CASES, MODEL, 14, mobility))
+
+
+def test_fast_growth_is_forecast_to_slow_and_the_answer_gives_both_courses(tmp_path):
+    counts = outbreak(np.full(54, 1.7), 20, noise=1e-3)
+    fit = br.estimate(outbreak(np.full(40, 1.7), 20), MODEL, seed=1, draws=500)
+    tempered, unchecked = (fit.forecast(method=m).iloc[-1] for m in ("model", "renewal"))
+    assert unchecked["median"] == pytest.approx(counts.iloc[-1], rel=0.3)
+    assert counts.iloc[39] < tempered["median"] < unchecked["median"] / 1.5
+    assert tempered["q975"] > counts.iloc[-1]
+    assert f"if it does not, expect about {unchecked['median']:,.0f}" in fit.answer()
+    fit.write(tmp_path)
+    written = pd.read_csv(tmp_path / "forecast_renewal.csv")["median"].iloc[-1]
+    assert written == pytest.approx(unchecked["median"])
+
+
+def test_a_level_series_is_forecast_to_stay_level_and_no_horizon_is_no_forecast():
+    fit = br.estimate(CASES, MODEL, seed=1, draws=500)
+    assert fit.forecast()["median"].to_numpy() == pytest.approx(200, rel=0.25)
+    assert "if it does not" not in fit.answer()
+    assert br.estimate(CASES, MODEL, seed=1, draws=500, horizon=0).forecast().empty
