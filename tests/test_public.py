@@ -1,18 +1,13 @@
-"""What is public stays public, and the manual's examples run."""
+"""What is public stays public."""
 
 import inspect
 import json
-import re
-import tomllib
 from pathlib import Path
-
-import pytest
 
 import bayes_rt as br
 from bayes_rt.cli.main import app
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PINNED = ROOT / "tests/fixtures/public.json"
 
 
@@ -50,30 +45,3 @@ def test_nothing_that_was_released_has_gone():
 def test_every_public_name_is_documented():
     listed = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     assert all(f"`{name}`" in listed and getattr(br, name).__doc__ for name in br.__all__)
-
-
-@pytest.mark.parametrize(
-    "page",
-    [p for p in PAGES if p.stem in ("README", "data", "priors", "validation")],
-    ids=lambda p: p.stem,
-)
-def test_the_examples_of_a_page_run(page):
-    examples = re.findall(r"```(python|toml)\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
-    assert examples
-    for language, code in examples:
-        if language == "python":
-            exec(code, {"__name__": "example"})
-        else:
-            br.RenewalModel(**tomllib.loads(code))
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_links_lead_somewhere(page):
-    for file, heading in re.findall(
-        r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
-    ):
-        target = page.parent / file if file else page
-        assert target.is_file(), file
-        if heading:
-            headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8"))
-            assert heading in [each.lower().replace(" ", "-") for each in headings]

@@ -1,0 +1,93 @@
+"""The manual's examples run, print what it says that they print, and its links hold."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from simulation import outbreak
+
+import bayes_rt as br
+from bayes_rt.cli.main import app
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+REGIONS = ["Lazio", "Toscana", "Liguria"]
+
+
+def examples(page):
+    return re.findall(r"(?ms)^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"))
+
+
+def commands(code):
+    """Yield each command's arguments, and the output that is shown under it."""
+    found = re.split(r"(?m)^(?:.*uv run |\$ )?bayes-rt (.*)\n", code.replace("\\\n", ""))
+    for line, shown in zip(found[1::2], found[2::2], strict=True):
+        yield shlex.split(line.split(" > ")[0]), shown.strip()
+
+
+@pytest.fixture
+def readers_folder(tmp_path, monkeypatch, demo_fit):
+    """A working folder with the files that the manual's commands name."""
+    monkeypatch.chdir(tmp_path)
+    cases = outbreak(np.linspace(1.4, 0.9, 45), 30).rename_axis("date")
+    cases.rename("cases").to_csv("cases.csv")
+    region = pd.DataFrame({"cases": cases, "in_icu": cases.rolling(14, 1).sum() // 50})
+    pd.concat(dict.fromkeys(REGIONS, region), names=["region"]).to_csv("regions.csv")
+    places = {"region": REGIONS, "icu_capacity": 200, "population": 1e6, "coverage": 75}
+    pd.DataFrame(places).to_csv("places.csv", index=False)
+    shape = {"type": "Polygon", "coordinates": [[[12, 41], [13, 41], [13, 42], [12, 41]]]}
+    shapes = [{"properties": {"name": name}, "geometry": shape} for name in REGIONS]
+    Path("shapes.json").write_text(json.dumps({"features": shapes}))
+    demo_fit.save("fit.nc")
+    in_icu = demo_fit.cases.to_frame()["cases"].rolling(14, 1).sum() // 50
+    in_icu.rename("terapia_intensiva").to_csv("italy.csv")
+
+
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.stem)
+def test_the_examples_of_a_page_run(page, cli, readers_folder):
+    for language, code in examples(page):
+        if language == "python":
+            exec(code, {"__name__": "example"})
+        elif language == "toml":
+            Path("mine.toml").write_text(code)
+            read = br.sir.compartmental_model if "[compartments]" in code else br.renewal_model
+            read("mine.toml")
+        else:
+            for arguments, shown in commands(code):
+                # A full comparison takes minutes here; test_comparing.py runs shorter ones.
+                if arguments[0] == "compare":
+                    app.parse_args(arguments, exit_on_error=False)
+                    continue
+                status, printed, told = cli(*arguments)
+                assert status == 0, told
+                assert language != "console" or shown in printed
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ('"","dates","I"', '"{0}",2021-03-0{0},{0}0'),
+        ('"","date","confirm"', '"{0}",2021-03-0{0},{0}0'),
+        ('"","dates","local","imported"', '"{0}",2021-03-0{0},{0}0,1'),
+    ],
+)
+def test_what_r_writes_for_its_peers_reads_as_it_is(tmp_path, header, row):
+    (tmp_path / "r.csv").write_text("\n".join([header, *map(row.format, (1, 2, 3, 4))]))
+    cases = br.read_cases(tmp_path / "r.csv")
+    assert (list(cases.counts), str(cases.dates[0].date())) == ([10, 20, 30, 40], "2021-03-01")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for file, heading in re.findall(
+        r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+    ):
+        target = page.parent / file if file else page
+        assert target.is_file(), file
+        if heading:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8"))
+            assert heading in [each.lower().replace(" ", "-") for each in headings]
