@@ -355,3 +355,16 @@ def test_compare_takes_compartmental_models(school_file, tmp_path):
     assert result.converged and result.clearly_worse() == ["slow"]
     result.write(tmp_path)
     assert list(pd.read_csv(tmp_path / "comparison.csv")["rank"]) == [1, 2]
+
+
+def test_compartmental_models_are_scored_on_a_week_that_they_did_not_see():
+    """A model with far too many people cannot see that the peak has come."""
+    truth = br.simulate(
+        "sir", beta=0.5, gamma=0.2, population=5e4, infectious=20, days=32, details=True
+    )
+    models = {
+        name: sir.compartmental_model("sir", population=people)
+        for name, people in {"right": 5e4, "too many": 5e7}.items()
+    }
+    table = br.compare(noisy(truth["incidence"][1:], 4), models, origins=1, seed=1).table()
+    assert list(table["lfo_weeks"]) == [1, 1] and table["elpd_lfo"].idxmax() == "right"
