@@ -56,6 +56,7 @@ def _client(workers: int | None, scheduler: str | None) -> Iterator[Any]:
         dashboard_address=None,
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
         silence_logs=logging.CRITICAL,
+        preload=["bayes_rt.surveillance.local_worker"],
     )
     with local, Client(local, set_as_default=False) as client:
         yield client
