@@ -158,3 +158,27 @@ def test_italy_falls_through_one_in_march_2020(shared):
     path = shared / "data/italy/dpc-covid19-ita-andamento-nazionale.csv"
     rt = fit(path, "covid19", count="nuovi_positivi", end="2020-05-31").summary()["median"]
     assert rt.iloc[0] > 1.7 and "2020-03-12" < f"{rt.index[rt < 1][0]:%F}" < "2020-03-28"
+
+
+def test_weekly_influenza_with_little_noise_converges_and_is_forecast_by_the_week(shared):
+    file = shared / "data/agency/cdc_ILINet.csv"
+    result = fit(file, "influenza", count="ILITOTAL", start="2024-10-01", draws=1000)
+    week = result.forecast(periods=True).iloc[-1]
+    assert f"In the 7 days to 2025-05-03, expect about {week['median']:,.0f} " in result.answer()
+
+
+def test_one_stray_case_after_an_outbreak_is_not_a_finding(shared):
+    file = shared / "data/outbreaks/measles_hagelloch_1861.csv"
+    result = br.estimate(file, "measles", date="date_of_prodrome", seed=1)
+    last = result.summary().iloc[-1]
+    assert result.latest()["trend"] == "not estimable" and np.isnan(last["median"])
+    assert {"not_estimable", "few_cases"} <= set(last["flag"].split(";"))
+    assert result.summary()["median"]["1861-11-05":"1861-12-20"].notna().all()
+
+
+@pytest.mark.filterwarnings("ignore::bayes_rt.ConvergenceWarning")
+def test_a_population_may_run_out(shared):
+    file = shared / "data/outbreaks/measles_hagelloch_1861.csv"
+    given = {"date": "date_of_prodrome", "end": "1861-12-05", "population": 200}
+    result = br.estimate(file, "measles", **given, seed=1, draws=300)
+    assert result.latest()["trend"] == "declining"

@@ -38,7 +38,8 @@ def test_counts_as_expected_carry_nothing_on_and_a_late_surge_fades():
         ({"rt": "random-walk:every=7"}, True),
         ({"rt": "constant"}, False),
         ({"rt": "piecewise:dates=2021-03-20"}, False),
-        ({"population": 1e6}, False),
+        ({"population": 1e6}, True),
+        ({"population": 1e6, "ascertainment": 0.1}, False),
         ({"renewal": "observed"}, False),
     ],
 )
@@ -59,6 +60,8 @@ def test_fast_growth_is_forecast_to_slow_and_the_answer_gives_both_courses(tmp_p
     assert counts.iloc[39] < tempered["median"] < unchecked["median"] / 1.5
     assert tempered["q975"] > counts.iloc[-1]
     assert f"if it does not, expect about {unchecked['median']:,.0f}" in fit.answer()
+    admissions = br.outcome(fit, kind="admissions", fraction=0.1, delay=3)
+    assert "allows for growth to slow" in admissions.caveat
     fit.write(tmp_path)
     written = pd.read_csv(tmp_path / "forecast_renewal.csv")["median"].iloc[-1]
     assert written == pytest.approx(unchecked["median"])
@@ -69,3 +72,13 @@ def test_a_level_series_is_forecast_to_stay_level_and_no_horizon_is_no_forecast(
     assert fit.forecast()["median"].to_numpy() == pytest.approx(200, rel=0.25)
     assert "if it does not" not in fit.answer()
     assert br.estimate(CASES, MODEL, seed=1, draws=500, horizon=0).forecast().empty
+
+
+def test_the_answer_says_when_a_fall_is_slowed_and_when_nothing_is():
+    counts = outbreak(np.full(30, 0.45), 1e5)
+    fit = br.estimate(counts, MODEL, seed=1, draws=500)
+    unchecked = fit.forecast(method="renewal")["median"].iloc[-1]
+    assert "allows for the fall to slow" in fit.answer()
+    assert fit.answer().endswith(f"if it does not, expect about {unchecked:,.0f} cases.")
+    depleted = br.estimate(CASES, MODEL, population=1e5, seed=1, draws=500)
+    assert depleted.answer().endswith("does not allow for trends to fade.")

@@ -411,3 +411,22 @@ def test_options_never_pick_something_else():
         br.read_cases(CLEAN.assign(more=[1, None] * 6), count="cases+more")
     weeks = "year,week,n\n2021,1,7\n2021,2,8\n"
     assert read(weeks, dated="start").dates[-1] == pd.Timestamp("2021-01-17")
+
+
+def test_counties_that_share_a_name_are_not_added_up_and_a_choice_names_the_series():
+    table = pd.DataFrame(
+        {
+            "Admin2": ["Lake", "Lake", "Cook"],
+            "Province_State": ["Ohio", "Illinois", "Illinois"],
+            "Country_Region": "US",
+            **{f"3/{day}/20": [day, 2 * day, 4 * day] for day in (13, 14, 15)},
+        }
+    )
+    with pytest.raises(br.InputError, match=r"2 regions.*--where 'Province_State=Ohio'"):
+        br.read_cases(table, where="Admin2=Lake")
+    county = br.read_cases(table, where={"Admin2": "lake", "Province_State": "ohio"})
+    state = br.read_cases(table, where="Province_State=Illinois")
+    assert [(x.name, x.counts[-1]) for x in (county, state)] == [
+        ("Lake, Ohio", 1),
+        ("Illinois, US", 6),
+    ]

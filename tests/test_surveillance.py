@@ -173,10 +173,21 @@ def test_the_dashboard_searches_sorts_and_maps(country):
 )
 def test_bands_and_adjustments(peak, chance, weekly, coverage, level):
     summary = {"status": "ok", "weekly_cases": weekly, "rt": {"p_above_1": chance}}
-    summary["icu"] = {"learnt": True, "peak": [peak] * 9 + [500]}
+    summary["icu"] = {"learnt": True, "peak": [peak] * 9 + [500], "caveat": ""}
+    summary["weekly_quantiles"] = [weekly] * 10
     facts = {"icu_capacity": 100, "population": 1e5, "coverage": coverage}
     found = risk_level(summary, facts, read_rules())
     assert found["level"] == level and found[f"p_{level}"] >= 0.9 and found["p_E"] >= 0.1
+
+
+def test_an_uncertain_number_of_cases_makes_the_level_uncertain():
+    summary = {"status": "ok", "weekly_cases": 10, "rt": {"p_above_1": 0.5}}
+    summary["icu"] = {"learnt": True, "peak": [30] * 10, "caveat": "Growth may not slow."}
+    summary["weekly_quantiles"] = [10] * 6 + [100] * 3 + [1000]
+    facts = {"icu_capacity": 100, "population": 1e5, "coverage": 0.5}
+    found = risk_level(summary, facts, read_rules())
+    assert (found["level"], found["p_A2"], found["p_B"], found["p_C"]) == ("A2", 0.6, 0.3, 0.1)
+    assert "Growth may not slow." in found["level_reason"]
 
 
 def test_travel_by_levels_or_by_transmission(cli, tmp_path):

@@ -171,7 +171,7 @@ def outcome(
     """
     loaded, given = br.load(fit), keywords(reading, fraction=fraction, delay=delay, stay=stay)
     found = br.outcome(loaded, file, kind=kind, **given)
-    shared.tell(filter(None, [loaded.diagnostics.warning]))
+    shared.tell(filter(None, [loaded.diagnostics.warning, found.caveat]))
     shared.tell(
         f"{name}: {row['median']:.3g} (90% interval {row['q05']:.3g} to {row['q95']:.3g})"
         for name, row in found.parameters.iterrows()

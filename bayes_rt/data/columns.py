@@ -31,20 +31,25 @@ _MEASURE = re.compile(
 _YES, _NO = {"1", "true", "yes", "y", "t"}, {"0", "false", "no", "n", "f", ""}
 
 
-def filtered(table: Table, conditions: tuple[str, ...]) -> Table:
-    """Keep the rows that meet `--where`. Several values for one column are alternatives."""
+def filtered(table: Table, conditions: tuple[str, ...]) -> tuple[Table, tuple[str, ...]]:
+    """Return the rows that meet `--where`, and the values that it found.
+
+    Several values for one column are alternatives.
+    """
     wanted: dict[str, list[str]] = {}
     for condition in conditions:
         name, equals, value = condition.partition("=")
         if not equals:
             raise InputError(f"--where takes COLUMN=VALUE, but it is '{condition}'.")
         wanted.setdefault(table.column(name), []).append(value)
+    kept = []
     for name, values in wanted.items():
         cells, places = table.distinct(name)
         found = [match(value, cells, f"'{name}' called") for value in values]
         table = table.keep(np.isin(cells, found)[places[:, 0]])
         table.notes.append(f"Kept the rows where {name} is {' or '.join(found) or 'empty'}.")
-    return table
+        kept.append("+".join(found))
+    return table, tuple(filter(None, kept))
 
 
 def read_days(table: Table, name: str, options: ReadOptions) -> tuple[NDArray, bool]:

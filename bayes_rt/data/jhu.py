@@ -83,7 +83,7 @@ def load_jhu(
             found["cases"] = found["cases"].noting(f"No {outcome}. {str(error)[:120]}")
     try:
         table = read_table(_file(_LOOKUP, folder, refresh))
-        rows = filtered(table, (place[0], f"Province/State={province or ''}", "Admin2="))
+        rows, _ = filtered(table, (place[0], f"Province/State={province or ''}", "Admin2="))
         population = float(np.nansum(rows.numbers("Population"))) or None
     except InputError:
         population = None

@@ -15,6 +15,8 @@ from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.tables import Table, fold
 from bayes_rt.errors import InputError, listing
 
+_JHU_LEVELS = ("country region", "province state", "admin2")
+
 
 @dataclass(frozen=True)
 class Records:
@@ -22,6 +24,7 @@ class Records:
 
     `rows` has the columns `day` and `count`, and where they apply `region` (a place in
     `regions`), `imported`, `length` (of the period) and `reported` (the day of the report).
+    `kept` has the values that `--where` chose.
     """
 
     rows: pd.DataFrame
@@ -33,6 +36,7 @@ class Records:
     dated_by_start: bool = False
     named_as_total: bool = False
     levels: tuple[str, ...] = ()
+    kept: tuple[str, ...] = ()
 
 
 class RepeatedDateError(InputError):
@@ -52,15 +56,17 @@ def from_table(table: Table, options: ReadOptions) -> Records:
         # With a column per region, --where region=NAME picks columns.
         others = tuple("".join(each) for each in picks if fold(each[0]) != "region")
         options = replace(options, where=others, count="+".join(picked))
-    table = columns.filtered(table, options.where)
+    table, kept = columns.filtered(table, options.where)
     if len(by_date) >= 2:
         if options.count or options.date or options.imported:
             raise InputError(
                 "Each column is a date, so --count, --date and --imported do not apply. "
                 "Pick rows with --where COLUMN=VALUE."
             )
-        return _column_per_date(table, by_date, options)
-    return _row_per_date(table, options)
+        records = _column_per_date(table, by_date, options)
+    else:
+        records = _row_per_date(table, options)
+    return replace(records, kept=kept)
 
 
 def _regions(table: Table, names: list[str]) -> tuple[NDArray, list[tuple[str, ...]]]:
@@ -83,7 +89,7 @@ def _column_per_date(table: Table, by_date: list[str], options: ReadOptions) -> 
         raise InputError(f"A date heads more than one column: {listing(twice)}.")
     labels = [name for name in table.header if name not in by_date]
     country = [name for name in labels if fold(name) == "country region"]
-    names = [table.column(name) for name in options.region] or country
+    names = [table.column(name) for name in options.region] or _jhu_levels(table, options)
     names = names or [name for name in labels if table.kinds[name] == "text"]
     region, regions = _regions(table, names)
     counts = table.matrix(by_date)
@@ -91,10 +97,21 @@ def _column_per_date(table: Table, by_date: list[str], options: ReadOptions) -> 
     if country:
         notes.append("A JHU table: the counts are running totals.")
     if len(regions) < len(table):
-        notes.append(f"Rows with the same {' and '.join(names) or 'date'} are added up.")
+        same = " and ".join(names) or "date"
+        notes.append(f"Rows with the same {same} are added up; --region keeps them apart.")
     rows = {"day": np.tile(days, len(table)), "count": counts.ravel()}
     frame = pd.DataFrame(rows | {"region": np.repeat(region, len(days))})
     return Records(frame, dated, regions, notes, bool(country), levels=tuple(names))
+
+
+def _jhu_levels(table: Table, options: ReadOptions) -> list[str]:
+    """Return the country, or the levels down to the one chosen: counties' names recur."""
+    by_fold = {fold(name): name for name in table.header}
+    if _JHU_LEVELS[0] not in by_fold:
+        return []
+    levels = [by_fold[name] for name in _JHU_LEVELS if name in by_fold]
+    chosen = {table.column(each.partition("=")[0]) for each in options.where}
+    return levels[1:] if by_fold.get("admin2") in chosen else levels[:1]
 
 
 def _row_per_date(table: Table, options: ReadOptions) -> Records:

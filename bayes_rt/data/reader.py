@@ -53,7 +53,8 @@ def read_cases(source: Any, **options: Any) -> Cases:
         raise InputError(
             f"There are {len(names)} regions: {listing(names, 25)}. Pick one, as in {pick}."
         )
-    return make_series(records.rows, records, SEPARATOR.join(records.regions[0]), chosen)
+    name = dict.fromkeys(filter(None, [*records.kept, *records.regions[0]]))
+    return make_series(records.rows, records, ", ".join(name), chosen)
 
 
 def read_regions(source: Any, **options: Any) -> dict[str, Cases]:

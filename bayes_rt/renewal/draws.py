@@ -46,9 +46,11 @@ def posterior_groups(
     expected = values.pop("expected_cases")
 
     assert setup.model.generation is not None
+    # In some draws of a small population nobody is left to infect, and R_t is 0.
+    last_r = np.maximum(values["rt"][..., -1], 1e-9)
     fitted = {
         "expected_cases": expected,
-        "growth_rate": growth_rates(values["rt"][..., -1], setup.model.generation.weights(TAIL)),
+        "growth_rate": growth_rates(last_r, setup.model.generation.weights(TAIL)),
     }
     dims |= {"nowcast": ("nowcast_date",), "period_cases": ("period_end",)}
     now = {**coords, "date": setup.cases.dates}

@@ -14,7 +14,12 @@ from bayes_rt.data.reader import read_cases
 from bayes_rt.errors import InputError, NotEstimableError, require_between
 from bayes_rt.renewal.covariates import aligned
 from bayes_rt.renewal.draws import posterior_groups, prior_groups
-from bayes_rt.renewal.evidence import LEAST_REPORTS, first_modelled_day, flags_and_notes
+from bayes_rt.renewal.evidence import (
+    LEAST_REPORTS,
+    first_modelled_day,
+    flags_and_notes,
+    without_empty_estimates,
+)
 from bayes_rt.renewal.fit import Fit
 from bayes_rt.renewal.guide import no_guide
 from bayes_rt.renewal.setup import Setup, set_up
@@ -199,6 +204,7 @@ def _fit(
     report_dates = groups["log_likelihood"]["report_date"]
     observed = xr.Dataset({"cases": ("report_date", setup.counts)}, {"report_date": report_dates})
     constant = cases_dataset(cases)
+    flags = without_empty_estimates(flags, groups["posterior"]["rt"].to_numpy())
     constant["flag"] = ("date", np.array(["not_estimable"] * skipped + list(flags), str))
     if setup.covariates is not None:
         constant["covariates"] = xr.DataArray(

@@ -11,6 +11,8 @@ from bayes_rt.renewal.setup import TAIL, Setup
 from bayes_rt.summaries import FEW_CASES, LEAST_CASES, join_flags
 
 LEAST_REPORTS, MOST_DAYS = 4, 5000
+# The ratio of the ends of a 90% interval of R_t, past which it is no finding.
+_WIDEST = 100
 
 
 def first_modelled_day(cases: Cases) -> int:
@@ -64,11 +66,13 @@ def flags_and_notes(setup: Setup, cases: Cases) -> tuple[NDArray, list[str]]:
     silent = (caused + could_cause < 0.05 * seen) & (nearby(every) < 1)
     few_caused = caused < FEW_CASES * in_view / in_view.max()
     few_infectors = (could_cause < FEW_CASES * seen_at_all) & (could_cause < caused / 2)
+    # Under a long delay no count shows the last days, and they rest on the last day that one does.
+    rests_on = np.minimum(np.arange(days), np.flatnonzero(in_view >= 0.01 * in_view.max())[-1])
     flags = join_flags(
         days,
         not_estimable=silent,
-        after_gap=nearby(by_infection(gap)) > 0.3,
-        few_cases=(few_caused | few_infectors) & ~silent,
+        after_gap=(nearby(by_infection(gap)) > 0.3)[rests_on],
+        few_cases=(few_caused | few_infectors)[rests_on] & ~silent,
         missing_data=missing,
         early=np.arange(days) < moments(weights)[0],
         partial=seen_at_all < 0.9,
@@ -99,3 +103,17 @@ def flags_and_notes(setup: Setup, cases: Cases) -> tuple[NDArray, list[str]]:
             "susceptible population. Check population, immune and ascertainment."
         )
     return flags, notes
+
+
+def without_empty_estimates(flags: NDArray, rt: NDArray) -> NDArray:
+    """Refuse the days whose R_t could be anything, as it can after one stray case."""
+    low, high = np.quantile(rt, [0.05, 0.95], axis=(0, 1))
+    empty = (high > _WIDEST * low) & (low < 1) & (high > 1)
+    return np.array(
+        [
+            ";".join(filter(None, ["not_estimable", flag]))
+            if refused and "not_estimable" not in flag
+            else flag
+            for flag, refused in zip(flags, empty, strict=True)
+        ]
+    )

@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayes_rt.data.cases import label
 from bayes_rt.errors import InputError
+from bayes_rt.renewal.answer import in_words
 from bayes_rt.renewal.changes import percent_changes
 from bayes_rt.renewal.rt_priors import Piecewise
 from bayes_rt.renewal.simple_forecasts import forecast_draws
@@ -18,8 +19,6 @@ from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.stored import StoredFit
 from bayes_rt.summaries import (
     flagged,
-    interval_name,
-    percent,
     summarise,
     summarise_r,
     trend_label,
@@ -80,7 +79,7 @@ class Fit(StoredFit):
         periods : bool
             Give totals over the data's own reporting periods, with their lengths in `days`.
         method : {"model", "renewal", "seir", "seir-r", "growth"}
-            The model's own forecast, in which fast growth is likely to fade; the renewal equation
+            The model's own forecast, in which a fast trend is likely to fade; the renewal equation
             run on, with nothing to check it; the SEIR projection, with β matched to today's
             growth rate or to today's R; or today's growth rate carried on.
         """
@@ -147,25 +146,7 @@ class Fit(StoredFit):
 
     def answer(self, level: float | None = None, interval: str = "eti") -> str:
         """Return the result in a few sentences. A failure to converge comes first."""
-        latest, name = self.latest(level, interval), interval_name(level, interval)
-        rt, days = latest["rt"], latest["doubling_time"]["median"]
-        when = latest["date"] if "-" in latest["date"] else f"day {latest['date']}"
-        lines = [self.diagnostics.warning]
-        if latest["trend"] == "not estimable":
-            lines.append(f"R_t is not estimable on {when}: there have been no cases for too long.")
-            return "\n".join(filter(None, lines))
-        trend = latest["trend"].replace("not changing", "not changing, as far as the data can tell")
-        lines += [
-            f"On {when}, the outbreak is {trend}.",
-            f"R_t is {rt['median']:.2f} ({name} interval {rt['lower']:.2f} to {rt['upper']:.2f}); "
-            f"the probability that it is above 1 is {percent(rt['p_above_1'])}.",
-        ]
-        if latest["trend"] != "not changing" and days and abs(days) < 365:
-            change = "double" if days > 0 else "halve"
-            lines.append(f"At this rate, infections {change} about every {abs(days):.0f} days.")
-        lines += self._cautions(rt["flag"], level, interval)
-        lines += self._outlook(level, interval)
-        return "\n".join(filter(None, lines))
+        return in_words(self, level, interval)
 
     def plot(self, truth: pd.DataFrame | None = None) -> "Figure":
         """Return one figure of counts with their forecast, infections, and R_t.
@@ -200,45 +181,6 @@ class Fit(StoredFit):
         from bayes_rt.report.fit_files import write_fit
 
         write_fit(self, out, level, interval, command)
-
-    def _cautions(self, flag: str, level: float | None, interval: str) -> list[str]:
-        cautions, cases = [], self.cases
-        if cases.days[-1] == 0 and cases.counts[-1] > 0:
-            cautions.append(
-                f"The newest count, {cases.counts[-1]:,.0f}, is left out: see the notes."
-            )
-        if "few_cases" in flag or "after_gap" in flag:
-            cautions.append("There are few recent cases, so this rests largely on the prior.")
-        if "partial" in flag:
-            flags = self._tree["constant_data"]["flag"].to_series()
-            settled = flags.index[~flags.str.contains("partial|not_estimable")]
-            cautions.append(
-                "The latest infections are not all reported yet, so this extends the trend."
-            )
-            if len(settled):
-                draws = self._tree["posterior"]["rt"].sel(date=settled[-1])
-                then = summarise(draws, settled[-1:], level or 0.9, interval).iloc[0]
-                cautions[-1] += (
-                    f" On {label(settled[-1])}, the last well-observed day, R_t was "
-                    f"{then['median']:.2f} ({then['lower']:.2f} to {then['upper']:.2f})."
-                )
-        return cautions
-
-    def _outlook(self, level: float | None, interval: str) -> list[str]:
-        if not len(ahead := self.forecast(level or 0.9, interval)):
-            return []
-        end, name = ahead.iloc[-1], interval_name(level, interval)
-        lines = [
-            f"In {len(ahead)} days, expect about {end['median']:,.0f} cases on the day "
-            f"({name} interval {end['lower']:,.0f} to {end['upper']:,.0f})."
-        ]
-        unchecked = self.forecast(method="renewal")["median"].iloc[-1]
-        if unchecked > 1.5 * end["median"] + 5:
-            lines[0] += (
-                " That allows for growth to slow, as it mostly has in real outbreaks; "
-                f"if it does not, expect about {unchecked:,.0f}."
-            )
-        return lines
 
     def _on_every_day(self, table: pd.DataFrame) -> pd.DataFrame:
         flags = self._tree["constant_data"]["flag"].to_numpy()

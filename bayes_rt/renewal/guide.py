@@ -163,7 +163,10 @@ def _filter_times(setup: Setup) -> tuple[float, float]:
     mean = float(lags @ setup.generation)
     frequency = min(0.4, 2 / mean)
     step = 2 - 2 * math.cos(frequency)
-    delayed = np.average(np.exp(1j * frequency * np.arange(len(setup.delay))), weights=setup.delay)
+    # A count that sums several days blurs a wave just as a delay does.
+    summed = int(np.median(np.bincount(setup.period[setup.period >= 0])))
+    blur = np.convolve(setup.delay, np.ones(min(summed, 7)))
+    delayed = np.average(np.exp(1j * frequency * np.arange(len(blur))), weights=blur)
     renewed = 1 - np.exp(1j * frequency * lags) @ setup.generation
     power = max(abs(delayed / renewed) ** 2 * step * mean**2, 0.01)
     time = math.sqrt(0.25 + (max(power, 1 / power) - 1) / step) - 0.5

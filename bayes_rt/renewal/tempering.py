@@ -18,13 +18,19 @@ _FADING, _STRAYING = 0.96, 0.58
 _CARRIED, _CARRY_BACK, _CARRY_AHEAD = 0.55, 0.4, 0.95
 # Noise ahead is a little larger than fitted, and follows the recent noise to this power.
 _MORE_NOISE, _RECENT_POWER, _NOISE_BACK = 1.1, 0.33, 0.82
+# Once this share of a population has been infected, its depletion is what will slow the outbreak.
+_DEPLETED = 0.05
 
 
 def is_tempered(setup: Setup) -> bool:
     """Whether R_t ahead is left open. A model that says what comes next is taken at its word."""
     model, days = setup.model, len(setup.cases)
-    if model.renewal == "observed" or model.population or setup.covariates is not None:
+    if model.renewal == "observed" or setup.covariates is not None:
         return False
+    if model.population:
+        could_be_counted = model.population * (1 - model.immune) * model.ascertainment
+        if setup.counts.sum() > _DEPLETED * could_be_counted:
+            return False
     # A family that moves on set days only is open if some of them lie far ahead.
     moves = model.rt.moves_on(setup.dates(days), days)
     return moves is None or bool((moves >= days).any())

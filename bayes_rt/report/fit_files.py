@@ -17,7 +17,7 @@ from bayes_rt.summaries import interval_name
 
 FLAGS = {
     "not_converged": "The sampler failed its checks.",
-    "not_estimable": "There are no cases on or near this day.",
+    "not_estimable": "There are too few cases on or near this day.",
     "after_gap": "Cases follow a gap longer than the generation time, and may be imported.",
     "few_cases": "Under 12 cases in a week stand behind this value.",
     "missing_data": "Most of the counts that would show this day are missing.",

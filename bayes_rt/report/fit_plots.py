@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator
 
 from bayes_rt.data.cases import Cases
 from bayes_rt.renewal.fit import Fit
@@ -137,6 +138,7 @@ def plot_prior(tree: Any) -> Figure:
         axes.set(yscale="log", ylim=(table["q05"].min() / 1.5, table["q95"].max() * 1.5))
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
         axes.yaxis.set_minor_formatter("")
+    top.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     top.axhline(1, color=style.INK, lw=1)
     top.set_title("Rₜ")
     bottom.set_title("Counts + 1")

@@ -69,6 +69,8 @@ class Diagnostics:
         if self.converged:
             return ""
         remedy = "--sampler nuts" if self.sampler == "metropolis" else "more --draws"
+        if self.divergences:
+            remedy = "a tighter prior (for R_t, --rt random-walk)"
         return (
             f"NOT CONVERGED. Do not rely on these numbers: {', and '.join(self.problems)}. "
             f"Try {remedy}, a shorter period (--start), or a model that suits the data better."

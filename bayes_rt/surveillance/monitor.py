@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayes_rt.data.cases import label
@@ -41,7 +42,8 @@ _ESTIMATES = [
 ]
 _COLUMNS = [
     *("status", "reason", "parent", "tier", "date", "trend", *_ESTIMATES, "borrowed"),
-    *("weekly_cases", "weekly_cases_per_100k", "level", "icu_level", "icu_percent"),
+    *("weekly_cases", "weekly_cases_q05", "weekly_cases_q95", "weekly_cases_per_100k"),
+    *("level", "icu_level", "icu_percent"),
     *(f"p_{level}" for level in LEVELS),
     *("level_reason", *FACTS, "folder"),
 ]
@@ -225,4 +227,7 @@ def _row(region: places.Region, summary: dict[str, Any], facts: pd.Series, rules
         row["trend"] = "not converged"
     row |= {"parent": region.parent, "tier": region.tier, "folder": places.folder_name(region.name)}
     row |= {"weekly_cases": summary.get("weekly_cases"), **summary.get("rt", {}), **facts}
+    if "weekly_quantiles" in summary:
+        low, high = np.quantile(summary["weekly_quantiles"], [0.05, 0.95], method="hazen")
+        row |= {"weekly_cases_q05": low, "weekly_cases_q95": high}
     return row | risk_level(summary, facts, rules)

@@ -14,6 +14,7 @@ from bayes_rt.data.cases import Cases
 from bayes_rt.data.reader import read_cases
 from bayes_rt.errors import InputError, NotEstimableError, require_between, require_choice
 from bayes_rt.intervals.distributions import Gamma
+from bayes_rt.renewal.answer import forecast_caveat
 from bayes_rt.sampling.trace import noisy_counts
 from bayes_rt.summaries import summarise
 
@@ -37,6 +38,8 @@ class Outcome:
         Today's `fraction`, the mean `delay`, and for occupancy the mean `stay`.
     learnt : bool
         False if those were given, not estimated.
+    caveat : str
+        What the forecast of cases behind this one assumes, where that matters.
     """
 
     dates: pd.Index
@@ -44,6 +47,7 @@ class Outcome:
     parameters: pd.DataFrame
     learnt: bool
     converged: bool
+    caveat: str
 
     def forecast(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
         """Return the outcome by date. The arguments are those of `Fit.summary`."""
@@ -125,7 +129,10 @@ def outcome(
     names = pd.Index(list(found)[: 2 + (kind == "occupancy")], name="parameter")
     parameters = summarise(np.transpose([found[name] for name in names]), names)
     draws = noisy_counts(expected, noise[:, None], rng)
-    return Outcome(future["date"].to_index(), draws, parameters, series is not None, fit.converged)
+    if caveat := forecast_caveat(fit):
+        caveat = f"This follows the forecast of daily cases. {caveat}"
+    learnt = series is not None
+    return Outcome(future["date"].to_index(), draws, parameters, learnt, fit.converged, caveat)
 
 
 @cache

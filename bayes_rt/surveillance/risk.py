@@ -100,23 +100,29 @@ def risk_level(
     ]
     if not summary["icu"]["learnt"]:
         reasons.append("ICU use comes from assumed values, not from an ICU series.")
+    reasons += filter(None, [summary["icu"]["caveat"]])
 
     limits, chance, coverage = rules.adjustments, summary["rt"]["p_above_1"], facts["coverage"]
+    # ICU use and cases rise together, so each quantile of one goes with that of the other.
+    rates = 1e5 * np.array(summary["weekly_quantiles"]) / facts["population"]
+    for_cases = _move(rates, *limits.weekly_cases_per_100k)
+    low, high = np.quantile(rates, [0.05, 0.95])
+    cases = f"{weekly:,.0f} cases a week per 100,000 are forecast ({low:,.0f} to {high:,.0f})"
     moves = {
         f"the probability that R is above 1 is {percent(chance)}": _move(chance, *limits.p_growing),
-        f"{weekly:,.0f} cases a week per 100,000 are forecast": _move(
-            weekly, *limits.weekly_cases_per_100k
-        ),
+        cases: for_cases[len(rates) // 2],
         f"vaccine coverage is {coverage:.0%}": -_move(coverage, *limits.coverage[::-1]),
     }
     words = {1: "One up", 0: "No change", -1: "One down"}
     reasons += [f"{words[move]}: {why}." for why, move in moves.items()]
-    move = int(np.clip(sum(moves.values()), -limits.most_down, limits.most_up))
+    each_move = sum(moves.values()) - moves[cases] + for_cases
+    each_move = np.clip(each_move, -limits.most_down, limits.most_up)
+    move = each_move[len(rates) // 2]
     if move != sum(moves.values()):
         reasons.append(f"Together they may move the level by {abs(move)} only.")
     # A hospital that is forecast to be past the top band is not relieved by an adjustment.
     top = len(LEVELS) - 1
-    final = np.where(bands == top, top, np.clip(bands + move, 0, top))
+    final = np.where(bands == top, top, np.clip(bands + each_move, 0, top))
     if base == top and move < 0:
         reasons.append("Level E is never adjusted down.")
     return found | {
@@ -128,5 +134,5 @@ def risk_level(
     }
 
 
-def _move(value: float, up: float, down: float) -> int:
-    return int(value >= up) - int(value <= down)
+def _move(value: Any, up: float, down: float) -> Any:
+    return 1 * (value >= up) - 1 * (value <= down)

@@ -21,6 +21,8 @@ from bayes_rt.sampling.deadline import TimeLimitError, time_limit
 from bayes_rt.surveillance.outcomes import outcome
 
 OUTCOMES = {"icu": "occupancy", "admissions": "admissions", "deaths": "deaths"}
+# Enough quantiles to give any level's probability later, without a refit.
+_QUANTILES = np.arange(0.5, 200) / 200
 FORMAT_VERSION = 1
 
 
@@ -73,7 +75,7 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
     if not fit.converged:
         summary |= {"status": "not_converged", "reason": fit.diagnostics.warning}
     elif summary["trend"] == "not estimable":
-        summary |= {"status": "not_estimable", "reason": "There have been no cases for too long."}
+        summary |= {"status": "not_estimable", "reason": "There are too few recent cases."}
 
     notes = fit.notes
     for name, kind in OUTCOMES.items():
@@ -93,13 +95,15 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
         if found is not None:
             tables[name] = found.forecast()
             summary[name] = {"learnt": found.learnt, **found.parameters["median"].to_dict()}
-            # Enough quantiles to give any band's probability later, without a refit.
-            summary[name]["peak"] = np.quantile(found.draws.max(axis=1), np.arange(0.5, 200) / 200)
+            summary[name]["peak"] = np.quantile(found.draws.max(axis=1), _QUANTILES)
+            summary[name]["caveat"] = found.caveat
 
     tree = fit._tree
     log_rt = np.log(np.concatenate([tree["posterior"]["rt"], tree["predictions"]["rt"]], axis=-1))
+    weekly = 7 * tree["predictions"]["cases"].to_numpy().mean(axis=-1)
     summary |= {
-        "weekly_cases": np.median(7 * tree["predictions"]["cases"].to_numpy().mean(axis=-1)),
+        "weekly_cases": np.median(weekly),
+        "weekly_quantiles": np.quantile(weekly, _QUANTILES),
         "borrowed": isinstance(task.model.rt, AroundParent),
         "course": {"log_mean": log_rt.mean(axis=(0, 1)), "log_sd": log_rt.std(axis=(0, 1))},
         "notes": notes,
