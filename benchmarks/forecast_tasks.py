@@ -66,6 +66,19 @@ def tasks(part, reporting="detect"):
                     yield _task(name, region, known, whole)
 
 
+def first_weeks(part):
+    """Yield two tasks a region, a week apart, from the end of its first week with 50 cases."""
+    for name, (path, options, _) in SOURCES.items():
+        source = read_source(reusable(path), ReadOptions.of(options))
+        for region in (each for each in source.regions if part_of(each) == part):
+            whole = source.cases(region)
+            week = pd.Series(whole.counts).rolling(7)
+            begun = (week.sum() >= 50) & (week.apply(np.count_nonzero, raw=True) >= 4)
+            for first in np.flatnonzero(begun[: -HORIZON - 7])[:1]:
+                for end in whole.dates[[first, first + 7]]:
+                    yield _task(name, region, source.cases(region, end=str(end.date())), whole)
+
+
 def other_diseases():
     """Yield a task for every fifth day of outbreaks that had no part in choosing the defaults."""
     for name, (path, options, model) in DISEASES.items():

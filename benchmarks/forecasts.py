@@ -1,6 +1,7 @@
 """14-day forecasts on real tasks. Give "tuning" for the half on which the defaults were chosen.
 
-Give "choices" to score other settings on that half, or "diseases" for other pathogens.
+Give "choices" to score other settings on that half, "first weeks" for the start of each held-out
+region's epidemic, or "diseases" for other pathogens.
 """
 
 import sys
@@ -8,7 +9,7 @@ import sys
 import numpy as np
 import pandas as pd
 from common import RESULTS, intervals, quick_draws, scenarios, show
-from forecast_tasks import HORIZON, other_diseases, tasks
+from forecast_tasks import HORIZON, first_weeks, other_diseases, tasks
 
 import bayes_rt as br
 from bayes_rt.checks.scores import no_change_draws, scored_quantiles, with_scores
@@ -91,7 +92,8 @@ def main(study="held out"):
     model = br.renewal_model(**intervals(scenarios("real")[0]))
     if study == "choices":
         return choices(model)
-    table = scored(other_diseases() if study == "diseases" else tasks(study), model)
+    others = {"diseases": other_diseases(), "first weeks": first_weeks("held out")}
+    table = scored(others.get(study) or tasks(study), model)
     RESULTS.mkdir(exist_ok=True)
     table.to_csv(RESULTS / f"forecasts {study}.csv", index=False)
     report(table)

@@ -69,9 +69,10 @@ def main():
     print(f"--help: {min(command('--help')['wall'] for _ in range(3)):.2f} s\n")
 
     lengths = {}
-    for days in (70, 700):
-        end = pd.Timestamp("2020-09-01") + pd.Timedelta(days=days - 1)
-        where = ("--where", "Country/Region=Poland", "--start", "2020-09-01", "--end", end.date())
+    for days in (70, 700, 1000):
+        start = pd.Timestamp("2020-09-01" if days < 1000 else "2020-06-01")
+        end = start + pd.Timedelta(days=days - 1)
+        where = ("--where", "Country/Region=Poland", "--start", start.date(), "--end", end.date())
         lengths[f"{days} days"] = estimate(JHU, *where, "--model", "covid19")
     kept = ["converged", "attempts", "sampling_cpu_seconds", "wall", "megabytes"]
     show(pd.DataFrame(lengths).T[kept].infer_objects(), 4)

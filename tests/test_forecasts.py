@@ -60,6 +60,8 @@ def test_fast_growth_is_forecast_to_slow_and_the_answer_gives_both_courses(tmp_p
     assert counts.iloc[39] < tempered["median"] < unchecked["median"] / 1.5
     assert tempered["q975"] > counts.iloc[-1]
     assert f"if it does not, expect about {unchecked['median']:,.0f}" in fit.answer()
+    drawn = {line.get_label(): line.get_ydata() for line in fit.plot().axes[0].lines}
+    assert drawn["If it does not slow"][-1] == unchecked["median"]
     admissions = br.outcome(fit, kind="admissions", fraction=0.1, delay=3)
     assert "allows for growth to slow" in admissions.caveat
     fit.write(tmp_path)

@@ -2,10 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from bayes_rt.data.cases import label
-from bayes_rt.renewal.simple_forecasts import forecast_draws
+from bayes_rt.renewal.simple_forecasts import forecasts_apart
 from bayes_rt.summaries import interval_name, percent, summarise
 
 if TYPE_CHECKING:
@@ -41,14 +39,9 @@ def forecast_caveat(fit: "Fit", days: int = 1) -> str:
         return ""
     if "tempered_cases" not in ahead:
         return "That takes the model at its word, and does not allow for trends to fade."
-    dates = ahead["date"].to_index()
-    end = fit.forecast(periods=days > 1).index[-1]
-    tempered, unchecked = (
-        np.median(forecast_draws(fit, method)[:, dates <= end][:, -days:].sum(axis=1))
-        for method in ("model", "renewal")
-    )
-    if max(tempered, unchecked) <= 1.5 * min(tempered, unchecked) + 5:
+    if not (apart := forecasts_apart(fit, days)):
         return ""
+    tempered, unchecked = apart
     return (
         f"That allows for {'growth' if unchecked > tempered else 'the fall'} to slow, as it mostly "
         f"has in real outbreaks; if it does not, expect about {unchecked:,.0f} cases."

@@ -51,6 +51,18 @@ def forecast_draws(fit: Any, method: str) -> NDArray:
     return draws.reshape(ahead.shape[0] * ahead.shape[1], -1)
 
 
+def forecasts_apart(fit: Any, days: int = 1) -> tuple[float, float] | None:
+    """Return the last period's median, tempered and not, if one is half as large again."""
+    dates = fit._tree["predictions"]["date"].to_index()
+    until_then = dates <= fit.forecast(periods=days > 1).index[-1]
+    tempered, unchecked = (
+        float(np.median(forecast_draws(fit, method)[:, until_then][:, -days:].sum(axis=1)))
+        for method in ("model", "renewal")
+    )
+    apart = max(tempered, unchecked) > 1.5 * min(tempered, unchecked) + 5
+    return (tempered, unchecked) if apart else None
+
+
 def seir_cases(exposed: NDArray, infectious: NDArray, r: NDArray, days: int) -> NDArray:
     """Return each day's flow from E to I. With S held at today's value, SEIR is linear."""
     root, time = np.sqrt(r), np.arange(days + 1)

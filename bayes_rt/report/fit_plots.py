@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator
 
 from bayes_rt.data.cases import Cases
 from bayes_rt.renewal.fit import Fit
+from bayes_rt.renewal.simple_forecasts import forecasts_apart
 from bayes_rt.report import style
 from bayes_rt.summaries import summarise
 
@@ -80,6 +81,11 @@ def _draw_counts(axes: Axes, fit: Fit) -> list:
         tables.append(ahead.select_dtypes("float").div(ahead["days"], axis=0))
         style.bands(axes, tables[-1], style.GREEN, "-.", marker="o" if len(ahead) < 4 else "")
         handles.append(Line2D([], [], color=style.GREEN, ls="-.", label="Forecast"))
+        if forecasts_apart(fit):
+            unchecked = fit.forecast(method="renewal")["median"]
+            handles += axes.plot(
+                unchecked.index, unchecked, color=style.RED, lw=1.2, label="If it does not slow"
+            )
     if "nowcast" in fit._tree["fitted"]:
         tables.append(fit.nowcast())
         style.bands(axes, tables[-1], style.PINK)
