@@ -16,6 +16,7 @@ _GRAPH_SOURCES = (
     "jit.py",
     "sampling/compiler.py",
     "sampling/kernel_op.py",
+    "sampling/negative_binomial.py",
     "sampling/pro*.py",
     "*/graph/*.py",
     "compartments/e*ions.py",

@@ -16,6 +16,7 @@ from bayes_rt.compartments.graph import positive
 from bayes_rt.compartments.graph.solver import solver
 from bayes_rt.renewal.graph.model import add_course
 from bayes_rt.renewal.rt_base import RtPrior
+from bayes_rt.sampling.negative_binomial import add_counts
 
 
 def add_compartmental_model(
@@ -43,7 +44,7 @@ def add_compartmental_model(
     if spread is None:
         pm.Poisson("cases", expected, **observed)
     else:
-        pm.NegativeBinomial("cases", expected, (1 / spread)[parts["series_of_count"]], **observed)
+        add_counts("cases", expected, spread[parts["series_of_count"]], **observed)
 
 
 def _move(name: str, log_factor: Any, parts: dict[str, Any]) -> None:

@@ -9,6 +9,7 @@ from bayes_rt.renewal.graph import gains, recursion, reports
 from bayes_rt.renewal.guide_columns import REFERENCE
 from bayes_rt.renewal.rt_base import RtPrior, daily_steps
 from bayes_rt.sampling.kernel_op import KernelOp
+from bayes_rt.sampling.negative_binomial import add_counts
 
 _gains = KernelOp(gains.gains, (2, 1, 2), gains.gains_adjoint, variables=6, results=2)
 _renew = KernelOp(recursion.renew, (1, 0, 1, 2), recursion.renew_adjoint, variables=8, results=3)
@@ -71,8 +72,8 @@ def add_renewal_model(family: type[RtPrior], parts: dict[str, Any]) -> None:
     observed = {"observed": parts["counts"], "dims": "report_date"}
     if "share_variance" in parts:
         # Not knowing how much of a count has arrived adds to its noise.
-        pm.NegativeBinomial("cases", totals, 1 / (spread + parts["share_variance"]), **observed)
+        add_counts("cases", totals, spread + parts["share_variance"], **observed)
     elif "overdispersion" in parts:
-        pm.NegativeBinomial("cases", totals, 1 / spread, **observed)
+        add_counts("cases", totals, spread, **observed)
     else:
         pm.Poisson("cases", totals, **observed)

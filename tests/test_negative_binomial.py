@@ -1,0 +1,44 @@
+"""The likelihood's kernel, against the same formula in 150 digits."""
+
+import mpmath
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from bayes_rt.sampling.negative_binomial import log_density
+
+
+def kernel(mean, spread, counts):
+    inputs = [np.array(each, float, ndmin=1) for each in (mean, spread, counts)]
+    results = [[None] for _ in range(3)]
+    log_density.perform(None, inputs, results)
+    return [each[0] for each in results]
+
+
+def exact(count, log_mean, log_spread):
+    mean, size = mpmath.exp(log_mean), mpmath.exp(-log_spread)
+    ways = mpmath.loggamma(count + size) - mpmath.loggamma(size) - mpmath.loggamma(count + 1)
+    return ways + count * mpmath.log(mean / (mean + size)) - size * mpmath.log1p(mean / size)
+
+
+@settings(max_examples=200)
+@given(st.integers(0, 30) | st.integers(0, 10**8), st.floats(-25, 20), st.floats(-40, 6))
+def test_the_density_and_its_slopes_are_exact(count, log_mean, log_spread):
+    mean, spread = np.exp([log_mean, log_spread])
+    logp, by_mean, by_spread = (each[0] for each in kernel(mean, spread, count))
+    with mpmath.workdps(150):
+        wanted = [
+            float(mpmath.diff(lambda *logs: exact(count, *logs), (log_mean, log_spread), order))
+            for order in ((0, 0), (1, 0), (0, 1))
+        ]
+    slack = 1e-9 + 1e-14 * (count + mean)
+    assert [logp, mean * by_mean, spread * by_spread] == pytest.approx(wanted, rel=1e-9, abs=slack)
+
+
+def test_each_count_has_its_own_spread_and_none_is_poisson():
+    logp = kernel([4.5] * 4, [0.25, 0.25, 2, 0], [0, 7, 7, 7])[0]
+    sizes = np.array([4, 4, 0.5])
+    wanted = stats.nbinom.logpmf([0, 7, 7], sizes, sizes / (sizes + 4.5))
+    np.testing.assert_allclose(logp, [*wanted, stats.poisson.logpmf(7, 4.5)], rtol=1e-11)
