@@ -5,6 +5,7 @@ import pandas as pd
 from common import SHARED, intervals, scenarios, scorer, show
 
 import bayes_rt as br
+from bayes_rt.summaries import summarise
 
 ENDS = 10
 
@@ -49,6 +50,12 @@ def nowcasts():
         for name, table in (("nowcast", nowcast), ("no correction", uncorrected)):
             found = scorer["scores"](table.to_dict("index"), dict(final[table.index]), np.log1p)
             rows.append((name, *found, fit.converged))
+        week = fit.idata["fitted"]["nowcast"].to_numpy()[..., -7:].sum(axis=-1)
+        truth = {0: final[nowcast.index[-7:]].sum()}
+        found = scorer["scores"](
+            {0: summarise(week.reshape(-1, 1), pd.Index([0])).iloc[0]}, truth, np.log1p
+        )
+        rows.append(("nowcast, total of the last week", *found, fit.converged))
     columns = [
         "last 14 days",
         "WIS, log",

@@ -1,8 +1,11 @@
 """Fits recover a known truth, whatever shape the data come in."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from simulation import MODEL, dumped, outbreak
 
 import bayes_rt as br
@@ -132,6 +135,18 @@ def test_a_reporting_delay_gives_a_nowcast(daily):
     assert result.latest()["rt"]["median"] == pytest.approx(
         daily.latest()["rt"]["median"], abs=0.06
     )
+
+
+def test_errors_in_the_share_that_has_arrived_are_heavy_tailed_and_move_together():
+    share = np.append(np.ones(53), np.full(7, 0.5))
+    cases = br.read_cases(pd.Series(1e6 * share, COUNTS.index[:60]), reporting="as-given")
+    cases = replace(cases, share=share, share_error=np.where(share < 1, 0.05, 0))
+    result = fit(cases, rt="constant", likelihood="poisson", draws=1000)
+    draws = result.idata["fitted"]["nowcast"].to_numpy().reshape(-1, 7)
+    # Without noise, the half still to come is 1e6 × (1 - share), and only the share is in doubt.
+    errors = np.log(2 - (draws - 5e5) / 5e5)
+    assert np.corrcoef(draws.T)[0, 1:].min() > 0.5
+    assert np.quantile(np.abs(errors), 0.9) == pytest.approx(0.05 * stats.t(6).ppf(0.95), rel=0.1)
 
 
 def test_a_real_triangle_gives_a_nowcast(shared):
