@@ -6,10 +6,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
 from common import JHU, epinow2_costs, geometric_mean, intervals, scenarios, show, yardstick
+
+SEEDS = (1, 2, 3)
 
 
 def command(*arguments, **environment):
@@ -27,15 +30,15 @@ def command(*arguments, **environment):
     return {"wall": time.perf_counter() - began, "cpu": cpu, "megabytes": usage.ru_maxrss / 1e3}
 
 
-def estimate(*arguments, **environment):
+def estimate(*arguments, seed=1, **environment):
     with tempfile.TemporaryDirectory() as out:
-        cost = command("estimate", *arguments, "--seed", 1, "--out", out, **environment)
+        cost = command("estimate", *arguments, "--seed", seed, "--out", out, **environment)
         return cost | json.loads((Path(out) / "summary.json").read_text())["diagnostics"]
 
 
-def scenario(folder, **environment):
+def scenario(folder, **settings):
     given = [f"--{name}={path}" for name, path in intervals(folder).items()]
-    return estimate(folder / "cases.csv", *given, **environment)
+    return estimate(folder / "cases.csv", *given, **settings)
 
 
 def rates(ess, steps, sampling_seconds, whole_seconds):
@@ -52,8 +55,9 @@ def main():
         cold = scenario(folders[0], BAYES_RT_CACHE=empty)
     scenario(folders[0])
     # A shared machine's speed drifts, so the yardstick is taken beside each fit.
-    ours = pd.DataFrame(scenario(folder) | {"factor": yardstick()} for folder in folders)
-    theirs = epinow2_costs(folders)
+    runs = list(product(folders, SEEDS))
+    ours = pd.DataFrame(scenario(each, seed=seed) | {"factor": yardstick()} for each, seed in runs)
+    theirs = epinow2_costs(each for each, _ in runs)
     scaled = theirs["cpu_seconds"] * ours["factor"]
     table = pd.DataFrame(
         {
@@ -65,6 +69,7 @@ def main():
     )
     show(table.assign(ratio=table["bayes_rt"] / table["EpiNow2"]), 4)
     print(f"Yardstick {ours['factor'].mean():.2f}; median wall time {ours['wall'].median():.1f} s")
+    print(f"Second attempts: {(ours['attempts'] > 1).sum()} of {len(ours)}")
     print(f"First fit, with an empty cache: {cold['wall']:.0f} s")
     print(f"--help: {min(command('--help')['wall'] for _ in range(3)):.2f} s\n")
 

@@ -28,6 +28,7 @@ _DOUBLES = numba.types.CPointer(numba.float64)
 _SIGNATURE = numba.int64(
     numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, numba.types.CPointer(numba.int64)
 )
+_KEEP_SIGNATURE = numba.int64(numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, numba.types.voidptr)
 
 
 def compile_model(model: pm.Model) -> Program:
@@ -62,7 +63,15 @@ def compile_model(model: pm.Model) -> Program:
             outputs=tuple(outputs),
             density=_machine_code(values, shared, density, gradients),
             report=_machine_code(values, shared, pt.constant(0.0, dtype="float64"), reported),
+            keep_position=MachineCode.of(numba.cfunc(_KEEP_SIGNATURE)(_keep_position)),
         )
+
+
+def _keep_position(length: int, _: int, position: Any, out: Any, __: Any) -> int:
+    """Hand nutpie each draw as it is. In Python, this would make the chains wait for the lock."""
+    for i in range(length):
+        out[i] = position[i]
+    return 0
 
 
 def _variable(model: pm.Model, group: str, variable: Any) -> Variable:

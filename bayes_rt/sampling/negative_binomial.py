@@ -47,16 +47,18 @@ def _log_density(mean: NDArray, spread: NDArray, counts: NDArray) -> tuple[NDArr
             last, size = v, 1 / v
             own, own_slope = _stirling_error(size)
         joint, joint_slope = _stirling_error(y + size)
-        of_count, of_mean, inflated = math.log1p(y * v), math.log1p(mu * v), 1 + mu * v
+        grown, inflated = 1 + y * v, 1 + mu * v
+        ratio, excess = grown / inflated, (y - mu) * v / inflated
+        log_ratio = math.log(ratio) if abs(excess) > 0.01 else math.log1p(excess)
         logp[i] = (
-            size * (of_count - of_mean)
-            + y * math.log(mu / inflated * (1 + y * v) / (y + 1))
-            - (of_count + math.log(y + 1)) / 2
+            size * log_ratio
+            + y * math.log(mu * ratio / (y + 1))
+            - math.log(grown * (y + 1)) / 2
             + (joint - own - _stirling_error(y + 1)[0] + _CONSTANT)
         )
         by_mean[i] = (y - mu) / (mu * inflated)
-        by_size = of_count - of_mean + v * (mu - y) / inflated + joint_slope - own_slope
-        by_spread[i] = -size * size * by_size - y / (2 + 2 * y * v)
+        by_size = log_ratio - excess + joint_slope - own_slope
+        by_spread[i] = -size * size * by_size - y / (2 * grown)
     return logp, by_mean, by_spread
 
 

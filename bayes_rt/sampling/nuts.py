@@ -1,6 +1,5 @@
 """The No-U-Turn sampler: nutpie, run on our compiled density."""
 
-import ctypes
 import importlib
 import os
 import sys
@@ -21,12 +20,6 @@ from bayes_rt.sampling.settings import Sampling
 # ArviZ's names for nutpie's statistics.
 _STATISTICS = {name: name for name in ("diverging", "energy", "n_steps", "step_size")}
 _STATISTICS |= {"tree_depth": "depth", "acceptance_rate": "mean_tree_accept"}
-
-
-@ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, ctypes.c_uint64, *[ctypes.c_void_p] * 3)
-def _keep_position(length: int, _: int, position: int, out: int, __: int) -> int:
-    ctypes.memmove(out, position, 8 * length)
-    return 0
 
 
 class _ArviZOnDemand(ModuleType):
@@ -58,9 +51,7 @@ def nuts(
     nutpie = load_nutpie()
     model = nutpie.compile_pymc.CompiledPyMCModel(
         compiled_logp_func=SimpleNamespace(address=density.address),
-        compiled_expand_func=SimpleNamespace(
-            address=ctypes.cast(_keep_position, ctypes.c_void_p).value
-        ),
+        compiled_expand_func=SimpleNamespace(address=density.program.keep_position.address),
         initial_point_func=start,
         user_data=density.table,
         shape_info=(["position"], None, [(density.size,)]),

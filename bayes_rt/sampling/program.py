@@ -34,6 +34,7 @@ class Program:
     outputs: tuple[Variable, ...]
     density: MachineCode
     report: MachineCode
+    keep_position: MachineCode
 
 
 class Density:
