@@ -5,6 +5,7 @@ import sys
 import tempfile
 import threading
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -64,41 +65,41 @@ def countries():
     print(run(VIETNAM, total="Việt Nam")[0]["borrowed"].sum(), "borrow strength")
 
 
-def outcomes():
-    path, rows = str(ITALY).format("andamento-nazionale"), []
+def outcome_scores(path, end, **where):
+    """Yield the scores of each second outcome, forecast from a fit of 120 days."""
+    window = {"start": end - pd.Timedelta(days=119), "end": end}
+    cases = br.read_cases(path, count="nuovi_positivi", **window, **where)
+    fit = br.estimate(cases, "covid19", horizon=21, seed=1, draws=500)
     series = {
-        "occupancy": br.read_cases(path, count="terapia_intensiva"),
-        "deaths": br.read_cases(path, count="deceduti", cumulative=True),
+        "occupancy": br.read_cases(path, count="terapia_intensiva", **where),
+        "deaths": br.read_cases(path, count="deceduti", cumulative=True, **where),
     }
-    for end in pd.date_range("2020-08-31", periods=12, freq="14D"):
-        start = end - pd.Timedelta(days=119)
-        fit = br.estimate(
-            path,
-            "covid19",
-            count="nuovi_positivi",
-            start=start,
-            end=end,
-            horizon=21,
-            seed=1,
-            draws=500,
-        )
-        for kind, known in series.items():
-            found = br.outcome(fit, known, kind=kind)
-            forecast, truth = found.forecast(), known.to_frame()["cases"]
-            wis, _, _, covered = scorer["scores"](
-                forecast.to_dict("index"), dict(truth[forecast.index]), np.log1p
-            )
-            error = np.abs(forecast["median"] / truth[forecast.index] - 1).mean()
-            rows.append(
-                {
-                    "kind": kind,
-                    "wis": wis,
-                    "covered_90": covered,
-                    "error": error,
-                    **found.parameters["median"],
-                }
-            )
-    show(pd.DataFrame(rows).groupby("kind").mean())
+    for kind, known in series.items():
+        found = br.outcome(fit, known, kind=kind)
+        forecast, truth = found.forecast(), known.to_frame()["cases"]
+        truth = truth.reindex(forecast.index).dropna()
+        wis, _, half, most = scorer["scores"](forecast.to_dict("index"), dict(truth), np.log1p)
+        error = (forecast["median"] - truth).abs().sum() / max(truth.sum(), 1)
+        scores = {"wis": wis, "covered_50": half, "covered_90": most, "error": error}
+        yield {"kind": kind, **scores, **found.parameters["median"]}
+
+
+def outcomes():
+    nation, regions = (str(ITALY).format(each) for each in ("andamento-nazionale", "regioni"))
+    places = [("Italy", nation, {})] + [
+        ("regions", regions, {"where": f"denominazione_regione={name}"})
+        for name in pd.read_csv(regions)["denominazione_regione"].unique()
+    ]
+    ends, rows = pd.date_range("2020-08-31", periods=12, freq="14D"), []
+    for (level, path, where), end in product(places, ends):
+        try:
+            for row in outcome_scores(path, end, **where):
+                rows.append({"level": level, **row})
+        except br.InputError as error:
+            print(f"Left out: {where}, {end:%Y-%m-%d}: {error}")
+    groups = pd.DataFrame(rows).groupby(["level", "kind"])
+    means = groups[["wis", "covered_50", "covered_90"]].mean()
+    show(groups.median().assign(**means, tasks=groups.size()))
 
 
 def vietnam():
