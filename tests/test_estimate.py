@@ -137,6 +137,17 @@ def test_a_reporting_delay_gives_a_nowcast(daily):
     )
 
 
+def test_a_fall_that_late_reports_could_explain_comes_with_a_caution():
+    arrived = np.append(np.ones(54), [0.9, 0.8, 0.7, 0.55, 0.4, 0.2])
+    growing = (outbreak(np.full(60, 1.1)) * arrived).round()
+    assert "the fall may be false" in fit(growing).answer()
+    delay = [0.2, 0.2, 0.15, 0.15, 0.1, 0.1, 0.1]
+    assert "growing" in fit(growing, reporting_delay=delay).latest()["trend"]
+    falling = (outbreak(np.full(60, 0.9), level=2000) * arrived).round()
+    corrected = fit(falling, reporting_delay=delay).answer()
+    assert "declining" in corrected and "may be false" not in corrected
+
+
 def test_errors_in_the_share_that_has_arrived_are_heavy_tailed_and_move_together():
     share = np.append(np.ones(53), np.full(7, 0.5))
     cases = br.read_cases(pd.Series(1e6 * share, COUNTS.index[:60]), reporting="as-given")

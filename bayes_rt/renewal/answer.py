@@ -27,6 +27,12 @@ def in_words(fit: "Fit", level: float | None, interval: str) -> str:
     if latest["trend"] != "not changing" and days and abs(days) < 365:
         change, digits = "double" if days > 0 else "halve", int(abs(days) < 3)
         lines.append(f"At this rate, infections {change} about every {abs(days):.{digits}f} days.")
+    if "declining" in trend and fit.cases.share is None and not fit.model.reporting_delay:
+        # No test can tell a real turn from counts that are still coming in.
+        lines.append(
+            "The last counts are taken as complete. If more will be added to those days, the fall "
+            "may be false: give --reporting-delay, or an earlier --end."
+        )
     lines += _cautions(fit, rt["flag"], level, interval)
     lines += _outlook(fit, level, interval)
     return "\n".join(filter(None, lines))
