@@ -207,6 +207,13 @@ def test_a_constant_beta_on_two_waves_is_called_a_poor_fit():
     assert fit.forecast()["flag"].str.contains("poor_fit").all()
 
 
+@pytest.mark.filterwarnings("ignore::bayes_rt.ConvergenceWarning")
+def test_a_short_series_can_be_called_a_poor_fit():
+    turning = [12, 18, 25, 41, 60, 95, 130, 170, 190, 185, 150, 110]
+    fit = br.fit(OWN, turning, chains=2, draws=100, tune=100, **QUICK)
+    assert fit.about["misfits"] == ["cases"]
+
+
 def test_a_varying_beta_follows_a_lockdown(varying, lockdown):
     table = varying.summary()
     assert varying.converged

@@ -9,6 +9,8 @@ from scipy import stats
 from simulation import MODEL, dumped, outbreak
 
 import bayes_rt as br
+from bayes_rt.renewal.estimate import prepare
+from bayes_rt.renewal.evidence import flags_and_notes
 
 WAVE = 1 + 0.25 * np.sin(np.arange(84) / 10)
 COUNTS = outbreak(WAVE)
@@ -140,12 +142,30 @@ def test_a_reporting_delay_gives_a_nowcast(daily):
 def test_a_fall_that_late_reports_could_explain_comes_with_a_caution():
     arrived = np.append(np.ones(54), [0.9, 0.8, 0.7, 0.55, 0.4, 0.2])
     growing = (outbreak(np.full(60, 1.1)) * arrived).round()
-    assert "the fall may be false" in fit(growing).answer()
+    assert "growth may be hidden" in fit(growing).answer()
     delay = [0.2, 0.2, 0.15, 0.15, 0.1, 0.1, 0.1]
     assert "growing" in fit(growing, reporting_delay=delay).latest()["trend"]
     falling = (outbreak(np.full(60, 0.9), level=2000) * arrived).round()
     corrected = fit(falling, reporting_delay=delay).answer()
-    assert "declining" in corrected and "may be false" not in corrected
+    assert "declining" in corrected and "may be hidden" not in corrected
+
+
+def test_an_outbreak_that_ended_long_ago_converges_and_its_zeros_change_nothing(tmp_path):
+    counts = [1, 0, 0, 1, 2, 1, 3, 4, 3, 6, 5, 7, 4, 5, 3, 2, 3, 1, 1, 0, 1]
+    soon, late = (fit(counts + [0] * zeros, "covid19", draws=1000) for zeros in (10, 300))
+    assert late.summary()["median"][:20].to_numpy() == pytest.approx(
+        soon.summary()["median"][:20].to_numpy(), rel=0.1
+    )
+    assert "The last case was on day 21." in late.answer()
+    assert (late.forecast()["q975"] == 0).all()
+    late.write(tmp_path)
+
+
+def test_deaths_without_their_delay_come_with_a_warning():
+    cases = br.read_cases(COUNTS.rename("New deaths"))
+    for delay, warned in ((MODEL.delays, True), (br.Gamma(mean=20, sd=8), False)):
+        notes = flags_and_notes(prepare(cases, MODEL.replace(delays=delay)), cases)[1]
+        assert any("seem to be deaths" in note for note in notes) == warned
 
 
 def test_errors_in_the_share_that_has_arrived_are_heavy_tailed_and_move_together():

@@ -214,6 +214,25 @@ def test_travel_by_levels_or_by_transmission(cli, tmp_path):
     )
 
 
+def test_rates_with_three_decimals_are_not_thousands(tmp_path):
+    (tmp_path / "regions.csv").write_text(
+        "region,status,level,coverage,p_above_1,weekly_cases_per_100k\n"
+        "U,ok,B,0.5,0.1,107.845\nV,ok,B,0.5,0.1,168\n"
+    )
+    assert "108 weekly cases" in br.travel(tmp_path, ["U", "V"])["reason"][0]
+
+
+def test_running_totals_of_an_outcome_are_warned_of(cluster, cli, tmp_path):
+    cases = COUNTS["North", "Hà Nội"]
+    table = pd.DataFrame({"place": "A", "cases": cases, "died": (cases // 5).cumsum()})
+    table.to_csv(tmp_path / "a.csv", index_label="date")
+    columns = ("--region", "place", "--count", "cases", "--deaths", "died", "--model", "covid19")
+    where = ("--scheduler", cluster.scheduler_address, "--out", tmp_path / "out")
+    told = cli("monitor", tmp_path / "a.csv", *columns, *where, "--draws", 500)[2]
+    assert "give --cumulative-outcomes. In: A." in told and "outnumbers the cases" in told
+    assert "taken as complete" in told
+
+
 @pytest.mark.parametrize("kind", ["deaths", "occupancy"])
 def test_a_second_outcome_is_learnt_and_forecast(demo_fit, kind):
     cases = br.demo_outbreak()[1]["cases"]

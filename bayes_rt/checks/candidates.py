@@ -46,7 +46,7 @@ def candidates(models: Any, rt: Any, likelihood: Any, **changes: Any) -> dict[st
             parts.append(
                 prior if isinstance(prior, str) else spec.rt.family if spec.rt else "constant"
             )
-        names.append(", ".join([*parts, *([noise] if noise else [])]))
+        names.append(" + ".join([*parts, *([noise] if noise else [])]))
         specs.append(spec)
     if all(spec == specs[0] for spec in specs):
         raise InputError("There is nothing to compare: the models are all the same.")

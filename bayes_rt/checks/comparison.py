@@ -47,7 +47,10 @@ class Comparison:
     def warning(self) -> str:
         """What to say first if a fit failed; otherwise empty."""
         failed = [name for name, fit in self.fits.items() if not fit.converged]
-        return f"NOT CONVERGED, and so not ranked or pooled: {listing(failed)}." if failed else ""
+        if not failed:
+            return ""
+        advice = self.fits[failed[0]].diagnostics.advice
+        return f"NOT CONVERGED, and so not ranked or pooled: {listing(failed)}. {advice}"
 
     def table(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
         """Return a row per model: its latest R_t, and its scores if it converged.

@@ -27,8 +27,8 @@ from bayes_rt.summaries import FEW_CASES, LEAST_CASES, flagged, join_flags, quan
 
 INTERVAL_DRAWS = 50
 _LONGEST_WINDOW = 42
-# With no cases and less infectiousness than this, the posterior is the prior.
-_NEGLIGIBLE = 0.02
+# With no cases and less infectiousness than the default prior's rate, the prior decides.
+_NEGLIGIBLE = 0.2
 
 
 def cori(

@@ -76,5 +76,6 @@ def prior(
 
 def _finish(fit: Any, out: Path, credible: shared.Credible) -> int:
     fit.write(out, **keywords(credible), command=shared.command_line())
-    told = [f"{name}: {fit.about['assumptions'].get(name)}." for name in ("Generation time",)]
+    assumed = fit.about["assumptions"]
+    told = [f"{x}: {assumed[x]}." for x in ("Generation time", "Delay to report") if x in assumed]
     return shared.finish(fit.answer(**keywords(credible)), [*fit.notes, *told], out, fit.converged)

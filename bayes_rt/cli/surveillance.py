@@ -78,6 +78,7 @@ def monitor(
     days: int = 120,
     total: str | None = None,
     borrow: Annotated[bool, Parameter(negative="--no-borrow")] = True,
+    reporting_delay: str | None = None,
     reading: Reading = None,
     model: ModelOptions = None,
     risk: Annotated[Risk | None, Parameter(name="*", group="Outcomes and risk")] = None,
@@ -93,9 +94,11 @@ def monitor(
         Add the sum of all regions under this name, as their parent.
     borrow
         Let sparse regions lean on their parent's R_t.
+    reporting_delay
+        The time until a count is complete, if the last days are not.
     """
-    given = keywords(reading, model, risk, work, total=total, borrow=borrow)
-    table = br.monitor(file, out=out, horizon=horizon, days=days, **given)
+    given = keywords(reading, model, risk, work, total=total, reporting_delay=reporting_delay)
+    table = br.monitor(file, out=out, horizon=horizon, days=days, borrow=borrow, **given)
     statuses = ", ".join(
         f"{count} {name}" for name, count in table["status"].value_counts().items()
     )
@@ -171,7 +174,7 @@ def outcome(
     """
     loaded, given = br.load(fit), keywords(reading, fraction=fraction, delay=delay, stay=stay)
     found = br.outcome(loaded, file, kind=kind, **given)
-    shared.tell(filter(None, [loaded.diagnostics.warning, found.caveat]))
+    shared.tell(filter(None, [loaded.diagnostics.warning, *found.notes, found.caveat]))
     shared.tell(
         f"{name}: {row['median']:.3g} (90% interval {row['q05']:.3g} to {row['q95']:.3g})"
         for name, row in found.parameters.iterrows()

@@ -69,13 +69,17 @@ def misfits(groups: Mapping[str, xr.Dataset], rng: np.random.Generator) -> list[
         draws = groups["posterior_predictive"][name].to_numpy().reshape(-1, len(counts))
         ranks = (draws < counts).sum(0) + rng.random(len(counts)) * ((draws == counts).sum(0) + 1)
         scores = special.ndtri(ranks / (len(draws) + 1))
-        # Neighbours' scores have a correlation of about 0, with an sd of 1/sqrt(n).
-        runs = scores[1:] @ scores[:-1] / (scores @ scores)
+        by_chance = np.quantile(_smoothness(rng.standard_normal((2000, len(counts)))), 0.99)
         outside = int((np.abs(scores) > special.ndtri(0.95)).sum())
         too_many = stats.binom.sf(outside - 1, len(counts), 0.1) < 0.001
-        if runs > max(0.3, 3 / np.sqrt(len(counts))) or too_many:
+        if _smoothness(scores) > max(0.3, by_chance) or too_many:
             found.append(str(name))
     return found
+
+
+def _smoothness(scores: NDArray) -> NDArray:
+    """Return von Neumann's form of neighbours' correlation, which can near 1 in a short series."""
+    return 1 - (np.diff(scores) ** 2).sum(axis=-1) / (2 * (scores**2).sum(axis=-1))
 
 
 def weighting_disagrees(weighted: Mapping[str, float], r0: NDArray, effective: float) -> bool:

@@ -49,8 +49,13 @@ def is_number(cell: str) -> bool:
     return not (np.isnan(number(cell, ".")) and np.isnan(number(cell, ",")))
 
 
-def numbers(cells: Sequence[str], decimal: str | None, separator: str) -> tuple[NDArray, str]:
-    """Return the values of a column's distinct cells, and a note if a mark had to be inferred."""
+def numbers(
+    cells: Sequence[str], decimal: str | None, separator: str, measured: bool = False
+) -> tuple[NDArray, str]:
+    """Return the values of a column's distinct cells, and a note if a mark had to be inferred.
+
+    A `measured` column holds rates or shares, in which 1.234 has decimals.
+    """
     readings = {mark: np.array([number(cell, mark) for cell in cells]) for mark in decimal or ".,"}
     unread = {mark: np.isnan(values).sum() for mark, values in readings.items()}
     if decimal or unread["."] != unread[","]:
@@ -61,6 +66,8 @@ def numbers(cells: Sequence[str], decimal: str | None, separator: str) -> tuple[
     if not differing.size:
         return readings["."], ""
     example = cells[differing[0]]
+    if measured and not ("," in example and separator == ","):
+        return readings["." if "." in example else ","], ""
     grouped = readings["," if "." in example else "."]
     plain = np.delete(grouped, differing)
     # Beside 987, a cell such as 1.234 can only be the next few hundred up.
@@ -68,5 +75,6 @@ def numbers(cells: Sequence[str], decimal: str | None, separator: str) -> tuple[
     if beside_hundreds or ("," in example and separator == ","):
         return grouped, f"Numbers such as {example} are read as {grouped[differing[0]]:.0f}."
     raise InputError(
-        f"The number {example} has two readings. Give the decimal mark: --decimal . or --decimal ,"
+        f"The number {example} has two readings. Write thousands without a mark; or, for the file "
+        "of counts, give the decimal mark: --decimal . or --decimal ,"
     )

@@ -145,6 +145,6 @@ def _hold_back_the_newest(cases: Cases) -> Cases:
             return replace(cases, days=np.append(cases.days[:-1], 0)).noting(
                 f"The newest count, {cases.totals()[-1]:,.0f}, is far from those before it. It may "
                 "be a backlog, a part of a day or a real turn, and is left out until more is known."
-                " If the last days are always incomplete, give --reporting-delay."
+                " Last days that are always incomplete need a --reporting-delay."
             )
     return cases

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from bayes_rt.data.cases import Cases, label, spans
 from bayes_rt.errors import InputError, listing
 
+NEVER_FALLS = "Warning: the counts hardly ever fall. If they are running totals, give --cumulative."
+
 
 def from_totals(cases: Cases) -> Cases:
     """Turn running totals into counts. A count covers the days since the last total."""
@@ -43,9 +45,7 @@ def warn_if_cumulative(cases: Cases, named_so: bool) -> Cases:
     values = cases.counts[cases.counts > 0]
     steps = np.diff(values)
     if (steps > 0).sum() >= (2 if named_so else 8) and (steps < 0).sum() <= 0.02 * len(steps):
-        return cases.noting(
-            "Warning: the counts hardly ever fall. If they are running totals, give --cumulative."
-        )
+        return cases.noting(NEVER_FALLS)
     return cases
 
 

@@ -127,7 +127,9 @@ def _on_days(
     if (days > 1).any():
         sizes = " or ".join(map(str, np.unique(days[days > 1])[:6]))
         notes.append(f"{np.sum(days > 1)} counts each cover {sizes} days, dated by the last.")
-        if not (by_start or options.dated or "length" in rows):
+        if by_start:
+            notes[0] += " The file dates them by the first, so each date is moved."
+        elif not (options.dated or "length" in rows):
             notes[0] += " If the file dates them by the first, give --dated start."
     if imported is not None:
         if (blank := np.isnan(imported) & np.isfinite(counts)).any():

@@ -21,4 +21,4 @@ def read_dated_columns(source: Any, dated: bool) -> pd.DataFrame:
         kind = "date" if dated else "day number"
         raise InputError(f"The table needs one row for each {kind}, and columns of numbers.")
     index = pd.Index([as_date(day, dated) for day in days])
-    return pd.DataFrame({name: table.numbers(name) for name in names}, index)
+    return pd.DataFrame({name: table.numbers(name, measured=True) for name in names}, index)

@@ -104,14 +104,14 @@ class Table:
         word = "rows" if len(self.rows[chosen]) > 1 else "row"
         return f"{word} {listing((f'{row} ({cell[:40]})' for row, cell in pairs), 15)}"
 
-    def numbers(self, name: str) -> NDArray:
-        """Return a column's numbers, NaN where they are missing."""
-        return self.matrix([self.column(name)])[:, 0]
+    def numbers(self, name: str, measured: bool = False) -> NDArray:
+        """Return a column's numbers, NaN where they are missing. `measured` ones are not counts."""
+        return self.matrix([self.column(name)], measured)[:, 0]
 
-    def matrix(self, names: list[str]) -> NDArray:
+    def matrix(self, names: list[str], measured: bool = False) -> NDArray:
         """Return the numbers of several columns, refusing any cell that is not one."""
         cells, places = self.distinct(*names)
-        values, note = numbers.numbers(list(cells), self.decimal, self.separator)
+        values, note = numbers.numbers(list(cells), self.decimal, self.separator, measured)
         unread = ~np.isfinite(values)
         unread[unread] = [not numbers.is_missing(cell) for cell in cells[unread]]
         if unread.any():

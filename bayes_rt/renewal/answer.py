@@ -9,6 +9,12 @@ from bayes_rt.summaries import interval_name, percent, summarise
 if TYPE_CHECKING:
     from bayes_rt.renewal.fit import Fit
 
+# No test can tell a real turn from counts that are still coming in.
+TAKEN_AS_COMPLETE = (
+    "The last counts are taken as complete. If more will be added to those days, R_t is too low "
+    "and growth may be hidden: give --reporting-delay, or an earlier --end."
+)
+
 
 def in_words(fit: "Fit", level: float | None, interval: str) -> str:
     """Return the trend, R_t, what to beware of, and the forecast."""
@@ -17,6 +23,7 @@ def in_words(fit: "Fit", level: float | None, interval: str) -> str:
     when, lines = _day(latest["date"]), [fit.diagnostics.warning]
     if latest["trend"] == "not estimable":
         lines.append(f"R_t is not estimable on {when}: there have been too few cases for too long.")
+        lines.append(_last_known(fit, level, interval))
         return "\n".join(filter(None, lines))
     trend = latest["trend"].replace("not changing", "not changing, as far as the data can tell")
     lines += [
@@ -27,18 +34,14 @@ def in_words(fit: "Fit", level: float | None, interval: str) -> str:
     if latest["trend"] != "not changing" and days and abs(days) < 365:
         change, digits = "double" if days > 0 else "halve", int(abs(days) < 3)
         lines.append(f"At this rate, infections {change} about every {abs(days):.{digits}f} days.")
-    if "declining" in trend and fit.cases.share is None and not fit.model.reporting_delay:
-        # No test can tell a real turn from counts that are still coming in.
-        lines.append(
-            "The last counts are taken as complete. If more will be added to those days, the fall "
-            "may be false: give --reporting-delay, or an earlier --end."
-        )
+    if "growing" not in trend and fit.cases.share is None and not fit.model.reporting_delay:
+        lines.append(TAKEN_AS_COMPLETE)
     lines += _cautions(fit, rt["flag"], level, interval)
     lines += _outlook(fit, level, interval)
     return "\n".join(filter(None, lines))
 
 
-def forecast_caveat(fit: "Fit", days: int = 1) -> str:
+def forecast_caveat(fit: "Fit", days: int = 1, when: str = "") -> str:
     """Return what the forecast of its last days assumes about the trend, where that matters."""
     ahead = fit._tree["predictions"]
     if not ahead.sizes["date"]:
@@ -50,8 +53,21 @@ def forecast_caveat(fit: "Fit", days: int = 1) -> str:
     tempered, unchecked = apart
     return (
         f"That allows for {'growth' if unchecked > tempered else 'the fall'} to slow, as it mostly "
-        f"has in real outbreaks; if it does not, expect about {unchecked:,.0f} cases."
+        f"has in real outbreaks; if it does not, expect about {unchecked:,.0f} cases{when}."
     )
+
+
+def _last_known(fit: "Fit", level: float | None, interval: str) -> str:
+    text = f"The last case was on {_day(label(fit.cases.dates[fit.cases.counts > 0][-1]))}."
+    table = fit.summary(level or 0.9, interval).dropna(subset="median")
+    table = table[~table["flag"].str.contains("few_cases|after_gap")]
+    if len(table):
+        then = table.iloc[-1]
+        text += (
+            f" On {_day(label(table.index[-1]))}, the last day with enough cases, R_t was "
+            f"{then['median']:.2f} ({then['lower']:.2f} to {then['upper']:.2f})."
+        )
+    return text
 
 
 def _cautions(fit: "Fit", flag: str, level: float | None, interval: str) -> list[str]:

@@ -16,6 +16,7 @@ from bayes_rt.renewal.covariates import aligned
 from bayes_rt.renewal.draws import posterior_groups, prior_groups
 from bayes_rt.renewal.evidence import (
     LEAST_REPORTS,
+    end_of_outbreak,
     first_modelled_day,
     flags_and_notes,
     without_empty_estimates,
@@ -168,7 +169,7 @@ def _components(setup: Setup, cases: Cases) -> list[Setup]:
     drawn = zip(*(each.draws(MIXTURE, seed) for seed, each in enumerate(intervals)), strict=True)
     specs = [model.replace(generation=first, delays=rest) for first, *rest in drawn]
     parts = [set_up(cases, spec, setup.horizon, setup.covariates) for spec in specs]
-    return [replace(part, cases=setup.cases) for part in parts]
+    return [replace(part, cases=setup.cases, ended=setup.ended) for part in parts]
 
 
 def _fit(
@@ -177,6 +178,8 @@ def _fit(
     setup = prepare(cases, model, horizon, covariates)
     skipped = len(cases) - len(setup.cases)
     flags, notes = flags_and_notes(setup, cases.cut(skipped))
+    if model.renewal == "latent":
+        setup = replace(setup, ended=end_of_outbreak(flags))
     components = _components(setup, cases.cut(skipped))
     rng = np.random.default_rng(settings.seed)
     priors = prior_groups(setup, rng)

@@ -1,9 +1,13 @@
 """How much the data say about each day: the flags, and the refusal to estimate."""
 
+import math
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
 from bayes_rt.data.cases import Cases, label, spans
+from bayes_rt.data.tables import fold
 from bayes_rt.errors import InputError, NotEstimableError
 from bayes_rt.intervals.distributions import convolve, moments
 from bayes_rt.intervals.renewal_equation import after_gap, infectiousness
@@ -13,6 +17,8 @@ from bayes_rt.summaries import FEW_CASES, LEAST_CASES, join_flags
 LEAST_REPORTS, MOST_DAYS = 4, 5000
 # The ratio of the ends of a 90% interval of R_t, past which it is no finding.
 _WIDEST = 100
+# A series with such a name and a mean delay under this many days lacks its delay to death.
+_DEATHS, _SOON = r"death|\bdead\b|\bdied\b|decedut|\bdeces\b|fallecid|todesf|tu vong", 10
 
 
 def first_modelled_day(cases: Cases) -> int:
@@ -64,6 +70,8 @@ def flags_and_notes(setup: Setup, cases: Cases) -> tuple[NDArray, list[str]]:
     gap = after_gap(local, every, weights)
     # With the infectors unseen too, the last days are uncertain but not empty.
     silent = (caused + could_cause < 0.05 * seen) & (nearby(every) < 1)
+    after_the_last = np.arange(days) > np.flatnonzero(every)[-1]
+    silent |= np.logical_or.accumulate(silent & after_the_last)
     few_caused = caused < FEW_CASES * in_view / in_view.max()
     few_infectors = (could_cause < FEW_CASES * seen_at_all) & (could_cause < caused / 2)
     # Under a long delay no count shows the last days, and they rest on the last day that one does.
@@ -90,6 +98,11 @@ def flags_and_notes(setup: Setup, cases: Cases) -> tuple[NDArray, list[str]]:
             f"The first cases, on {label(cases.dates[0])}, are taken as the seed: what caused "
             "them is not in the data."
         )
+    if re.search(_DEATHS, fold(cases.name)) and np.arange(len(delay)) @ delay < _SOON:
+        notes.append(
+            "Warning: the counts seem to be deaths, which the results call cases. Give --delay "
+            "from infection to death, or R_t is dated weeks too late."
+        )
     if len(delay) == 1:
         notes.append(
             "No delay from infection to report is modelled, so R_t is dated by the counts and "
@@ -103,6 +116,12 @@ def flags_and_notes(setup: Setup, cases: Cases) -> tuple[NDArray, list[str]]:
             "susceptible population. Check population, immune and ascertainment."
         )
     return flags, notes
+
+
+def end_of_outbreak(flags: NDArray) -> float:
+    """Return the position from which no day is estimable for want of cases; infinity if none."""
+    known = np.flatnonzero(["not_estimable" not in flag for flag in flags])
+    return int(known[-1]) + 1 if known.size and known[-1] < len(flags) - 1 else math.inf
 
 
 def without_empty_estimates(flags: NDArray, rt: NDArray) -> NDArray:

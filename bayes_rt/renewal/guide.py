@@ -95,7 +95,7 @@ def make_guide(
 
     guide = np.zeros((days, column.COLUMNS))
     reference = np.clip(infections[past:] / pressure, 1e-3, 1e3) if rt is None else rt
-    guide[:, column.REFERENCE] = np.log(reference)
+    guide[:, column.REFERENCE] = np.log(reference) + setup.log_ongoing(days)
     guide[:, column.CARRY], guide[:, column.RESPONSE] = carry, response
     guide[:, column.SMOOTHING] = smoothing = lag / (1 + lag)
     # The first R also tilts the seeded days, which lowers the stock instead of raising it.

@@ -27,7 +27,10 @@ WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 @dataclass(frozen=True)
 class Setup:
-    """The modelled days. Kernels run from the longest lag; `outside` includes the horizon."""
+    """The modelled days. Kernels run from the longest lag; `outside` includes the horizon.
+
+    From the position `ended` on, there have been no cases for so long that the outbreak is over.
+    """
 
     model: RenewalModel
     cases: Cases
@@ -40,6 +43,7 @@ class Setup:
     weekday_basis: NDArray
     seed_prior: tuple[float, float]
     covariates: pd.DataFrame | None
+    ended: float = math.inf
 
     @cached_property
     def period(self) -> NDArray:
@@ -73,6 +77,13 @@ class Setup:
             return np.zeros(len(self.counts))
         return self.cases.share_error[self.cases.days > 0] ** 2 + 1e-6
 
+    def log_ongoing(self, days: int) -> NDArray:
+        """Return the log of a factor on transmission, which stops once the outbreak has ended.
+
+        Otherwise a drifting R_t revives it from a fraction of a case, and NUTS diverges.
+        """
+        return np.where(np.arange(days) < self.ended, 0.0, -200.0)
+
     def dates(self, ahead: int) -> pd.Index:
         """Return the modelled dates, and some more."""
         return extend(self.cases.dates, after=ahead)
@@ -94,6 +105,7 @@ class Setup:
             "share": np.pad(self.share, (0, ahead)),
             "period": np.pad(self.period, (0, ahead), constant_values=-1),
             "counts": self.counts,
+            "log_ongoing": self.log_ongoing(days),
         }
         coords = model.rt.dimensions(dates, len(self.cases)) | {
             "date": dates,

@@ -68,13 +68,16 @@ class Diagnostics:
         """What to say first about a fit that failed; empty for one that passed."""
         if self.converged:
             return ""
+        problems = ", and ".join(self.problems)
+        return f"NOT CONVERGED. Do not rely on these numbers: {problems}. {self.advice}"
+
+    @property
+    def advice(self) -> str:
+        """What to try after a failure."""
         remedy = "--sampler nuts" if self.sampler == "metropolis" else "more --draws"
         if self.divergences:
             remedy = "a tighter prior (for R_t, --rt random-walk)"
-        return (
-            f"NOT CONVERGED. Do not rely on these numbers: {', and '.join(self.problems)}. "
-            f"Try {remedy}, a shorter period (--start), or a model that suits the data better."
-        )
+        return f"Try {remedy}, a shorter period (--start), or a model that suits the data better."
 
     def warn(self) -> None:
         """Issue the warning, if there is one."""

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,8 +13,9 @@ import pandas as pd
 
 from bayes_rt.data.cases import label
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.errors import InputError, require_between
+from bayes_rt.errors import InputError, listing, require_between
 from bayes_rt.files import csv_text, require_writable_folder, write_text
+from bayes_rt.renewal.answer import TAKEN_AS_COMPLETE
 from bayes_rt.renewal.estimate import MOST_HORIZON
 from bayes_rt.renewal.evidence import MOST_DAYS
 from bayes_rt.renewal.rt_borrowed import AroundParent
@@ -56,6 +58,7 @@ def monitor(
     out: str | os.PathLike[str],
     generation: Any = None,
     delay: Any = None,
+    reporting_delay: Any = None,
     horizon: int = 21,
     days: int = 120,
     total: str | None = None,
@@ -83,7 +86,7 @@ def monitor(
     ----------
     cases : anything that `read_regions` takes as a table
         Give several `region` columns, from the top down, for a hierarchy.
-    model, generation, delay
+    model, generation, delay, reporting_delay
         As for `estimate`.
     out : str or path
         The folder. A region whose data and model are unchanged since it was written is kept.
@@ -126,7 +129,8 @@ def monitor(
     require_between("horizon", horizon, 1, MOST_HORIZON)
     require_between("days", days, 14, MOST_DAYS)
     require_between("time_limit", time_limit, 0, 1e7, strict=True)
-    spec, limits = renewal_model(model, generation=generation, delay=delay), read_rules(rules)
+    spec = renewal_model(model, generation=generation, delay=delay, reporting_delay=reporting_delay)
+    limits = read_rules(rules)
     draws = Sampling.of(sampler=sampler, draws=draws, seed=seed).draws
     settings = {"horizon": horizon, "sampler": sampler, "draws": draws, "seed": seed}
     opened = places.reusable(cases)
@@ -154,7 +158,9 @@ def monitor(
         for name, region in source.regions.items()
     }
     table = pd.DataFrame.from_dict(rows, "index").reindex(columns=_COLUMNS).rename_axis("region")
-    notes = [*source.records.notes, *notes]
+    notes = [*source.records.notes, *notes, *_warnings(run.summaries)]
+    if not spec.reporting_delay and "reported" not in source.records.rows:
+        notes.append(TAKEN_AS_COMPLETE)
     write_dashboard(Path(out), table, run.summaries, shapes, notes)
     write_text(Path(out) / "regions.csv", csv_text(table, digits=6))
     table.attrs = {"notes": tuple(notes), "fitted": tuple(run.fitted)}
@@ -219,6 +225,18 @@ class _Run:
                 cases = cases.noting(f"{name}: {error}")
         settings = self.settings | {"seed": places.region_seed(self.settings["seed"], region.name)}
         return Task(cases, model, settings, outcomes, dict(self.rules.icu), self.seconds)
+
+
+def _warnings(summaries: dict[str, dict[str, Any]]) -> list[str]:
+    """Gather the regions' warnings, which nobody would find on a thousand pages."""
+    regions = defaultdict(list)
+    for name in sorted(summaries):
+        for note in summaries[name].get("notes", ()):
+            if "Warning:" in note:
+                regions[note].append(name)
+            elif note.startswith("The newest count"):
+                regions["The newest count is far from those before it, and left out."].append(name)
+    return [f"{note} In: {listing(names)}." for note, names in regions.items()]
 
 
 def _row(region: places.Region, summary: dict[str, Any], facts: pd.Series, rules: Rules) -> dict:

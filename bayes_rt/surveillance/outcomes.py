@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.reader import read_cases
+from bayes_rt.data.repairs import NEVER_FALLS
 from bayes_rt.errors import InputError, NotEstimableError, require_between, require_choice
 from bayes_rt.intervals.distributions import Gamma
 from bayes_rt.renewal.answer import forecast_caveat
@@ -40,6 +41,8 @@ class Outcome:
         False if those were given, not estimated.
     caveat : str
         What the forecast of cases behind this one assumes, where that matters.
+    notes : tuple of str
+        How the series was read, and any warning about it.
     """
 
     dates: pd.Index
@@ -48,6 +51,7 @@ class Outcome:
     learnt: bool
     converged: bool
     caveat: str
+    notes: tuple[str, ...] = ()
 
     def forecast(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
         """Return the outcome by date. The arguments are those of `Fit.summary`."""
@@ -113,15 +117,23 @@ def outcome(
     stays = ([stay] if stay else _STAYS) if kind == "occupancy" else [0]
     shapes = np.array(list(itertools.product([delay] if delay else _DELAYS, stays)), float)
     kernels = np.array([_kernel(*shape) for shape in shapes])
+    notes: list[str] = []
     if series is None:
         chosen: NDArray = np.zeros(_DRAWS, int)
         level: NDArray = rng.normal(np.log(fraction or 1), _GIVEN_FRACTION_SD, _DRAWS)
         drift, noise = np.full(_DRAWS, _GIVEN_DRIFT), np.full(_DRAWS, _GIVEN_NOISE)
     else:
-        given = series if isinstance(series, Cases) else read_cases(series, **options)
+        given = series if isinstance(series, Cases) else _read(series, kind, options)
         seen = pd.Series(given.daily(), given.dates).reindex(past["date"].to_index()).to_numpy()
         exposure = kernels @ windows[:, :days].mean(axis=0).T
         chosen, level, drift, noise = _learn(seen, exposure, shapes, rng)
+        # Beds can well fill day after day.
+        notes = [x for x in given.notes if kind != "occupancy" or x != NEVER_FALLS]
+        if np.median(level) > 0:
+            notes.append(
+                "Warning: the outcome outnumbers the cases. Is it the right column, and not a "
+                "running total?"
+            )
 
     walk = level[:, None] + drift[:, None] * rng.standard_normal((_DRAWS, horizon)).cumsum(axis=1)
     expected = np.exp(walk) * np.einsum("dtk,dk->dt", windows[:, days:], kernels[chosen])
@@ -129,10 +141,17 @@ def outcome(
     names = pd.Index(list(found)[: 2 + (kind == "occupancy")], name="parameter")
     parameters = summarise(np.transpose([found[name] for name in names]), names)
     draws = noisy_counts(expected, noise[:, None], rng)
-    if caveat := forecast_caveat(fit):
+    if caveat := forecast_caveat(fit, when=f" a day in {horizon} days"):
         caveat = f"This follows the forecast of daily cases. {caveat}"
-    learnt = series is not None
-    return Outcome(future["date"].to_index(), draws, parameters, learnt, fit.converged, caveat)
+    dates, learnt = future["date"].to_index(), series is not None
+    return Outcome(dates, draws, parameters, learnt, fit.converged, caveat, tuple(notes))
+
+
+def _read(series: Any, kind: str, options: dict[str, Any]) -> Cases:
+    """Read a series. Head counts do not add up over days, so they have no reporting pattern."""
+    return read_cases(
+        series, **options | ({"reporting": "as-given"} if kind == "occupancy" else {})
+    )
 
 
 @cache

@@ -30,7 +30,7 @@ def read_facts(source: Any, regions: Mapping[str, Region]) -> tuple[pd.DataFrame
     table = read_table(source)
     header = {fold(name): name for name in table.header}
     given = {
-        fact: table.numbers(header[x])
+        fact: table.numbers(header[x], measured=fact == "coverage")
         for fact, names in FACTS.items()
         for x in names
         if x in header
@@ -96,7 +96,8 @@ def risk_level(
     base = int(bands[len(bands) // 2])
     low, middle, high = np.quantile(use, [0.05, 0.5, 0.95])
     reasons = [
-        f"{LEVELS[base]}: ICU use peaks at {middle:.0f}% (90% interval {low:.0f}% to {high:.0f}%)."
+        f"ICU use peaks at {middle:.0f}% (90% interval {low:.0f}% to {high:.0f}%), which alone "
+        f"gives {LEVELS[base]}."
     ]
     if not summary["icu"]["learnt"]:
         reasons.append("ICU use comes from assumed values, not from an ICU series.")
@@ -125,12 +126,13 @@ def risk_level(
     final = np.where(bands == top, top, np.clip(bands + each_move, 0, top))
     if base == top and move < 0:
         reasons.append("Level E is never adjusted down.")
+    level = LEVELS[final[len(final) // 2]]
     return found | {
-        "level": LEVELS[final[len(final) // 2]],
+        "level": level,
         "icu_level": LEVELS[base],
         "icu_percent": middle,
         **{f"p_{name}": float(np.mean(final == place)) for place, name in enumerate(LEVELS)},
-        "level_reason": " ".join(reasons),
+        "level_reason": " ".join([f"Level {level}.", *reasons]),
     }
 
 

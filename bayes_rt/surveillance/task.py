@@ -83,6 +83,8 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
         if name in task.outcomes:
             try:
                 found = outcome(fit, task.outcomes[name], kind=kind)
+                for note in found.notes:
+                    notes.append(f"{name}: {note.replace('--cumulative', '--cumulative-outcomes')}")
             except NotEstimableError as error:
                 notes.append(f"{name}: {error}")
         if name == "icu" and found is None:

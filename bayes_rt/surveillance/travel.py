@@ -46,7 +46,8 @@ def travel(
     table, limits = read_table(regions), read_rules(rules).travel
     columns = {name: table.cells(name) for name in ("status", "level")}
     places = pd.DataFrame(
-        columns | {name: table.numbers(name) for name in _NUMBERS}, table.cells("region")
+        columns | {name: table.numbers(name, measured=True) for name in _NUMBERS},
+        table.cells("region"),
     )
     stops = [places.loc[_find(name, list(places.index))] for name in route]
     legs = [(a.name, b.name, *_leg(a, b, limits)) for a, b in pairwise(stops)]

@@ -54,8 +54,8 @@ def add_renewal_model(family: type[RtPrior], parts: dict[str, Any]) -> None:
     # Noisier counts say less, so the whitening leans on them less.
     strength = parts["guide_variance"] / (parts["poisson_variance"] + spread)
     shift = (parts["covariates"] * parts["effect"]).sum(axis=1) if "effect" in parts else 0.0
-    infections, rt, susceptible = add_course(family, parts, strength, shift)
-    pm.Deterministic("rt", rt, dims="date")
+    infections, rt, susceptible = add_course(family, parts, strength, shift + parts["log_ongoing"])
+    pm.Deterministic("rt", rt * pt.exp(-parts["log_ongoing"]), dims="date")
     pm.Deterministic("infections", infections[parts["history"] :], dims="date")
     pm.Deterministic("susceptible", susceptible, dims="date")
     pm.Deterministic("seeded", infections[: parts["history"]], dims="seed_day")
