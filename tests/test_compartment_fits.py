@@ -100,7 +100,8 @@ def test_the_boarding_school_posterior_is_that_of_quadrature(cli, school_file, t
     )
     table = pd.read_csv(tmp_path / "parameters.csv", index_col="parameter")
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert (status, out[:10]) == (0, "R_0 is 3.2")
+    # The counts lie above SIR's curve for six days, and then fall ever further below it.
+    assert status == 0 and out.startswith("POOR FIT") and "\nR_0 is 3.2" in out
     error = summary["diagnostics"]["min_ess"] ** -0.5
     for name, (mean, sd) in SCHOOL.items():
         assert table["mean"][name] == pytest.approx(mean, abs=3.5 * sd * error + 5e-4)

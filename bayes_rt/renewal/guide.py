@@ -56,6 +56,7 @@ def rough_course(setup: Setup) -> Course:
     smooth = np.convolve(np.pad(filled, 9, "reflect"), bell / bell.sum(), "valid")
     lag = np.average(np.arange(len(setup.delay))[::-1], weights=setup.delay)
     infections = np.interp(np.arange(-setup.history, len(days)) + lag, days, smooth + 0.1)
+    infections[setup.history :] *= np.exp(setup.log_ongoing(len(days)))
     return Course(infections, np.ones(7), 0.3 if setup.overdispersed else 0.0)
 
 
