@@ -7,6 +7,8 @@ from bayes_rt.renewal.simple_forecasts import forecasts_apart
 from bayes_rt.summaries import interval_name, percent, summarise
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bayes_rt.renewal.fit import Fit
 
 # No test can tell a real turn from counts that are still coming in.
@@ -62,12 +64,15 @@ def _last_known(fit: "Fit", level: float | None, interval: str) -> str:
     table = fit.summary(level or 0.9, interval).dropna(subset="median")
     table = table[~table["flag"].str.contains("few_cases|after_gap")]
     if len(table):
-        then = table.iloc[-1]
-        text += (
-            f" On {_day(label(table.index[-1]))}, the last day with enough cases, R_t was "
-            f"{then['median']:.2f} ({then['lower']:.2f} to {then['upper']:.2f})."
-        )
+        text += _earlier_rt(table.iloc[-1], "with enough cases")
     return text
+
+
+def _earlier_rt(row: "pd.Series", which: str) -> str:
+    return (
+        f" On {_day(label(row.name))}, the last day {which}, R_t was "
+        f"{row['median']:.2f} ({row['lower']:.2f} to {row['upper']:.2f})."
+    )
 
 
 def _cautions(fit: "Fit", flag: str, level: float | None, interval: str) -> list[str]:
@@ -85,10 +90,7 @@ def _cautions(fit: "Fit", flag: str, level: float | None, interval: str) -> list
         if len(settled):
             draws = fit._tree["posterior"]["rt"].sel(date=settled[-1])
             then = summarise(draws, settled[-1:], level or 0.9, interval).iloc[0]
-            cautions[-1] += (
-                f" On {_day(label(settled[-1]))}, the last day for which nearly all are, R_t was "
-                f"{then['median']:.2f} ({then['lower']:.2f} to {then['upper']:.2f})."
-            )
+            cautions[-1] += _earlier_rt(then, "for which nearly all are")
     return cautions
 
 

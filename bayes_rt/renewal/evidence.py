@@ -98,7 +98,7 @@ def flags_and_notes(setup: Setup, cases: Cases) -> tuple[NDArray, list[str]]:
             f"The first cases, on {label(cases.dates[0])}, are taken as the seed: what caused "
             "them is not in the data."
         )
-    if re.search(_DEATHS, fold(cases.name)) and np.arange(len(delay)) @ delay < _SOON:
+    if re.search(_DEATHS, fold(cases.name)) and moments(delay)[0] < _SOON:
         notes.append(
             "Warning: the counts seem to be deaths, which the results call cases. Give --delay "
             "from infection to death, or R_t is dated weeks too late."
