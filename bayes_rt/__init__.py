@@ -15,16 +15,19 @@ if TYPE_CHECKING:
     from bayes_rt.classical.cori import cori as cori
     from bayes_rt.classical.generations import generations as generations
     from bayes_rt.classical.ratio import ratio as ratio
-    from bayes_rt.compartments.analysis import analyse as analyse
+    from bayes_rt.compartments.dynamics.analysis import analyse as analyse
+    from bayes_rt.compartments.dynamics.simulate import simulate as simulate
     from bayes_rt.compartments.fitting import fit as fit
-    from bayes_rt.compartments.simulate import simulate as simulate
+    from bayes_rt.core.errors import ConvergenceWarning as ConvergenceWarning
+    from bayes_rt.core.errors import InputError as InputError
+    from bayes_rt.core.errors import NotEstimableError as NotEstimableError
+    from bayes_rt.core.model_files import models as models
+    from bayes_rt.core.priors import Prior as Prior
     from bayes_rt.data.cases import Cases as Cases
     from bayes_rt.data.jhu import load_jhu as load_jhu
     from bayes_rt.data.reader import read_cases as read_cases
     from bayes_rt.data.reader import read_regions as read_regions
-    from bayes_rt.errors import ConvergenceWarning as ConvergenceWarning
-    from bayes_rt.errors import InputError as InputError
-    from bayes_rt.errors import NotEstimableError as NotEstimableError
+    from bayes_rt.engine.sample.any_target import metropolis as metropolis
     from bayes_rt.intervals.distributions import Discrete as Discrete
     from bayes_rt.intervals.distributions import Gamma as Gamma
     from bayes_rt.intervals.distributions import LogNormal as LogNormal
@@ -34,20 +37,17 @@ if TYPE_CHECKING:
     from bayes_rt.intervals.renewal_equation import effective_r as effective_r
     from bayes_rt.intervals.renewal_equation import growth_from_r as growth_from_r
     from bayes_rt.intervals.renewal_equation import r_from_growth as r_from_growth
-    from bayes_rt.loading import load as load
-    from bayes_rt.model_files import models as models
     from bayes_rt.outbreak.cluster import cluster as cluster
     from bayes_rt.outbreak.trace import trace as trace
-    from bayes_rt.priors import Prior as Prior
     from bayes_rt.renewal.demo import demo as demo
     from bayes_rt.renewal.demo import demo_outbreak as demo_outbreak
     from bayes_rt.renewal.estimate import estimate as estimate
     from bayes_rt.renewal.estimate import pymc_model as pymc_model
-    from bayes_rt.renewal.fit import Fit as Fit
     from bayes_rt.renewal.prior_predictive import plot_prior as plot_prior
+    from bayes_rt.renewal.result.fit import Fit as Fit
     from bayes_rt.renewal.spec import RenewalModel as RenewalModel
     from bayes_rt.renewal.spec import renewal_model as renewal_model
-    from bayes_rt.sampling.any_target import metropolis as metropolis
+    from bayes_rt.saved.loading import load as load
     from bayes_rt.surveillance.backtest import backtest as backtest
     from bayes_rt.surveillance.monitor import monitor as monitor
     from bayes_rt.surveillance.outcomes import outcome as outcome
@@ -62,16 +62,16 @@ _HOMES = {
     "cori": "classical.cori",
     "generations": "classical.generations",
     "ratio": "classical.ratio",
-    "analyse": "compartments.analysis",
+    "analyse": "compartments.dynamics.analysis",
     "fit": "compartments.fitting",
-    "simulate": "compartments.simulate",
+    "simulate": "compartments.dynamics.simulate",
     "Cases": "data.cases",
     "load_jhu": "data.jhu",
     "read_cases": "data.reader",
     "read_regions": "data.reader",
-    "ConvergenceWarning": "errors",
-    "InputError": "errors",
-    "NotEstimableError": "errors",
+    "ConvergenceWarning": "core.errors",
+    "InputError": "core.errors",
+    "NotEstimableError": "core.errors",
     "Discrete": "intervals.distributions",
     "Gamma": "intervals.distributions",
     "LogNormal": "intervals.distributions",
@@ -81,20 +81,20 @@ _HOMES = {
     "effective_r": "intervals.renewal_equation",
     "growth_from_r": "intervals.renewal_equation",
     "r_from_growth": "intervals.renewal_equation",
-    "load": "loading",
-    "models": "model_files",
+    "load": "saved.loading",
+    "models": "core.model_files",
     "cluster": "outbreak.cluster",
     "trace": "outbreak.trace",
-    "Prior": "priors",
+    "Prior": "core.priors",
     "demo": "renewal.demo",
     "demo_outbreak": "renewal.demo",
     "estimate": "renewal.estimate",
     "pymc_model": "renewal.estimate",
-    "Fit": "renewal.fit",
+    "Fit": "renewal.result.fit",
     "plot_prior": "renewal.prior_predictive",
     "RenewalModel": "renewal.spec",
     "renewal_model": "renewal.spec",
-    "metropolis": "sampling.any_target",
+    "metropolis": "engine.sample.any_target",
     "backtest": "surveillance.backtest",
     "monitor": "surveillance.monitor",
     "outcome": "surveillance.outcomes",

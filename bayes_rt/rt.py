@@ -1,8 +1,8 @@
 """The priors on the course of R_t, and the parts from which to make another."""
 
-from bayes_rt.priors import FractionPrior, PositivePrior, RealPrior
-from bayes_rt.renewal.rt_base import RtPrior, Steps
-from bayes_rt.renewal.rt_priors import (
+from bayes_rt.core.priors import FractionPrior, PositivePrior, RealPrior
+from bayes_rt.transmission.base import RtPrior, Steps
+from bayes_rt.transmission.families import (
     Adaptive,
     Autoregressive,
     Constant,

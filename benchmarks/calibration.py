@@ -14,9 +14,9 @@ from common import RESULTS, quick_draws, show
 from scipy import stats
 
 import bayes_rt as br
-from bayes_rt.renewal.draws import prior_groups
 from bayes_rt.renewal.estimate import prepare
-from bayes_rt.report import style
+from bayes_rt.renewal.groups import prior_groups
+from bayes_rt.results import style
 
 DAYS, RANKS, BINS = 50, 100, 10
 

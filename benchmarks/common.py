@@ -11,11 +11,11 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import bayes_rt as br
-from bayes_rt.renewal.draws import posterior_groups
-from bayes_rt.renewal.whitening import whiten
-from bayes_rt.sampling.cache import compiled
-from bayes_rt.sampling.driver import run
-from bayes_rt.sampling.settings import Sampling
+from bayes_rt.engine.compile.cache import compiled
+from bayes_rt.engine.sample.driver import run
+from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.renewal.groups import posterior_groups
+from bayes_rt.renewal.model.whitening import whiten
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED, RESULTS = ROOT.parent / "shared", ROOT / "benchmarks" / "results"

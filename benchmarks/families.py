@@ -25,8 +25,8 @@ from common import (
 )
 
 import bayes_rt as br
+from bayes_rt.core.summaries import summarise
 from bayes_rt.renewal.estimate import prepare
-from bayes_rt.summaries import summarise
 
 FAMILIES = (
     "adaptive",

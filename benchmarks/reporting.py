@@ -5,7 +5,7 @@ import pandas as pd
 from common import SHARED, intervals, scenarios, scorer, show
 
 import bayes_rt as br
-from bayes_rt.summaries import summarise
+from bayes_rt.core.summaries import summarise
 
 ENDS = 10
 

@@ -5,8 +5,8 @@ import outbreaks
 from common import quick_draws
 
 import bayes_rt as br
-from bayes_rt.renewal.changes import percent_changes
 from bayes_rt.renewal.estimate import prepare
+from bayes_rt.renewal.result.changes import percent_changes
 
 OUTBREAKS = 400
 covered = []

@@ -13,11 +13,11 @@ from scipy import integrate, special, stats
 import bayes_rt as br
 from bayes_rt import Prior, sir
 from bayes_rt.compartments import fitting
-from bayes_rt.compartments.guide import no_guide
-from bayes_rt.compartments.search import find_mode
-from bayes_rt.compartments.setup import set_up
-from bayes_rt.compartments.weighting import weighted_mean
-from bayes_rt.sampling.cache import compiled
+from bayes_rt.compartments.model.guide import no_guide
+from bayes_rt.compartments.model.layout import set_up
+from bayes_rt.compartments.model.search import find_mode
+from bayes_rt.compartments.model.weighting import weighted_mean
+from bayes_rt.engine.compile.cache import compiled
 
 QUICK = {"cores": 1, "seed": 1, "weighted_draws": 0}
 SAVED = Path(__file__).parent / "fixtures" / "compartmental_fit.nc"
@@ -123,7 +123,7 @@ def test_a_fit_that_fails_says_so_first_everywhere(cli, school_file, tmp_path):
 
 
 def test_a_step_that_is_too_long_is_shortened(school_file, monkeypatch):
-    monkeypatch.setattr("bayes_rt.compartments.search._substeps", lambda _: 1)
+    monkeypatch.setattr("bayes_rt.compartments.model.search._substeps", lambda _: 1)
     fit = br.fit("boarding-school", school_file, count="in_bed", **QUICK)
     assert fit.about["substeps"] > 1
     assert fit.about["step_error"] < fitting.STEP_TOLERANCE
@@ -132,8 +132,10 @@ def test_a_step_that_is_too_long_is_shortened(school_file, monkeypatch):
 
 def test_cached_code_gives_the_same_density_in_a_new_process():
     code = """import bayes_rt as br
-from bayes_rt.compartments import guide, setup, spec
-from bayes_rt.sampling.cache import compiled
+from bayes_rt.compartments.model import guide
+from bayes_rt.compartments.model import layout as setup
+from bayes_rt.compartments import spec
+from bayes_rt.engine.compile.cache import compiled
 model = spec.compartmental_model("boarding-school")
 laid = setup.set_up({"cases": br.read_cases([3, 9, 30, 80])}, model)
 height = compiled(laid.problem(guide.no_guide(laid), 4))([0.5, -0.7, -2])

@@ -10,7 +10,7 @@ from simulation import MODEL, dumped, outbreak
 
 import bayes_rt as br
 from bayes_rt.renewal.estimate import prepare
-from bayes_rt.renewal.evidence import flags_and_notes
+from bayes_rt.renewal.result.flags import flags_and_notes
 
 WAVE = 1 + 0.25 * np.sin(np.arange(84) / 10)
 COUNTS = outbreak(WAVE)

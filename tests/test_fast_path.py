@@ -13,11 +13,10 @@ from scipy import optimize, stats
 from textbook import textbook_model
 
 import bayes_rt as br
-from bayes_rt import machine_code
+from bayes_rt.engine.compile import cache, machine_code
+from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.renewal.estimate import prepare
-from bayes_rt.renewal.whitening import whiten
-from bayes_rt.sampling import cache
-from bayes_rt.sampling.cache import compiled
+from bayes_rt.renewal.model.whitening import whiten
 
 GENERATION, DELAY = np.array([0, 0.2, 0.4, 0.3, 0.1]), np.array([0.1, 0.4, 0.3, 0.2])
 COUNTS = np.array(
@@ -132,7 +131,7 @@ def own_cache(tmp_path, monkeypatch):
     compilations = []
     monkeypatch.setenv("BAYES_RT_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr(
-        "bayes_rt.sampling.compiler.compile_model",
+        "bayes_rt.engine.compile.compiler.compile_model",
         lambda model: compilations.append(1) or density.program,
     )
 

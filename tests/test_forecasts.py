@@ -9,7 +9,7 @@ from simulation import MODEL, outbreak
 
 import bayes_rt as br
 from bayes_rt.renewal.estimate import prepare
-from bayes_rt.renewal.tempering import is_tempered, recent_surprise, tempered_course
+from bayes_rt.renewal.forecast.tempering import is_tempered, recent_surprise, tempered_course
 
 CASES = br.read_cases(outbreak(np.full(40, 1.0)))
 SETUP = prepare(CASES, MODEL, 14)

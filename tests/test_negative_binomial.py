@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from bayes_rt.sampling.negative_binomial import log_density
+from bayes_rt.engine.compile.negative_binomial import log_density
 
 
 def kernel(mean, spread, counts):

@@ -7,10 +7,10 @@ import xarray as xr
 from scipy import stats
 
 import bayes_rt as br
+from bayes_rt.engine.sample.diagnostics import Diagnostics
+from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.outbreak.reproduction import as_reproduction
-from bayes_rt.sampling.diagnostics import Diagnostics
-from bayes_rt.sampling.settings import Sampling
-from bayes_rt.stored import StoredFit, cases_dataset, make_tree
+from bayes_rt.results.stored import StoredFit, cases_dataset, make_tree
 
 LEVELS = np.array([0.05, 0.5, 0.95])
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import bayes_rt as br
-from bayes_rt.files import cache_folder
+from bayes_rt.core.files import cache_folder
 from bayes_rt.outbreak import compiled
 from bayes_rt.outbreak.control import chance_of
 from bayes_rt.outbreak.durations import as_duration

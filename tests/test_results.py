@@ -12,7 +12,7 @@ import xarray as xr
 from scipy import stats
 
 import bayes_rt as br
-from bayes_rt.summaries import summarise, trend_label
+from bayes_rt.core.summaries import summarise, trend_label
 
 COLUMNS = ["date", "mean", "sd", "q025", "q05", "q25", "median", "q75", "q95", "q975"]
 FILES = {

@@ -15,8 +15,8 @@ from scipy import signal, stats
 
 import bayes_rt as br
 from bayes_rt.checks import validate as validation
-from bayes_rt.sampling import driver
-from bayes_rt.sampling.mixing import mixing
+from bayes_rt.engine.sample import driver
+from bayes_rt.engine.sample.mixing import mixing
 
 COUNTS = [4, 2, 5, 3, 6, 4, 7, 3, 5, 4, 2, 3, 1, 2, 2, 0, 1, 1, 0, 1, 0, 0]
 GENERATION = [0, 0.2, 0.5, 0.3]
@@ -140,7 +140,7 @@ def test_rhat_and_ess_are_those_of_arviz(chains, draws, memory, digits, seed):
 
 def test_nutpie_can_still_use_arviz_after_a_quick_import():
     script = (
-        "import sys; from bayes_rt.sampling.nuts import load_nutpie\n"
+        "import sys; from bayes_rt.engine.sample.nuts import load_nutpie\n"
         "load_nutpie(); assert 'arviz' not in sys.modules\n"
         "found = sys.modules['nutpie.sample'].arviz.from_dict\n"
         "import arviz; assert found is arviz.from_dict"

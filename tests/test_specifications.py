@@ -7,9 +7,9 @@ import pytest
 from scipy import integrate, stats
 
 import bayes_rt as br
-from bayes_rt.model_files import presets, read_model_file
-from bayes_rt.renewal.rt_base import daily_steps
-from bayes_rt.sampling.problem import Problem
+from bayes_rt.core.model_files import presets, read_model_file
+from bayes_rt.engine.compile.problem import Problem
+from bayes_rt.transmission.base import daily_steps
 
 PATHOGENS = {
     "covid19": (4.7, 5.52),

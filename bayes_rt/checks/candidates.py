@@ -6,12 +6,12 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bayes_rt.compartments.definition import KINDS
+from bayes_rt.compartments.dynamics.definition import KINDS
 from bayes_rt.compartments.spec import compartmental_model
-from bayes_rt.errors import InputError
-from bayes_rt.model_files import model_fields, presets
-from bayes_rt.renewal.rt_base import FAMILIES, RtPrior
+from bayes_rt.core.errors import InputError
+from bayes_rt.core.model_files import model_fields, presets
 from bayes_rt.renewal.spec import RenewalModel, renewal_model
+from bayes_rt.transmission.base import FAMILIES, RtPrior
 
 STANDARD = ("adaptive", "random-walk", "gaussian-process", "heavy-tailed")
 

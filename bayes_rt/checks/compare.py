@@ -10,13 +10,13 @@ from bayes_rt.checks.candidates import candidates
 from bayes_rt.checks.comparison import Comparison
 from bayes_rt.checks.predictive import leave_future_out, leave_one_out, sensitivity
 from bayes_rt.compartments.fitting import fit as fit_compartments
+from bayes_rt.core.errors import ConvergenceWarning, InputError, require_between
 from bayes_rt.data.cases import Cases, label
 from bayes_rt.data.reader import read_cases
-from bayes_rt.errors import ConvergenceWarning, InputError, require_between
+from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.renewal.estimate import estimate, prepare
-from bayes_rt.renewal.rt_priors import Constant, Piecewise
 from bayes_rt.renewal.spec import RenewalModel
-from bayes_rt.sampling.settings import Sampling
+from bayes_rt.transmission.families import Constant, Piecewise
 
 _log = logging.getLogger("bayes_rt")
 

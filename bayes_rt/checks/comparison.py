@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayes_rt.core.errors import InputError, listing
+from bayes_rt.core.summaries import interval_name, percent, summarise_r, trend_label
 from bayes_rt.data.cases import label, spans
-from bayes_rt.errors import InputError, listing
-from bayes_rt.summaries import interval_name, percent, summarise_r, trend_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -167,7 +167,7 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """Return each converged model's R_t and probability of growth, overlaid."""
-        from bayes_rt.report.check_plots import plot_comparison
+        from bayes_rt.checks.plots import plot_comparison
 
         names = list(self.scores.index) or list(self.fits)
         tables = {name: self.fits[name].summary() for name in names}
@@ -182,6 +182,6 @@ class Comparison:
         command: str = "",
     ) -> None:
         """Write the tables, the figure and the report. The arguments are those of `Fit.write`."""
-        from bayes_rt.report.comparison_files import write_comparison
+        from bayes_rt.checks.comparison_files import write_comparison
 
         write_comparison(self, out, level, interval, command)

@@ -9,9 +9,9 @@ from bayes_rt.classical.case_r import case_r
 from bayes_rt.classical.cori import cori
 from bayes_rt.classical.daily import intervals_of
 from bayes_rt.classical.ratio import ratio
-from bayes_rt.errors import require_choice
+from bayes_rt.core.errors import require_choice
 from bayes_rt.intervals.distributions import moments
-from bayes_rt.renewal.fit import Fit
+from bayes_rt.renewal.result.fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,7 +32,7 @@ def overlay(fit: Fit, estimators: Sequence[str] = ESTIMATORS, window: int = 7) -
     window : int, default 7
         The window of Cori's method and of the ratio.
     """
-    from bayes_rt.report.classical_plots import plot_estimators
+    from bayes_rt.classical.plots import plot_estimators
 
     return plot_estimators(fit.summary(), aligned(fit, estimators, window), fit.converged)
 

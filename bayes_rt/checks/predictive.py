@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 from scipy import special, stats
 
+from bayes_rt.core.errors import InputError
 from bayes_rt.data.cases import Cases
-from bayes_rt.errors import InputError
 
 WEEK = 7
 _LEAST_DAYS = 21

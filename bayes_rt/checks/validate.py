@@ -11,18 +11,18 @@ from numpy.typing import NDArray
 from scipy import special
 
 from bayes_rt.classical.daily import Daily, intervals_of, window_sums
+from bayes_rt.core.errors import ConvergenceWarning
+from bayes_rt.core.files import atomic_folder, csv_text, json_text, write_text
+from bayes_rt.core.priors import Prior
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.reader import read_cases
-from bayes_rt.errors import ConvergenceWarning
-from bayes_rt.files import atomic_folder, csv_text, json_text, write_text
+from bayes_rt.engine.sample.diagnostics import Diagnostics
+from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.intervals.renewal_equation import infectiousness
-from bayes_rt.priors import Prior
 from bayes_rt.renewal import demo
 from bayes_rt.renewal.estimate import estimate, prepare
-from bayes_rt.renewal.rt_priors import Windows
 from bayes_rt.renewal.spec import RenewalModel
-from bayes_rt.sampling.diagnostics import Diagnostics
-from bayes_rt.sampling.settings import Sampling
+from bayes_rt.transmission.families import Windows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,13 +73,13 @@ class Validation:
 
     def plot(self) -> "Figure":
         """Return the samplers' intervals over the exact ones, and their differences."""
-        from bayes_rt.report.check_plots import plot_validation
+        from bayes_rt.checks.plots import plot_validation
 
         return plot_validation(self.table, self.limit, self.passed)
 
     def write(self, out: str | os.PathLike[str]) -> None:
         """Write validation.json, validation.csv and validation.png to a folder."""
-        from bayes_rt.report.style import png
+        from bayes_rt.results.style import png
 
         summary = {
             "passed": self.passed,

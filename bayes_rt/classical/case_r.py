@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from bayes_rt.classical.daily import Daily, dating_note, intervals_of, region_index, with_notes
+from bayes_rt.core.errors import require_between
+from bayes_rt.core.summaries import FEW_CASES, LEAST_CASES, flagged, join_flags, summarise_r
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.reader import read_regions
-from bayes_rt.errors import require_between
 from bayes_rt.intervals.distributions import Interval
 from bayes_rt.intervals.parse import as_generation
 from bayes_rt.intervals.renewal_equation import after_gap, infectiousness
-from bayes_rt.summaries import FEW_CASES, LEAST_CASES, flagged, join_flags, summarise_r
 
 _DRAWS, _INTERVAL_DRAWS, _COMPLETE = 2000, 20, 0.99
 

@@ -16,14 +16,14 @@ from bayes_rt.classical.daily import (
     window_sums,
     with_notes,
 )
+from bayes_rt.core.errors import InputError, require_between
+from bayes_rt.core.summaries import FEW_CASES, LEAST_CASES, flagged, join_flags, quantile_table
 from bayes_rt.data.cases import Cases, label
-from bayes_rt.data.dates import one_date
+from bayes_rt.data.clean.series import as_date
+from bayes_rt.data.read.dates import one_date
 from bayes_rt.data.reader import read_regions
-from bayes_rt.data.series import as_date
-from bayes_rt.errors import InputError, require_between
 from bayes_rt.intervals.distributions import moments
 from bayes_rt.intervals.renewal_equation import after_gap, infectiousness
-from bayes_rt.summaries import FEW_CASES, LEAST_CASES, flagged, join_flags, quantile_table
 
 INTERVAL_DRAWS = 50
 _LONGEST_WINDOW = 42

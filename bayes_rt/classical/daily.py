@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayes_rt.core.errors import InputError
+from bayes_rt.core.model_files import NO_GENERATION, model_fields
 from bayes_rt.data.cases import Cases, region_notes
-from bayes_rt.errors import InputError
 from bayes_rt.intervals.distributions import Interval, convolve, moments
 from bayes_rt.intervals.parse import as_generation, as_intervals
 from bayes_rt.intervals.renewal_equation import days_without_a_past
-from bayes_rt.model_files import NO_GENERATION, model_fields
 
 LAG_NOTE = "No delay is modelled, so this lags transmission by the time from infection to report."
 

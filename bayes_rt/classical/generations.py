@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import linalg
 
 from bayes_rt.classical.daily import Daily, intervals_of
+from bayes_rt.core.errors import InputError
 from bayes_rt.data.reader import read_cases
-from bayes_rt.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +36,7 @@ class Generations:
 
     def plot(self) -> "Figure":
         """Return the epidemic curve by generation, and who infected whom."""
-        from bayes_rt.report.classical_plots import plot_generations
+        from bayes_rt.classical.plots import plot_generations
 
         return plot_generations(self.counts, self.infected_by)
 

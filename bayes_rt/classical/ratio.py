@@ -14,10 +14,10 @@ from bayes_rt.classical.daily import (
     window_sums,
     with_notes,
 )
+from bayes_rt.core.errors import require_between, require_choice
+from bayes_rt.core.summaries import FEW_CASES, LEAST_CASES, join_flags
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.reader import read_regions
-from bayes_rt.errors import require_between, require_choice
-from bayes_rt.summaries import FEW_CASES, LEAST_CASES, join_flags
 
 # Waves shorter than this many days are damped by half or more.
 _SMOOTHING_DAYS = 21

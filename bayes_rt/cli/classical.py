@@ -16,8 +16,8 @@ from bayes_rt.cli.shared import (
     keywords,
     print_table,
 )
-from bayes_rt.errors import InputError
-from bayes_rt.files import json_text
+from bayes_rt.core.errors import InputError
+from bayes_rt.core.files import json_text
 
 
 def cori(

@@ -10,8 +10,8 @@ from cyclopts import Parameter
 import bayes_rt as br
 from bayes_rt.cli import shared
 from bayes_rt.cli.shared import keywords
-from bayes_rt.errors import InputError
-from bayes_rt.files import json_text
+from bayes_rt.core.errors import InputError
+from bayes_rt.core.files import json_text
 
 Kind = Annotated[
     str, Parameter(help="sir, sird, seir, sis, sirs or sis-saturating; or a preset or TOML file.")
@@ -151,7 +151,7 @@ def simulate(
         steps = before if isinstance(before, dict) else {0: before}
         given["rates"][name] = steps | {_number(day): _number(value)}
     if errors:
-        from bayes_rt.compartments.simulate import solver_errors
+        from bayes_rt.compartments.dynamics.simulate import solver_errors
 
         halved = [(step or 1) / 2**times for times in range(4)]
         table = solver_errors(kind, halved, days=days, **given)
@@ -217,10 +217,11 @@ def fit(
     weighted_draws
         Prior draws to weight, as a check on the mean of R_0.
     """
-    from bayes_rt.compartments import result, wording
+    from bayes_rt.compartments.result import wording
+    from bayes_rt.compartments.result.fit import require_beta_factor
 
     shown = keywords(shared.checked(out, credible), beta_factor=beta_factor)
-    result.require_beta_factor(beta_factor)
+    require_beta_factor(beta_factor)
     given = keywords(assumed or Assumed(), reading, sampling)
     for option, name in (("prior", "priors"), ("initial", "initial")):
         texts = _pairs(given.pop(option), f"--{option} NAME=3..7")

@@ -13,7 +13,7 @@ from cyclopts import App, CycloptsError, Group, Parameter
 
 from bayes_rt import __version__
 from bayes_rt.cli import checks, classical, compartments, inputs, outbreak, renewal, surveillance
-from bayes_rt.errors import ConvergenceWarning, InputError
+from bayes_rt.core.errors import ConvergenceWarning, InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _COMMANDS: dict[str, tuple[Callable[..., Any], ...]] = {

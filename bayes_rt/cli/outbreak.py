@@ -9,7 +9,7 @@ from cyclopts import Parameter
 import bayes_rt as br
 from bayes_rt.cli import shared
 from bayes_rt.cli.shared import Seed, keywords
-from bayes_rt.files import json_text, require_writable_folder
+from bayes_rt.core.files import json_text, require_writable_folder
 
 _R0 = Parameter(
     name="--r0",

@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
+from bayes_rt.core.files import csv_text, require_writable_folder, write_text
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.files import csv_text, require_writable_folder, write_text
 
 FAILED_CHECKS = 3
 
@@ -136,7 +136,7 @@ def keywords(*groups: Any, **more: Any) -> dict[str, Any]:
 
 def checked(out: Path, credible: Credible | None = None) -> Credible:
     """Refuse a bad folder or level before the long work starts."""
-    from bayes_rt.summaries import check_interval
+    from bayes_rt.core.summaries import check_interval
 
     credible = credible or Credible()
     require_writable_folder(out)
@@ -184,8 +184,8 @@ def finish(answer: str, notes: Iterable[str], out: Path, passed: bool) -> int:
 
 def save_figure(figure: Any, path: Path) -> None:
     """Write a figure as a PNG, or in the format that its suffix names."""
-    from bayes_rt.errors import require_choice
-    from bayes_rt.files import atomic
+    from bayes_rt.core.errors import require_choice
+    from bayes_rt.core.files import atomic
 
     require_choice("figure format", path.suffix.lower(), (".png", ".pdf", ".svg"))
     with atomic(path) as temporary:

@@ -12,24 +12,24 @@ import xarray as xr
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from bayes_rt.compartments.definition import definition_of
-from bayes_rt.compartments.draws import observed_group, posterior_groups, prior_groups
-from bayes_rt.compartments.evidence import misfits, weighting_disagrees
-from bayes_rt.compartments.guide import no_guide
-from bayes_rt.compartments.result import CompartmentalFit
-from bayes_rt.compartments.search import MOST_SUBSTEPS, Mode, find_mode
-from bayes_rt.compartments.setup import Setup, set_up
+from bayes_rt.compartments.dynamics.definition import definition_of
+from bayes_rt.compartments.model.groups import observed_group, posterior_groups, prior_groups
+from bayes_rt.compartments.model.guide import no_guide
+from bayes_rt.compartments.model.layout import Setup, set_up
+from bayes_rt.compartments.model.search import MOST_SUBSTEPS, Mode, find_mode
+from bayes_rt.compartments.model.weighting import weighted_r0
+from bayes_rt.compartments.result.doubts import misfits, weighting_disagrees
+from bayes_rt.compartments.result.fit import CompartmentalFit
 from bayes_rt.compartments.spec import CompartmentalModel, compartmental_model
-from bayes_rt.compartments.weighting import weighted_r0
+from bayes_rt.core.errors import InputError, NotEstimableError, require_between
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.reader import read_cases
-from bayes_rt.errors import InputError, NotEstimableError, require_between
+from bayes_rt.engine.compile.cache import compiled
+from bayes_rt.engine.sample.diagnostics import Diagnostics, diagnose
+from bayes_rt.engine.sample.driver import run, with_retry
+from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.renewal.estimate import MOST_HORIZON
-from bayes_rt.sampling.cache import compiled
-from bayes_rt.sampling.diagnostics import Diagnostics, diagnose
-from bayes_rt.sampling.driver import run, with_retry
-from bayes_rt.sampling.settings import Sampling
-from bayes_rt.stored import cases_dataset, make_tree
+from bayes_rt.results.stored import cases_dataset, make_tree
 
 # The solver may move the curve by this many sds of the counts, summed in squares over them all.
 STEP_TOLERANCE = 0.05

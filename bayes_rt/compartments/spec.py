@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 import pydantic
 import sympy
 
-from bayes_rt.compartments.definition import AnyCompartments, compartmental_fields
-from bayes_rt.errors import InputError, require_between, require_choice
-from bayes_rt.priors import FractionPrior, PositivePrior, Prior
-from bayes_rt.renewal.rt_priors import AnyRtPrior
-from bayes_rt.values import Value
+from bayes_rt.compartments.dynamics.definition import AnyCompartments, compartmental_fields
+from bayes_rt.core.errors import InputError, require_between, require_choice
+from bayes_rt.core.priors import FractionPrior, PositivePrior, Prior
+from bayes_rt.core.values import Value
+from bayes_rt.transmission.families import AnyRtPrior
 
 PERIODS = {"gamma": "infectious_period", "sigma": "latent_period", "omega": "immune_period"}
 # Each pair says one thing in two ways, and takes one prior.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_rt.errors import InputError, listing
+from bayes_rt.core.errors import InputError, listing
 
 DAILY_FIELDS = ("counts", "days", "imported", "share", "share_error")
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from bayes_rt.core.errors import InputError
+from bayes_rt.core.files import atomic, cache_folder
 from bayes_rt.data.cases import Cases
-from bayes_rt.data.columns import filtered
-from bayes_rt.data.formats import read_table
+from bayes_rt.data.read.columns import filtered
+from bayes_rt.data.read.formats import read_table
+from bayes_rt.data.read.sources import fetch
+from bayes_rt.data.read.tables import fold
 from bayes_rt.data.reader import read_cases
-from bayes_rt.data.sources import fetch
-from bayes_rt.data.tables import fold
-from bayes_rt.errors import InputError
-from bayes_rt.files import atomic, cache_folder
 
 _HOME = "https://raw.githubusercontent.com/CSSEGISandData/COVID-19/master/csse_covid_19_data"
 _LOOKUP = "UID_ISO_FIPS_LookUp_Table.csv"

@@ -1,6 +1,6 @@
 """The most that is read. Each limit is far above real use."""
 
-from bayes_rt.errors import InputError
+from bayes_rt.core.errors import InputError
 
 LIMITS = {
     "bytes": 500_000_000,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
-from bayes_rt.errors import InputError, require_choice
+from bayes_rt.core.errors import InputError, require_choice
 
 _CHOICES = {
     "decimal": (None, ".", ","),

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rt.data import columns
+from bayes_rt.core.errors import InputError, listing
 from bayes_rt.data.cases import label
-from bayes_rt.data.dates import one_date
-from bayes_rt.data.formats import read_table
-from bayes_rt.data.numbers import is_missing
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.data.tables import Table, fold
-from bayes_rt.errors import InputError, listing
+from bayes_rt.data.read import columns
+from bayes_rt.data.read.dates import one_date
+from bayes_rt.data.read.formats import read_table
+from bayes_rt.data.read.numbers import is_missing
+from bayes_rt.data.read.tables import Table, fold
 
 _BOUNDS = ("el", "er", "sl", "sr")
 

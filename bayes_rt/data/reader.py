@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_rt.core.errors import InputError, listing
 from bayes_rt.data.cases import Cases
-from bayes_rt.data.formats import read_table
-from bayes_rt.data.layouts import Records, from_series, from_table
+from bayes_rt.data.clean.series import make_series
+from bayes_rt.data.clean.triangle import as_additions
 from bayes_rt.data.limits import require_within
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.data.series import make_series
-from bayes_rt.data.triangle import as_additions
-from bayes_rt.errors import InputError, listing
+from bayes_rt.data.read.formats import read_table
+from bayes_rt.data.read.layouts import Records, from_series, from_table
 
 SEPARATOR = " / "
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rt.data import columns
-from bayes_rt.data.formats import read_table
+from bayes_rt.core.errors import InputError
+from bayes_rt.data.clean.series import as_date
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.data.series import as_date
-from bayes_rt.errors import InputError
+from bayes_rt.data.read import columns
+from bayes_rt.data.read.formats import read_table
 
 
 def read_dated_columns(source: Any, dated: bool) -> pd.DataFrame:

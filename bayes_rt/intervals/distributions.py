@@ -9,8 +9,8 @@ import pydantic
 from numpy.typing import NDArray
 from scipy import special
 
-from bayes_rt.errors import InputError, require_between
-from bayes_rt.values import Value
+from bayes_rt.core.errors import InputError, require_between
+from bayes_rt.core.values import Value
 
 MAX_LAG = 1000
 EXACT_TAIL = 1e-14

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_rt.core.errors import InputError, require_choice
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.pairs import read_pairs
-from bayes_rt.errors import InputError, require_choice
 from bayes_rt.intervals.distributions import MAX_LAG, Continuous
 from bayes_rt.intervals.parse import FAMILIES
 

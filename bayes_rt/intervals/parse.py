@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 import pydantic
 
-from bayes_rt.errors import InputError, require_choice
+from bayes_rt.core.errors import InputError, require_choice
 from bayes_rt.intervals.distributions import (
     MAX_LAG,
     Discrete,
@@ -71,7 +71,7 @@ def _from_text(text: str) -> Interval:
 
 
 def _from_table(source: Any) -> Interval:
-    from bayes_rt.data.formats import read_table
+    from bayes_rt.data.read.formats import read_table
 
     if isinstance(source, str) and "://" not in source and not os.path.exists(source):  # noqa: PTH110
         raise InputError(f"'{source}' is neither a file nor an interval. Give one {_FORMS}.")

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from bayes_rt.errors import InputError, require_between
+from bayes_rt.core.errors import InputError, require_between
 from bayes_rt.intervals.parse import as_generation
 
 _TAIL = 1e-6

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bayes_rt.errors import InputError
+from bayes_rt.core.errors import InputError
 from bayes_rt.outbreak.cluster_result import Cluster
 from bayes_rt.outbreak.cluster_sizes import ClusterSettings
 from bayes_rt.outbreak.durations import number_or_text

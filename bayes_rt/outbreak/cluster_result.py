@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayes_rt.core.summaries import QUANTILES, percent
 from bayes_rt.outbreak import generations
 from bayes_rt.outbreak.cluster_sizes import (
     LEAST_FOUND,
@@ -20,7 +21,6 @@ from bayes_rt.outbreak.cluster_sizes import (
 from bayes_rt.outbreak.generations import Found, around, total_cases
 from bayes_rt.outbreak.reproduction import Reproduction
 from bayes_rt.outbreak.result import Result
-from bayes_rt.summaries import QUANTILES, percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -126,7 +126,7 @@ class Cluster(Result):
 
     def plot(self) -> "Figure":
         """Return a figure of the growth, the random sizes, and the effect of better detection."""
-        from bayes_rt.report.outbreak_plots import plot_cluster
+        from bayes_rt.outbreak.plots import plot_cluster
 
         s = self._settings
         return plot_cluster(self, self._found.totals[:, around(s.delay, s.interval)[1]])

@@ -7,12 +7,12 @@ import pandas as pd
 import pydantic
 from numpy.typing import NDArray
 
-from bayes_rt.errors import InputError
+from bayes_rt.core.errors import InputError
+from bayes_rt.core.summaries import QUANTILES
 from bayes_rt.outbreak import generations
 from bayes_rt.outbreak.generations import Found, around, total_cases
 from bayes_rt.outbreak.process import Random
 from bayes_rt.outbreak.reproduction import Reproduction
-from bayes_rt.summaries import QUANTILES
 
 _MOST_GENERATIONS, LEAST_FOUND = 60, 40
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numba
 
-from bayes_rt import jit
-from bayes_rt.machine_code import MachineCode, cached
+from bayes_rt.engine.compile import jit
+from bayes_rt.engine.compile.machine_code import MachineCode, cached
 from bayes_rt.outbreak import kernel
 
 _POINTERS = 5

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rt.errors import InputError, require_between
+from bayes_rt.core.errors import InputError, require_between
 
 POINTS = 8192
 # The number of exactly known distributions that stand for an uncertain one.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba import carray
 
-from bayes_rt.jit import helper
+from bayes_rt.engine.compile.jit import helper
 
 _REAL = (
     "traced asymptomatic asymptomatic_factor presymptomatic transmission_scale "

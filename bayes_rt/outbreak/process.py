@@ -11,10 +11,10 @@ import numpy as np
 import pydantic
 from numpy.typing import NDArray
 
-from bayes_rt.errors import InputError
+from bayes_rt.core.errors import InputError
+from bayes_rt.core.values import Value
 from bayes_rt.outbreak.durations import POINTS, VARIANTS, Duration, as_duration
 from bayes_rt.outbreak.reproduction import MOST_R0, Reproduction, as_reproduction
-from bayes_rt.values import Value
 
 _MOST_RUN_WEEKS = 20_000_000
 _RUNS_PER_TASK = 50

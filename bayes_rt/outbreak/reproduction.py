@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rt.errors import InputError, require_between
+from bayes_rt.core.errors import InputError, require_between
 
 MOST_R0 = 100
 _FORMS = (
@@ -54,7 +54,7 @@ class Reproduction:
 def as_reproduction(given: Any, date: Any = None) -> Reproduction:
     """Read the `r0` setting, and the `date` that picks a day of a fit."""
     if isinstance(given, os.PathLike) or (isinstance(given, str) and _names_a_file(given)):
-        from bayes_rt.stored import StoredFit, read_tree
+        from bayes_rt.results.stored import StoredFit, read_tree
 
         given = StoredFit(read_tree(given))
     if hasattr(given, "diagnostics"):
@@ -96,7 +96,7 @@ def _from_value(given: Any) -> Reproduction:
 def _from_prior(given: Any) -> Reproduction:
     from pydantic import TypeAdapter, ValidationError
 
-    from bayes_rt.priors import PositivePrior, Prior
+    from bayes_rt.core.priors import PositivePrior, Prior
 
     try:
         prior = Prior(**given) if isinstance(given, Mapping) else given
@@ -151,7 +151,7 @@ def _day_of(fit: Any, days: Any, date: Any) -> tuple[Any, str]:
     import pandas as pd
 
     from bayes_rt.data.cases import label
-    from bayes_rt.data.dates import one_date
+    from bayes_rt.data.read.dates import one_date
 
     data = fit.idata["constant_data"]
     flags = data["flag"].to_series() if "flag" in data else pd.Series("", days)

@@ -3,7 +3,7 @@
 import os
 from typing import TYPE_CHECKING, Any
 
-from bayes_rt.files import atomic_folder, csv_text, json_text, write_text
+from bayes_rt.core.files import atomic_folder, csv_text, json_text, write_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +47,7 @@ class Result:
         out : str or path
             The folder. Earlier results stay whole unless every new file has been made.
         """
-        from bayes_rt.report.style import png
+        from bayes_rt.results.style import png
 
         with atomic_folder(out) as folder:
             write_text(folder / "summary.json", json_text(self.to_dict()))

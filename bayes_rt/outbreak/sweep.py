@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayes_rt.errors import InputError, require_choice
+from bayes_rt.core.errors import InputError, require_choice
 from bayes_rt.outbreak.durations import number_or_text
 from bayes_rt.outbreak.result import Result
 
@@ -50,7 +50,7 @@ class Sweep(Result):
 
     def plot(self) -> "Figure":
         """Return a figure of the chance of control along one setting, a line for the other."""
-        from bayes_rt.report.outbreak_plots import plot_sweep
+        from bayes_rt.outbreak.plots import plot_sweep
 
         return plot_sweep(self.table(), self.converged)
 

@@ -4,7 +4,7 @@ from itertools import product
 from numbers import Real
 from typing import Any
 
-from bayes_rt.errors import InputError, require_between
+from bayes_rt.core.errors import InputError, require_between
 from bayes_rt.outbreak.control import Needed, chance_of, share_needed
 from bayes_rt.outbreak.process import Process
 from bayes_rt.outbreak.sweep import Sweep, read_sweep

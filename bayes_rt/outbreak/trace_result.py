@@ -74,7 +74,7 @@ class Trace(Result):
         """
         import pandas as pd
 
-        from bayes_rt.summaries import summarise
+        from bayes_rt.core.summaries import summarise
 
         chosen = self._runs["extinct"] >= controlled
         counts, whole = self._weekly[chosen], self._runs["whole_weeks"][chosen]
@@ -97,7 +97,7 @@ class Trace(Result):
 
     def plot(self) -> "Figure":
         """Return a figure of weekly cases, in all runs and in those that died out."""
-        from bayes_rt.report.outbreak_plots import plot_trace
+        from bayes_rt.outbreak.plots import plot_trace
 
         weekly, name = self.weekly(), "All runs"
         if len(weekly) < self._process.settings.weeks:
@@ -163,7 +163,7 @@ class Trace(Result):
         fifth = len(self._runs) // 5
         if not self._process.r0.uncertain or fifth < _LEAST_RUNS:
             return ""
-        from bayes_rt.summaries import percent
+        from bayes_rt.core.summaries import percent
 
         ranked = self._runs["extinct"][np.argsort(self._runs["r0"], kind="stable")]
         return (

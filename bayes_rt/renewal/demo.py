@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_rt.data.cases import Cases, daily_index
 from bayes_rt.intervals.distributions import convolve
 from bayes_rt.intervals.renewal_equation import growth_rates
-from bayes_rt.renewal.setup import TAIL
+from bayes_rt.renewal.model.layout import TAIL
 from bayes_rt.renewal.spec import renewal_model
 
 MODEL = "covid19"

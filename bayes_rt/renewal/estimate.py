@@ -9,29 +9,29 @@ import xarray as xr
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
+from bayes_rt.core.errors import InputError, NotEstimableError, require_between
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.reader import read_cases
-from bayes_rt.errors import InputError, NotEstimableError, require_between
-from bayes_rt.renewal.covariates import aligned
-from bayes_rt.renewal.draws import posterior_groups, prior_groups
-from bayes_rt.renewal.evidence import (
+from bayes_rt.engine.compile.cache import compiled
+from bayes_rt.engine.sample.diagnostics import Diagnostics, diagnose
+from bayes_rt.engine.sample.driver import run, with_retry
+from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.renewal.forecast.tempering import is_tempered
+from bayes_rt.renewal.groups import posterior_groups, prior_groups
+from bayes_rt.renewal.model.guide import no_guide
+from bayes_rt.renewal.model.layout import Setup, set_up
+from bayes_rt.renewal.model.whitening import whiten
+from bayes_rt.renewal.result.fit import Fit
+from bayes_rt.renewal.result.flags import (
     LEAST_REPORTS,
     end_of_outbreak,
     first_modelled_day,
     flags_and_notes,
     without_empty_estimates,
 )
-from bayes_rt.renewal.fit import Fit
-from bayes_rt.renewal.guide import no_guide
-from bayes_rt.renewal.setup import Setup, set_up
 from bayes_rt.renewal.spec import RenewalModel, renewal_model
-from bayes_rt.renewal.tempering import is_tempered
-from bayes_rt.renewal.whitening import whiten
-from bayes_rt.sampling.cache import compiled
-from bayes_rt.sampling.diagnostics import Diagnostics, diagnose
-from bayes_rt.sampling.driver import run, with_retry
-from bayes_rt.sampling.settings import Sampling
-from bayes_rt.stored import cases_dataset, make_tree
+from bayes_rt.results.stored import cases_dataset, make_tree
+from bayes_rt.transmission.covariates import aligned
 
 MOST_HORIZON = 365
 # An uncertain interval is a mixture of this many fits.

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from bayes_rt.core.errors import require_between
 from bayes_rt.data.cases import Cases, daily_index
 from bayes_rt.data.reader import read_cases
-from bayes_rt.errors import require_between
-from bayes_rt.renewal.draws import prior_groups
+from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.renewal.estimate import prepare
-from bayes_rt.renewal.evidence import MOST_DAYS
+from bayes_rt.renewal.groups import prior_groups
+from bayes_rt.renewal.result.flags import MOST_DAYS
 from bayes_rt.renewal.spec import renewal_model
-from bayes_rt.sampling.settings import Sampling
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,7 +40,7 @@ def plot_prior(
     **changes
         Fields of the `RenewalModel` to replace.
     """
-    from bayes_rt.report.fit_plots import plot_prior as draw
+    from bayes_rt.renewal.result.plots import plot_prior as draw
 
     spec = renewal_model(model, **changes)
     if cases is None:

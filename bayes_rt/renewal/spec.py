@@ -4,12 +4,12 @@ from typing import Any, Literal, Self
 
 import pydantic
 
-from bayes_rt.errors import InputError
+from bayes_rt.core.errors import InputError
+from bayes_rt.core.model_files import NO_GENERATION, model_fields
+from bayes_rt.core.priors import PositivePrior, Prior, RealPrior
+from bayes_rt.core.values import Value
 from bayes_rt.intervals.parse import AnyInterval, Delays, GenerationTime
-from bayes_rt.model_files import NO_GENERATION, model_fields
-from bayes_rt.priors import PositivePrior, Prior, RealPrior
-from bayes_rt.renewal.rt_priors import Adaptive, AnyRtPrior, Windows
-from bayes_rt.values import Value
+from bayes_rt.transmission.families import Adaptive, AnyRtPrior, Windows
 
 
 class RenewalModel(Value):

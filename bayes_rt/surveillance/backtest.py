@@ -11,14 +11,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rt.checks.scores import no_change_draws, scored_quantiles, with_scores
+from bayes_rt.core.errors import InputError, listing, require_between
+from bayes_rt.core.files import atomic_folder, csv_text, write_text
 from bayes_rt.data.cases import Cases, label
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.errors import InputError, listing, require_between
-from bayes_rt.files import atomic_folder, csv_text, write_text
+from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.renewal.estimate import MOST_HORIZON
-from bayes_rt.renewal.simple_forecasts import forecast_draws
+from bayes_rt.renewal.forecast.simple import forecast_draws
 from bayes_rt.renewal.spec import renewal_model
-from bayes_rt.sampling.settings import Sampling
 from bayes_rt.surveillance import regions as places
 from bayes_rt.surveillance.pool import pool
 from bayes_rt.surveillance.task import limited_fit, without_estimate
@@ -81,13 +81,13 @@ class Backtest:
 
     def plot(self) -> "Figure":
         """Return each forecaster's scores by horizon."""
-        from bayes_rt.report.check_plots import plot_backtest
+        from bayes_rt.checks.plots import plot_backtest
 
         return plot_backtest(self.scores())
 
     def write(self, out: str | os.PathLike[str]) -> None:
         """Write scores.csv, forecasts.csv, tasks.csv and backtest.png to a folder."""
-        from bayes_rt.report.style import png
+        from bayes_rt.results.style import png
 
         tables = {"scores": self.scores(), "forecasts": self.forecasts, "tasks": self.tasks}
         with atomic_folder(out) as folder:

@@ -11,22 +11,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_rt.core.errors import InputError, listing, require_between
+from bayes_rt.core.files import csv_text, require_writable_folder, write_text
 from bayes_rt.data.cases import label
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.errors import InputError, listing, require_between
-from bayes_rt.files import csv_text, require_writable_folder, write_text
-from bayes_rt.renewal.answer import TAKEN_AS_COMPLETE
+from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.renewal.estimate import MOST_HORIZON
-from bayes_rt.renewal.evidence import MOST_DAYS
-from bayes_rt.renewal.rt_borrowed import AroundParent
+from bayes_rt.renewal.result.flags import MOST_DAYS
+from bayes_rt.renewal.result.wording import TAKEN_AS_COMPLETE
 from bayes_rt.renewal.spec import RenewalModel, renewal_model
-from bayes_rt.sampling.settings import Sampling
 from bayes_rt.surveillance import regions as places
 from bayes_rt.surveillance import store
 from bayes_rt.surveillance.pool import Mapper, pool
 from bayes_rt.surveillance.risk import FACTS, read_facts, risk_level
 from bayes_rt.surveillance.rules import LEVELS, Rules, read_rules
 from bayes_rt.surveillance.task import Task, fit_region, without_estimate
+from bayes_rt.transmission.borrowed import AroundParent
 
 _log = logging.getLogger("bayes_rt")
 _ESTIMATES = [
@@ -122,8 +122,8 @@ def monitor(
     DataFrame
         regions.csv, by region. `attrs` has `notes`, and `fitted`: the regions fitted in this run.
     """
-    from bayes_rt.report.dashboard import write_dashboard
-    from bayes_rt.report.maps import read_shapes
+    from bayes_rt.surveillance.dashboard import write_dashboard
+    from bayes_rt.surveillance.maps import read_shapes
 
     require_writable_folder(out)
     require_between("horizon", horizon, 1, MOST_HORIZON)

@@ -10,14 +10,14 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from bayes_rt.core.errors import InputError, NotEstimableError, require_between, require_choice
+from bayes_rt.core.summaries import summarise
 from bayes_rt.data.cases import Cases
+from bayes_rt.data.clean.repairs import NEVER_FALLS
 from bayes_rt.data.reader import read_cases
-from bayes_rt.data.repairs import NEVER_FALLS
-from bayes_rt.errors import InputError, NotEstimableError, require_between, require_choice
+from bayes_rt.engine.sample.trace import noisy_counts
 from bayes_rt.intervals.distributions import Gamma
-from bayes_rt.renewal.answer import forecast_caveat
-from bayes_rt.sampling.trace import noisy_counts
-from bayes_rt.summaries import summarise
+from bayes_rt.renewal.result.wording import forecast_caveat
 
 KINDS = ("occupancy", "admissions", "deaths")
 _DRAWS, _LAGS, _LEAST_REPORTS, _LEAST_EVENTS = 1000, 120, 14, 20

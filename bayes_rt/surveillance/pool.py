@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from itertools import islice
 from typing import Any
 
-from bayes_rt.errors import InputError, require_between
+from bayes_rt.core.errors import InputError, require_between
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[tuple[Any, Any]]], Iterator[tuple[Any, Any]]]
 

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_rt.core.errors import InputError
 from bayes_rt.data.cases import Cases
-from bayes_rt.data.layouts import Records, RepeatedDateError
+from bayes_rt.data.clean.series import make_series
 from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.read.layouts import Records, RepeatedDateError
+from bayes_rt.data.read.sources import fetch
+from bayes_rt.data.read.tables import fold
 from bayes_rt.data.reader import SEPARATOR, read_records, split_regions
-from bayes_rt.data.series import make_series
-from bayes_rt.data.sources import fetch
-from bayes_rt.data.tables import fold
-from bayes_rt.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rt.data.formats import read_table
+from bayes_rt.core.errors import InputError, listing
+from bayes_rt.core.summaries import percent
+from bayes_rt.data.read.formats import read_table
+from bayes_rt.data.read.tables import fold
 from bayes_rt.data.reader import SEPARATOR
-from bayes_rt.data.tables import fold
-from bayes_rt.errors import InputError, listing
-from bayes_rt.summaries import percent
 from bayes_rt.surveillance.regions import Region
 from bayes_rt.surveillance.rules import LEVELS, Rules
 

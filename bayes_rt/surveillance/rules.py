@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 import pydantic
 
-from bayes_rt.errors import InputError
-from bayes_rt.model_files import read_toml
-from bayes_rt.values import Value
+from bayes_rt.core.errors import InputError
+from bayes_rt.core.model_files import read_toml
+from bayes_rt.core.values import Value
 
 DEFAULTS = Path(__file__).with_name("rules.toml")
 LEVELS = ("A1", "A2", "B", "C", "D", "E")

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from bayes_rt.files import json_text, write_text
+from bayes_rt.core.files import json_text, write_text
 from bayes_rt.surveillance.regions import folder_name
 from bayes_rt.surveillance.task import FORMAT_VERSION, OUTCOMES
 

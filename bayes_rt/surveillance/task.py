@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt import __version__
+from bayes_rt.core.errors import ConvergenceWarning, InputError, NotEstimableError
+from bayes_rt.core.files import csv_text
 from bayes_rt.data.cases import DAILY_FIELDS, Cases, label
-from bayes_rt.errors import ConvergenceWarning, InputError, NotEstimableError
-from bayes_rt.files import csv_text
+from bayes_rt.engine.sample.deadline import TimeLimitError, time_limit
 from bayes_rt.renewal.estimate import estimate
-from bayes_rt.renewal.fit import Fit
-from bayes_rt.renewal.rt_borrowed import AroundParent
+from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.renewal.spec import RenewalModel
-from bayes_rt.sampling.deadline import TimeLimitError, time_limit
 from bayes_rt.surveillance.outcomes import outcome
+from bayes_rt.transmission.borrowed import AroundParent
 
 OUTCOMES = {"icu": "occupancy", "admissions": "admissions", "deaths": "deaths"}
 # Enough quantiles to give any level's probability later, without a refit.

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rt.data.formats import read_table
+from bayes_rt.core.errors import InputError
+from bayes_rt.core.summaries import percent
+from bayes_rt.data.read.formats import read_table
+from bayes_rt.data.read.tables import fold, match
 from bayes_rt.data.reader import SEPARATOR
-from bayes_rt.data.tables import fold, match
-from bayes_rt.errors import InputError
-from bayes_rt.summaries import percent
 from bayes_rt.surveillance.rules import LEVELS, Travel, read_rules
 
 _NUMBERS = ("coverage", "p_above_1", "weekly_cases_per_100k")

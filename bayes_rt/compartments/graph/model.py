@@ -11,12 +11,12 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_rt.compartments.equations import GROWTH, Equations, evaluate
+from bayes_rt.compartments.dynamics.equations import GROWTH, Equations, evaluate
 from bayes_rt.compartments.graph import positive
 from bayes_rt.compartments.graph.solver import solver
+from bayes_rt.engine.compile.negative_binomial import add_counts
 from bayes_rt.renewal.graph.model import add_course
-from bayes_rt.renewal.rt_base import RtPrior
-from bayes_rt.sampling.negative_binomial import add_counts
+from bayes_rt.transmission.base import RtPrior
 
 
 def add_compartmental_model(

@@ -11,9 +11,9 @@ import sympy
 from numba import carray
 from numpy.typing import NDArray
 
-from bayes_rt.compartments.equations import BETA, Equations, N
-from bayes_rt.jit import helper, kernel, stack_zeros
-from bayes_rt.sampling.kernel_op import KernelOp
+from bayes_rt.compartments.dynamics.equations import BETA, Equations, N
+from bayes_rt.engine.compile.jit import helper, kernel, stack_zeros
+from bayes_rt.engine.compile.kernel_op import KernelOp
 
 # Each stage's weight in the step, and how far along the step the next stage looks.
 _WEIGHT, _AHEAD = (1 / 6, 1 / 3, 1 / 3, 1 / 6), (0.5, 0.5, 1.0, 0.0)

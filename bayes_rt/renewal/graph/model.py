@@ -5,11 +5,12 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_rt.renewal.graph import gains, recursion, reports
-from bayes_rt.renewal.guide_columns import REFERENCE
-from bayes_rt.renewal.rt_base import RtPrior, daily_steps
-from bayes_rt.sampling.kernel_op import KernelOp
-from bayes_rt.sampling.negative_binomial import add_counts
+from bayes_rt.engine.compile.kernel_op import KernelOp
+from bayes_rt.engine.compile.negative_binomial import add_counts
+from bayes_rt.engine.whiten import gains
+from bayes_rt.engine.whiten.columns import REFERENCE
+from bayes_rt.renewal.graph import recursion, reports
+from bayes_rt.transmission.base import RtPrior, daily_steps
 
 _gains = KernelOp(gains.gains, (2, 1, 2), gains.gains_adjoint, variables=6, results=2)
 _renew = KernelOp(recursion.renew, (1, 0, 1, 2), recursion.renew_adjoint, variables=8, results=3)

@@ -10,9 +10,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rt.jit import helper, kernel
-from bayes_rt.renewal.graph.gains import LOG_R, ONE, SMOOTH, STATES, STOCK, TREND
-from bayes_rt.renewal.guide_columns import (
+from bayes_rt.engine.compile.jit import helper, kernel
+from bayes_rt.engine.whiten.columns import (
     CARRY,
     REFERENCE,
     RESPONSE,
@@ -22,6 +21,7 @@ from bayes_rt.renewal.guide_columns import (
     SMOOTHING,
     START_RESPONSE,
 )
+from bayes_rt.engine.whiten.gains import LOG_R, ONE, SMOOTH, STATES, STOCK, TREND
 
 # What the forward pass leaves for the adjoint, beside the state before each shock.
 _R, _PRESSURE, _STOCK, SUSCEPTIBLE, _SD = range(4, 9)

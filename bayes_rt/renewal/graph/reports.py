@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rt.jit import kernel
+from bayes_rt.engine.compile.jit import kernel
 
 # Keeps a count's log likelihood finite where infections have underflowed.
 _FLOOR = 1e-12

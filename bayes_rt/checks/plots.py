@@ -1,0 +1,121 @@
+"""Figures of validations and comparisons."""
+
+from collections.abc import Mapping
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
+
+from bayes_rt.results import style
+
+
+@style.styled
+def plot_validation(table: pd.DataFrame, limit: float, passed: bool) -> Figure:
+    """Draw each sampler's median and 95% interval over the exact ones, and the differences."""
+    figure, (top, bottom) = style.panels(2, height=6.5, sharex=True, height_ratios=[2, 1])
+    style.title(figure, f"Samplers against the closed form: {'passed' if passed else 'FAILED'}")
+    for place, (sampler, rows) in enumerate(table.groupby("sampler", sort=False)):
+        both = rows.pivot(index="date", columns="statistic", values=["exact", "sampled"])
+        exact, sampled, dates = both["exact"], both["sampled"], both.index
+        step = (dates[1] - dates[0] if len(dates) > 1 else dates[0] - dates[0]) * 0.15
+        if place == 0:
+            low, high = exact["q025"], exact["q975"]
+            top.vlines(
+                dates, low, high, color="#cfcfcf", lw=min(22, 300 / len(dates)), label="Exact"
+            )
+            top.plot(dates, exact["median"], "_", color=style.INK, ms=min(22, 300 / len(dates)))
+        at, colour, marker = dates + step * (2 * place - 1), style.SERIES[place], "os"[place]
+        top.vlines(at, sampled["q025"], sampled["q975"], color=colour, lw=1)
+        top.plot(at, sampled["median"], marker, ms=3, color=colour, label=sampler)
+        bottom.plot(rows["date"] + step * (2 * place - 1), rows["z"], marker, ms=3, color=colour)
+    top.set(yscale="log", title="R in each window: median and 95% equal-tailed interval")
+    top.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
+    top.axhline(1, color=style.INK, lw=0.8)
+    legend = [Patch(color="#cfcfcf", label="Closed form"), *top.get_legend_handles_labels()[0][1:]]
+    figure.legend(handles=legend, loc="outside lower center", ncols=3)
+    bottom.axhspan(-limit, limit, color=style.GREEN, alpha=0.12, lw=0)
+    bottom.set_title("Differences in Monte Carlo errors; the band passes")
+    style.time_axis(bottom, dates)
+    return figure
+
+
+@style.styled
+def plot_comparison(
+    tables: Mapping[str, pd.DataFrame], disagree: pd.Series, name: str, converged: bool
+) -> Figure:
+    """Draw each model's R_t and its probability of growth."""
+    figure, (top, bottom) = style.panels(2, height=7.5, sharex=True, height_ratios=[2, 1])
+    style.title(figure, name or "Rₜ under each model", converged)
+    for place, (model, table) in enumerate(tables.items()):
+        look = {"color": style.SERIES[place % 7], "ls": style.DASHES[place % 4]}
+        top.fill_between(
+            table.index, table["q05"], table["q95"], color=look["color"], alpha=0.12, lw=0
+        )
+        top.plot(table.index, table["median"], lw=1.6, label=model, **look)
+        bottom.plot(table.index, table["p_above_1"], lw=1.6, **look)
+    top.set_title("Rₜ: median and 90% equal-tailed interval")
+    style.r_axis(top, *tables.values())
+    handles = top.get_legend_handles_labels()[0]
+    if disagree.any():
+        bottom.bar(disagree.index[disagree], 1, width=1, color=style.GREY, alpha=0.3, lw=0)
+        handles.append(Patch(color=style.GREY, alpha=0.3, label="They disagree about growth"))
+    bottom.set(title="Probability that Rₜ is above 1", ylim=(-0.03, 1.03))
+    style.time_axis(bottom, disagree.index)
+    figure.legend(handles=handles, loc="outside lower center", ncols=2)
+    return figure
+
+
+@style.styled
+def plot_prior_and_posterior(draws: Mapping[str, tuple[NDArray, NDArray]]) -> Figure:
+    """Draw the prior and the posterior of each named quantity; on a log scale where positive."""
+    columns = min(3, len(draws))
+    rows = -(-len(draws) // columns)
+    figure, grid = style.panels(rows, columns, height=0.7 + 1.9 * rows)
+    for axes, (name, pair) in zip(grid, draws.items(), strict=False):
+        ends = np.array([np.quantile(each, [0.005, 0.995]) for each in pair])
+        low, high = ends.min(), ends.max()
+        is_wide = low > 0 and high / low > 20
+        edges = (np.geomspace if is_wide else np.linspace)(low, high * 1.0001 + 1e-12, 41)
+        prior, posterior = (np.histogram(each, edges)[0] + 1e-9 for each in pair)
+        axes.stairs(prior / prior.max(), edges, color="#bdbdbd", fill=True)
+        axes.stairs(posterior / posterior.max(), edges, color=style.BLUE, lw=1.6)
+        axes.set(xscale="log" if is_wide else "linear", yticks=[])
+        axes.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
+        axes.xaxis.set_minor_formatter("")
+        axes.set_title(name, fontsize=9)
+        axes.tick_params(labelsize=9)
+    for axes in grid[len(draws) :]:
+        axes.set_visible(False)
+    handles = [
+        Patch(color="#bdbdbd", label="Prior"),
+        Line2D([], [], color=style.BLUE, label="Posterior"),
+    ]
+    figure.legend(handles=handles, loc="outside lower center", ncols=2)
+    return figure
+
+
+@style.styled
+def plot_backtest(scores: pd.DataFrame) -> Figure:
+    """Draw each forecaster's scores by horizon, a column for each target."""
+    targets = sorted(scores.index.unique("target"), reverse=True)
+    measures = {
+        "wis": "Weighted interval score, log scale",
+        "covered_90": "Coverage of the 90% interval",
+        "percent_error": "Median error, percent",
+    }
+    figure, grid = style.panels(len(measures), len(targets), height=8, sharex=True)
+    for axes, (measure, target) in zip(grid, product(measures, targets), strict=True):
+        by_horizon = scores.loc[target, measure].unstack("forecaster")
+        for place, (name, values) in enumerate(by_horizon.items()):
+            axes.plot(values.index, values, ls=style.DASHES[place % 4], marker=".", label=name)
+        axes.set_title(f"{target.capitalize()} cases\n{measures[measure]}", fontsize=10)
+        axes.set_ylim(0, 1.02 if measure == "covered_90" else None)
+        if measure == "covered_90":
+            axes.axhline(0.9, color=style.INK, lw=0.8)
+    figure.supxlabel("Days ahead", fontsize=11)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return figure

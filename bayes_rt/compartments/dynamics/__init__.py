@@ -1,0 +1,1 @@
+"""The equations, and what follows from them without data."""

@@ -1,0 +1,1 @@
+"""A specification laid out on its series, and the search for its posterior."""

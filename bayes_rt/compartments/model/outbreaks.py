@@ -1,0 +1,127 @@
+"""Many draws of one model, solved side by side in NumPy.
+
+This gives the compartments, the projections and the peak. It shares no solver with the compiled
+model and takes shorter steps, so it also checks it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_rt.compartments.dynamics.equations import Equations, Rates, evaluate
+from bayes_rt.compartments.dynamics.solvers import rk4_step
+from bayes_rt.compartments.spec import CompartmentalModel
+
+# How long an outbreak is followed after the data: one that ends, and one that can return.
+DAYS_TO_END, DAYS_TO_PEAK = 3650, 365
+_OVER = 0.01
+
+
+@dataclass(frozen=True)
+class Outbreaks:
+    """`values` holds each parameter by draw, and `beta` has a row per day."""
+
+    model: CompartmentalModel
+    values: Mapping[str, NDArray]
+    beta: NDArray
+    substeps: int
+
+    @property
+    def equations(self) -> Equations:
+        """The model's equations."""
+        return self.model.compartments.equations
+
+    @cached_property
+    def rates(self) -> dict[str, NDArray]:
+        """The population and every rate but beta."""
+        rates = {name: self.values[name] for name in self.equations.rates}
+        return rates | {"N": np.full(self.beta.shape[1], self.model.population)}
+
+    @cached_property
+    def start(self) -> NDArray:
+        """The columns on day 0."""
+        y = np.zeros((len(self.equations.columns), self.beta.shape[1]))
+        for state, prior in self.model.initial.items():
+            y[self.equations.states.index(state)] = self.values.get(f"initial_{state}", prior.mean)
+        y[0] = self.rates["N"] - y.sum(axis=0)
+        return y
+
+    @property
+    def table(self) -> NDArray:
+        """By column, day and draw: compartments at the day's end, and flows during it."""
+        return self._solution[0]
+
+    def expected(self, series: str) -> NDArray:
+        """Return a series' expected count, by draw and day."""
+        columns = self.equations.counted(self.model.counted(series))
+        share = (
+            1
+            if series == "deaths"
+            else self.values.get("reporting_fraction", self.model.reporting_fraction.mean)
+        )
+        return np.maximum(share * np.tensordot(columns, self.table, 1), 0).T
+
+    def reproduction(self) -> NDArray:
+        """Return R_e at each day's end, by draw and day."""
+        return self.equations.reproduction(self.table, self.rates | {"beta": self.beta}).T
+
+    def outcomes(self, days: int) -> tuple[dict[str, NDArray], float]:
+        """Hold beta after `days` days; return the peak and final size, and the share unfinished."""
+        equations, (table, peaks) = self.equations, self._solution
+        states, peak, y = len(equations.states), peaks[days - 1].copy(), table[:, days - 1].copy()
+        y[states:] = table[states:, :days].sum(axis=1)
+        held = self.rates | {"beta": self.beta[days - 1]}
+        infected, going = np.flatnonzero(equations.among(equations.infected)), np.arange(y.shape[1])
+        for day in range(days, days + (DAYS_TO_END if equations.burns_out else DAYS_TO_PEAK)):
+            rates = {name: value[going] for name, value in held.items()}
+            # Slow outbreaks are the ones that last, and they can take long steps.
+            speeds = [evaluate(each, rates) for each in equations.leaving.values()]
+            fastest = max(map(np.max, speeds + [v for name, v in rates.items() if name != "N"]))
+            steps = int(np.clip(np.ceil(8 * fastest), 1, self.substeps))
+            y[:, going], peak[:, going] = self._day(day, y[:, going], peak[:, going], rates, steps)
+            growing = equations.reproduction(y[:, going], rates) > 1
+            if not len(going := going[growing | (y[infected][:, going].sum(axis=0) > _OVER)]):
+                break
+        found = {"peak_day": peak[1], "peak_size": peak[0]}
+        if equations.burns_out:
+            total = self.start[infected].sum(axis=0) + y[states:][equations.infects].sum(axis=0)
+            return found | {"final_size": total}, len(going) / y.shape[1]
+        # A rise to a plateau has no peak.
+        return (found if np.mean(self._infectious(y) < 0.99 * peak[0]) > 0.95 else {}), 0.0
+
+    def _infectious(self, y: NDArray) -> Any:
+        return sum(y[self.equations.states.index(state)] for state in self.equations.infectious)
+
+    @cached_property
+    def _solution(self) -> tuple[NDArray, NDArray]:
+        y, states = self.start.copy(), len(self.equations.states)
+        table, peaks = (
+            np.empty((len(y), *self.beta.shape)),
+            np.empty((len(self.beta), 2, y.shape[1])),
+        )
+        peak = np.array([self._infectious(y), np.zeros(y.shape[1])])
+        for day, beta in enumerate(self.beta):
+            y[states:] = 0
+            y, peak = self._day(day, y, peak, self.rates | {"beta": beta}, self.substeps)
+            table[:, day], peaks[day] = y, peak
+        return table, peaks
+
+    def _day(
+        self, day: int, y: NDArray, peak: NDArray, rates: Rates, steps: int
+    ) -> tuple[NDArray, NDArray]:
+        """Advance a day, keeping the size and time of the highest point so far."""
+        # Only a prior or a far projection gets here, where everyone is infected within days anyway.
+        rates = {**rates, "beta": np.minimum(rates["beta"], 2 * steps)}
+
+        def slope(_: float, at: NDArray) -> Any:
+            return self.equations.slope(at, rates)
+
+        for step in range(1, steps + 1):
+            y = rk4_step(slope, 0, y, 1 / steps)
+            higher = (now := self._infectious(y)) > peak[0]
+            peak[0, higher], peak[1, higher] = now[higher], day + step / steps
+        return y, peak

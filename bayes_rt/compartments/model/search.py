@@ -1,0 +1,137 @@
+"""Finding the posterior's mode, the guide around it, and a step that is short enough."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize
+
+from bayes_rt.compartments.dynamics.equations import evaluate
+from bayes_rt.compartments.model.groups import outbreaks_at, spreads
+from bayes_rt.compartments.model.guide import Guide, centred, make_guide, no_guide, rough_guide
+from bayes_rt.compartments.model.layout import Setup
+from bayes_rt.compartments.model.outbreaks import Outbreaks
+from bayes_rt.core.errors import NotEstimableError
+from bayes_rt.engine.compile.cache import compiled
+from bayes_rt.engine.compile.program import Density
+from bayes_rt.engine.sample.driver import run
+from bayes_rt.engine.sample.mode import climb
+from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.engine.sample.trace import prior_draws
+
+MOST_SUBSTEPS = 64
+_FIRST_SUBSTEPS, _CANDIDATES, _STARTS, _PILOT_RUNS, _ITERATIONS = 4, 1000, 8, 2, 300
+_IMPOSSIBLE = "No outbreak under this model and its priors gives these counts."
+
+
+@dataclass(frozen=True)
+class Mode:
+    """Where sampling starts. `rivals` are the other summits that are nearly as high."""
+
+    guide: Guide
+    substeps: int
+    position: NDArray
+    rivals: tuple[NDArray, ...] = ()
+
+
+def find_mode(setup: Setup, rng: np.random.Generator) -> Mode:
+    """Return a guide, and a point in the thick of the posterior under it."""
+    return (_by_pilot_runs if setup.model.rt else _by_climbing)(setup, rng)
+
+
+def _by_climbing(setup: Setup, rng: np.random.Generator) -> Mode:
+    """Climb from several starts, and again under the guide that the best one gives."""
+    plain = compiled(setup.problem(no_guide(setup), _FIRST_SUBSTEPS))
+    drawn = prior_draws(plain, rng, _CANDIDATES)
+    best = np.argsort([-plain(each) for each in drawn])
+    # The best few often share a hill, so the starts reach down the ranks.
+    ranks = np.unique(np.geomspace(1, _CANDIDATES / 4, _STARTS).astype(int)) - 1
+    summits = _summits(plain, [_median(plain), *drawn[best[ranks]]])
+    guide, substeps = _guide_around(setup, plain.report(summits[0][None])["posterior"])
+    density = compiled(setup.problem(guide, substeps))
+    wanted = (plain.report(each)["posterior"] for each in summits)
+    starts = [_carried(setup, *pair, density) for pair in zip(summits, wanted, strict=True)]
+    summits = _summits(density, starts)
+    return Mode(guide, substeps, summits[0], _rivals(density, summits))
+
+
+def _by_pilot_runs(setup: Setup, rng: np.random.Generator) -> Mode:
+    """Build each guide around the mean of a short run under the last.
+
+    The mode itself would not do: there beta follows every count, and the noise vanishes.
+    """
+    plain = compiled(setup.problem(no_guide(setup), _FIRST_SUBSTEPS))
+    position = _median(plain)
+    usual = outbreaks_at(setup, plain.report(position[None])["posterior"], len(setup.dates), 1)
+    density = compiled(setup.problem(rough_guide(setup, usual.values), _FIRST_SUBSTEPS))
+    positions = _summits(density, [position])[0][None]
+    for done in range(_PILOT_RUNS + 1):
+        drawn = density.report(positions)["posterior"]
+        typical = {name: np.median(x, axis=0, keepdims=True) for name, x in drawn.items()}
+        typical["beta_t"] = np.exp(np.log(drawn["beta_t"]).mean(axis=0, keepdims=True))
+        guide, substeps = _guide_around(setup, typical)
+        density = compiled(setup.problem(guide, substeps))
+        wanted = {name: x[0] for name, x in typical.items()}
+        position = _carried(setup, np.median(positions, axis=0), wanted, density)
+        guide = centred(setup, guide, density.report(position)["posterior"])
+        density = compiled(setup.problem(guide, substeps))
+        if not np.isfinite(density(position)):
+            raise NotEstimableError(_IMPOSSIBLE)
+        if done < _PILOT_RUNS:
+            pilot = Sampling.of(chains=2, tune=60, draws=40, cores=1, seed=int(rng.integers(2**31)))
+            positions = run(density, position, pilot).positions.reshape(-1, density.size)
+    return Mode(guide, substeps, position)
+
+
+def _median(density: Density) -> NDArray:
+    return density.prior_positions(np.full(density.size, 0.5))
+
+
+def _summits(density: Density, starts: list[NDArray]) -> list[NDArray]:
+    """Climb from each start; return the summits from the highest down."""
+    found = sorted((climb(density, x, _ITERATIONS) for x in starts), key=density, reverse=True)
+    if not np.isfinite(density(found[0])):
+        raise NotEstimableError(_IMPOSSIBLE)
+    return [each for each in found if np.isfinite(density(each))]
+
+
+def _guide_around(setup: Setup, reported: dict[str, NDArray]) -> tuple[Guide, int]:
+    outbreak = outbreaks_at(setup, reported, len(setup.dates), 2 * _FIRST_SUBSTEPS)
+    spread = spreads(setup, outbreak.values)[0]
+    return make_guide(setup, outbreak, spread, reported["expected"][0]), _substeps(outbreak)
+
+
+def _substeps(outbreak: Outbreaks) -> int:
+    """Return steps per day such that the fastest rate moves a third of a compartment in one."""
+    leaving = [evaluate(each, outbreak.rates) for each in outbreak.equations.leaving.values()]
+    fastest = max(np.max(each) for each in (outbreak.beta, *leaving))
+    return min(max(2, math.ceil(3 * fastest)), MOST_SUBSTEPS)
+
+
+def _carried(setup: Setup, position: NDArray, before: dict[str, NDArray], new: Density) -> NDArray:
+    """Return the position at which, under a new guide, the parameters are what they were."""
+    parts = {variable.name: part for variable, part in new.slices.items()}
+    carried, places = position.copy(), [parts[f"{name}_raw"].start for name in setup.moved]
+    carried[parts.get("noise", slice(0))] = 0
+
+    def misfit(raw: NDArray) -> list:
+        carried[places] = raw
+        after = new.report(carried)["posterior"]
+        return [np.log(after[name] / before[name]) for name in setup.moved]
+
+    if places:
+        with np.errstate(all="ignore"):
+            carried[places] = optimize.root(misfit, position[places]).x
+    return carried
+
+
+def _rivals(density: Density, summits: list[NDArray]) -> tuple[NDArray, ...]:
+    """Return the summits that are nearly as high as the first, and across a valley from it."""
+    best, rivals = summits[0], []
+    for other in summits[1:]:
+        height, gradient = density.with_gradient(other)
+        is_summit = height > density(best) - 4 and np.abs(gradient).max() < 0.5
+        if is_summit and density((best + other) / 2) < height - 1:
+            rivals.append(other)
+    return tuple(rivals)

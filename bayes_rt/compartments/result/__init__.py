@@ -1,0 +1,1 @@
+"""A fit as tables, words, figures and files."""

@@ -1,0 +1,89 @@
+"""What the data cannot tell, and whether the model can describe them at all."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import special, stats
+
+from bayes_rt.compartments.model.weighting import LEAST_EFFECTIVE
+from bayes_rt.core.errors import listing
+
+# A posterior that keeps more of its prior's sd than this owes over a third of its precision to it.
+HARDLY_MOVED = 0.6
+# A posterior mean this many prior sds away means that prior and data disagree.
+CONFLICT = 3.0
+
+
+def movement(prior: Mapping[str, NDArray], posterior: Mapping[str, NDArray]) -> pd.DataFrame:
+    """Compare each parameter's posterior with its prior, on the log scale if it is positive."""
+    rows = {}
+    for name, before in prior.items():
+        after = posterior[name]
+        medians = np.median(before), np.median(after)
+        if min(before.min(), after.min()) > 0 and name != "growth_rate":
+            before, after = np.log(before), np.log(after)
+        if before.std() > 1e-9:
+            ratio, shift = after.std() / before.std(), (after.mean() - before.mean()) / before.std()
+            flags = ["prior"] * int(ratio > HARDLY_MOVED) + ["conflict"] * int(
+                abs(shift) > CONFLICT
+            )
+            rows[name] = (*medians, ratio, shift, ";".join(flags))
+    columns = ["prior_median", "median", "sd_ratio", "shift", "flag"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("parameter")
+
+
+def movement_cautions(table: pd.DataFrame, wanted: list[str]) -> list[str]:
+    """Name the parameters that rest on their priors, or that contradict them."""
+    flags = table["flag"].reindex(wanted).dropna()
+    stuck, far = (list(flags.index[flags.str.contains(each)]) for each in ("prior", "conflict"))
+    cautions = []
+    if stuck:
+        cautions.append(
+            f"The data say little about {listing(stuck)}: the posterior is nearly as wide as the "
+            "prior, so it is only as good as that prior."
+        )
+        if "gamma" in stuck and table["sd_ratio"].get("growth_rate", 1) < HARDLY_MOVED:
+            cautions[0] += (
+                " Counts fix the growth rate (for SIR, beta − gamma), not each rate, so R_0 "
+                "depends on the infectious period that is assumed."
+            )
+    if far:
+        cautions.append(
+            f"The data pull {listing(far)} far outside the prior. The prior or the model is wrong."
+        )
+    return cautions
+
+
+def misfits(groups: Mapping[str, xr.Dataset], rng: np.random.Generator) -> list[str]:
+    """Name the series whose counts stray from the curve in long runs, or too often.
+
+    The likelihood takes the counts to be independent around the curve. Where they are not, it
+    counts the same evidence many times, and every interval is too narrow.
+    """
+    found = []
+    for name, observed in groups["observed_data"].data_vars.items():
+        counts = observed.to_numpy()
+        draws = groups["posterior_predictive"][name].to_numpy().reshape(-1, len(counts))
+        ranks = (draws < counts).sum(0) + rng.random(len(counts)) * ((draws == counts).sum(0) + 1)
+        scores = special.ndtri(ranks / (len(draws) + 1))
+        by_chance = np.quantile(_smoothness(rng.standard_normal((2000, len(counts)))), 0.99)
+        outside = int((np.abs(scores) > special.ndtri(0.95)).sum())
+        too_many = stats.binom.sf(outside - 1, len(counts), 0.1) < 0.001
+        if _smoothness(scores) > max(0.3, by_chance) or too_many:
+            found.append(str(name))
+    return found
+
+
+def _smoothness(scores: NDArray) -> NDArray:
+    """Return von Neumann's form of neighbours' correlation, which can near 1 in a short series."""
+    return 1 - (np.diff(scores) ** 2).sum(axis=-1) / (2 * (scores**2).sum(axis=-1))
+
+
+def weighting_disagrees(weighted: Mapping[str, float], r0: NDArray, effective: float) -> bool:
+    """Whether weighted prior draws, if they are enough to tell, contradict the sampler."""
+    error = np.hypot(weighted["error"], r0.std() / np.sqrt(max(effective, 1)))
+    is_far = abs(weighted["mean"] - r0.mean()) > 4 * error + 1e-9
+    return bool(weighted["effective_size"] >= LEAST_EFFECTIVE and is_far)

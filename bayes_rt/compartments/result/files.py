@@ -1,0 +1,97 @@
+"""The files that `fit` writes."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes_rt.checks.plots import plot_prior_and_posterior
+from bayes_rt.compartments.result import wording
+from bayes_rt.compartments.result.fit import CompartmentalFit
+from bayes_rt.compartments.result.plots import plot_compartments
+from bayes_rt.core.files import atomic_folder
+from bayes_rt.core.summaries import interval_name
+from bayes_rt.renewal.result.files import FLAGS, brief, fit_page, write_common
+from bayes_rt.results.style import png
+
+_FLAGS = FLAGS | {
+    "poor_fit": "The model's curve does not follow the counts, so the interval is too narrow.",
+    "prior": "The data hardly narrowed the prior on this, or on a rate on which it depends.",
+    "conflict": "The posterior is more than three prior sds from the prior's mean.",
+}
+_TERMS = {
+    "beta": "Infections per day by one infectious person, if everyone else is susceptible.",
+    "gamma": "The rate of recovery, per day.",
+    "r0": "People infected by one case, if everyone else is susceptible.",
+    "peak day": "Days since day 0, the day before the first modelled count.",
+    "final size": "Everyone ever infected, counted or not, if beta stays as on the last day.",
+    "sd ratio": "The posterior's sd over the prior's, on the log scale.",
+    "shift": "How far the mean moved, in prior sds.",
+}
+
+
+def write_fit(
+    fit: CompartmentalFit,
+    out: str | os.PathLike[str],
+    level: float | None,
+    interval: str,
+    command: str,
+    beta_factor: float,
+) -> None:
+    """Write every file of a compartmental fit."""
+    others = [str(name) for name in fit._tree["observed_data"].data_vars if name != "cases"]
+    tables = {
+        "parameters.csv": fit.parameters(level, interval),
+        "movement.csv": fit.movement(),
+        "rt.csv": fit.summary(level, interval),
+        "compartments.csv": fit.compartments(level, interval),
+        "forecast.csv": fit.forecast(level, interval),
+    }
+    if others:
+        ahead = {name: fit.forecast(level, interval, series=name) for name in others}
+        tables["forecast_series.csv"] = pd.concat(ahead, names=["series"])
+    name = f"with {interval_name(level, interval)} intervals."
+    on_page = {
+        f"The parameters, {name}": brief(tables["parameters.csv"], "flag"),
+        f"How far the data moved each. {wording.weighting(fit)}": tables["movement.csv"],
+        f"Projected counts, {name}": brief(tables["forecast.csv"])[-21:],
+    }
+    headline = {"parameters": tables["parameters.csv"].to_dict("index")}
+    if beta_factor != 1:
+        tables["scenario.csv"] = fit.forecast(level, interval, beta_factor=beta_factor)
+        on_page[f"The same, if beta is {beta_factor:g} times as large."] = brief(
+            tables["scenario.csv"]
+        )[-21:]
+        changed = fit.outcomes(level, interval, beta_factor=beta_factor).to_dict("index")
+        headline["scenario"] = {"beta_factor": beta_factor, **changed}
+
+    image, answer = png(fit.plot(beta_factor)), fit.answer(level, interval, beta_factor)
+    pairs: dict[str, Any] = {
+        each: tuple(fit._tree[group][each].to_numpy().ravel() for group in ("prior", "posterior"))
+        for each in tables["movement.csv"].index
+        if each in fit._tree["prior"]
+    }
+    flags = {flag for x in tables["parameters.csv"]["flag"] for flag in x.split(";")}
+    page = fit_page(
+        fit,
+        title="How fast does it spread?",
+        answer=answer,
+        figures={
+            "Counts and effective R. Above the line at 1, the outbreak grows.": image,
+            "People in each compartment, with 50% and 90% equal-tailed bands.": png(
+                plot_compartments(fit, tables["compartments.csv"])
+            ),
+            "Where the two look alike, the data said little.": png(plot_prior_and_posterior(pairs)),
+        },
+        tables={caption: table for caption, table in on_page.items() if len(table)},
+        glossary=_TERMS | {f"Flag: {flag}": text for flag, text in _FLAGS.items() if flag in flags},
+        command=command,
+    )
+    checks = {key: fit.about.get(key) for key in ("misfits", "other_modes", "weighted_r0")}
+    with atomic_folder(out) as folder:
+        write_common(fit, folder, tables, page, {"answer": answer} | checks | headline)
+        (folder / "fit.png").write_bytes(image)
+    for file in {"forecast_series.csv", "scenario.csv"} - set(tables):
+        # An earlier run's extra tables would pass for this one's.
+        (Path(out) / file).unlink(missing_ok=True)

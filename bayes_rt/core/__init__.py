@@ -1,0 +1,1 @@
+"""What everything else uses: errors, frozen values, files, priors, summaries and presets."""

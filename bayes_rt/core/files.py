@@ -1,0 +1,98 @@
+"""Writing files so that nothing is lost, and users' text stays text."""
+
+import json
+import math
+import os
+import secrets
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import platformdirs
+
+from bayes_rt.core.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def cache_folder() -> Path:
+    """Return the folder for compiled models and downloads."""
+    return Path(os.environ.get("BAYES_RT_CACHE") or platformdirs.user_cache_dir("bayes_rt"))
+
+
+@contextmanager
+def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a temporary path that replaces `path` once the block has succeeded."""
+    target = Path(path)
+    temporary = target.parent / f".{secrets.token_hex(6)}.{target.name}"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield temporary
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {target}: {error.strerror or error}.") from None
+
+
+@contextmanager
+def atomic_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a scratch folder whose files move into `path` once all have been written."""
+    folder = Path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".", dir=folder) as scratch:
+            yield Path(scratch)
+            for file in sorted(Path(scratch).iterdir()):
+                file.replace(folder / file.name)
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror or error}.") from None
+
+
+def require_writable_folder(path: str | os.PathLike[str]) -> None:
+    """Refuse an output folder that cannot be made, before any long work starts."""
+    folder = Path(path).absolute()
+    existing = next(part for part in (folder, *folder.parents) if os.path.lexists(part))
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"Cannot write to {path}: {existing} is not a writable folder.")
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="")
+
+
+def csv_text(table: "pd.DataFrame", digits: int = 12) -> str:
+    """Return a table as CSV in which no text can run as a spreadsheet formula."""
+
+    def as_text(cell: object) -> object:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+    flat = table.reset_index(drop=table.index.names == [None]).rename(columns=as_text)
+    for column in flat.select_dtypes(exclude=["number", "datetime", "bool"]):
+        flat[column] = flat[column].map(as_text)
+    return str(flat.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n"))
+
+
+def json_text(content: Any) -> str:
+    """Return strict JSON: numbers that are not finite become null."""
+    return json.dumps(_plain(content), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def _plain(content: Any) -> Any:
+    if isinstance(content, dict):
+        return {str(key): _plain(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [_plain(value) for value in content]
+    if hasattr(content, "tolist"):
+        return _plain(content.tolist())
+    if hasattr(content, "strftime"):
+        return content.strftime("%Y-%m-%d")
+    return None if isinstance(content, float) and not math.isfinite(content) else content

@@ -1,0 +1,1 @@
+"""From records to series: periods, repairs and completeness."""

@@ -1,0 +1,106 @@
+"""Running totals and negative counts. Every change leaves a note."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_rt.core.errors import InputError, listing
+from bayes_rt.data.cases import Cases, label, spans
+
+NEVER_FALLS = "Warning: the counts hardly ever fall. If they are running totals, give --cumulative."
+
+
+def from_totals(cases: Cases) -> Cases:
+    """Turn running totals into counts. A count covers the days since the last total."""
+    totals = cases.counts.copy()
+    notes = ["Running totals are turned into counts."]
+    # No correction takes a total back to nothing: the publisher has stopped filling it in.
+    stopped = (totals == 0) & (np.fmax.accumulate(totals) >= 10)
+    if stopped.any():
+        totals[stopped] = np.nan
+        notes.append(f"The total drops to zero, taken as no report: {spans(cases.dates, stopped)}.")
+    known = np.flatnonzero(np.isfinite(totals))
+
+    def differences(values: NDArray) -> NDArray:
+        counts = np.full(len(values), np.nan)
+        counts[known] = np.diff(values[known], prepend=0)
+        return counts
+
+    counts, days = differences(totals), np.zeros(len(cases), int)
+    if known.size:
+        days[known] = np.append(cases.days[known[0]], np.diff(known))
+        if counts[known[0]] > 10 + 3 * counts[known[1:8]].max(initial=0):
+            days[known[0]] = 0
+            notes.append(
+                f"The first total, {counts[known[0]]:,.0f} on {label(cases.dates[known[0]])}, "
+                "holds earlier cases too, so it is left out."
+            )
+    imported = None if cases.imported is None else differences(cases.imported)
+    return replace(cases, counts=counts, days=days, imported=imported).noting(*notes)
+
+
+def warn_if_cumulative(cases: Cases, named_so: bool) -> Cases:
+    """Note counts that never fall, as running totals do."""
+    values = cases.counts[cases.counts > 0]
+    steps = np.diff(values)
+    if (steps > 0).sum() >= (2 if named_so else 8) and (steps < 0).sum() <= 0.02 * len(steps):
+        return cases.noting(NEVER_FALLS)
+    return cases
+
+
+def without_negatives(cases: Cases, rule: str) -> Cases:
+    """Apply the rule for negative counts. The day of one is left out: its own count is unknown."""
+    days, changes = cases.days.copy(), {}
+    for field, what in (("counts", "counts"), ("imported", "imported counts")):
+        given = getattr(cases, field)
+        if given is None or not (negative := np.flatnonzero(given < 0)).size:
+            continue
+        named = listing(f"{given[i]:,.10g} on {label(cases.dates[i])}" for i in negative)
+        if rule == "refuse":
+            raise InputError(f"Negative {what}: {named}. Correct them, or give --negatives spread.")
+        values = changes[field] = given.copy()
+        days[negative] = 0
+        for day in negative:
+            if rule == "spread" and field == "counts" and (span := _mistyped(values, int(day))):
+                before = np.zeros(span.stop - span.start - 1)
+                values[span] = np.append(before, values[span].sum())
+                days[span] = np.append(before, len(before) + 1)
+            if values[day] >= 0:
+                continue
+            can_spread = rule == "spread" and np.nansum(values[:day]) >= -values[day]
+            if can_spread:
+                values[:day] -= _shares(np.nan_to_num(values[:day]), -values[day])
+            values[day] = 0 if can_spread else np.nan
+        note = f"Negative {what} ({named}) are not scored"
+        if (lowered := values < given).any():
+            note += f", and taken out of {spans(cases.dates, lowered)}"
+            note += "" if np.isnan(values[negative]).any() else ", which keeps the total"
+        cases = cases.noting(note + ".")
+    return replace(cases, days=days, **changes) if changes else cases
+
+
+def _mistyped(values: NDArray, day: int) -> slice | None:
+    """Return the days over which a deep fall and a spike cancel, as around a mistyped total."""
+    fall, usual = -values[day], np.median(np.nan_to_num(values[max(0, day - 9) : day + 1]))
+    if fall > 2 * max(usual, 0) + 10:
+        for other in day + np.array([-1, 1, -2, 2, -3, 3]):
+            span = slice(min(day, other), max(day, other) + 1)
+            inside = 0 <= other < len(values)
+            if (
+                inside
+                and values[other] > 0.7 * fall
+                and 0 <= values[span].sum() < fall / 2 + 5 * usual
+            ):
+                return span
+    return None
+
+
+def _shares(earlier: NDArray, amount: float) -> NDArray:
+    """Split a correction over the days before it, so thinly that it makes no trough."""
+    shares = np.zeros(len(earlier))
+    reach = max(7, int(np.searchsorted(np.cumsum(earlier[::-1]), 20 * amount)) + 1)
+    running = np.cumsum(earlier[-reach:]) * amount / earlier[-reach:].sum()
+    is_whole = amount % 1 == 0 and not (earlier % 1).any()
+    shares[-reach:] = np.diff(np.floor(running + 0.5) if is_whole else running, prepend=0)
+    return np.minimum(shares, earlier)

@@ -1,0 +1,80 @@
+"""Getting the bytes of a path, a URL or a stream, unpacked and within the limit."""
+
+import gzip
+import http.client
+import io
+import os
+import sys
+import urllib.request
+import zipfile
+import zlib
+from pathlib import Path
+from typing import IO, Any
+
+from bayes_rt.core.errors import InputError, listing
+from bayes_rt.data.limits import LIMITS, require_within
+
+_HINT = "Keep only the rows and columns that you need."
+_WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
+
+
+def fetch(source: Any) -> bytes:
+    """Return the content of a source; a gzip or a zip of one file is unpacked."""
+    try:
+        return _unpack(_content(source))
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"There is no file {source}.") from None
+    except (OSError, http.client.HTTPException, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {source}: {reason}.") from None
+    except (EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
+        raise InputError(f"Cannot unpack the file, which may be damaged: {error}.") from None
+
+
+def _content(source: Any) -> bytes:
+    if hasattr(source, "read"):
+        return _limited(source)
+    name = os.fspath(source)
+    if name == "-":
+        return _limited(sys.stdin.buffer)
+    if name.lower().startswith(("http://", "https://")):
+        with urllib.request.urlopen(name, timeout=60) as response:
+            promised = int(response.headers.get("Content-Length") or 0)
+            require_within("bytes", promised, _HINT)
+            content = _limited(response)
+        if len(content) < promised:
+            raise InputError(f"The download of {name} stopped early. Try again.")
+        return content
+    path = Path(name).expanduser()
+    require_within("bytes", path.stat().st_size, _HINT)
+    with path.open("rb") as file:
+        return _limited(file)
+
+
+def _limited(stream: IO | gzip.GzipFile) -> bytes:
+    parts, size = [], 0
+    while part := stream.read(min(1 << 24, LIMITS["bytes"] + 1)):
+        parts.append(part.encode() if isinstance(part, str) else part)
+        size += len(part)
+        require_within("bytes", size, _HINT)
+    return b"".join(parts)
+
+
+def _unpack(content: bytes) -> bytes:
+    if content.startswith(b"\x1f\x8b"):
+        content = _limited(gzip.GzipFile(fileobj=io.BytesIO(content)))
+    # Twice, for a workbook inside an archive: its own unpacked size counts too.
+    for _ in range(2):
+        if not content.startswith(b"PK\x03\x04"):
+            break
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        require_within("bytes", sum(member.file_size for member in archive.infolist()), _HINT)
+        names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+        if _WORKBOOK_PARTS & set(names):
+            break
+        if len(names) != 1:
+            raise InputError(f"The archive holds {listing(names)}. Unpack it, and give one file.")
+        content = _limited(archive.open(names[0]))
+    return content

@@ -1,0 +1,1 @@
+"""Compiling, whitening and sampling a posterior. It knows no epidemiology."""

@@ -1,0 +1,1 @@
+"""NUTS and Metropolis–Hastings, and whether their draws can be trusted."""

@@ -1,0 +1,37 @@
+"""How to sample."""
+
+import secrets
+from typing import Any, Literal, Self
+
+import pydantic
+
+from bayes_rt.core.values import Value
+
+_TUNE = {"nuts": 150, "metropolis": 500}
+
+
+class Sampling(Value):
+    """The settings of one run. `thin` is Metropolis steps per draw, per unknown."""
+
+    sampler: Literal["nuts", "metropolis"] = "nuts"
+    chains: int = pydantic.Field(default=4, ge=2, le=64)
+    draws: int = pydantic.Field(default=1000, ge=10, le=100_000)
+    tune: int = pydantic.Field(ge=10, le=100_000)
+    seed: int = pydantic.Field(ge=0, lt=2**63)
+    target_accept: float = pydantic.Field(default=0.76, gt=0, lt=1)
+    adaptation: Literal["diag", "low_rank"] = "diag"
+    thin: int = 2
+    cores: int | None = pydantic.Field(default=None, ge=1)
+    progress: bool = False
+
+    @classmethod
+    def of(cls, **given: Any) -> Self:
+        """Fill in what the user left as None. A seed is always chosen, so a run can be repeated."""
+        defaults: dict[str, Any] = {"tune": _TUNE.get(given.get("sampler", "nuts"), 300)}
+        defaults["seed"] = secrets.randbelow(2**31)
+        return cls(**defaults | {name: value for name, value in given.items() if value is not None})
+
+    def careful(self) -> Self:
+        """Return the settings for a second try: smaller steps, and more of them."""
+        longer = {"draws": min(2 * self.draws, 100_000), "tune": min(3 * self.tune, 100_000)}
+        return self.replace(target_accept=1 - (1 - self.target_accept) / 20, **longer)

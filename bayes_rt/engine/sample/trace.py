@@ -1,0 +1,49 @@
+"""Draws as the groups of an ArviZ DataTree."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from bayes_rt.engine.compile.program import Density
+
+
+def dataset(
+    arrays: Mapping[str, NDArray], dims: Mapping[str, tuple[str, ...]], coords: Mapping[str, Any]
+) -> xr.Dataset:
+    """Label arrays whose first axes are chain and draw."""
+    variables = {name: (("chain", "draw", *dims.get(name, ())), x) for name, x in arrays.items()}
+    group = xr.Dataset(variables)
+    return group.assign_coords(
+        {dim: np.asarray(coords.get(str(dim), range(size))) for dim, size in group.sizes.items()}
+    )
+
+
+def dims_of(density: Density) -> dict[str, tuple[str, ...]]:
+    """Return the dimensions of each of a model's variables."""
+    return {each.name: each.dims for each in density.program.outputs}
+
+
+def prior_draws(density: Density, rng: np.random.Generator, *shape: int) -> NDArray:
+    """Return positions drawn from the priors."""
+    return density.prior_positions(rng.uniform(1e-12, 1 - 1e-12, (*shape, density.size)))
+
+
+def lengthen(
+    positions: NDArray, short: Density, long: Density, rng: np.random.Generator
+) -> NDArray:
+    """Carry draws over to the same model on more days, whose new unknowns follow the prior."""
+    longer = prior_draws(long, rng, *positions.shape[:-1])
+    for variable, part in short.slices.items():
+        start = long.slices[variable].start
+        longer[..., start : start + part.stop - part.start] = positions[..., part]
+    return longer
+
+
+def noisy_counts(expected: NDArray, overdispersion: Any, rng: np.random.Generator) -> NDArray:
+    """Draw counts; `overdispersion` is 0 for Poisson ones. They stay floats, which cannot wrap."""
+    shape = 1 / np.maximum(np.square(overdispersion), 1e-30)
+    mean = np.nan_to_num(expected) * rng.gamma(shape, 1 / shape, expected.shape)
+    return np.where(mean < 1e15, rng.poisson(np.minimum(mean, 1e15)), np.rint(mean))

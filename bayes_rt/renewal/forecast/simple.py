@@ -1,0 +1,74 @@
+"""The other forecasts of a fit, with intervals from its posterior."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_rt.core.errors import require_choice
+from bayes_rt.data.cases import weekdays
+from bayes_rt.engine.sample.trace import noisy_counts
+
+METHODS = ("model", "renewal", "seir", "seir-r", "growth")
+# The latent period and the infectious period of the SEIR projection, in days.
+PERIOD = 4
+
+
+def forecast_draws(fit: Any, method: str) -> NDArray:
+    """Return reported cases on each day ahead, a row per draw."""
+    require_choice("forecast method", method, METHODS)
+    tree = fit._tree
+    ahead = tree["predictions"]["cases"].to_numpy()
+    if method == "model" or (method == "renewal" and "tempered_cases" not in tree["predictions"]):
+        return ahead.reshape(ahead.shape[0] * ahead.shape[1], -1)
+    past, future = (tree[group]["expected_cases"] for group in ("fitted", "predictions"))
+    weekday = np.ones((*ahead.shape[:2], 7))
+    if "weekday_effect" in tree["posterior"]:
+        weekday = tree["posterior"]["weekday_effect"].to_numpy()
+    past_factor, future_factor = (
+        weekday[..., weekdays(each["date"].to_index())] for each in (past, future)
+    )
+    level, coming = past.to_numpy() / past_factor, future.to_numpy() / future_factor
+    rate, days = (
+        tree["fitted"]["growth_rate"].to_numpy()[..., None],
+        np.arange(1, ahead.shape[2] + 1),
+    )
+    if method == "renewal":
+        expected = coming
+    elif method == "growth" or not len(days):
+        expected = level[..., -1:] * np.exp(rate * days)
+    else:
+        # This SEIR has a generation time of 8 days, so by default β matches the growth, not R.
+        r = np.maximum(1 + PERIOD * rate, 0.01) ** 2
+        if method == "seir-r":
+            r = tree["posterior"]["rt"].to_numpy()[..., -1:]
+        exposed, infectious = (
+            PERIOD * x.mean(-1, keepdims=True) for x in (coming[..., :PERIOD], level[..., -PERIOD:])
+        )
+        expected = seir_cases(exposed, infectious, r, len(days))
+    rng = np.random.default_rng(fit.about["sampling"]["seed"])
+    draws = noisy_counts(expected * future_factor, fit.overdispersion()[..., None], rng)
+    return draws.reshape(ahead.shape[0] * ahead.shape[1], -1)
+
+
+def forecasts_apart(fit: Any, days: int = 1) -> tuple[float, float] | None:
+    """Return the last period's median, tempered and not, if one is half as large again."""
+    dates = fit._tree["predictions"]["date"].to_index()
+    until_then = dates <= fit.forecast(periods=days > 1).index[-1]
+    tempered, unchecked = (
+        float(np.median(forecast_draws(fit, method)[:, until_then][:, -days:].sum(axis=1)))
+        for method in ("model", "renewal")
+    )
+    apart = max(tempered, unchecked) > 1.5 * min(tempered, unchecked) + 5
+    return (tempered, unchecked) if apart else None
+
+
+def seir_cases(exposed: NDArray, infectious: NDArray, r: NDArray, days: int) -> NDArray:
+    """Return each day's flow from E to I. With S held at today's value, SEIR is linear."""
+    root, time = np.sqrt(r), np.arange(days + 1)
+    total = np.zeros(1)
+    for sign in (1, -1):
+        rate = (sign * root - 1) / PERIOD
+        rate = np.where(np.abs(rate) < 1e-9, 1e-9, rate)
+        total = total + (exposed + sign * root * infectious) / 2 * np.expm1(rate * time) / rate
+    return np.diff(total) / PERIOD

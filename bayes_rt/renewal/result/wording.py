@@ -1,0 +1,114 @@
+"""A renewal fit in a few sentences."""
+
+from typing import TYPE_CHECKING
+
+from bayes_rt.core.summaries import interval_name, percent, summarise
+from bayes_rt.data.cases import label
+from bayes_rt.renewal.forecast.simple import forecasts_apart
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayes_rt.renewal.result.fit import Fit
+
+# No test can tell a real turn from counts that are still coming in.
+TAKEN_AS_COMPLETE = (
+    "The last counts are taken as complete. If more will be added to those days, R_t is too low "
+    "and growth may be hidden: give --reporting-delay, or an earlier --end."
+)
+
+
+def in_words(fit: "Fit", level: float | None, interval: str) -> str:
+    """Return the trend, R_t, what to beware of, and the forecast."""
+    latest, name = fit.latest(level, interval), interval_name(level, interval)
+    rt, days = latest["rt"], latest["doubling_time"]["median"]
+    when, lines = _day(latest["date"]), [fit.diagnostics.warning]
+    if latest["trend"] == "not estimable":
+        lines.append(f"R_t is not estimable on {when}: there have been too few cases for too long.")
+        lines.append(_last_known(fit, level, interval))
+        return "\n".join(filter(None, lines))
+    trend = latest["trend"].replace("not changing", "not changing, as far as the data can tell")
+    lines += [
+        f"On {when}, the outbreak is {trend}.",
+        f"R_t is {rt['median']:.2f} ({name} interval {rt['lower']:.2f} to {rt['upper']:.2f}); "
+        f"the probability that it is above 1 is {percent(rt['p_above_1'])}.",
+    ]
+    if latest["trend"] != "not changing" and days and abs(days) < 365:
+        change, digits = "double" if days > 0 else "halve", int(abs(days) < 3)
+        lines.append(f"At this rate, infections {change} about every {abs(days):.{digits}f} days.")
+    if "growing" not in trend and fit.cases.share is None and not fit.model.reporting_delay:
+        lines.append(TAKEN_AS_COMPLETE)
+    lines += _cautions(fit, rt["flag"], level, interval)
+    lines += _outlook(fit, level, interval)
+    return "\n".join(filter(None, lines))
+
+
+def forecast_caveat(fit: "Fit", days: int = 1, when: str = "") -> str:
+    """Return what the forecast of its last days assumes about the trend, where that matters."""
+    ahead = fit._tree["predictions"]
+    if not ahead.sizes["date"]:
+        return ""
+    if "tempered_cases" not in ahead:
+        return "That takes the model at its word, and does not allow for trends to fade."
+    if not (apart := forecasts_apart(fit, days)):
+        return ""
+    tempered, unchecked = apart
+    return (
+        f"That allows for {'growth' if unchecked > tempered else 'the fall'} to slow, as it mostly "
+        f"has in real outbreaks; if it does not, expect about {unchecked:,.0f} cases{when}."
+    )
+
+
+def _last_known(fit: "Fit", level: float | None, interval: str) -> str:
+    text = f"The last case was on {_day(label(fit.cases.dates[fit.cases.counts > 0][-1]))}."
+    table = fit.summary(level or 0.9, interval).dropna(subset="median")
+    table = table[~table["flag"].str.contains("few_cases|after_gap")]
+    if len(table):
+        text += _earlier_rt(table.iloc[-1], "with enough cases")
+    return text
+
+
+def _earlier_rt(row: "pd.Series", which: str) -> str:
+    return (
+        f" On {_day(label(row.name))}, the last day {which}, R_t was "
+        f"{row['median']:.2f} ({row['lower']:.2f} to {row['upper']:.2f})."
+    )
+
+
+def _cautions(fit: "Fit", flag: str, level: float | None, interval: str) -> list[str]:
+    cautions, cases = [], fit.cases
+    if cases.days[-1] == 0 and cases.counts[-1] > 0:
+        cautions.append(f"The newest count, {cases.counts[-1]:,.0f}, is left out: see the notes.")
+    if "few_cases" in flag or "after_gap" in flag:
+        cautions.append("There are few recent cases, so this rests largely on the prior.")
+    if "partial" in flag:
+        flags = fit._tree["constant_data"]["flag"].to_series()
+        settled = flags.index[~flags.str.contains("partial|not_estimable")]
+        cautions.append(
+            "The latest infections are not all reported yet, so this extends the trend."
+        )
+        if len(settled):
+            draws = fit._tree["posterior"]["rt"].sel(date=settled[-1])
+            then = summarise(draws, settled[-1:], level or 0.9, interval).iloc[0]
+            cautions[-1] += _earlier_rt(then, "for which nearly all are")
+    return cautions
+
+
+def _outlook(fit: "Fit", level: float | None, interval: str) -> list[str]:
+    ahead = fit.forecast(level or 0.9, interval, periods=True)
+    in_periods = len(ahead) and ahead["days"].min() > 1
+    if not in_periods and not len(ahead := fit.forecast(level or 0.9, interval)):
+        return []
+    end, days = ahead.iloc[-1], int(ahead["days"].iloc[-1]) if in_periods else 1
+    expect = (
+        f"In the {days} days to {_day(label(ahead.index[-1]))}, expect about "
+        f"{end['median']:,.0f} cases"
+        if in_periods
+        else f"In {len(ahead)} days, expect about {end['median']:,.0f} cases on the day"
+    )
+    span = f"{interval_name(level, interval)} interval {end['lower']:,.0f} to {end['upper']:,.0f}"
+    return [f"{expect} ({span}). {forecast_caveat(fit, days)}".strip()]
+
+
+def _day(text: str) -> str:
+    return text if "-" in text else f"day {text}"

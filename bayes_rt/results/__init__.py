@@ -1,0 +1,1 @@
+"""What the results of every feature share: storing, pages and the style of plots."""

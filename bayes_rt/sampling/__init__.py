@@ -1,1 +1,0 @@
-"""Compiling a PyMC model once, sampling it and judging the draws."""

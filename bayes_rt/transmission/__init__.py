@@ -1,0 +1,1 @@
+"""The course of R_t, for the renewal and the compartmental models alike."""

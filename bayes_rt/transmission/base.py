@@ -1,0 +1,126 @@
+"""What every prior on the course of R_t has in common."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_rt.core.priors import LogNormalPrior, Prior
+from bayes_rt.core.values import Value
+
+FAMILIES: dict[str, type["RtPrior"]] = {}
+
+
+@dataclass(frozen=True)
+class Steps:
+    """How log R_t moves, given the hyperparameters. With e[t] standard normal::
+
+        level[t] = memory * level[t - 1] + trend[t - 1] + scale[t] * e[t]
+        trend[t] = persistence * trend[t - 1] + kick[t] * e[t]
+        log R[t] = offset[t] + level[t]
+
+    Level and trend are 0 before the first day. `memory` and `persistence` are scalars, and the
+    others scalars or a value per day. Where the prior `has_start`, the first day's level follows
+    its `start`, in place of that day's scale and kick.
+    """
+
+    scale: Any
+    kick: Any = 0.0
+    memory: Any = 1.0
+    persistence: Any = 0.0
+    offset: Any = 0.0
+
+
+class RtPrior(Value):
+    """The base of the priors on R_t. A subclass names its `family` and defines `build`.
+
+    Each field that holds a `Prior` becomes a parameter of the model.
+
+    Parameters
+    ----------
+    start : Prior
+        A lognormal prior on the first day's R.
+    """
+
+    family: str
+    start: LogNormalPrior = Prior(between=(0.5, 3.0))
+
+    has_start: ClassVar[bool] = True
+    # The dimension of each parameter that is a vector.
+    dims: ClassVar[dict[str, str]] = {}
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        if isinstance(name := cls.model_fields["family"].default, str):
+            FAMILIES.setdefault(name, cls)
+
+    @staticmethod
+    def build(parts: dict[str, Any]) -> Steps:
+        """Return the steps, from the parameters and `inputs` as PyTensor variables by name."""
+        raise NotImplementedError
+
+    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+        """Return the numbers that `build` reads. Days after the first `fitted` are forecast."""
+        return {}
+
+    def coords(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+        """Return the dimensions of any vectors that `build` adds, besides "date"."""
+        return {}
+
+    def moves_on(self, dates: pd.Index, fitted: int) -> NDArray | None:
+        """Return the positions of the only days with a scale or kick; None for all days."""
+        return None
+
+    def dimensions(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+        """Return `coords`, with what every family needs."""
+        shocks = self._shocks(dates, fitted)
+        return self.coords(dates, fitted) | ({} if shocks is None else {"move": shocks})
+
+    def _shocks(self, dates: pd.Index, fitted: int) -> NDArray | None:
+        """Shock 0 is the seed's, and shock 1 the first day's."""
+        days = self.moves_on(dates, fitted)
+        return None if days is None else np.union1d([0, 1], days + 1)
+
+    def hyperpriors(self) -> dict[str, Prior]:
+        """Return the priors of the parameters, by name."""
+        return {name: each for name, each in self if isinstance(each, Prior) and name != "start"}
+
+    def data(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+        """Return `inputs`, with what every family reads."""
+        mean, sd = self.start.parameters()
+        inputs, shocks = self.inputs(dates, fitted), self._shocks(dates, fitted)
+        return (
+            inputs
+            | ({} if shocks is None else {"moves": shocks})
+            | {
+                "start_mean": math.log(mean) if self.start.fixed else mean,
+                "start_sd": 0.0 if self.start.fixed else sd,
+                "first_day": np.arange(len(dates)) == 0,
+            }
+        )
+
+    def sources(self) -> tuple[type, ...]:
+        """Return the classes from outside this package that define the prior."""
+        mine = (each for each in type(self).__mro__ if issubclass(each, RtPrior))
+        return tuple(each for each in mine if not each.__module__.startswith("bayes_rt."))
+
+    def describe(self) -> str:
+        """Return the prior in words."""
+        settings = [
+            f"{name} {value.describe() if isinstance(value, Prior) else value}"
+            for name, value in self
+            if name != "family"
+        ]
+        return f"{self.family} ({'; '.join(settings)})"
+
+
+def daily_steps(family: type[RtPrior], parts: dict[str, Any]) -> tuple[Steps, Any]:
+    """Build a prior's steps with a scale and kick per day; also return the level's first push."""
+    steps, first = family.build(parts), parts["first_day"]
+    replaced = first * int(family.has_start)
+    scale = replaced * parts["start_sd"] + (1 - replaced) * steps.scale
+    steps = replace(steps, scale=scale, kick=(1 - replaced) * steps.kick)
+    return steps, replaced * parts["start_mean"]

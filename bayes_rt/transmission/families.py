@@ -1,0 +1,330 @@
+"""Priors on the course of R_t. Each is inert data, and one function that builds it."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import pydantic
+from numpy.typing import NDArray
+
+from bayes_rt.core.errors import InputError, require_choice
+from bayes_rt.core.priors import FractionPrior, GammaPrior, PositivePrior, Prior
+from bayes_rt.data.cases import label
+from bayes_rt.data.clean.series import as_date
+from bayes_rt.data.read.dates import one_date
+from bayes_rt.transmission.base import FAMILIES, RtPrior, Steps
+
+
+def _as_labels(given: Any) -> tuple[str, ...]:
+    return tuple(map(label, given if isinstance(given, list | tuple | pd.Index) else [given]))
+
+
+class Constant(RtPrior):
+    """One R for the whole series."""
+
+    family: str = "constant"
+
+    def moves_on(self, dates: pd.Index, fitted: int) -> NDArray:
+        return np.zeros(0, int)
+
+    @staticmethod
+    def build(parts: dict[str, Any]) -> Steps:
+        return Steps(scale=0.0)
+
+
+class Piecewise(RtPrior):
+    """R is constant, and changes on given dates. `Fit.changes` reports each change.
+
+    Parameters
+    ----------
+    dates : sequence of dates
+        The first day of each new level, by date of infection.
+    change_sd : Prior or float
+        The sd of a change in log R.
+    """
+
+    family: str = "piecewise"
+    dates: Annotated[tuple[str, ...], pydantic.BeforeValidator(_as_labels)] = pydantic.Field(
+        min_length=1
+    )
+    change_sd: PositivePrior = Prior(distribution="fixed", mean=0.6)
+
+    def days(self, like: pd.Index) -> list:
+        """Return the changes as dates or as day numbers, whichever an index holds."""
+        dated = isinstance(like, pd.DatetimeIndex)
+        return [as_date(one_date(each, dated, "a change date"), dated) for each in self.dates]
+
+    def positions(self, days: pd.Index) -> NDArray:
+        """Return the place of each change among some days."""
+        places = days.get_indexer(self.days(days))
+        if (places < 1).any():
+            raise InputError(
+                f"The change on {self.dates[int(places.argmin())]} is outside the modelled days: "
+                f"it must come after {label(days[0])}, and no later than {label(days[-1])}."
+            )
+        return np.unique(places)
+
+    def moves_on(self, dates: pd.Index, fitted: int) -> NDArray:
+        return self.positions(dates[:fitted])
+
+    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+        return {"is_change": np.isin(np.arange(len(dates)), self.moves_on(dates, fitted))}
+
+    @staticmethod
+    def build(parts: dict[str, Any]) -> Steps:
+        return Steps(scale=parts["change_sd"] * parts["is_change"])
+
+
+class RandomWalk(RtPrior):
+    """Log R takes a normal step every day, or every few days.
+
+    Parameters
+    ----------
+    step_sd : Prior or float
+        The sd of a day's step. A step every n days is sqrt(n) times as large.
+    every : int
+        Days between steps: 7 for a weekly walk.
+    """
+
+    family: str = "random-walk"
+    step_sd: PositivePrior = Prior(between=(0.01, 0.1))
+    every: int = pydantic.Field(default=1, ge=1)
+
+    def moves_on(self, dates: pd.Index, fitted: int) -> NDArray:
+        return np.arange(0, len(dates), self.every)
+
+    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+        return {"step_size": (np.arange(len(dates)) % self.every == 0) * np.sqrt(self.every)}
+
+    @staticmethod
+    def build(parts: dict[str, Any]) -> Steps:
+        return Steps(scale=parts["step_sd"] * parts["step_size"])
+
+
+class Autoregressive(RtPrior):
+    """Each day's step in log R is part of the last one, plus noise.
+
+    Parameters
+    ----------
+    step_sd : Prior or float
+        The sd of the noise.
+    persistence : Prior or float
+        The part of a step that carries over.
+    """
+
+    family: str = "autoregressive"
+    step_sd: PositivePrior = Prior(between=(0.003, 0.03))
+    persistence: FractionPrior = Prior(between=(0.65, 0.92))
+
+    @staticmethod
+    def build(parts: dict[str, Any]) -> Steps:
+        sd, persistence = parts["step_sd"], parts["persistence"]
+        return Steps(scale=sd, kick=persistence * sd, persistence=persistence)
+
+
+class GaussianProcess(RtPrior):
+    """Log R is a Matérn 3/2 process around a mean, which has the prior `start`.
+
+    It is written in state-space form, so it needs no basis and has no boundary effects.
+
+    Parameters
+    ----------
+    amplitude : Prior or float
+        The sd of log R around its mean.
+    length : Prior or float
+        The length scale, in days.
+    """
+
+    family: str = "gaussian-process"
+    amplitude: PositivePrior = Prior(between=(0.08, 0.6))
+    length: PositivePrior = Prior(between=(12, 45))
+
+    has_start: ClassVar[bool] = False
+
+    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+        return {"second_day": np.arange(len(dates)) == 1}
+
+    @staticmethod
+    def build(parts: dict[str, Any]) -> Steps:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        # On whole days the process is ARMA(2, 1), with a double root at `decay`. It is taken to
+        # be in its steady state from the third day, which errs by 0.3% of the variance.
+        rate = 3**0.5 / parts["length"]
+        decay = pt.exp(-rate)
+        variance = 2 * decay**2 * (pt.sinh(2 * rate) - 2 * rate)
+        covariance = 2 * decay**2 * (rate * pt.cosh(rate) - pt.sinh(rate))
+        sd = pt.sqrt((variance + pt.sqrt(variance**2 - 4 * covariance**2)) / 2)
+        lag_1, lag_2 = (1 + rate) * decay, (1 + 2 * rate) * decay**2
+        second_sd = pt.sqrt(1 - lag_1**2)
+        second_kick = lag_1 * (1 - lag_2) / second_sd - decay * second_sd
+
+        first, second = parts["first_day"], parts["second_day"]
+        later = 1 - first - second
+        kick = first * rate * decay + second * second_kick + later * (covariance / sd + decay * sd)
+        return Steps(
+            scale=parts["amplitude"] * (first + second * second_sd + later * sd),
+            kick=parts["amplitude"] * kick,
+            memory=decay,
+            persistence=decay,
+            offset=parts["start_mean"] + parts["start_sd"] * pm.Normal("mean_noise"),
+        )
+
+
+class Bursts(RtPrior):
+    """The base of the priors whose steps are mostly small, and large for a few days at a time.
+
+    Parameters
+    ----------
+    tail : float
+        The sd of the log of the step size. At 0, the steps are normal.
+    largest_sd : float
+        The sd that a day's step approaches in a burst.
+    burst_days : int
+        The days between the knots at which the step size is drawn.
+    """
+
+    tail: float = pydantic.Field(default=2.0, ge=0)
+    largest_sd: float = pydantic.Field(default=0.3, gt=0)
+    burst_days: int = pydantic.Field(default=5, ge=1)
+
+    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+        knot, past_knot = np.divmod(np.arange(len(dates)), self.burst_days)
+        weights = np.array([self.burst_days - past_knot, past_knot])
+        before, after = self.tail * weights / np.hypot(*weights)
+        return {
+            "knot_before": knot,
+            "knot_after": knot + 1,
+            "weight_before": before,
+            "weight_after": after,
+            "largest_sd": self.largest_sd,
+        }
+
+    def coords(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+        return {"knot": range((len(dates) - 1) // self.burst_days + 2)}
+
+    @staticmethod
+    def variances(usual_sd: Any, parts: dict[str, Any]) -> Any:
+        """Return the variance of each day's step."""
+        import pymc as pm
+
+        knots = pm.Normal("burst_noise", dims="knot")
+        log_size = knots[parts["knot_before"]] * parts["weight_before"]
+        log_size += knots[parts["knot_after"]] * parts["weight_after"]
+        # Without the ceiling, a burst on the last days makes NUTS diverge.
+        return 1 / (pm.math.exp(-2 * log_size) / usual_sd**2 + 1 / parts["largest_sd"] ** 2)
+
+
+class HeavyTailed(Bursts):
+    """A random walk with heavy-tailed steps, for abrupt changes.
+
+    Parameters
+    ----------
+    step_sd : Prior or float
+        The sd of a step on a usual day.
+    tail, largest_sd, burst_days
+        The weight of the tails, the sd of the largest steps, and how long they go on.
+    """
+
+    family: str = "heavy-tailed"
+    step_sd: PositivePrior = Prior(between=(0.005, 0.03))
+    tail: float = pydantic.Field(default=1.5, ge=0)
+
+    @staticmethod
+    def build(parts: dict[str, Any]) -> Steps:
+        return Steps(scale=Bursts.variances(parts["step_sd"], parts) ** 0.5)
+
+
+class Adaptive(Bursts):
+    """A damped trend, and heavy-tailed steps on top of it. This is the default.
+
+    Parameters
+    ----------
+    trend_sd : Prior or float
+        The sd of the daily change in the trend of log R.
+    persistence : Prior or float
+        The part of the trend that carries over to the next day.
+    step_sd : Prior or float
+        The sd of a step on a usual day.
+    tail, largest_sd, burst_days
+        As for `HeavyTailed`.
+    """
+
+    family: str = "adaptive"
+    trend_sd: PositivePrior = Prior(between=(0.002, 0.015))
+    persistence: FractionPrior = Prior(between=(0.7, 0.95))
+    step_sd: PositivePrior = Prior(distribution="fixed", mean=0.004)
+
+    @staticmethod
+    def build(parts: dict[str, Any]) -> Steps:
+        from bayes_rt.transmission.shocks import merge_shocks
+
+        steps = Bursts.variances(parts["step_sd"], parts)
+        scale, kick, _ = merge_shocks(steps, parts["trend_sd"] ** 2, parts["persistence"])
+        return Steps(scale=scale, kick=kick, persistence=parts["persistence"])
+
+
+class Windows(RtPrior):
+    """An independent gamma prior on R in each window, from the second day on.
+
+    With the observed renewal model and Poisson counts, this is Cori's model.
+
+    Parameters
+    ----------
+    days : int
+        The length of a window.
+    window_r : Prior
+        The gamma prior on each window's R.
+    """
+
+    family: str = "windows"
+    days: int = pydantic.Field(default=7, ge=1)
+    window_r: GammaPrior = Prior(mean=5, sd=5)
+
+    has_start: ClassVar[bool] = False
+    dims: ClassVar[dict[str, str]] = {"window_r": "window"}
+
+    def moves_on(self, dates: pd.Index, fitted: int) -> NDArray:
+        return np.zeros(0, int)
+
+    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+        return {"window_of_day": (np.arange(len(dates)).clip(1, fitted - 1) - 1) // self.days}
+
+    def coords(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+        return {"window": range((fitted - 2) // self.days + 1)}
+
+    @staticmethod
+    def build(parts: dict[str, Any]) -> Steps:
+        import pymc as pm
+
+        offset = pm.math.log(parts["window_r"])[parts["window_of_day"]]
+        return Steps(scale=0.0, offset=offset)
+
+
+def as_rt_prior(given: Any) -> RtPrior:
+    """Return a prior from a TOML table, or from text such as "random-walk:every=7"."""
+    if isinstance(given, RtPrior):
+        return given
+    if isinstance(given, str):
+        family, _, text = given.partition(":")
+        settings = [part.partition("=") for part in text.split(",") if part]
+        given = {"family": family} | {key.strip(): _setting(value) for key, _, value in settings}
+    if not isinstance(given, Mapping):
+        raise InputError(f"{given!r} is not a prior on R_t.")
+    family = given.get("family", "adaptive")
+    require_choice("family of priors", family, FAMILIES)
+    return FAMILIES[family](**given)
+
+
+def _setting(text: str) -> Any:
+    if "+" in text:
+        return text.split("+")
+    try:
+        return int(text) if text.isdigit() else float(text)
+    except ValueError:
+        return text.strip()
+
+
+AnyRtPrior = Annotated[RtPrior, pydantic.BeforeValidator(as_rt_prior)]
