@@ -234,3 +234,14 @@ def test_monthly_counts_cover_calendar_months(frequency, dated, first):
         months[-1].end_time.date(),
     )
     assert list(cases.days[cases.days > 0]) == list(months.days_in_month)
+
+
+def test_a_hidden_count_is_never_taken_for_its_lower_end():
+    counts, upper = np.full(40, 30.0), np.full(40, np.nan)
+    counts[20], upper[20] = 1, 4
+    cases = br.Cases(pd.date_range("2024-01-01", periods=40), counts, np.ones(40), upper=upper)
+    assert list(cases.cut(19, 22).upper_totals()) == [30, 4, 30]
+    assert cases.to_frame().iloc[20].fillna(-1).tolist() == [-1, 1, 4]
+    ratios = br.ratio(cases)
+    assert set(ratios["ratio"].dropna()) == {1}
+    assert "hidden counts are left out" in " ".join(ratios.attrs["notes"])

@@ -75,7 +75,7 @@ def leave_future_out(
                     f"A week is left out of leave-future-out: {failed[0]} did not converge."
                 )
             else:
-                held = cases.cut(start, stop)
+                held = cases.cut(start, stop).exact()
                 weeks.append({name: _log_score(fit, held) for name, fit in fits.items()})
         stop = start
     scores = pd.DataFrame(weeks, columns=names, dtype=float)

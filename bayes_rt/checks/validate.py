@@ -128,7 +128,7 @@ def validate(
     """
     if cases is None:
         cases, model = _built_in(), model or demo.MODEL
-    series, serial = read_cases(cases, **options), intervals_of(model, generation)[0]
+    series, serial = read_cases(cases, **options).exact(), intervals_of(model, generation)[0]
     if serial.uncertain:
         serial = serial.replace(mean_sd=0, sd_sd=0)
     if (series.days > 1).any() or series.share is not None:

@@ -11,7 +11,7 @@ from scipy import ndimage
 from bayes_rt.classical.daily import Daily, dating_note, intervals_of, region_index, with_notes
 from bayes_rt.core.errors import require_between
 from bayes_rt.core.summaries import FEW_CASES, LEAST_CASES, flagged, join_flags, summarise_r
-from bayes_rt.data.cases import Cases
+from bayes_rt.data.cases import Cases, exact_regions
 from bayes_rt.data.reader import read_regions
 from bayes_rt.intervals.distributions import Interval
 from bayes_rt.intervals.parse import as_generation
@@ -68,7 +68,7 @@ def case_r(
     if hasattr(cases, "idata"):
         return _from_fit(cases, generation, span, level, interval)
     serial, lag = intervals_of(model, generation, delay)
-    regions = read_regions(cases, **options)
+    regions = exact_regions(read_regions(cases, **options))
     notes = (f"Generation time: {serial.describe()}.", dating_note(shift, lag))
     tables = [
         _from_counts(series, serial, correct, span, level, interval, np.random.default_rng(seed))

@@ -18,7 +18,7 @@ from bayes_rt.classical.daily import (
 )
 from bayes_rt.core.errors import InputError, require_between
 from bayes_rt.core.summaries import FEW_CASES, LEAST_CASES, flagged, join_flags, quantile_table
-from bayes_rt.data.cases import Cases, label
+from bayes_rt.data.cases import Cases, exact_regions, label
 from bayes_rt.data.clean.series import as_date
 from bayes_rt.data.read.dates import one_date
 from bayes_rt.data.reader import read_regions
@@ -87,7 +87,7 @@ def cori(
         raise InputError(f"window must be a whole number of days from 1, or auto, not {window}.")
     if predict and windows:
         raise InputError("Predictions need sliding windows: leave out --windows.")
-    regions = read_regions(cases, **options)
+    regions = exact_regions(read_regions(cases, **options))
     notes = [f"Generation time: {serial.describe()}.", dating_note(shift, lag)]
 
     parts, dates, widths, central = [], {}, {}, serial.weights()

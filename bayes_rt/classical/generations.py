@@ -54,7 +54,7 @@ def generations(
     **options
         For `read_cases`.
     """
-    series = read_cases(cases, **options)
+    series = read_cases(cases, **options).exact()
     if len(series) > _MOST_DAYS:
         raise InputError(f"Generations take at most {_MOST_DAYS:,} days. Give --start or --end.")
     weights, days = intervals_of(model, generation)[0].weights(1e-6), len(series)

@@ -16,7 +16,7 @@ from bayes_rt.classical.daily import (
 )
 from bayes_rt.core.errors import require_between, require_choice
 from bayes_rt.core.summaries import FEW_CASES, LEAST_CASES, join_flags
-from bayes_rt.data.cases import Cases
+from bayes_rt.data.cases import Cases, exact_regions
 from bayes_rt.data.reader import read_regions
 
 # Waves shorter than this many days are damped by half or more.
@@ -67,7 +67,8 @@ def ratio(
     require_between("window", window, 1, 1000)
     earlier = {"end": 0, "start": interval, "rki": int(window == 7)}
     require_choice("dating", dating, earlier)
-    regions, lag = read_regions(cases, **options), mean_delay(model, delay) if shift else 0
+    regions = exact_regions(read_regions(cases, **options))
+    lag = mean_delay(model, delay) if shift else 0
     tables = [_ratios(each, interval, window, earlier[dating], smooth) for each in regions.values()]
     dates = {name: series.dates for name, series in regions.items()}
     index = region_index(dates, len(regions) > 1 or bool(options.get("region")), lag)

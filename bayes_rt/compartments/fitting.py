@@ -154,7 +154,7 @@ def _read_series(
         if is_stock and not isinstance(source, Cases):
             # A head count has no backlog to catch up on.
             chosen = chosen | {"reporting": "as-given"}
-        return read_cases(source, **chosen)
+        return read_cases(source, **chosen).exact()
 
     found = {"cases": read("cases", cases, options)}
     shared = {name: value for name, value in options.items() if name not in ("count", "imported")}

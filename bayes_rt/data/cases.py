@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
 
-DAILY_FIELDS = ("counts", "days", "imported", "share", "share_error")
+DAILY_FIELDS = ("counts", "days", "imported", "share", "share_error", "upper")
 
 
 def label(date: Any) -> str:
@@ -69,6 +69,9 @@ class Cases:
     share, share_error : numpy.ndarray or None
         From a reporting triangle: the part of each day's final count that has arrived, and
         the sd of its log.
+    upper : numpy.ndarray or None
+        Where a count is hidden, as "<5" is, the most that it can be; `counts` then holds the
+        least. NaN where the count is exact.
     """
 
     dates: pd.Index
@@ -79,6 +82,7 @@ class Cases:
     notes: tuple[str, ...] = ()
     share: NDArray | None = None
     share_error: NDArray | None = None
+    upper: NDArray | None = None
 
     def __post_init__(self) -> None:
         for name in DAILY_FIELDS:
@@ -98,19 +102,48 @@ class Cases:
     def describe(self, total: bool = True) -> str:
         """Return the series's name, its number of cases if `total`, and its dates, in words."""
         size = f"{np.nansum(self.counts):,.0f} cases"
+        if self.hidden.any():
+            size = f"at least {size}"
         if self.imported is not None:
             size += f" and {np.nansum(self.imported):,.0f} imported"
         period = f"{label(self.dates[0])} to {label(self.dates[-1])} ({len(self)} days)"
         return ", ".join(filter(None, [self.name, size * total, period]))
 
     def to_frame(self) -> pd.DataFrame:
-        """Return `cases` by date, with `imported` and `days` where they apply."""
-        table = pd.DataFrame({"cases": self.counts}, self.dates)
+        """Return `cases` by date, with `imported` and `days` where they apply.
+
+        A hidden count is empty, and its range is in `at_least` and `at_most`.
+        """
+        table = pd.DataFrame({"cases": np.where(self.hidden, np.nan, self.counts)}, self.dates)
         if self.imported is not None:
             table["imported"] = self.imported
         if (self.days != np.isfinite(self.counts)).any():
             table["days"] = self.days
+        if self.hidden.any():
+            table["at_least"] = np.where(self.hidden, self.counts, np.nan)
+            table["at_most"] = self.upper
         return table[np.isfinite(self.counts) | (self.period() < 0)]
+
+    @property
+    def hidden(self) -> NDArray:
+        """Whether each date's count is known only as a range."""
+        return np.zeros(len(self), bool) if self.upper is None else np.isfinite(self.upper)
+
+    def upper_totals(self) -> NDArray:
+        """Return the most that each reporting period can hold: its total, unless it is hidden."""
+        return self.totals(None if self.upper is None else np.fmax(self.counts, self.upper))
+
+    def exact(self) -> Self:
+        """Return the series with its hidden counts as not known, for what cannot score a range."""
+        if not self.hidden.any():
+            return self
+        days = self.days.copy()
+        days[np.flatnonzero(days)[self.totals(self.hidden) > 0]] = 0
+        counts = np.where(self.hidden, np.nan, self.counts)
+        return replace(self, counts=counts, days=days, upper=None).noting(
+            f"Warning: this method cannot use a range, so {self.hidden.sum()} hidden counts are "
+            "left out, and low counts go unseen."
+        )
 
     def period(self) -> NDArray:
         """Return the number of the reporting period that holds each day, or -1 for none."""
@@ -157,6 +190,11 @@ class Cases:
                     "rates and smoothed values would make them wrong. Give the raw counts, or "
                     "use `ratio`, which accepts any values."
                 )
+
+
+def exact_regions(regions: Mapping[str, Cases]) -> dict[str, Cases]:
+    """Return every region with its hidden counts as not known."""
+    return {name: cases.exact() for name, cases in regions.items()}
 
 
 def region_notes(regions: Mapping[str, Cases]) -> list[str]:

@@ -147,6 +147,7 @@ def prepare(cases: Cases, model: RenewalModel, horizon: int = 0, covariates: Any
     require_between("horizon", horizon, 0, MOST_HORIZON)
     if model.reporting_delay and cases.share is not None:
         raise InputError("The reporting triangle gives the delay, so leave out --reporting-delay.")
+    cases = cases.exact()
     modelled = cases.cut(first_modelled_day(cases))
     table = None if covariates is None else aligned(covariates, modelled.dates, horizon)
     model.rt.data(modelled.dates, len(modelled))  # Refuses dates that lie outside.
@@ -175,6 +176,7 @@ def _components(setup: Setup, cases: Cases) -> list[Setup]:
 def _fit(
     cases: Cases, model: RenewalModel, horizon: int, covariates: Any, settings: Sampling
 ) -> Fit:
+    cases = cases.exact()
     setup = prepare(cases, model, horizon, covariates)
     skipped = len(cases) - len(setup.cases)
     flags, notes = flags_and_notes(setup, cases.cut(skipped))

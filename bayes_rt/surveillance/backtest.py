@@ -215,7 +215,7 @@ def _forecast(task: tuple) -> tuple[dict[str, Any], pd.DataFrame | None]:
     horizon, so_far = settings["horizon"], np.nansum(known.counts)
     draws = {method: forecast_draws(fit, method) for method in _FORECASTERS}
     draws["no change"] = no_change_draws(fit.cases.daily(fill=True), horizon)
-    truth = truth.cut(0, horizon)
+    truth = truth.cut(0, horizon).exact()
     ends = truth.days > 0
     # Only a day that was reported alone can be scored as a day.
     targets: dict[str, NDArray] = {"daily": np.where(truth.days == 1, truth.counts, np.nan)}

@@ -123,7 +123,7 @@ def outcome(
         level: NDArray = rng.normal(np.log(fraction or 1), _GIVEN_FRACTION_SD, _DRAWS)
         drift, noise = np.full(_DRAWS, _GIVEN_DRIFT), np.full(_DRAWS, _GIVEN_NOISE)
     else:
-        given = series if isinstance(series, Cases) else _read(series, kind, options)
+        given = (series if isinstance(series, Cases) else _read(series, kind, options)).exact()
         seen = pd.Series(given.daily(), given.dates).reindex(past["date"].to_index()).to_numpy()
         exposure = kernels @ windows[:, :days].mean(axis=0).T
         chosen, level, drift, noise = _learn(seen, exposure, shapes, rng)

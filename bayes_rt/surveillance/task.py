@@ -70,7 +70,7 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
         return without_estimate(error) | {"notes": task.cases.notes}, {}
     tables = {"rt": fit.summary(), "infections": fit.infections(), "forecast": fit.forecast()}
     tables |= {f"forecast_{method}": fit.forecast(method=method) for method in ("seir", "growth")}
-    tables["cases"] = pd.DataFrame({"cases_per_day": task.cases.daily()}, task.cases.dates)
+    tables["cases"] = pd.DataFrame({"cases_per_day": task.cases.exact().daily()}, task.cases.dates)
     summary: dict[str, Any] = {"status": "ok", "reason": "", **fit.latest(), "answer": fit.answer()}
     if not fit.converged:
         summary |= {"status": "not_converged", "reason": fit.diagnostics.warning}
