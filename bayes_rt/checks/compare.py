@@ -16,7 +16,6 @@ from bayes_rt.data.reader import read_cases
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.renewal.estimate import estimate, prepare
 from bayes_rt.renewal.spec import RenewalModel
-from bayes_rt.transmission.families import Constant, Piecewise
 
 _log = logging.getLogger("bayes_rt")
 
@@ -84,7 +83,9 @@ def compare(
 
     def fit(name: str, data: Cases, horizon: int) -> Any:
         _log.info(f"Fitting {name}, to {label(data.dates[-1])}.")
-        spec = specs[name] if data is series else _until(specs[name], data)
+        spec = specs[name]
+        if spec.rt and data is not series:
+            spec = spec.replace(rt=spec.rt.cut_to(data.dates))
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             if isinstance(spec, RenewalModel):
                 return estimate(data, spec, horizon=horizon, **settings)
@@ -104,11 +105,3 @@ def compare(
     if not result.converged:
         warnings.warn(result.warning, ConvergenceWarning, stacklevel=2)
     return result
-
-
-def _until(spec: Any, cases: Cases) -> Any:
-    """Drop the changes of a piecewise prior that come after the data."""
-    if not isinstance(spec.rt, Piecewise):
-        return spec
-    dates = [each for each in spec.rt.days(cases.dates) if each <= cases.dates[-1]]
-    return spec.replace(rt=spec.rt.replace(dates=dates) if dates else Constant(start=spec.rt.start))

@@ -89,7 +89,7 @@ class Comparison:
         best = self.fits[self.scores["weight"].idxmax()]
         dates, parts = best.cases.dates, []
         for name, weight in self.scores["weight"].items():
-            rt = self.fits[name].idata["posterior"]["rt"].reindex(date=dates)
+            rt = self.fits[name].tree["posterior"]["rt"].reindex(date=dates)
             draws = rt.to_numpy().reshape(-1, len(dates))
             parts.append(
                 draws[np.linspace(0, len(draws) - 1, round(weight * _POOLED_DRAWS), dtype=int)]

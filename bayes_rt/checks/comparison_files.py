@@ -1,16 +1,15 @@
 """The files that `compare` writes."""
 
 import os
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bayes_rt.checks.plots import plot_prior_and_posterior
-from bayes_rt.core.files import atomic_folder, csv_text, json_text, write_text
+from bayes_rt.core.files import csv_text, json_text, write_files
 from bayes_rt.core.summaries import interval_name
-from bayes_rt.renewal.result.files import brief, predictive_coverage, subtitle
 from bayes_rt.results.pages import render
+from bayes_rt.results.plots import plot_prior_and_posterior
+from bayes_rt.results.report import brief, predictive_coverage, predictive_ranks, subtitle
 from bayes_rt.results.style import png
 
 _SCORES = ["rank", "elpd_diff", "elpd_diff_se", "pareto_k_high", "weight", "elpd_lfo"]
@@ -36,7 +35,7 @@ def write_comparison(
             "largest R-hat": f"{fit.diagnostics.max_rhat:.3f}",
             "least ESS": round(min(fit.diagnostics.min_ess_bulk, fit.diagnostics.min_ess_tail), 0),
             "divergences": fit.diagnostics.divergences,
-            "counts in the 90% band": f"{predictive_coverage(fit.idata)[2]:.0%}",
+            "counts in the 90% band": f"{predictive_coverage(predictive_ranks(fit))[2]:.0%}",
         }
         for name, fit in fits.items()
     }
@@ -65,23 +64,18 @@ def write_comparison(
         "clearly_worse": comparison.clearly_worse(),
         "models": {name: fit.about for name, fit in fits.items()},
     }
-    with atomic_folder(out) as folder:
-        for name, content in tables.items():
-            write_text(folder / name, csv_text(content, digits=8))
-        write_text(folder / "summary.json", json_text(summary))
-        write_text(folder / "report.html", page)
-        (folder / "comparison.png").write_bytes(image)
-    if "pooled.csv" not in tables:
-        (Path(out) / "pooled.csv").unlink(missing_ok=True)
+    files = {name: csv_text(content, digits=8) for name, content in tables.items()}
+    files |= {"summary.json": json_text(summary), "report.html": page}
+    write_files(out, {**files, "comparison.png": image}, optional=["pooled.csv"])
 
 
 def _prior_and_posterior(fits: dict[str, Any]) -> dict[str, tuple]:
     draws = {}
     for name, fit in fits.items():
-        prior, posterior = fit.idata["prior"], fit.idata["posterior"]
+        prior, posterior = fit.tree["prior"], fit.tree["posterior"]
         draws[f"{name[:28]}\nlatest R"] = (prior["rt"][..., -1], posterior["rt"][..., -1])
         for parameter, values in posterior.data_vars.items():
-            if values.ndim == 2 and parameter in fit.idata["log_prior"]:
+            if values.ndim == 2 and parameter in fit.tree["log_prior"]:
                 draws[f"{name[:28]}\n{parameter}"] = (prior[parameter], values)
     return draws
 

@@ -1,14 +1,10 @@
 """Figures of validations and comparisons."""
 
 from collections.abc import Mapping
-from itertools import product
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from numpy.typing import NDArray
 
 from bayes_rt.results import style
 
@@ -66,56 +62,4 @@ def plot_comparison(
     bottom.set(title="Probability that Rₜ is above 1", ylim=(-0.03, 1.03))
     style.time_axis(bottom, disagree.index)
     figure.legend(handles=handles, loc="outside lower center", ncols=2)
-    return figure
-
-
-@style.styled
-def plot_prior_and_posterior(draws: Mapping[str, tuple[NDArray, NDArray]]) -> Figure:
-    """Draw the prior and the posterior of each named quantity; on a log scale where positive."""
-    columns = min(3, len(draws))
-    rows = -(-len(draws) // columns)
-    figure, grid = style.panels(rows, columns, height=0.7 + 1.9 * rows)
-    for axes, (name, pair) in zip(grid, draws.items(), strict=False):
-        ends = np.array([np.quantile(each, [0.005, 0.995]) for each in pair])
-        low, high = ends.min(), ends.max()
-        is_wide = low > 0 and high / low > 20
-        edges = (np.geomspace if is_wide else np.linspace)(low, high * 1.0001 + 1e-12, 41)
-        prior, posterior = (np.histogram(each, edges)[0] + 1e-9 for each in pair)
-        axes.stairs(prior / prior.max(), edges, color="#bdbdbd", fill=True)
-        axes.stairs(posterior / posterior.max(), edges, color=style.BLUE, lw=1.6)
-        axes.set(xscale="log" if is_wide else "linear", yticks=[])
-        axes.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
-        axes.xaxis.set_minor_formatter("")
-        axes.set_title(name, fontsize=9)
-        axes.tick_params(labelsize=9)
-    for axes in grid[len(draws) :]:
-        axes.set_visible(False)
-    handles = [
-        Patch(color="#bdbdbd", label="Prior"),
-        Line2D([], [], color=style.BLUE, label="Posterior"),
-    ]
-    figure.legend(handles=handles, loc="outside lower center", ncols=2)
-    return figure
-
-
-@style.styled
-def plot_backtest(scores: pd.DataFrame) -> Figure:
-    """Draw each forecaster's scores by horizon, a column for each target."""
-    targets = sorted(scores.index.unique("target"), reverse=True)
-    measures = {
-        "wis": "Weighted interval score, log scale",
-        "covered_90": "Coverage of the 90% interval",
-        "percent_error": "Median error, percent",
-    }
-    figure, grid = style.panels(len(measures), len(targets), height=8, sharex=True)
-    for axes, (measure, target) in zip(grid, product(measures, targets), strict=True):
-        by_horizon = scores.loc[target, measure].unstack("forecaster")
-        for place, (name, values) in enumerate(by_horizon.items()):
-            axes.plot(values.index, values, ls=style.DASHES[place % 4], marker=".", label=name)
-        axes.set_title(f"{target.capitalize()} cases\n{measures[measure]}", fontsize=10)
-        axes.set_ylim(0, 1.02 if measure == "covered_90" else None)
-        if measure == "covered_90":
-            axes.axhline(0.9, color=style.INK, lw=0.8)
-    figure.supxlabel("Days ahead", fontsize=11)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure

@@ -21,13 +21,13 @@ def leave_one_out(fits: Mapping[str, Any]) -> pd.DataFrame:
     """Return PSIS-LOO and stacking weights, on the counts that every model scores."""
     import arviz_stats as azs
 
-    logs = {name: fit.idata["log_likelihood"]["cases"] for name, fit in fits.items()}
-    dates = reduce(np.intersect1d, (each["report_date"].to_numpy() for each in logs.values()))
+    logs = {name: fit.tree["log_likelihood"][fit.signals[0]] for name, fit in fits.items()}
+    dates = reduce(np.intersect1d, (each[each.dims[-1]].to_numpy() for each in logs.values()))
     found = {}
     # Pareto's k is reported in the table, so ArviZ need not warn of it.
     with warnings.catch_warnings(action="ignore"):
         for name, fit in fits.items():
-            shared = logs[name].sel(report_date=dates).to_dataset()
+            shared = logs[name].sel({logs[name].dims[-1]: dates}).to_dataset()
             efficiency = min(
                 1, fit.diagnostics.min_ess / shared.sizes["chain"] / shared.sizes["draw"]
             )
@@ -83,8 +83,7 @@ def leave_future_out(
 
 
 def _log_score(fit: Any, held: Cases) -> float:
-    tree = fit.idata
-    daily = tree["predictions"]["expected_cases"].to_numpy().reshape(-1, len(held))
+    daily = fit.tree["predictions"][f"expected_{fit.signals[0]}"].to_numpy().reshape(-1, len(held))
     in_period = held.period()[:, None] == np.arange(np.count_nonzero(held.days))
     expected = np.maximum((daily if held.share is None else daily * held.share) @ in_period, 1e-12)
     size = 1 / np.maximum(fit.overdispersion().reshape(-1, 1) ** 2, 1e-8)
@@ -96,9 +95,9 @@ def sensitivity(fit: Any) -> dict[str, float]:
     """Return how far the latest R moves when the prior, or the likelihood, is power-scaled."""
     import arviz_stats as azs
 
-    groups = {name: fit.idata[name].to_dataset() for name in ("log_prior", "log_likelihood")}
+    groups = {name: fit.tree[name].to_dataset() for name in ("log_prior", "log_likelihood")}
     groups["log_likelihood"] = groups["log_likelihood"].drop_vars("report_date")
-    latest = fit.idata["posterior"]["rt"].isel(date=-1, drop=True)
+    latest = fit.tree["posterior"]["rt"].isel(date=-1, drop=True)
     tree = xr.DataTree.from_dict(groups | {"posterior": latest.to_dataset()})
     found = {}
     for group in ("prior", "likelihood"):

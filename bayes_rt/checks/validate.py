@@ -12,7 +12,7 @@ from scipy import special
 
 from bayes_rt.classical.daily import Daily, intervals_of, window_sums
 from bayes_rt.core.errors import ConvergenceWarning
-from bayes_rt.core.files import atomic_folder, csv_text, json_text, write_text
+from bayes_rt.core.files import csv_text, json_text, write_files
 from bayes_rt.core.priors import Prior
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.reader import read_cases
@@ -91,10 +91,8 @@ class Validation:
             "diagnostics": {name: each.to_dict() for name, each in self.diagnostics.items()},
             "notes": self.notes,
         }
-        with atomic_folder(out) as folder:
-            write_text(folder / "validation.json", json_text(summary))
-            write_text(folder / "validation.csv", csv_text(self.table, digits=6))
-            (folder / "validation.png").write_bytes(png(self.plot()))
+        files = {"validation.json": json_text(summary), "validation.csv": csv_text(self.table, 6)}
+        write_files(out, {**files, "validation.png": png(self.plot())})
 
 
 def validate(

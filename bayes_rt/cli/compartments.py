@@ -218,7 +218,7 @@ def fit(
         Prior draws to weight, as a check on the mean of R_0.
     """
     from bayes_rt.compartments.result import wording
-    from bayes_rt.compartments.result.fit import require_beta_factor
+    from bayes_rt.compartments.result.tables import require_beta_factor
 
     shown = keywords(shared.checked(out, credible), beta_factor=beta_factor)
     require_beta_factor(beta_factor)

@@ -11,9 +11,9 @@ from typing import Any
 
 from cyclopts import App, CycloptsError, Group, Parameter
 
-from bayes_rt import __version__
 from bayes_rt.cli import checks, classical, compartments, inputs, outbreak, renewal, surveillance
 from bayes_rt.core.errors import ConvergenceWarning, InputError
+from bayes_rt.core.version import __version__
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _COMMANDS: dict[str, tuple[Callable[..., Any], ...]] = {

@@ -5,7 +5,7 @@ import math
 import os
 import secrets
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -41,16 +41,23 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise InputError(f"Cannot write {target}: {error.strerror or error}.") from None
 
 
-@contextmanager
-def atomic_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a scratch folder whose files move into `path` once all have been written."""
-    folder = Path(path)
+def write_files(
+    out: str | os.PathLike[str], files: Mapping[str, str | bytes], optional: Iterable[str] = ()
+) -> None:
+    """Write files by name, and move them into a folder once all have been written.
+
+    Those of `optional` that this run lacks are removed: an earlier run's would pass for its own.
+    """
+    folder = Path(out)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".", dir=folder) as scratch:
-            yield Path(scratch)
-            for file in sorted(Path(scratch).iterdir()):
-                file.replace(folder / file.name)
+            for name, data in files.items():
+                Path(scratch, name).write_bytes(data.encode() if isinstance(data, str) else data)
+            for name in files:
+                Path(scratch, name).replace(folder / name)
+        for name in set(optional) - set(files):
+            (folder / name).unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror or error}.") from None
 

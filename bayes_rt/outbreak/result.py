@@ -3,7 +3,7 @@
 import os
 from typing import TYPE_CHECKING, Any
 
-from bayes_rt.core.files import atomic_folder, csv_text, json_text, write_text
+from bayes_rt.core.files import csv_text, json_text, write_files
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,11 +49,9 @@ class Result:
         """
         from bayes_rt.results.style import png
 
-        with atomic_folder(out) as folder:
-            write_text(folder / "summary.json", json_text(self.to_dict()))
-            for name, table in self._tables().items():
-                write_text(folder / f"{name}.csv", csv_text(table, 6))
-            (folder / f"{type(self).__name__.lower()}.png").write_bytes(png(self.plot()))
+        files = {f"{name}.csv": csv_text(table, 6) for name, table in self._tables().items()}
+        figure = {f"{type(self).__name__.lower()}.png": png(self.plot())}
+        write_files(out, {**files, **figure, "summary.json": json_text(self.to_dict())})
 
     def _marked(self, table: "pd.DataFrame") -> "pd.DataFrame":
         return table if self.converged else table.assign(flag="not_converged")

@@ -60,7 +60,7 @@ def demo(out: str | os.PathLike[str] | None = None, **settings: Any) -> Any:
 
     cases, truth = demo_outbreak()
     fit = estimate(cases, settings.pop("model", MODEL), **settings)
-    fit._tree["truth"] = truth.to_xarray()
+    fit.tree["truth"] = truth.to_xarray()
     if out is not None:
         fit.write(out)
     return fit

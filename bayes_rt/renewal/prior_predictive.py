@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from bayes_rt.core.errors import require_between
 from bayes_rt.data.cases import Cases, daily_index
@@ -46,10 +45,10 @@ def plot_prior(
     if cases is None:
         require_between("days", days, 10, MOST_DAYS)
         require_between("level", level, 1, 1e9)
-        changes_on = getattr(spec.rt, "dates", ("1",))[0]
-        index = daily_index(1, days)
-        if "-" in changes_on:
-            index = daily_index(np.datetime64(changes_on) - 14, days)
+        first = next(iter(spec.rt.named_changes()), "")
+        index = daily_index(np.datetime64(first) - 14 if "-" in first else 1, days)
         cases = Cases(index, np.full(days, round(level)), np.ones(days, int))
     rng = np.random.default_rng(Sampling.of(seed=seed).seed)
-    return draw(xr.DataTree.from_dict(prior_groups(prepare(read_cases(cases), spec), rng)))
+    groups = prior_groups(prepare(read_cases(cases), spec), rng)
+    counts = next(iter(groups["prior_predictive"].values()))
+    return draw(groups["prior"]["rt"][0].to_pandas().T, counts[0].to_pandas().T)

@@ -1,6 +1,7 @@
 """What every fit shares: a DataTree that holds all of it, and its file."""
 
 import importlib.metadata
+import io
 import json
 import os
 from functools import cached_property
@@ -12,10 +13,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_rt import __version__
-from bayes_rt.core.errors import InputError
+from bayes_rt.core.errors import InputError, require_choice
 from bayes_rt.core.files import atomic, json_text
 from bayes_rt.core.summaries import summarise
+from bayes_rt.core.version import __version__
 from bayes_rt.data.cases import DAILY_FIELDS, Cases
 from bayes_rt.engine.sample.diagnostics import Diagnostics
 from bayes_rt.engine.sample.settings import Sampling
@@ -26,12 +27,12 @@ _MOST_PANELS = 500
 
 
 class StoredFit:
-    """The base of the fits: a thin wrapper around a DataTree."""
+    """The base of the fits: a thin wrapper around `tree`, which is `idata` without ArviZ."""
 
     kind: ClassVar[str]
 
     def __init__(self, tree: xr.DataTree) -> None:
-        self._tree: Any = tree
+        self.tree: Any = tree
 
     @property
     def idata(self) -> xr.DataTree:
@@ -44,12 +45,12 @@ class StoredFit:
 
         if rcParams["plot.max_subplots"] == 40:
             rcParams["plot.max_subplots"] = _MOST_PANELS
-        return self._tree
+        return self.tree
 
     @cached_property
     def about(self) -> dict[str, Any]:
         """The model, the settings, the versions and the notes, as plain data."""
-        return json.loads(self._tree.attrs["about"])
+        return json.loads(self.tree.attrs["about"])
 
     @property
     def diagnostics(self) -> Diagnostics:
@@ -69,10 +70,37 @@ class StoredFit:
     @cached_property
     def cases(self) -> Cases:
         """The data that were fitted."""
-        data = self._tree["constant_data"]
+        data = self.tree["constant_data"]
         arrays = {name: data[name].to_numpy() for name in DAILY_FIELDS if name in data}
         dates, notes = data["date"].to_index(), tuple(self.about["data_notes"])
         return Cases(dates, name=self.about["name"], notes=notes, **arrays)
+
+    @property
+    def signals(self) -> list[str]:
+        """The names of the observed series. The first is the main one."""
+        return [str(name) for name in self.tree["observed_data"].data_vars]
+
+    def predictive(self, signal: str | None = None) -> pd.DataFrame:
+        """Return the model's predictions of each count that it scored, per day of its period.
+
+        `observed` is the count itself, per day, and `days` the length of its period. `rank` is
+        where it lies among the predictions, from 0 to 1, with ties counted half.
+
+        Parameters
+        ----------
+        signal : str, optional
+            One of `signals`; by default the main one.
+        """
+        require_choice("signal", signal := signal or self.signals[0], self.signals)
+        observed = self.tree["observed_data"][signal]
+        counts, draws = observed.to_numpy(), self.tree["posterior_predictive"][signal].to_numpy()
+        dates = observed[observed.dims[0]].to_index()
+        # The lengths of the periods are a coordinate, or else those of the main series.
+        lengths = [each for name, each in observed.coords.items() if name.startswith("days")]
+        days = np.asarray(lengths[0] if lengths else self.cases.days[self.cases.dates.isin(dates)])
+        rank = ((draws < counts).mean(axis=(0, 1)) + (draws <= counts).mean(axis=(0, 1))) / 2
+        table = summarise(draws / days, dates.rename("date"))
+        return self._marked(table.assign(observed=counts / days, days=days, rank=rank))
 
     def parameters(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
         """Return the posterior of everything that does not vary by day.
@@ -91,7 +119,7 @@ class StoredFit:
 
     def overdispersion(self) -> NDArray:
         """Return each draw's 1/sqrt(phi), which is 0 for a Poisson likelihood."""
-        posterior = self._tree["posterior"]
+        posterior = self.tree["posterior"]
         if "overdispersion" in posterior:
             return posterior["overdispersion"].to_numpy()
         model = self.about["model"]
@@ -106,18 +134,12 @@ class StoredFit:
         path : str or path
             The file. An earlier one is replaced only once the new one is complete.
         """
-        import h5netcdf
-
-        # The file that `to_netcdf` writes, without the half second in which it imports Dask.
-        with atomic(path) as temporary, h5netcdf.File(temporary, "w") as file:
-            for node in self._tree.subtree:
-                group = file if node.is_root else file.create_group(node.path)
-                store = xr.backends.H5NetCDFStore(group, mode="w", lock=False)
-                node.to_dataset(inherit=False).dump_to_store(store)
+        with atomic(path) as temporary:
+            temporary.write_bytes(netcdf(self.tree))
 
     def _scalars(self, group: str) -> dict[str, Any]:
         columns = {}
-        for name, draws in self._tree[group].data_vars.items():
+        for name, draws in self.tree[group].data_vars.items():
             if draws.ndim == 2:
                 columns[str(name)] = draws.to_numpy().ravel()
             elif "date" not in draws.dims:
@@ -163,6 +185,18 @@ def make_tree(
         tree.attrs["warning"] = diagnostics.warning
     diagnostics.warn()
     return tree
+
+
+def netcdf(tree: xr.DataTree) -> bytes:
+    """Return the file that `to_netcdf` writes, without the half second in which it imports Dask."""
+    import h5netcdf
+
+    with h5netcdf.File(buffer := io.BytesIO(), "w") as file:
+        for node in tree.subtree:
+            group = file if node.is_root else file.create_group(node.path)
+            store = xr.backends.H5NetCDFStore(group, mode="w", lock=False)
+            node.to_dataset(inherit=False).dump_to_store(store)
+    return buffer.getvalue()
 
 
 def read_tree(path: str | os.PathLike[str]) -> xr.DataTree:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.checks.scores import no_change_draws, scored_quantiles, with_scores
 from bayes_rt.core.errors import InputError, listing, require_between
-from bayes_rt.core.files import atomic_folder, csv_text, write_text
+from bayes_rt.core.files import csv_text, write_files
 from bayes_rt.data.cases import Cases, label
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.engine.sample.settings import Sampling
@@ -81,7 +81,7 @@ class Backtest:
 
     def plot(self) -> "Figure":
         """Return each forecaster's scores by horizon."""
-        from bayes_rt.checks.plots import plot_backtest
+        from bayes_rt.surveillance.plots import plot_backtest
 
         return plot_backtest(self.scores())
 
@@ -90,10 +90,8 @@ class Backtest:
         from bayes_rt.results.style import png
 
         tables = {"scores": self.scores(), "forecasts": self.forecasts, "tasks": self.tasks}
-        with atomic_folder(out) as folder:
-            for name, table in tables.items():
-                write_text(folder / f"{name}.csv", csv_text(table, digits=8))
-            (folder / "backtest.png").write_bytes(png(self.plot()))
+        files = {f"{name}.csv": csv_text(table, digits=8) for name, table in tables.items()}
+        write_files(out, {**files, "backtest.png": png(self.plot())})
 
 
 def backtest(

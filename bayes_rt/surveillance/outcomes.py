@@ -17,6 +17,7 @@ from bayes_rt.data.clean.repairs import NEVER_FALLS
 from bayes_rt.data.reader import read_cases
 from bayes_rt.engine.sample.trace import noisy_counts
 from bayes_rt.intervals.distributions import Gamma
+from bayes_rt.renewal.forecast.simple import is_faded
 from bayes_rt.renewal.result.wording import forecast_caveat
 
 KINDS = ("occupancy", "admissions", "deaths")
@@ -99,9 +100,9 @@ def outcome(
         )
     if series is not None and fraction is not None:
         raise InputError("The fraction is learnt from the series, so leave it out.")
-    tree, rng = fit._tree, np.random.default_rng(fit.about["sampling"]["seed"])
-    past, ahead = tree["fitted"]["expected_cases"], tree["predictions"]
-    future = ahead["tempered_cases" if "tempered_cases" in ahead else "expected_cases"]
+    tree, rng = fit.tree, np.random.default_rng(fit.about["sampling"]["seed"])
+    past = tree["fitted"][f"expected_{fit.signals[0]}"]
+    future = tree["predictions"][f"{'tempered' if is_faded(fit) else 'expected'}_{fit.signals[0]}"]
     days, horizon = past.sizes["date"], future.sizes["date"]
     cases = np.concatenate([past, future], axis=-1).reshape(-1, days + horizon)
     cases = cases[np.linspace(0, len(cases) - 1, _DRAWS).astype(int)]

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rt import __version__
 from bayes_rt.core.errors import ConvergenceWarning, InputError, NotEstimableError
 from bayes_rt.core.files import csv_text
+from bayes_rt.core.version import __version__
 from bayes_rt.data.cases import DAILY_FIELDS, Cases, label
 from bayes_rt.engine.sample.deadline import TimeLimitError, time_limit
 from bayes_rt.renewal.estimate import estimate
@@ -100,9 +100,9 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
             summary[name]["peak"] = np.quantile(found.draws.max(axis=1), _QUANTILES)
             summary[name]["caveat"] = found.caveat
 
-    tree = fit._tree
+    tree = fit.tree
     log_rt = np.log(np.concatenate([tree["posterior"]["rt"], tree["predictions"]["rt"]], axis=-1))
-    weekly = 7 * tree["predictions"]["cases"].to_numpy().mean(axis=-1)
+    weekly = 7 * tree["predictions"][fit.signals[0]].to_numpy().mean(axis=-1)
     summary |= {
         "weekly_cases": np.median(weekly),
         "weekly_quantiles": np.quantile(weekly, _QUANTILES),

@@ -1,5 +1,6 @@
 """What every prior on the course of R_t has in common."""
 
+import inspect
 import math
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -54,8 +55,11 @@ class RtPrior(Value):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
-        if isinstance(name := cls.model_fields["family"].default, str):
-            FAMILIES.setdefault(name, cls)
+        # The newest class to give itself a name has it, unless that is one of the package's.
+        name = cls.model_fields["family"].default
+        is_own = isinstance(name, str) and "family" in inspect.get_annotations(cls)
+        if is_own and not FAMILIES.get(name, object).__module__.startswith("bayes_rt."):
+            FAMILIES[name] = cls
 
     @staticmethod
     def build(parts: dict[str, Any]) -> Steps:
@@ -73,6 +77,14 @@ class RtPrior(Value):
     def moves_on(self, dates: pd.Index, fitted: int) -> NDArray | None:
         """Return the positions of the only days with a scale or kick; None for all days."""
         return None
+
+    def named_changes(self) -> tuple[str, ...]:
+        """Return the dates behind `moves_on`, if R is flat between them. A fit reports each."""
+        return ()
+
+    def cut_to(self, dates: pd.Index) -> "RtPrior":
+        """Return the prior for a series that is cut short, to these dates."""
+        return self
 
     def dimensions(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
         """Return `coords`, with what every family needs."""

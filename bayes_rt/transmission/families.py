@@ -68,6 +68,13 @@ class Piecewise(RtPrior):
     def moves_on(self, dates: pd.Index, fitted: int) -> NDArray:
         return self.positions(dates[:fitted])
 
+    def named_changes(self) -> tuple[str, ...]:
+        return self.dates
+
+    def cut_to(self, dates: pd.Index) -> RtPrior:
+        kept = [each for each in self.days(dates) if each <= dates[-1]]
+        return self.replace(dates=kept) if kept else Constant(start=self.start)
+
     def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
         return {"is_change": np.isin(np.arange(len(dates)), self.moves_on(dates, fitted))}
 
@@ -301,6 +308,30 @@ class Windows(RtPrior):
 
         offset = pm.math.log(parts["window_r"])[parts["window_of_day"]]
         return Steps(scale=0.0, offset=offset)
+
+
+class Unavailable(RtPrior):
+    """Stands in for a saved fit's prior, if its class is not defined here or has changed since."""
+
+    saved: dict[str, Any]
+
+    @pydantic.model_serializer
+    def _as_saved(self) -> dict[str, Any]:
+        return self.saved
+
+    def data(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+        raise InputError(
+            f"To fit the prior '{self.family}' again, define its class as it was, and then load "
+            "the fit."
+        )
+
+
+def with_saved_prior(model: dict[str, Any]) -> dict[str, Any]:
+    """Return a saved model's fields, which open whether or not its prior's class is at hand."""
+    try:
+        return model | {"rt": model.get("rt") and as_rt_prior(model["rt"])}
+    except InputError:
+        return model | {"rt": Unavailable(family=model["rt"]["family"], saved=model["rt"])}
 
 
 def as_rt_prior(given: Any) -> RtPrior:

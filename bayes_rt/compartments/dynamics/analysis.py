@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import optimize
 
 from bayes_rt.compartments.dynamics.definition import as_compartments, definition_of
-from bayes_rt.compartments.dynamics.equations import Equations, evaluate
+from bayes_rt.compartments.dynamics.equations import evaluate
 from bayes_rt.compartments.dynamics.equilibria import endemic_curve, equilibria
+from bayes_rt.compartments.dynamics.long_run import ending, is_cyclic, now_infected, with_beta
 from bayes_rt.compartments.dynamics.scenario import Scenario, make_scenario
-from bayes_rt.compartments.dynamics.solvers import integrated
 from bayes_rt.core.errors import InputError, require_between
 
 if TYPE_CHECKING:
@@ -106,7 +106,7 @@ class Analysis:
         """Return the phase plane, beside the long-run outcome at each R_0."""
         from bayes_rt.compartments.dynamics.phase_plots import plot_analysis
 
-        return plot_analysis(self)
+        return plot_analysis(self.scenario, self.equilibria, self.r0, self.final_size or 0)
 
 
 def _short(value: float) -> str:
@@ -169,11 +169,6 @@ def analyse(
     return _analyse(scenario)
 
 
-def with_beta(scenario: Scenario, beta: float) -> Scenario:
-    """Return the same scenario with another beta."""
-    return replace(scenario, rates=scenario.rates | {"beta": beta})
-
-
 def _r(scenario: Scenario, naive: bool) -> float:
     equations, start = scenario.equations, scenario.start
     state = start.sum() * equations.among(equations.states[:1]) if naive else start
@@ -187,7 +182,7 @@ def _beta_from(unit: Scenario, name: str, value: float) -> float:
     if name != "final_susceptible":
         require_between(name, value, 0, 1e4)
         return value / per_beta
-    if not unit.equations.burns_out or not _infected(unit.equations, unit.start) > 0:
+    if not unit.equations.burns_out or not now_infected(unit.equations, unit.start) > 0:
         raise InputError("A final size needs someone infected, in a model with lasting immunity.")
     require_between(name, value, 1e-9, unit.start[0], strict=True)
 
@@ -198,38 +193,6 @@ def _beta_from(unit: Scenario, name: str, value: float) -> float:
     if not excess(-25) > 0 > excess(8):
         raise InputError(f"No beta leaves {value:g} people uninfected in this model.")
     return math.exp(optimize.brentq(excess, -25, 8, xtol=1e-11)) / per_beta
-
-
-def _infected(equations: Equations, y: NDArray) -> float:
-    return float(y[: len(equations.states)] @ equations.among(equations.infected))
-
-
-def ending(scenario: Scenario) -> dict[str, float]:
-    """Follow an outbreak until nobody is infected; return its peak and final size."""
-    equations, rates, states = scenario.equations, scenario.at(0), len(scenario.start)
-    infectious, first = equations.among(equations.infectious), _infected(equations, scenario.start)
-
-    def over(_: float, y: NDArray) -> float:
-        return _infected(equations, y) - 1e-9 * first
-
-    over.terminal = True  # type: ignore[attr-defined]
-    y, peak = scenario.columns(), (float(scenario.start @ infectious), 0.0)
-    if first > 0:
-        solved = integrated(scenario, 0, 1e12, y, events=over, dense_output=True)
-        y, top = solved.y[:, -1], int((infectious @ solved.y[:states]).argmax())
-        around = solved.t[max(top - 1, 0)], solved.t[min(top + 1, len(solved.t) - 1)]
-        found = optimize.minimize_scalar(
-            lambda t: -solved.sol(t)[:states] @ infectious, bounds=around, options={"xatol": 1e-9}
-        )
-        if top or equations.slope(scenario.start, rates)[:states] @ infectious > 0:
-            peak = max(peak, (float(-found.fun), float(found.x)))
-    at_risk = equations.among(equations.at_risk)
-    return {
-        "peak_size": peak[0],
-        "peak_day": peak[1],
-        "final_size": first + float(y[states:] @ equations.infects),
-        "final_susceptible": max(float(y[:states] @ at_risk), 0.0),
-    }
 
 
 def _analyse(scenario: Scenario) -> Analysis:
@@ -256,10 +219,3 @@ def _analyse(scenario: Scenario) -> Analysis:
         equilibria=table,
         **found,
     )
-
-
-def is_cyclic(scenario: Scenario) -> bool:
-    """Whether everyone becomes susceptible again at these rates, so that infection can last."""
-    equations = scenario.equations
-    flowing = equations.flow(np.ones(len(scenario.start)), scenario.at(0) | {"beta": 1.0}) > 0
-    return equations.circulates(flowing)

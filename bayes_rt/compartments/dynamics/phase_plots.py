@@ -3,29 +3,32 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from bayes_rt.compartments.dynamics.analysis import Analysis, ending, is_cyclic, with_beta
 from bayes_rt.compartments.dynamics.equations import evaluate
 from bayes_rt.compartments.dynamics.equilibria import branch, endemic_curve
+from bayes_rt.compartments.dynamics.long_run import ending, is_cyclic, with_beta
 from bayes_rt.compartments.dynamics.scenario import Scenario
 from bayes_rt.compartments.dynamics.solvers import integrated
 from bayes_rt.results import style
 
 
 @style.styled
-def plot_analysis(analysis: Analysis) -> Figure:
-    """Draw the paths that outbreaks take, and where they end at each R_0."""
+def plot_analysis(scenario: Scenario, table: pd.DataFrame, r0: float, final_size: float) -> Figure:
+    """Draw the paths that outbreaks take, with a table's equilibria, and their ends by R_0."""
     figure, (left, right) = style.panels(1, 2, height=4.6)
-    style.title(figure, f"R₀ = {analysis.r0:.3g}")
-    scenario = analysis.scenario
-    (_draw_line if len(scenario.start) == 2 else _draw_plane)(left, analysis)
+    style.title(figure, f"R₀ = {r0:.3g}")
+    if len(scenario.start) == 2:
+        _draw_line(left, scenario, table)
+    else:
+        _draw_plane(left, scenario, table, r0)
     if is_cyclic(scenario):
-        _draw_bifurcation(right, analysis)
+        _draw_bifurcation(right, scenario, r0)
     elif scenario.equations.burns_out:
-        _draw_final_sizes(right, analysis)
+        _draw_final_sizes(right, scenario, r0, final_size)
     else:
         right.set_visible(False)
     handles = [
@@ -42,9 +45,8 @@ def _mark(axes: Axes, across: float, up: float, stability: str) -> None:
     axes.plot(across, up, "o", color=style.INK, mfc=face, zorder=4, clip_on=False)
 
 
-def _draw_line(axes: Axes, analysis: Analysis) -> None:
+def _draw_line(axes: Axes, scenario: Scenario, table: pd.DataFrame) -> None:
     """With two compartments the plane is a line, so draw the speed along it."""
-    scenario, table = analysis.scenario, analysis.equilibria
     equations, people, first = scenario.equations, scenario.start.sum(), scenario.start[1]
     levels = table[equations.states[1]]
     sick = np.linspace(0, min(people, 1.15 * max(levels.max(), first) or people), 400)
@@ -57,8 +59,7 @@ def _draw_line(axes: Axes, analysis: Analysis) -> None:
     axes.set(title="Phase line", xlabel="Infectious", ylabel="Change per day")
 
 
-def _draw_plane(axes: Axes, analysis: Analysis) -> None:
-    scenario = analysis.scenario
+def _draw_plane(axes: Axes, scenario: Scenario, table: pd.DataFrame, r0: float) -> None:
     equations, people = scenario.equations, scenario.start.sum()
     infectious = equations.among(equations.infectious)
     for share in np.linspace(0.2, 0.9, 6):
@@ -67,11 +68,11 @@ def _draw_plane(axes: Axes, analysis: Analysis) -> None:
         _draw_path(axes, replace(scenario, start=start), style.GREY)
     _draw_path(axes, scenario, style.RED)
     axes.plot(scenario.start[0], scenario.start @ infectious, "s", color=style.RED)
-    for _, row in analysis.equilibria.iterrows():
+    for _, row in table.iterrows():
         _mark(axes, row.iloc[0], row[list(equations.infectious)].sum(), row["stability"])
-    if analysis.r0 > 1:
-        axes.axvline(people / analysis.r0, color=style.BLUE, ls=":")
-    title = "Phase plane" + "; dotted where R = 1" * (analysis.r0 > 1)
+    if r0 > 1:
+        axes.axvline(people / r0, color=style.BLUE, ls=":")
+    title = "Phase plane" + "; dotted where R = 1" * (r0 > 1)
     axes.set(title=title, xlabel="Susceptible", ylabel="Infectious", xlim=(0, None))
     style.count_axis(axes)
 
@@ -94,25 +95,24 @@ def _r0_per_beta(scenario: Scenario) -> float:
     return float(equations.reproduction(naive, scenario.at(0) | {"beta": 1.0}))
 
 
-def _draw_bifurcation(axes: Axes, analysis: Analysis) -> None:
-    scenario = analysis.scenario
-    equations, rates, widest = scenario.equations, scenario.at(0), max(2, 1.5 * analysis.r0)
+def _draw_bifurcation(axes: Axes, scenario: Scenario, r0: float) -> None:
+    equations, rates, widest = scenario.equations, scenario.at(0), max(2, 1.5 * r0)
     table = branch(equations, rates, endemic_curve(equations, rates))
-    r0, stable = table["beta"] * _r0_per_beta(scenario), table["stability"] == "stable"
+    along, stable = table["beta"] * _r0_per_beta(scenario), table["stability"] == "stable"
     for chosen, dashes, free in ((stable, "-", (0, 1)), (~stable, "--", (1, widest))):
-        axes.plot(r0.where(chosen), table.index, dashes, color=style.INK)
+        axes.plot(along.where(chosen), table.index, dashes, color=style.INK)
         axes.plot(free, (0, 0), dashes, color=style.INK)
-    axes.axvline(analysis.r0, color=style.RED, lw=1)
-    top = table.index[r0 <= widest].max()
+    axes.axvline(r0, color=style.RED, lw=1)
+    top = table.index[along <= widest].max()
     axes.set(title="Equilibria", xlabel="R₀", ylabel="Infectious")
     axes.set(xlim=(0, widest), ylim=(-0.03 * top, 1.05 * top))
 
 
-def _draw_final_sizes(axes: Axes, analysis: Analysis) -> None:
-    scenario, r0 = analysis.scenario, np.linspace(0, max(3, 1.5 * analysis.r0), 50)
-    betas = r0 / _r0_per_beta(scenario)
+def _draw_final_sizes(axes: Axes, scenario: Scenario, r0: float, final_size: float) -> None:
+    along = np.linspace(0, max(3, 1.5 * r0), 50)
+    betas = along / _r0_per_beta(scenario)
     sizes = [ending(with_beta(scenario, beta))["final_size"] for beta in betas]
-    axes.plot(r0, sizes, color=style.INK)
-    axes.plot([analysis.r0], [analysis.final_size or 0], "s", color=style.RED)
+    axes.plot(along, sizes, color=style.INK)
+    axes.plot([r0], [final_size], "s", color=style.RED)
     axes.set(title="Final size", xlabel="R₀", ylabel="Ever infected")
     style.count_axis(axes)

@@ -1,20 +1,18 @@
 """The files that `fit` writes."""
 
-import os
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bayes_rt.checks.plots import plot_prior_and_posterior
 from bayes_rt.compartments.result import wording
-from bayes_rt.compartments.result.fit import CompartmentalFit
 from bayes_rt.compartments.result.plots import plot_compartments
-from bayes_rt.core.files import atomic_folder
+from bayes_rt.compartments.result.tables import CompartmentalTables
 from bayes_rt.core.summaries import interval_name
-from bayes_rt.renewal.result.files import FLAGS, brief, fit_page, write_common
+from bayes_rt.results.plots import plot_prior_and_posterior
+from bayes_rt.results.report import FLAGS, brief, common_files, explained, fit_page
 from bayes_rt.results.style import png
 
+OPTIONAL = ("forecast_series.csv", "scenario.csv")
 _FLAGS = FLAGS | {
     "poor_fit": "The model's curve does not follow the counts, so the interval is too narrow.",
     "prior": "The data hardly narrowed the prior on this, or on a rate on which it depends.",
@@ -31,16 +29,15 @@ _TERMS = {
 }
 
 
-def write_fit(
-    fit: CompartmentalFit,
-    out: str | os.PathLike[str],
+def fit_files(
+    fit: CompartmentalTables,
+    image: bytes,
     level: float | None,
     interval: str,
     command: str,
     beta_factor: float,
-) -> None:
-    """Write every file of a compartmental fit."""
-    others = [str(name) for name in fit._tree["observed_data"].data_vars if name != "cases"]
+) -> dict[str, str | bytes]:
+    """Return every file of a compartmental fit, by name."""
     tables = {
         "parameters.csv": fit.parameters(level, interval),
         "movement.csv": fit.movement(),
@@ -48,7 +45,7 @@ def write_fit(
         "compartments.csv": fit.compartments(level, interval),
         "forecast.csv": fit.forecast(level, interval),
     }
-    if others:
+    if others := fit.signals[1:]:
         ahead = {name: fit.forecast(level, interval, series=name) for name in others}
         tables["forecast_series.csv"] = pd.concat(ahead, names=["series"])
     name = f"with {interval_name(level, interval)} intervals."
@@ -57,7 +54,7 @@ def write_fit(
         f"How far the data moved each. {wording.weighting(fit)}": tables["movement.csv"],
         f"Projected counts, {name}": brief(tables["forecast.csv"])[-21:],
     }
-    headline = {"parameters": tables["parameters.csv"].to_dict("index")}
+    headline: dict[str, Any] = {"parameters": tables["parameters.csv"].to_dict("index")}
     if beta_factor != 1:
         tables["scenario.csv"] = fit.forecast(level, interval, beta_factor=beta_factor)
         on_page[f"The same, if beta is {beta_factor:g} times as large."] = brief(
@@ -66,32 +63,28 @@ def write_fit(
         changed = fit.outcomes(level, interval, beta_factor=beta_factor).to_dict("index")
         headline["scenario"] = {"beta_factor": beta_factor, **changed}
 
-    image, answer = png(fit.plot(beta_factor)), fit.answer(level, interval, beta_factor)
+    answer = wording.answer(fit, level or 0.9, interval, beta_factor)
     pairs: dict[str, Any] = {
-        each: tuple(fit._tree[group][each].to_numpy().ravel() for group in ("prior", "posterior"))
+        each: tuple(fit.tree[group][each].to_numpy().ravel() for group in ("prior", "posterior"))
         for each in tables["movement.csv"].index
-        if each in fit._tree["prior"]
+        if each in fit.tree["prior"]
     }
-    flags = {flag for x in tables["parameters.csv"]["flag"] for flag in x.split(";")}
+    people = plot_compartments(
+        tables["compartments.csv"], fit.dates, wording.title(fit), fit.converged
+    )
     page = fit_page(
         fit,
         title="How fast does it spread?",
         answer=answer,
         figures={
             "Counts and effective R. Above the line at 1, the outbreak grows.": image,
-            "People in each compartment, with 50% and 90% equal-tailed bands.": png(
-                plot_compartments(fit, tables["compartments.csv"])
-            ),
+            "People in each compartment, with 50% and 90% equal-tailed bands.": png(people),
             "Where the two look alike, the data said little.": png(plot_prior_and_posterior(pairs)),
         },
         tables={caption: table for caption, table in on_page.items() if len(table)},
-        glossary=_TERMS | {f"Flag: {flag}": text for flag, text in _FLAGS.items() if flag in flags},
+        glossary=_TERMS | explained(tables["parameters.csv"]["flag"], _FLAGS),
         command=command,
     )
     checks = {key: fit.about.get(key) for key in ("misfits", "other_modes", "weighted_r0")}
-    with atomic_folder(out) as folder:
-        write_common(fit, folder, tables, page, {"answer": answer} | checks | headline)
-        (folder / "fit.png").write_bytes(image)
-    for file in {"forecast_series.csv", "scenario.csv"} - set(tables):
-        # An earlier run's extra tables would pass for this one's.
-        (Path(out) / file).unlink(missing_ok=True)
+    headline = {"answer": answer} | checks | headline
+    return common_files(fit, tables, page, headline) | {"fit.png": image}

@@ -1,31 +1,17 @@
-"""The result of `fit`: tables and projections from its DataTree."""
+"""The result of `fit`: its tables, and the words, figure and files made from them."""
 
 import os
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
-
-from bayes_rt.compartments.model.groups import of_series
-from bayes_rt.compartments.model.outbreaks import Outbreaks
 from bayes_rt.compartments.result import wording
-from bayes_rt.compartments.result.doubts import movement
-from bayes_rt.compartments.spec import CompartmentalModel
-from bayes_rt.core.errors import InputError, require_between, require_choice
-from bayes_rt.core.summaries import FEW_CASES, flagged, join_flags, summarise, summarise_r
-from bayes_rt.data.cases import extend
-from bayes_rt.engine.sample.trace import noisy_counts
-from bayes_rt.results.stored import StoredFit
+from bayes_rt.compartments.result.tables import CompartmentalTables
+from bayes_rt.core.files import write_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_FACTOR = 5
 
-
-class CompartmentalFit(StoredFit):
+class CompartmentalFit(CompartmentalTables):
     """A fitted compartmental model. `fit` and `load` make one.
 
     Every table has the columns `mean`, `sd` and equal-tailed quantiles from `q025` to `q975`.
@@ -37,132 +23,6 @@ class CompartmentalFit(StoredFit):
     def __repr__(self) -> str:
         kind = self.model.compartments.name
         return f"<CompartmentalFit: {kind}, {len(self.dates)} days>\n{self.answer()}"
-
-    @cached_property
-    def model(self) -> CompartmentalModel:
-        """The specification that was fitted."""
-        return CompartmentalModel(**self.about["model"])
-
-    @property
-    def dates(self) -> pd.Index:
-        """The modelled days. Day 0 of `peak_day` is the day before the first."""
-        return self._tree["posterior"]["date"].to_index()
-
-    @property
-    def weighted_r0(self) -> dict[str, Any] | None:
-        """E[R_0] from weighted prior draws: `mean`, `error`, `effective_size` and `draws`."""
-        return self.about.get("weighted_r0")
-
-    def parameters(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
-        """Return the rates, R_0, the peak and the final size, with a `flag`.
-
-        Where beta varies, `beta`, `r0` and `growth_rate` are those of the first day.
-        """
-        table = super().parameters(level, interval)
-        own = self._movement["flag"].reindex(table.index, fill_value="")
-        return table.assign(flag=_joined(table["flag"], own))
-
-    def movement(self) -> pd.DataFrame:
-        """Return how far each posterior moved from its prior, on the log scale.
-
-        `sd_ratio` is the posterior's sd over the prior's: near 1, the data said nothing.
-        `shift` is the change in the mean, in prior sds.
-        """
-        return self._marked(self._movement)
-
-    @cached_property
-    def _movement(self) -> pd.DataFrame:
-        return movement(self._scalars("prior"), self._scalars("posterior"))
-
-    def summary(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
-        """Return R_e at the end of each day, with `p_above_1` and `flag`.
-
-        Parameters
-        ----------
-        level : float, optional
-            Adds `lower`, `upper` and `interval`: a credible interval with this probability.
-        interval : {"eti", "hdi"}
-            Equal-tailed or highest-density.
-        """
-        cases = self.cases
-        table = summarise_r(self._tree["posterior"]["rt"], self.dates, "", level, interval)
-        week = np.convolve(np.pad(cases.daily(fill=True), 3, "symmetric"), np.ones(7), "valid")
-        # At first, more transmission and more infectious people look the same.
-        period = float(self._tree["posterior"]["infectious_period"].median())
-        flags = join_flags(
-            len(cases),
-            not_estimable=~cases.dates.isin(self.dates),
-            few_cases=(week < FEW_CASES) & bool(self.model.rt),
-            early=cases.dates.isin(self.dates[: round(period) * bool(self.model.rt)]),
-            prior="prior" in self._movement["flag"].get("gamma", ""),
-        )
-        return self._marked(flagged(table.reindex(cases.dates), flags))
-
-    def compartments(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
-        """Return the people in each compartment, by compartment and date, projection included."""
-        outbreaks = self._outbreaks(1, self._horizon(None))
-        dates = extend(self.dates, after=self._horizon(None))
-        states = self.model.compartments.equations.states
-        tables = [
-            summarise(each.T, dates, level, interval) for each in outbreaks.table[: len(states)]
-        ]
-        return self._marked(pd.concat(tables, keys=states, names=["compartment"]))
-
-    def forecast(
-        self,
-        level: float | None = None,
-        interval: str = "eti",
-        *,
-        series: str = "cases",
-        beta_factor: float = 1.0,
-        days: int | None = None,
-    ) -> pd.DataFrame:
-        """Return the counts on the days ahead, observation noise included.
-
-        Parameters
-        ----------
-        level, interval
-            As for `summary`.
-        series : str
-            "cases", or another series that was fitted.
-        beta_factor : float
-            Multiplies beta from the first day ahead: 0.7 is a cut of 30%.
-        days : int, optional
-            By default the fit's horizon. Past that, a beta that varies stays where it then is.
-        """
-        require_choice("series", series, self._tree["observed_data"].data_vars)
-        days = self._horizon(days)
-        dates = extend(self.dates, after=days)[len(self.dates) :]
-        if beta_factor == 1 and days <= self._horizon(None):
-            draws = self._tree["predictions"][series].to_numpy()[..., :days]
-        else:
-            expected = self._outbreaks(beta_factor, days).expected(series)[:, len(self.dates) :]
-            rng = np.random.default_rng(self.about["sampling"]["seed"])
-            draws = noisy_counts(expected, self._overdispersion(series), rng)
-        return self._marked(summarise(draws, dates, level, interval))
-
-    def outcomes(
-        self, level: float | None = None, interval: str = "eti", *, beta_factor: float = 1.0
-    ) -> pd.DataFrame:
-        """Return `peak_day`, `peak_size` and `final_size`, if beta stays as on the last day.
-
-        The peak is that of the infectious; the final size is everyone ever infected, counted or
-        not. A model in which people can be infected again has no final size.
-
-        Parameters
-        ----------
-        level, interval
-            As for `summary`.
-        beta_factor : float
-            Multiplies that beta from the first day ahead.
-        """
-        names = ("peak_day", "peak_size", "final_size")
-        found = {k: v for k, v in self._scalars("posterior").items() if k in names}
-        if beta_factor != 1:
-            found = self._outbreaks(beta_factor, 1, held=True).outcomes(len(self.dates) + 1)[0]
-        draws = np.array(list(found.values())).T
-        index = pd.Index(list(found), name="parameter")
-        return self._marked(summarise(draws, index, level, interval))
 
     def answer(
         self, level: float | None = None, interval: str = "eti", beta_factor: float = 1.0
@@ -180,7 +40,12 @@ class CompartmentalFit(StoredFit):
         """
         from bayes_rt.compartments.result.plots import plot_fit
 
-        return plot_fit(self, beta_factor)
+        equations, panels = self.model.compartments.equations, {}
+        for name in self.signals:
+            is_stock = equations.counted(self.model.counted(name))[: len(equations.states)].any()
+            ahead = {x: self.forecast(series=name, beta_factor=x) for x in (beta_factor, 1)}
+            panels[f"{'Current' if is_stock else 'Daily'} {name}"] = self.predictive(name), ahead
+        return plot_fit(panels, self.summary(), wording.title(self), self.converged)
 
     def write(
         self,
@@ -203,51 +68,8 @@ class CompartmentalFit(StoredFit):
         beta_factor : float
             Adds the projection with beta multiplied by this.
         """
-        from bayes_rt.compartments.result.files import write_fit
+        from bayes_rt.compartments.result.files import OPTIONAL, fit_files
+        from bayes_rt.results.style import png
 
-        write_fit(self, out, level, interval, command, beta_factor)
-
-    def _horizon(self, days: int | None) -> int:
-        if days is None:
-            return int(self._tree["predictions"].sizes["date"])
-        require_between("days", days, 0, 3650)
-        return int(days)
-
-    def _overdispersion(self, series: str) -> Any:
-        if (name := of_series("overdispersion", series)) in self._tree["posterior"]:
-            return self._tree["posterior"][name].to_numpy().reshape(-1, 1)
-        priors = self.model.rate_priors()
-        if "inverse_phi" in priors:
-            return np.sqrt(priors["inverse_phi"].quantile(0.5))
-        return priors["overdispersion"].mean if "overdispersion" in priors else 0.0
-
-    def _outbreaks(self, factor: float, days: int, held: bool = False) -> Outbreaks:
-        """Solve every draw again, and on for some days; `held` keeps beta as on the last day."""
-        require_beta_factor(factor)
-        values, fitted = self._scalars("posterior"), len(self.dates)
-        beta: NDArray = values["beta"][None]
-        if self.model.rt:
-            groups = ("posterior",) if held else ("posterior", "predictions")
-            beta = np.concatenate([self._tree[each]["beta_t"] for each in groups], axis=-1)
-            beta = beta.reshape(len(values["beta"]), -1).T
-        beta = beta[np.minimum(np.arange(fitted + days), len(beta) - 1)]
-        beta[fitted:] *= factor
-        return Outbreaks(self.model, values, beta, int(self.about["substeps"] * max(2, factor)))
-
-    def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
-        poor = ["poor_fit" * bool(self.about["misfits"])] * len(table)
-        own = table["flag"] if "flag" in table else [""] * len(table)
-        return super()._marked(table.assign(flag=_joined(poor, own)))
-
-
-def require_beta_factor(factor: float) -> None:
-    """Refuse a change in beta that is negative or absurd."""
-    if not 0 <= factor <= MOST_FACTOR:
-        raise InputError(
-            f"The beta factor must be between 0 and {MOST_FACTOR}, but it is {factor:g}. "
-            "A cut of 30% is 0.7."
-        )
-
-
-def _joined(first: Any, second: Any) -> list[str]:
-    return [f"{a};{b}".strip(";") for a, b in zip(first, second, strict=True)]
+        image = png(self.plot(beta_factor))
+        write_files(out, fit_files(self, image, level, interval, command, beta_factor), OPTIONAL)

@@ -1,23 +1,21 @@
 """A compartmental fit in words."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from bayes_rt.compartments.model.weighting import LEAST_EFFECTIVE
 from bayes_rt.compartments.result.doubts import movement_cautions
+from bayes_rt.compartments.result.tables import CompartmentalTables
 from bayes_rt.core.errors import listing
 from bayes_rt.core.summaries import interval_name, percent
 from bayes_rt.data.cases import label
 
-if TYPE_CHECKING:
-    from bayes_rt.compartments.result.fit import CompartmentalFit
-
 _FORESEEABLE = 14
 
 
-def answer(fit: "CompartmentalFit", level: float, interval: str, beta_factor: float) -> str:
+def answer(fit: CompartmentalTables, level: float, interval: str, beta_factor: float) -> str:
     """Return what to distrust, the estimates, and what rests on the priors."""
     rows, varies = fit.parameters(level, interval), bool(fit.model.rt)
     r0, last = rows.loc["r0"], fit.summary(level, interval).iloc[-1]
@@ -45,7 +43,13 @@ def answer(fit: "CompartmentalFit", level: float, interval: str, beta_factor: fl
     return "\n".join(filter(None, lines))
 
 
-def _doubts(fit: "CompartmentalFit") -> list[str]:
+def title(fit: CompartmentalTables) -> str:
+    """Return the heading of a figure."""
+    kind, poor = fit.model.compartments.name.upper(), "POOR FIT: " * bool(fit.about["misfits"])
+    return f"{poor}{kind} model{fit.cases.name and ' of '}{fit.cases.name}"
+
+
+def _doubts(fit: CompartmentalTables) -> list[str]:
     doubts = []
     if poor := fit.about["misfits"]:
         remedy = "a shorter period" if fit.model.rt else "--rt random-walk, which lets beta vary"
@@ -63,7 +67,7 @@ def _doubts(fit: "CompartmentalFit") -> list[str]:
     return doubts
 
 
-def weighting(fit: "CompartmentalFit") -> str:
+def weighting(fit: CompartmentalTables) -> str:
     """Return the check by weighted prior draws, or nothing if it was not made."""
     if not (found := fit.weighted_r0):
         return ""
@@ -76,7 +80,7 @@ def weighting(fit: "CompartmentalFit") -> str:
     )
 
 
-def _outlook(fit: "CompartmentalFit", outcomes: pd.DataFrame, condition: str) -> str:
+def _outlook(fit: CompartmentalTables, outcomes: pd.DataFrame, condition: str) -> str:
     if outcomes.empty:
         return ""
     day = outcomes.loc["peak_day"]
@@ -94,7 +98,7 @@ def _span(row: Any, form: str = ".3g") -> str:
     return f"{row['median']:{form}} ({row['lower']:{form}} to {row['upper']:{form}})"
 
 
-def _day(fit: "CompartmentalFit", time: float) -> str:
+def _day(fit: CompartmentalTables, time: float) -> str:
     """Name the day whose count is nearest to a time since day 0."""
     first, later = fit.dates[0], math.floor(time + 0.5) - 1
     if isinstance(fit.dates, pd.DatetimeIndex):

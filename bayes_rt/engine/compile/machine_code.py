@@ -15,9 +15,9 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from bayes_rt import __version__
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.files import atomic, cache_folder
+from bayes_rt.core.version import __version__
 
 _LIBRARIES = ("pymc", "pytensor", "numba", "llvmlite", "numpy", "scipy")
 _LONGEST_WAIT = 300

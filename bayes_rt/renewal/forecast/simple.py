@@ -1,27 +1,31 @@
 """The other forecasts of a fit, with intervals from its posterior."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import require_choice
 from bayes_rt.data.cases import weekdays
 from bayes_rt.engine.sample.trace import noisy_counts
+from bayes_rt.results.stored import StoredFit
 
 METHODS = ("model", "renewal", "seir", "seir-r", "growth")
 # The latent period and the infectious period of the SEIR projection, in days.
 PERIOD = 4
 
 
-def forecast_draws(fit: Any, method: str) -> NDArray:
+def is_faded(fit: StoredFit) -> bool:
+    """Whether the model's own forecast lets a trend fade, unlike the renewal equation run on."""
+    return f"tempered_{fit.signals[0]}" in fit.tree["predictions"]
+
+
+def forecast_draws(fit: StoredFit, method: str) -> NDArray:
     """Return reported cases on each day ahead, a row per draw."""
     require_choice("forecast method", method, METHODS)
-    tree = fit._tree
-    ahead = tree["predictions"]["cases"].to_numpy()
-    if method == "model" or (method == "renewal" and "tempered_cases" not in tree["predictions"]):
+    tree, signal = fit.tree, fit.signals[0]
+    ahead = tree["predictions"][signal].to_numpy()
+    if method == "model" or (method == "renewal" and not is_faded(fit)):
         return ahead.reshape(ahead.shape[0] * ahead.shape[1], -1)
-    past, future = (tree[group]["expected_cases"] for group in ("fitted", "predictions"))
+    past, future = (tree[group][f"expected_{signal}"] for group in ("fitted", "predictions"))
     weekday = np.ones((*ahead.shape[:2], 7))
     if "weekday_effect" in tree["posterior"]:
         weekday = tree["posterior"]["weekday_effect"].to_numpy()
@@ -51,10 +55,10 @@ def forecast_draws(fit: Any, method: str) -> NDArray:
     return draws.reshape(ahead.shape[0] * ahead.shape[1], -1)
 
 
-def forecasts_apart(fit: Any, days: int = 1) -> tuple[float, float] | None:
+def forecasts_apart(fit: StoredFit, days: int = 1) -> tuple[float, float] | None:
     """Return the last period's median, tempered and not, if one is half as large again."""
-    dates = fit._tree["predictions"]["date"].to_index()
-    until_then = dates <= fit.forecast(periods=days > 1).index[-1]
+    ahead = fit.tree["predictions"]
+    until_then = ahead["date"].to_index() <= ahead["period_end" if days > 1 else "date"].values[-1]
     tempered, unchecked = (
         float(np.median(forecast_draws(fit, method)[:, until_then][:, -days:].sum(axis=1)))
         for method in ("model", "renewal")

@@ -1,34 +1,21 @@
-"""The result of `estimate`: tables and words from its DataTree."""
+"""The result of `estimate`: its tables, and the words, figure and files made from them."""
 
-import math
 import os
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from bayes_rt.core.errors import InputError
-from bayes_rt.core.summaries import (
-    flagged,
-    summarise,
-    summarise_r,
-    trend_label,
-)
-from bayes_rt.data.cases import label
-from bayes_rt.renewal.forecast.simple import forecast_draws
-from bayes_rt.renewal.result.changes import percent_changes
+from bayes_rt.core.files import write_files
+from bayes_rt.renewal.forecast.simple import forecasts_apart
+from bayes_rt.renewal.result.tables import RenewalTables
 from bayes_rt.renewal.result.wording import in_words
-from bayes_rt.renewal.spec import RenewalModel
-from bayes_rt.results.stored import StoredFit
-from bayes_rt.transmission.families import Piecewise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Fit(StoredFit):
+class Fit(RenewalTables):
     """A fitted renewal model. `estimate` and `load` make one.
 
     Every table has the columns `mean`, `sd` and equal-tailed quantiles from `q025` to `q975`.
@@ -39,110 +26,6 @@ class Fit(StoredFit):
 
     def __repr__(self) -> str:
         return f"<Fit: {self.cases.describe()}>\n{self.answer()}"
-
-    @cached_property
-    def model(self) -> RenewalModel:
-        """The specification that was fitted."""
-        return RenewalModel(**self.about["model"])
-
-    def summary(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
-        """Return R_t by date of infection, with `p_above_1` and `flag`.
-
-        Parameters
-        ----------
-        level : float, optional
-            Adds `lower`, `upper` and `interval`: a credible interval with this probability.
-        interval : {"eti", "hdi"}
-            Equal-tailed or highest-density.
-        """
-        draws = self._tree["posterior"]["rt"]
-        table = summarise_r(draws, draws["date"].to_index(), "", level, interval)
-        return self._on_every_day(table)
-
-    def infections(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
-        """Return local infections by date; only those ever counted, unless ascertainment is set."""
-        return self._on_every_day(_table(self._tree["posterior"]["infections"], level, interval))
-
-    def forecast(
-        self,
-        level: float | None = None,
-        interval: str = "eti",
-        periods: bool = False,
-        method: str = "model",
-    ) -> pd.DataFrame:
-        """Return reported cases on the days ahead, observation noise included.
-
-        Parameters
-        ----------
-        level, interval
-            As for `summary`.
-        periods : bool
-            Give totals over the data's own reporting periods, with their lengths in `days`.
-        method : {"model", "renewal", "seir", "seir-r", "growth"}
-            The model's own forecast, in which a fast trend is likely to fade; the renewal equation
-            run on, with nothing to check it; the SEIR projection, with β matched to today's
-            growth rate or to today's R; or today's growth rate carried on.
-        """
-        ahead = self._tree["predictions"]
-        if method != "model":
-            if periods:
-                raise InputError("Only the model's own forecast comes in periods.")
-            dates = ahead["date"].to_index()
-            return self._marked(summarise(forecast_draws(self, method), dates, level, interval))
-        if periods and "period_cases" in ahead:
-            table = _table(ahead["period_cases"], level, interval)
-            return self._marked(table.assign(days=ahead["days"].to_numpy()))
-        table = _table(ahead["cases"], level, interval)
-        return self._marked(table.assign(days=1) if periods else table)
-
-    def nowcast(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
-        """Return the final counts of the days that are still incomplete, and `reported` so far."""
-        if "nowcast" not in self._tree["fitted"]:
-            raise InputError("A nowcast needs a reporting delay or a reporting triangle.")
-        table = _table(self._tree["fitted"]["nowcast"], level, interval)
-        so_far = pd.Series(self.cases.counts, self.cases.dates)
-        return self._marked(table.assign(reported=so_far, flag="provisional"))
-
-    def changes(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
-        """Return the change in R, in percent, on each date of a piecewise prior."""
-        if not isinstance(self.model.rt, Piecewise):
-            raise InputError("Changes in R are reported for the piecewise prior only.")
-        posterior = self._tree["posterior"]
-        dates, rt = posterior["date"].to_index(), posterior["rt"].to_numpy()
-        if "susceptible" in posterior:
-            rt = rt / posterior["susceptible"].to_numpy()
-        if "effect" in posterior:
-            values = self._tree["constant_data"]["covariates"].to_numpy()[: len(dates)]
-            rt = rt / np.exp(posterior["effect"].to_numpy() @ values.T)
-        days = self.model.rt.positions(dates)
-        noise = float(np.median(self.overdispersion()))
-        change = percent_changes(rt, posterior["infections"].to_numpy(), noise, days)
-        table = summarise(change, dates[days], level, interval)
-        return self._marked(table.assign(p_decrease=(change < 0).mean(axis=(0, 1))))
-
-    def latest(self, level: float | None = None, interval: str = "eti") -> dict[str, Any]:
-        """Return the last day's R_t, trend, growth rate and doubling time.
-
-        A negative doubling time is a halving time. Its `slowest` and `fastest` are at the
-        ends of the growth rate's interval, and `slowest` is None where that includes zero.
-        """
-        last = self.cases.dates[-1:]
-        flag = str(self._tree["constant_data"]["flag"].to_numpy()[-1])
-        draws = self._tree["posterior"]["rt"][..., -1]
-        rt = self._marked(summarise_r(draws, last, flag, level or 0.9, interval)).iloc[0]
-        rates = summarise(self._tree["fitted"]["growth_rate"], last, level or 0.9, interval)
-        growth = flagged(rates, flag).drop(columns="flag").iloc[0]
-        slow, fast = sorted(growth[["lower", "upper"]], key=abs)
-        if not slow * fast > 0:
-            slow, fast = None, growth["upper" if growth["median"] > 0 else "lower"]
-        speeds = {"median": growth["median"], "fastest": fast, "slowest": slow}
-        return {
-            "date": label(last[0]),
-            "rt": rt.to_dict(),
-            "trend": trend_label(rt["p_above_1"]),
-            "growth_rate": growth.to_dict(),
-            "doubling_time": {k: math.log(2) / v if v else None for k, v in speeds.items()},
-        }
 
     def answer(self, level: float | None = None, interval: str = "eti") -> str:
         """Return the result in a few sentences. A failure to converge comes first."""
@@ -156,9 +39,25 @@ class Fit(StoredFit):
         truth : DataFrame, optional
             Known `rt` and `infections` by date, to draw in.
         """
-        from bayes_rt.renewal.result.plots import plot_fit
+        from bayes_rt.renewal.result.plots import Counts, plot_fit
 
-        return plot_fit(self, truth)
+        if truth is None and "truth" in self.tree:
+            truth = self.tree["truth"].to_dataset().to_dataframe()
+        cases, ahead = self.cases, self.forecast(periods=True)
+        ends, left_out = cases.days > 0, (cases.period() < 0) & np.isfinite(cases.counts)
+        apart = len(ahead) and forecasts_apart(self)
+        counts = Counts(
+            signal=self.signals[0],
+            reported=pd.Series(cases.totals() / cases.days[ends], cases.dates[ends]),
+            left_out=pd.Series(cases.counts, cases.dates)[left_out],
+            fitted=self.predictive(),
+            ahead=ahead.select_dtypes("float").div(ahead["days"], axis=0),
+            days_ahead=self.tree["predictions"]["date"].to_index(),
+            unchecked=self.forecast(method="renewal")["median"] if apart else None,
+            nowcast=self.nowcast() if "nowcast" in self.tree["fitted"] else None,
+        )
+        title = cases.name or "Estimate of Rₜ"
+        return plot_fit(counts, self.infections(), self.summary(), truth, title, self.converged)
 
     def write(
         self,
@@ -178,14 +77,7 @@ class Fit(StoredFit):
         command : str, optional
             How the fit was made, for the report.
         """
-        from bayes_rt.renewal.result.files import write_fit
+        from bayes_rt.renewal.result.files import OPTIONAL, fit_files
+        from bayes_rt.results.style import png
 
-        write_fit(self, out, level, interval, command)
-
-    def _on_every_day(self, table: pd.DataFrame) -> pd.DataFrame:
-        flags = self._tree["constant_data"]["flag"].to_numpy()
-        return self._marked(flagged(table.reindex(self.cases.dates), flags))
-
-
-def _table(draws: xr.DataArray, level: float | None, interval: str) -> pd.DataFrame:
-    return summarise(draws, draws[draws.dims[-1]].to_index().rename("date"), level, interval)
+        write_files(out, fit_files(self, png(self.plot()), level, interval, command), OPTIONAL)

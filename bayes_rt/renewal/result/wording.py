@@ -1,15 +1,11 @@
 """A renewal fit in a few sentences."""
 
-from typing import TYPE_CHECKING
+import pandas as pd
 
 from bayes_rt.core.summaries import interval_name, percent, summarise
 from bayes_rt.data.cases import label
-from bayes_rt.renewal.forecast.simple import forecasts_apart
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from bayes_rt.renewal.result.fit import Fit
+from bayes_rt.renewal.forecast.simple import forecasts_apart, is_faded
+from bayes_rt.renewal.result.tables import RenewalTables
 
 # No test can tell a real turn from counts that are still coming in.
 TAKEN_AS_COMPLETE = (
@@ -18,7 +14,7 @@ TAKEN_AS_COMPLETE = (
 )
 
 
-def in_words(fit: "Fit", level: float | None, interval: str) -> str:
+def in_words(fit: RenewalTables, level: float | None, interval: str) -> str:
     """Return the trend, R_t, what to beware of, and the forecast."""
     latest, name = fit.latest(level, interval), interval_name(level, interval)
     rt, days = latest["rt"], latest["doubling_time"]["median"]
@@ -43,12 +39,11 @@ def in_words(fit: "Fit", level: float | None, interval: str) -> str:
     return "\n".join(filter(None, lines))
 
 
-def forecast_caveat(fit: "Fit", days: int = 1, when: str = "") -> str:
+def forecast_caveat(fit: RenewalTables, days: int = 1, when: str = "") -> str:
     """Return what the forecast of its last days assumes about the trend, where that matters."""
-    ahead = fit._tree["predictions"]
-    if not ahead.sizes["date"]:
+    if not fit.tree["predictions"].sizes["date"]:
         return ""
-    if "tempered_cases" not in ahead:
+    if not is_faded(fit):
         return "That takes the model at its word, and does not allow for trends to fade."
     if not (apart := forecasts_apart(fit, days)):
         return ""
@@ -59,7 +54,7 @@ def forecast_caveat(fit: "Fit", days: int = 1, when: str = "") -> str:
     )
 
 
-def _last_known(fit: "Fit", level: float | None, interval: str) -> str:
+def _last_known(fit: RenewalTables, level: float | None, interval: str) -> str:
     text = f"The last case was on {_day(label(fit.cases.dates[fit.cases.counts > 0][-1]))}."
     table = fit.summary(level or 0.9, interval).dropna(subset="median")
     table = table[~table["flag"].str.contains("few_cases|after_gap")]
@@ -68,33 +63,33 @@ def _last_known(fit: "Fit", level: float | None, interval: str) -> str:
     return text
 
 
-def _earlier_rt(row: "pd.Series", which: str) -> str:
+def _earlier_rt(row: pd.Series, which: str) -> str:
     return (
         f" On {_day(label(row.name))}, the last day {which}, R_t was "
         f"{row['median']:.2f} ({row['lower']:.2f} to {row['upper']:.2f})."
     )
 
 
-def _cautions(fit: "Fit", flag: str, level: float | None, interval: str) -> list[str]:
+def _cautions(fit: RenewalTables, flag: str, level: float | None, interval: str) -> list[str]:
     cautions, cases = [], fit.cases
     if cases.days[-1] == 0 and cases.counts[-1] > 0:
         cautions.append(f"The newest count, {cases.counts[-1]:,.0f}, is left out: see the notes.")
     if "few_cases" in flag or "after_gap" in flag:
         cautions.append("There are few recent cases, so this rests largely on the prior.")
     if "partial" in flag:
-        flags = fit._tree["constant_data"]["flag"].to_series()
+        flags = fit.tree["constant_data"]["flag"].to_series()
         settled = flags.index[~flags.str.contains("partial|not_estimable")]
         cautions.append(
             "The latest infections are not all reported yet, so this extends the trend."
         )
         if len(settled):
-            draws = fit._tree["posterior"]["rt"].sel(date=settled[-1])
+            draws = fit.tree["posterior"]["rt"].sel(date=settled[-1])
             then = summarise(draws, settled[-1:], level or 0.9, interval).iloc[0]
             cautions[-1] += _earlier_rt(then, "for which nearly all are")
     return cautions
 
 
-def _outlook(fit: "Fit", level: float | None, interval: str) -> list[str]:
+def _outlook(fit: RenewalTables, level: float | None, interval: str) -> list[str]:
     ahead = fit.forecast(level or 0.9, interval, periods=True)
     in_periods = len(ahead) and ahead["days"].min() > 1
     if not in_periods and not len(ahead := fit.forecast(level or 0.9, interval)):
