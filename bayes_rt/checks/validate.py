@@ -146,7 +146,7 @@ def validate(
             )
         diagnostics[sampler] = fit.diagnostics
         tables[sampler] = _compared(
-            fit.idata["posterior"]["window_r"].to_numpy(), shape, rate, dates
+            fit.tree["posterior"]["window_r"].to_numpy(), shape, rate, dates
         )
     table = pd.concat(tables, names=["sampler"]).reset_index("sampler").reset_index(drop=True)
     limit = float(-special.ndtri(FALSE_ALARM / 2 / len(table)))

@@ -65,7 +65,7 @@ def case_r(
     if span is not None:
         require_between("span", span, 1, np.inf)
     require_between("seed", seed, 0, np.inf)
-    if hasattr(cases, "idata"):
+    if hasattr(cases, "tree"):
         return _from_fit(cases, generation, span, level, interval)
     serial, lag = intervals_of(model, generation, delay)
     regions = exact_regions(read_regions(cases, **options))
@@ -145,7 +145,7 @@ def _from_fit(
     fit: Any, generation: Any, span: int | None, level: float | None, interval: str
 ) -> pd.DataFrame:
     weights = as_generation(generation or fit.about["model"]["generation"]).weights(1e-6)
-    rt, future = fit.idata["posterior"]["rt"], fit.idata["predictions"]["rt"]
+    rt, future = fit.tree["posterior"]["rt"], fit.tree["predictions"]["rt"]
     days, dates = rt.sizes["date"], rt["date"].to_index()
     both = np.concatenate([rt, future], axis=-1).reshape(rt.size // days, -1)
     # Beyond the forecast, R stays where it ended.

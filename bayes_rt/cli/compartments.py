@@ -232,7 +232,10 @@ def fit(
     given |= {"horizon": horizon, "weighted_draws": weighted_draws}
     found = br.fit(kind, file, progress=shared.on_terminal(), **given)
     found.write(out, command=shared.command_line(), **shown)
-    told = [f"{k}: {v}." for k, v in found.about["assumptions"].items() if v.endswith("(default)")]
+    priors, chosen = found.model.rate_priors(), found.model.priors
+    told = [
+        f"Prior on {k}: {v.describe()} (default)." for k, v in priors.items() if k not in chosen
+    ]
     notes = filter(None, [*found.notes, *told, wording.weighting(found)])
     return shared.finish(found.answer(**shown), notes, out, found.converged)
 

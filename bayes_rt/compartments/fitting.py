@@ -22,6 +22,7 @@ from bayes_rt.compartments.result.doubts import misfits, weighting_disagrees
 from bayes_rt.compartments.result.fit import CompartmentalFit
 from bayes_rt.compartments.spec import CompartmentalModel, compartmental_model
 from bayes_rt.core.errors import InputError, NotEstimableError, require_between
+from bayes_rt.core.notes import under
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.reader import read_cases
 from bayes_rt.engine.compile.cache import compiled
@@ -216,7 +217,7 @@ def _fit(
         r0 = groups["posterior"]["r0"].to_numpy()
         disagrees = weighting_disagrees(weighted, r0, diagnostics.min_ess)
         facts["weighted_r0"] = weighted | {"disagrees": disagrees}
-    notes = [f"{name}: {note}" for name, x in given.items() for note in x.notes if name != "cases"]
+    notes = [under(name, note) for name, x in given.items() for note in x.notes if name != "cases"]
     tree = make_tree(
         CompartmentalFit.kind,
         groups,

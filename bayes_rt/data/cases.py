@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
+from bayes_rt.core.notes import under, warning
 
 DAILY_FIELDS = ("counts", "days", "imported", "share", "share_error", "upper")
 
@@ -141,8 +142,11 @@ class Cases:
         days[np.flatnonzero(days)[self.totals(self.hidden) > 0]] = 0
         counts = np.where(self.hidden, np.nan, self.counts)
         return replace(self, counts=counts, days=days, upper=None).noting(
-            f"Warning: this method cannot use a range, so {self.hidden.sum()} hidden counts are "
-            "left out, and low counts go unseen."
+            warning(
+                "hidden_counts",
+                f"this method cannot use a range, so {self.hidden.sum()} hidden counts are "
+                "left out, and low counts go unseen.",
+            )
         )
 
     def period(self) -> NDArray:
@@ -202,4 +206,4 @@ def region_notes(regions: Mapping[str, Cases]) -> list[str]:
     every = list(regions.values())
     shared = [note for note in every[0].notes if all(note in each.notes for each in every)]
     own = ((name, note) for name, cases in regions.items() for note in cases.notes)
-    return shared + [f"{name}: {note}" for name, note in own if note not in shared]
+    return shared + [under(name, note) for name, note in own if note not in shared]

@@ -123,7 +123,7 @@ def _quantile_of(given: Any) -> Callable[[NDArray], NDArray]:
 
 
 def _from_fit(fit: Any, date: Any) -> Reproduction:
-    posterior = fit.idata["posterior"]
+    posterior = fit.tree["posterior"]
     name = next((each for each in ("r0", "rt") if each in posterior), None)
     if name is None:
         raise InputError("r0: this fit holds neither R_0 nor R_t.")
@@ -153,7 +153,7 @@ def _day_of(fit: Any, days: Any, date: Any) -> tuple[Any, str]:
     from bayes_rt.data.cases import label
     from bayes_rt.data.read.dates import one_date
 
-    data = fit.idata["constant_data"]
+    data = fit.tree["constant_data"]
     flags = data["flag"].to_series() if "flag" in data else pd.Series("", days)
     flags = flags[flags.index.isin(days) & ~flags.str.contains("not_estimable")]
     if flags.empty:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, require_choice
 from bayes_rt.core.files import atomic, json_text
+from bayes_rt.core.notes import cautions, stored_notes
 from bayes_rt.core.summaries import summarise
 from bayes_rt.core.version import __version__
 from bayes_rt.data.cases import DAILY_FIELDS, Cases
@@ -65,14 +66,14 @@ class StoredFit:
     @property
     def notes(self) -> list[str]:
         """How the data were read and repaired, and what else to know about the fit."""
-        return list(self.about["notes"])
+        return stored_notes(self.about)
 
     @cached_property
     def cases(self) -> Cases:
         """The data that were fitted."""
         data = self.tree["constant_data"]
         arrays = {name: data[name].to_numpy() for name in DAILY_FIELDS if name in data}
-        dates, notes = data["date"].to_index(), tuple(self.about["data_notes"])
+        dates, notes = data["date"].to_index(), tuple(stored_notes(self.about, "data_notes"))
         return Cases(dates, name=self.about["name"], notes=notes, **arrays)
 
     @property
@@ -175,6 +176,7 @@ def make_tree(
     about |= {
         "name": cases.name,
         "data_notes": cases.notes,
+        "cautions": cautions([*cases.notes, *about.get("notes", ())]),
         "sampling": {k: v for k, v in settings if k not in ("cores", "progress")},
         "diagnostics": diagnostics.to_dict(),
         "versions": {"bayes_rt": __version__, **versions},

@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayes_rt.core.errors import InputError, listing, require_between
 from bayes_rt.core.files import csv_text, require_writable_folder, write_text
+from bayes_rt.core.notes import Caution, stored_notes
 from bayes_rt.data.cases import label
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.engine.sample.settings import Sampling
@@ -231,11 +232,9 @@ def _warnings(summaries: dict[str, dict[str, Any]]) -> list[str]:
     """Gather the regions' warnings, which nobody would find on a thousand pages."""
     regions = defaultdict(list)
     for name in sorted(summaries):
-        for note in summaries[name].get("notes", ()):
-            if "Warning:" in note:
-                regions[note].append(name)
-            elif note.startswith("The newest count"):
-                regions["The newest count is far from those before it, and left out."].append(name)
+        for note in stored_notes(summaries[name]):
+            if isinstance(note, Caution):
+                regions[note.gist].append(name)
     return [f"{note} In: {listing(names)}." for note, names in regions.items()]
 
 

@@ -11,9 +11,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, NotEstimableError, require_between, require_choice
+from bayes_rt.core.notes import kind_of, warning
 from bayes_rt.core.summaries import summarise
 from bayes_rt.data.cases import Cases
-from bayes_rt.data.clean.repairs import NEVER_FALLS
 from bayes_rt.data.reader import read_cases
 from bayes_rt.engine.sample.trace import noisy_counts
 from bayes_rt.intervals.distributions import Gamma
@@ -129,11 +129,14 @@ def outcome(
         exposure = kernels @ windows[:, :days].mean(axis=0).T
         chosen, level, drift, noise = _learn(seen, exposure, shapes, rng)
         # Beds can well fill day after day.
-        notes = [x for x in given.notes if kind != "occupancy" or x != NEVER_FALLS]
+        notes = [x for x in given.notes if kind != "occupancy" or kind_of(x) != "never_falls"]
         if np.median(level) > 0:
             notes.append(
-                "Warning: the outcome outnumbers the cases. Is it the right column, and not a "
-                "running total?"
+                warning(
+                    "outnumbers_cases",
+                    "the outcome outnumbers the cases. Is it the right column, and not a "
+                    "running total?",
+                )
             )
 
     walk = level[:, None] + drift[:, None] * rng.standard_normal((_DRAWS, horizon)).cumsum(axis=1)

@@ -3,6 +3,7 @@
 import hashlib
 import time
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from bayes_rt.core.errors import ConvergenceWarning, InputError, NotEstimableError
 from bayes_rt.core.files import csv_text
+from bayes_rt.core.notes import cautions, under
 from bayes_rt.core.version import __version__
 from bayes_rt.data.cases import DAILY_FIELDS, Cases, label
 from bayes_rt.engine.sample.deadline import TimeLimitError, time_limit
@@ -55,6 +57,11 @@ def without_estimate(error: BaseException) -> dict[str, Any]:
     return {"status": status, "reason": str(error) if known else f"{type(error).__name__}: {error}"}
 
 
+def with_cautions(notes: Sequence[str]) -> dict[str, Any]:
+    """Return notes as the plain data of a summary."""
+    return {"notes": list(map(str, notes)), "cautions": cautions(notes)}
+
+
 def limited_fit(cases: Cases, model: RenewalModel, settings: dict[str, Any], seconds: float) -> Fit:
     """Fit on one core, within a time limit. The caller reports a failure to converge."""
     with time_limit(seconds), warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
@@ -67,7 +74,7 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
     try:
         fit = limited_fit(task.cases, task.model, task.settings, task.seconds)
     except (InputError, TimeLimitError) as error:
-        return without_estimate(error) | {"notes": task.cases.notes}, {}
+        return without_estimate(error) | with_cautions(task.cases.notes), {}
     tables = {"rt": fit.summary(), "infections": fit.infections(), "forecast": fit.forecast()}
     tables |= {f"forecast_{method}": fit.forecast(method=method) for method in ("seir", "growth")}
     tables["cases"] = pd.DataFrame({"cases_per_day": task.cases.exact().daily()}, task.cases.dates)
@@ -84,7 +91,8 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
             try:
                 found = outcome(fit, task.outcomes[name], kind=kind)
                 for note in found.notes:
-                    notes.append(f"{name}: {note.replace('--cumulative', '--cumulative-outcomes')}")
+                    text = note.replace("--cumulative", "--cumulative-outcomes")
+                    notes.append(under(name, note, text))
             except NotEstimableError as error:
                 notes.append(f"{name}: {error}")
         if name == "icu" and found is None:
@@ -108,7 +116,7 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
         "weekly_quantiles": np.quantile(weekly, _QUANTILES),
         "borrowed": isinstance(task.model.rt, AroundParent),
         "course": {"log_mean": log_rt.mean(axis=(0, 1)), "log_sd": log_rt.std(axis=(0, 1))},
-        "notes": notes,
+        **with_cautions(notes),
         **{key: fit.about[key] for key in ("assumptions", "diagnostics", "sampling", "versions")},
     }
     files = {f"{name}.csv": csv_text(table, digits=6) for name, table in tables.items()}

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import listing
+from bayes_rt.core.notes import Caution
 from bayes_rt.data.cases import Cases, label, spans
 
 # A run of zeros is no chance when even very noisy counts give it a probability under e^-7.
@@ -143,8 +144,12 @@ def _hold_back_the_newest(cases: Cases) -> Cases:
         jumps = np.abs(jumps - np.median(jumps[:-1]))
         if jumps[-1] > max(1.5 * jumps[:-1].max() + np.median(rates[-8:-1]) ** -0.5, 0.3):
             return replace(cases, days=np.append(cases.days[:-1], 0)).noting(
-                f"The newest count, {cases.totals()[-1]:,.0f}, is far from those before it. It may "
-                "be a backlog, a part of a day or a real turn, and is left out until more is known."
-                " Last days that are always incomplete need a --reporting-delay."
+                Caution(
+                    f"The newest count, {cases.totals()[-1]:,.0f}, is far from those before it. It "
+                    "may be a backlog, a part of a day or a real turn, and is left out until more "
+                    "is known. Last days that are always incomplete need a --reporting-delay.",
+                    "newest_left_out",
+                    "The newest count is far from those before it, and left out.",
+                )
             )
     return cases

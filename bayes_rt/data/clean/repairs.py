@@ -6,9 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
+from bayes_rt.core.notes import warning
 from bayes_rt.data.cases import Cases, label, spans
 
-NEVER_FALLS = "Warning: the counts hardly ever fall. If they are running totals, give --cumulative."
+NEVER_FALLS = warning(
+    "never_falls", "the counts hardly ever fall. If they are running totals, give --cumulative."
+)
 
 
 def from_totals(cases: Cases) -> Cases:

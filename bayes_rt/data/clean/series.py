@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
+from bayes_rt.core.notes import warning
 from bayes_rt.data.cases import Cases, daily_index, label, spans
 from bayes_rt.data.clean.patterns import detect_patterns
 from bayes_rt.data.clean.repairs import from_totals, warn_if_cumulative, without_negatives
@@ -56,7 +57,9 @@ def make_series(rows: pd.DataFrame, records: Records, name: str, options: ReadOp
     for gap in np.flatnonzero(np.diff(days) > 300):
         if min(gap + 1, len(days) - gap - 1) <= 2 < len(days) / 2:
             ends = " and ".join(label(as_date(day, records.dated)) for day in days[gap : gap + 2])
-            cases = cases.noting(f"Warning: there is no row between {ends}. Is a year mistyped?")
+            cases = cases.noting(
+                warning("stray_date", f"there is no row between {ends}. Is a year mistyped?")
+            )
     if cumulative:
         cases = from_totals(cases)
         cases = cases.cut(int(max(0, len(cases) - (high - first + 1))))

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
+from bayes_rt.core.notes import warning
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.dates import one_date
@@ -36,7 +37,9 @@ def as_additions(records: Records, options: ReadOptions) -> Records:
         rows = rows.assign(count=by_day.diff().fillna(rows["count"]))
     elif (by_day.diff().dropna() >= 0).mean() > 0.95:
         notes.append(
-            "Warning: a date's rows hardly ever fall. If they are totals, give --snapshots."
+            warning(
+                "snapshots", "a date's rows hardly ever fall. If they are totals, give --snapshots."
+            )
         )
     # Days before the first report arrived all at once, which says nothing of the delay.
     rows = rows.assign(now=rows["reported"].max(), watched=rows["day"] >= rows["reported"].min())

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, NotEstimableError
+from bayes_rt.core.notes import warning
 from bayes_rt.core.summaries import FEW_CASES, LEAST_CASES, join_flags
 from bayes_rt.data.cases import Cases, label, spans
 from bayes_rt.data.read.tables import fold
@@ -100,8 +101,11 @@ def flags_and_notes(setup: Setup, cases: Cases) -> tuple[NDArray, list[str]]:
         )
     if re.search(_DEATHS, fold(cases.name)) and moments(delay)[0] < _SOON:
         notes.append(
-            "Warning: the counts seem to be deaths, which the results call cases. Give --delay "
-            "from infection to death, or R_t is dated weeks too late."
+            warning(
+                "deaths",
+                "the counts seem to be deaths, which the results call cases. Give --delay "
+                "from infection to death, or R_t is dated weeks too late.",
+            )
         )
     if len(delay) == 1:
         notes.append(

@@ -1,0 +1,107 @@
+"""Reading a stored fit assumes no signal's name, prior's class or words of a note."""
+
+import copy
+import json
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from conftest import ROOT
+from simulation import MODEL, outbreak
+
+import bayes_rt as br
+from bayes_rt.core.notes import Caution, kind_of, under, warning
+from bayes_rt.transmission.base import FAMILIES
+
+
+@pytest.fixture(autouse=True)
+def own_families():
+    before = dict(FAMILIES)
+    yield
+    FAMILIES.clear()
+    FAMILIES.update(before)
+
+
+def test_the_main_signal_can_have_any_name(demo_fit, tmp_path):
+    groups = {name: node.to_dataset() for name, node in demo_fit.tree.children.items()}
+    for name, group in groups.items():
+        groups[name] = group.rename({x: x.replace("cases", "visits") for x in group.data_vars})
+    # A second signal, whose name sorts before the first.
+    for name in ("observed_data", "posterior_predictive"):
+        groups[name]["admissions"] = groups[name]["visits"] // 10
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs = demo_fit.tree.attrs
+    br.Fit(tree).write(tmp_path)
+    fit = br.load(tmp_path / "fit.nc")
+    assert fit.signals == ["visits", "admissions"] and fit.answer() == demo_fit.answer()
+    for method in ("model", "renewal", "seir"):
+        assert fit.forecast(method=method).equals(demo_fit.forecast(method=method))
+    given = {"kind": "deaths", "fraction": 0.01, "delay": 14}
+    assert br.outcome(fit, **given).forecast().equals(br.outcome(demo_fit, **given).forecast())
+
+
+def test_predictions_are_per_day_of_each_period():
+    weekly = outbreak(np.full(56, 1.1)).resample("W").sum()
+    table = br.estimate(weekly, MODEL, seed=1, draws=500).predictive()
+    np.testing.assert_allclose(table["observed"], weekly / 7)
+    np.testing.assert_allclose(table["median"], weekly / 7, rtol=0.2)
+    assert ((table["rank"] > 0.5) == (table["observed"] > table["median"])).all()
+
+
+@pytest.mark.parametrize("family", ["not-defined-here", "constant"], ids=["absent", "changed"])
+def test_a_fit_is_read_without_the_class_of_its_prior(demo_fit, tmp_path, family):
+    tree, about = demo_fit.tree.copy(), copy.deepcopy(demo_fit.about)
+    about["model"]["rt"] |= {"family": family, "knob": [1, 2]}
+    tree.attrs = tree.attrs | {"about": json.dumps(about)}
+    fit = br.Fit(tree)
+    fit.write(tmp_path)
+    assert fit.answer() == demo_fit.answer() and br.overlay(fit).axes
+    assert br.load(tmp_path / "fit.nc").model.to_dict() == about["model"]
+    with pytest.raises(br.InputError, match=f"'{family}' again, define its class"):
+        br.estimate(fit.cases, fit.model)
+
+
+def test_the_newest_definition_of_a_family_is_used():
+    def define(name):
+        class Mine(br.rt.RandomWalk):
+            family: str = name
+
+        return Mine
+
+    def named(family):
+        return type(br.renewal_model(MODEL, rt=family).rt)
+
+    first, second = define("mine"), define("mine")
+    assert named("mine") is second is not first
+    type("Heir", (second,), {"__module__": __name__})
+    type("Heir", (br.rt.RandomWalk,), {"__module__": __name__})
+    define("constant")
+    assert [*map(named, ["mine", "random-walk", "constant"])] == [
+        second,
+        br.rt.RandomWalk,
+        br.rt.Constant,
+    ]
+
+
+def test_a_prior_cut_short_keeps_the_changes_within_the_data():
+    prior, days = br.rt.Piecewise(dates=[5, 9], start=br.Prior(between=(1, 2))), pd.Index(range(20))
+    assert [prior.cut_to(days[:n]).named_changes() for n in (10, 9)] == [("5", "9"), ("5",)]
+    assert prior.cut_to(days[:5]) == br.rt.Constant(start=prior.start)
+
+
+def test_a_caution_keeps_its_kind_wherever_it_goes(tmp_path):
+    cases = br.read_cases(outbreak(np.full(30, 1.2))).noting(
+        warning("odd", "it is odd."), "Warning: only words."
+    )
+    br.estimate(pickle.loads(pickle.dumps(cases)), MODEL, seed=1, draws=500).save(tmp_path / "a.nc")
+    fit = br.load(tmp_path / "a.nc")
+    for notes in (fit.notes, fit.cases.notes):
+        assert [note for note in notes if isinstance(note, Caution)] == ["Warning: it is odd."]
+        assert "odd" in [kind_of(under("deaths", note)) for note in notes]
+
+
+def test_no_warning_is_written_as_plain_text():
+    sources = {path.name: path.read_text("utf-8") for path in (ROOT / "bayes_rt").rglob("*.py")}
+    assert [name for name, text in sources.items() if '"Warning:' in text] == ["notes.py"]
