@@ -13,7 +13,7 @@ from scipy import optimize, stats
 from textbook import textbook_model
 
 import bayes_rt as br
-from bayes_rt.engine.compile import cache, machine_code
+from bayes_rt.engine.compile import cache
 from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.renewal.estimate import prepare
 from bayes_rt.renewal.model.whitening import whiten
@@ -136,7 +136,7 @@ def own_cache(tmp_path, monkeypatch):
     )
 
     def in_a_new_process():
-        monkeypatch.setattr(cache, "_programs", {})
+        monkeypatch.setattr(cache, "_made", {})
         assert compiled(density.problem)(position) == density(position)
         return len(compilations)
 
@@ -151,7 +151,7 @@ def test_a_damaged_or_outdated_cache_costs_one_compilation(
     (file,) = tmp_path.rglob("*.bin")
     file.write_bytes(file.read_bytes()[:-100])
     assert (own_cache(), own_cache()) == (2, 2)
-    monkeypatch.setattr(machine_code, "_environment", lambda: b"a newer PyMC")
+    monkeypatch.setattr(cache, "_environment", lambda: b"a newer PyMC")
     assert (own_cache(), own_cache()) == (3, 3)
 
 

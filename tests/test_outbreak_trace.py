@@ -277,6 +277,7 @@ def test_a_damaged_cache_that_cannot_be_replaced_costs_a_compile(tmp_path, monke
 
     monkeypatch.setenv("BAYES_RT_CACHE", str(tmp_path))
     monkeypatch.setattr(os, "replace", refuse)
+    monkeypatch.setattr("bayes_rt.engine.compile.cache._made", {})
     compiled.simulator.cache_clear()
     caplog.clear()
     assert br.trace(2, runs=50, seed=1).to_dict() == expected

@@ -13,6 +13,7 @@ from bayes_rt.compartments.fitting import fit as fit_compartments
 from bayes_rt.core.errors import ConvergenceWarning, InputError, require_between
 from bayes_rt.data.cases import Cases, label
 from bayes_rt.data.reader import read_cases
+from bayes_rt.engine.sample.diagnostics import no_convergence_warning
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.renewal.estimate import estimate, prepare
 from bayes_rt.renewal.spec import RenewalModel
@@ -86,7 +87,7 @@ def compare(
         spec = specs[name]
         if spec.rt and data is not series:
             spec = spec.replace(rt=spec.rt.cut_to(data.dates))
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        with no_convergence_warning():
             if isinstance(spec, RenewalModel):
                 return estimate(data, spec, horizon=horizon, **settings)
             return fit_compartments(spec, data, horizon=horizon, weighted_draws=0, **settings)

@@ -1,7 +1,6 @@
 """NUTS and Metropolis–Hastings against Cori's closed form."""
 
 import os
-import warnings
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,12 +10,11 @@ from numpy.typing import NDArray
 from scipy import special
 
 from bayes_rt.classical.daily import Daily, intervals_of, window_sums
-from bayes_rt.core.errors import ConvergenceWarning
 from bayes_rt.core.files import csv_text, json_text, write_files
 from bayes_rt.core.priors import Prior
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.reader import read_cases
-from bayes_rt.engine.sample.diagnostics import Diagnostics
+from bayes_rt.engine.sample.diagnostics import Diagnostics, no_convergence_warning
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.intervals.renewal_equation import infectiousness
 from bayes_rt.renewal import demo
@@ -140,7 +138,7 @@ def validate(
 
     seed, tables, diagnostics = Sampling.of(seed=seed).seed, {}, {}
     for sampler in ("nuts", "metropolis"):
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        with no_convergence_warning():
             fit = estimate(
                 series, spec, horizon=0, sampler=sampler, draws=draws, seed=seed, progress=progress
             )

@@ -12,7 +12,7 @@ from typing import Any
 from cyclopts import App, CycloptsError, Group, Parameter
 
 from bayes_rt.cli import checks, classical, compartments, inputs, outbreak, renewal, surveillance
-from bayes_rt.core.errors import ConvergenceWarning, InputError
+from bayes_rt.core.errors import ConvergenceWarning, InputError, without_secrets
 from bayes_rt.core.version import __version__
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -58,7 +58,7 @@ def run(arguments: Sequence[str]) -> int:
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             return app(list(arguments), exit_on_error=False, print_error=False) or 0
     except (InputError, CycloptsError) as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(without_secrets(f"Error: {error}"), file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("Stopped. Earlier results are as they were.", file=sys.stderr)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
 from bayes_rt.compartments.dynamics.definition import definition_of
 from bayes_rt.compartments.model.groups import observed_group, posterior_groups, prior_groups
@@ -29,6 +28,7 @@ from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.diagnostics import Diagnostics, diagnose
 from bayes_rt.engine.sample.driver import run, with_retry
 from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.engine.sample.threads import one_blas_thread
 from bayes_rt.renewal.estimate import MOST_HORIZON
 from bayes_rt.results.stored import cases_dataset, make_tree
 
@@ -125,7 +125,7 @@ def fit(
     require_between("weighted_draws", weighted_draws, 0, 1e7)
     others = {"deaths": deaths, "recoveries": recoveries, **(series or {})}
     given = _read_series(spec, cases, others, options)
-    with threadpool_limits(1):
+    with one_blas_thread():
         return _fit(given, set_up(given, spec), int(horizon), int(weighted_draws), settings)
 
 

@@ -1,11 +1,21 @@
 """The errors and warnings that users see."""
 
 import difflib
+import re
 from collections.abc import Iterable
+
+_URL = re.compile(
+    r"(?P<scheme>\b[a-z][a-z0-9+]+://|\bhttps?:/)(?:[^/?#\s]*@)?(?P<host>[^/?#\s'\"]*)"
+    r"(?P<rest>[/?#]\S*?)?(?=[.,:;'\")\]]*(?:\s|$))",
+    re.IGNORECASE,
+)
 
 
 class InputError(ValueError):
     """Bad data or options. The message names the cause and the fix."""
+
+    def __init__(self, *message: object) -> None:
+        super().__init__(*(without_secrets(str(each)) for each in message))
 
 
 class NotEstimableError(InputError):
@@ -14,6 +24,17 @@ class NotEstimableError(InputError):
 
 class ConvergenceWarning(UserWarning):
     """A fit failed its diagnostics, so its intervals cannot be trusted."""
+
+
+def without_secrets(text: str) -> str:
+    """Cut each URL down to its host and file name. Any other part may hold a token."""
+
+    def shorten(url: re.Match) -> str:
+        file = re.match(r"[^?#;]*(/[\w.-]+\.[a-z]{2,7})(?:[?#;]|$)", url["rest"] or "")
+        rest = "/…" + (file[1] if file else "") if url["rest"] else ""
+        return url["scheme"] + url["host"] + rest
+
+    return _URL.sub(shorten, text)
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

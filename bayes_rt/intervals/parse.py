@@ -36,7 +36,8 @@ def as_interval(given: Any) -> Interval:
     if isinstance(given, Mapping):
         require_choice("distribution", given.get("distribution"), FAMILIES)
         return FAMILIES[given["distribution"]](**given)
-    if isinstance(given, str) and "=" in given and not os.path.isfile(given):  # noqa: PTH113
+    is_spec = isinstance(given, str) and "=" in given and "://" not in given
+    if is_spec and not os.path.isfile(given):  # noqa: PTH113
         return _from_text(given)
     if isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
         return _from_table(given)

@@ -4,12 +4,11 @@ import ctypes
 import logging
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 
 import numba
 
-from bayes_rt.engine.compile import jit
-from bayes_rt.engine.compile.machine_code import MachineCode, cached
+from bayes_rt.engine.compile.cache import cached
+from bayes_rt.engine.compile.machine_code import MachineCode
 from bayes_rt.outbreak import kernel
 
 _POINTERS = 5
@@ -18,11 +17,8 @@ _POINTERS = 5
 @cache
 def simulator() -> Callable[..., None]:
     """Return `kernel.simulate` as a function of addresses, which runs without the GIL."""
-    source = b"".join(Path(each).read_bytes() for each in (jit.__file__, kernel.__file__, __file__))
-    code = cached(source, _compile)
-    function = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * _POINTERS)(code.address)
-    function.code = code  # type: ignore[attr-defined]  # Keeps the address valid.
-    return function
+    address = cached(_compile, _compile).address
+    return ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * _POINTERS)(address)
 
 
 def _compile() -> MachineCode:

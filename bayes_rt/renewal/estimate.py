@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
 from bayes_rt.core.errors import InputError, NotEstimableError, require_between
 from bayes_rt.data.cases import Cases
@@ -16,6 +15,7 @@ from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.diagnostics import Diagnostics, diagnose
 from bayes_rt.engine.sample.driver import run, with_retry
 from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.engine.sample.threads import one_blas_thread
 from bayes_rt.renewal.forecast.tempering import is_tempered
 from bayes_rt.renewal.groups import posterior_groups, prior_groups
 from bayes_rt.renewal.model.guide import no_guide
@@ -120,7 +120,7 @@ def estimate(
         seed=seed,
         progress=progress,
     )
-    with threadpool_limits(1):
+    with one_blas_thread():
         return _fit(read_cases(cases, **options), spec, horizon, covariates, settings)
 
 

@@ -2,15 +2,21 @@
 
 import gc
 import logging
-import os
+import pkgutil
+import queue
+import time
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from bayes_rt.core.errors import InputError, require_between
+from bayes_rt.core.version import __version__
+from bayes_rt.surveillance import local_worker
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[tuple[Any, Any]]], Iterator[tuple[Any, Any]]]
+_LOOK_EVERY, _LONGEST_WITHOUT_WORKERS = 2, 600
 
 
 @contextmanager
@@ -32,31 +38,37 @@ def pool(workers: int | None, scheduler: str | None) -> Iterator[Mapper]:
             first = list(islice(waiting, 1))
             if first:
                 clients[:] = clients or [stack.enter_context(_client(workers, scheduler))]
-                yield from _mapped(clients[0], function, first, waiting)
+                yield from _mapped(clients[0], function, chain(first, waiting))
 
         yield run
 
 
 @contextmanager
 def _client(workers: int | None, scheduler: str | None) -> Iterator[Any]:
+    from dask.system import cpu_count
     from distributed import Client, LocalCluster
+    from distributed.utils import silence_logging_cmgr
 
     if scheduler:
         try:
             client = Client(scheduler, timeout=20, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None
-        with client:
+        try:
             yield client
+        finally:
+            # A client that is trying to reconnect logs a traceback as it closes.
+            with silence_logging_cmgr(logging.CRITICAL):
+                client.close()
         return
     local = LocalCluster(
-        n_workers=workers or os.cpu_count(),
+        n_workers=workers or cpu_count(),
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
         silence_logs=logging.CRITICAL,
-        preload=["bayes_rt.surveillance.local_worker"],
+        preload=[local_worker.__name__],
     )
     with local, Client(local, set_as_default=False) as client:
         yield client
@@ -70,30 +82,59 @@ def _then_collect(function: Callable, task: Any) -> Any:
         gc.collect()
 
 
-def _mapped(client: Any, function: Callable, first: list, rest: Iterator) -> Iterator:
+def _mapped(client: Any, function: Callable, tasks: Iterator) -> Iterator:
     """Keep only a few tasks in flight, so that memory does not grow with their number."""
-    from distributed import as_completed
-
-    keys: dict[str, Any] = {}
-    running = as_completed(loop=client.loop)
-
-    def submit(tasks: Iterable[tuple[Any, Any]]) -> None:
-        for key, task in tasks:
+    keys: dict[Any, Any] = {}
+    finished: queue.SimpleQueue = queue.SimpleQueue()
+    threads = _threads(client)
+    while True:
+        # One task goes even with no workers, because an adaptive cluster waits for it.
+        for key, task in islice(tasks, max(0, 2 * next(threads) + 1 - len(keys))):
             future = client.submit(_then_collect, function, task, pure=False)
-            keys[future.key] = key
-            running.add(future)
-
-    def room() -> int:
-        return max(0, 2 * sum(client.nthreads().values()) + 1 - len(keys))
-
-    submit(first)
-    submit(islice(rest, room()))
-    for future in running:
+            keys[future.key] = key, future
+            future.add_done_callback(finished.put)
+        if not keys:
+            return
+        try:
+            key, future = keys.pop(finished.get(timeout=_LOOK_EVERY).key)
+        except queue.Empty:
+            continue
         try:
             result = future.result()
         except Exception as error:  # Whatever went wrong there is that task's result.
             result = error
-        key = keys.pop(future.key)
+        next(threads)  # Unless the fault is the cluster's.
         future.release()
-        submit(islice(rest, room()))
         yield key, result
+
+
+def _threads(client: Any) -> Iterator[int]:
+    """Yield how many threads the cluster has now; raise once it cannot do our work."""
+    checked: dict[str, int] = {}
+    last_seen, told = time.monotonic(), False
+    while True:
+        try:
+            if client.status != "running":
+                raise OSError
+            workers = client.nthreads()
+            new = [address for address in workers if address not in checked]
+            ask = (pkgutil.resolve_name, "bayes_rt:__version__")
+            versions = client.run(*ask, workers=new, on_error="return") if new else {}
+        except (OSError, CancelledError):
+            raise InputError("The Dask scheduler was lost. Start it, and run this again.") from None
+        for address, found in versions.items():
+            # A worker that has just died is the scheduler's to replace.
+            if found != __version__ and not isinstance(found, OSError):
+                raise InputError(
+                    f"The Dask worker at {address} needs bayes_rt {__version__}, but has "
+                    f"{found if isinstance(found, str) else 'none'}. Install the same everywhere."
+                )
+        checked, waited = workers, time.monotonic() - last_seen
+        if workers:
+            last_seen, told = time.monotonic(), False
+        elif waited > _LONGEST_WITHOUT_WORKERS:
+            raise InputError(f"The Dask scheduler has had no workers for {waited:.0f} seconds.")
+        elif waited > _LOOK_EVERY and not told:
+            logging.getLogger("bayes_rt").warning("The Dask scheduler has no workers. Waiting.")
+            told = True
+        yield sum(workers.values())

@@ -2,7 +2,6 @@
 
 import hashlib
 import time
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rt.core.errors import ConvergenceWarning, InputError, NotEstimableError
+from bayes_rt.core.errors import InputError, NotEstimableError
 from bayes_rt.core.files import csv_text
 from bayes_rt.core.notes import cautions, under
 from bayes_rt.core.version import __version__
 from bayes_rt.data.cases import DAILY_FIELDS, Cases, label
 from bayes_rt.engine.sample.deadline import TimeLimitError, time_limit
+from bayes_rt.engine.sample.diagnostics import no_convergence_warning
 from bayes_rt.renewal.estimate import estimate
 from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.renewal.spec import RenewalModel
@@ -64,7 +64,7 @@ def with_cautions(notes: Sequence[str]) -> dict[str, Any]:
 
 def limited_fit(cases: Cases, model: RenewalModel, settings: dict[str, Any], seconds: float) -> Fit:
     """Fit on one core, within a time limit. The caller reports a failure to converge."""
-    with time_limit(seconds), warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    with time_limit(seconds), no_convergence_warning():
         return estimate(cases, model, cores=1, **settings)
 
 

@@ -4,16 +4,20 @@ import gzip
 import http.client
 import io
 import os
+import re
 import sys
+import threading
 import urllib.request
 import zipfile
 import zlib
+from concurrent.futures import Future, wait
 from pathlib import Path
 from typing import IO, Any
 
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.data.limits import LIMITS, require_within
 
+_MOST_SECONDS = 600
 _HINT = "Keep only the rows and columns that you need."
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 
@@ -40,17 +44,36 @@ def _content(source: Any) -> bytes:
     if name == "-":
         return _limited(sys.stdin.buffer)
     if name.lower().startswith(("http://", "https://")):
-        with urllib.request.urlopen(name, timeout=60) as response:
-            promised = int(response.headers.get("Content-Length") or 0)
-            require_within("bytes", promised, _HINT)
-            content = _limited(response)
-        if len(content) < promised:
-            raise InputError(f"The download of {name} stopped early. Try again.")
-        return content
+        return _download(name)
     path = Path(name).expanduser()
     require_within("bytes", path.stat().st_size, _HINT)
     with path.open("rb") as file:
         return _limited(file)
+
+
+def _download(url: str) -> bytes:
+    """A socket's own limit starts again with each byte, so a thread is waited for instead."""
+    result: Future[bytes] = Future()
+
+    def get() -> None:
+        try:
+            with urllib.request.urlopen(url, timeout=60) as response:
+                promised = int(response.headers.get("Content-Length") or 0)
+                require_within("bytes", promised, _HINT)
+                content = _limited(response)
+            if len(content) < promised:
+                raise InputError(f"The download of {url} stopped early. Try again.")
+            result.set_result(content)
+        except Exception as error:
+            result.set_exception(error)
+
+    # Python's own errors for these would quote the secret parts.
+    if re.search(r"[^!-~]|^\w+://[^/?#]*@", url):
+        raise InputError("A URL cannot hold a password, and its spaces and accents need % codes.")
+    threading.Thread(target=get, daemon=True).start()
+    if not wait([result], _MOST_SECONDS).done:
+        raise InputError(f"{url} did not arrive in {_MOST_SECONDS} seconds. Download it first.")
+    return result.result()
 
 
 def _limited(stream: IO | gzip.GzipFile) -> bytes:

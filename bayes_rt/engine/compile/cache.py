@@ -1,52 +1,116 @@
-"""Compiled models, kept in memory and in the user's cache folder."""
+"""Compiled code, kept in memory and in the user's cache folder.
 
-import inspect
+Numba's own cache is not used: it has no checksum, so a damaged file could run or crash.
+"""
+
+import hashlib
+import importlib.metadata
 import logging
+import pickle
+import sys
 import threading
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import cache
 from pathlib import Path
+from typing import Any
 
-from bayes_rt.engine.compile.machine_code import cached
+import numpy as np
+
+from bayes_rt.core.errors import InputError
+from bayes_rt.core.files import atomic, cache_folder
+from bayes_rt.engine.compile.fingerprint import LIBRARIES, Fingerprint
 from bayes_rt.engine.compile.problem import Problem
 from bayes_rt.engine.compile.program import Density, Program
 
-_programs: dict[tuple, Program] = {}
+_LONGEST_WAIT = 300
+_made: dict[Any, Any] = {}
 _lock = threading.Lock()
-_PACKAGE = Path(__file__).parents[2]
-_GRAPH_SOURCES = (
-    "engine/compile/*.py",
-    "engine/whiten/*.py",
-    "*/graph/*.py",
-    "compartments/dynamics/e*ions.py",
-    "transmission/*.py",
-)
 
 
 def compiled(problem: Problem) -> Density:
     """Return the problem's log density, compiling its structure only if it is new."""
-    key = (problem.signature(), problem.sources)
+
+    def make() -> Program:
+        logging.getLogger("bayes_rt").warning(
+            "Compiling this kind of model. It takes about half a minute, once."
+        )
+        return _tried(_compiler().compile_model(problem), problem).program
+
+    return _tried(cached(make, problem.signature(), compiled, *problem.code()), problem)
+
+
+def _compiler() -> Any:
+    from bayes_rt.engine.compile import compiler
+
+    return compiler
+
+
+def _tried(program: Program, problem: Problem) -> Density:
+    """Evaluate once, because later an exception is only a point that the sampler rejects."""
+    density = Density(program, problem)
+    if density.raises(np.zeros(density.size)):
+        typical = density.prior_positions(np.full(density.size, 0.5))
+        if density.raises(typical):
+            raise _compiler().failure(density, typical)
+    return density
+
+
+def cached[T](make: Callable[[], T], *roots: Any) -> T:
+    """Return what `make` compiles; `roots` are the functions, classes and text that shape it."""
     with _lock:
-        if key not in _programs:
-            source = _source(problem)
-            _programs[key] = (
-                cached(source, lambda: _compile(problem)) if source else _compile(problem)
-            )
-    return Density(_programs[key], problem)
+        code = Fingerprint(*roots)
+        if (key := code.in_memory or roots) not in _made:
+            _made[key] = _stored(make, code)
+            # Compiling may itself change what the code refers to, such as a memo.
+            _made[Fingerprint(*roots).in_memory or roots] = _made[key]
+        return _made[key]
 
 
-def _source(problem: Problem) -> bytes | None:
-    """Return all that shapes the code; None if some was typed in, and could change unseen."""
-    ours = sorted(path for pattern in _GRAPH_SOURCES for path in _PACKAGE.glob(pattern))
-    try:
-        files = [*ours, *(Path(inspect.getfile(each)) for each in problem.sources)]
-        return problem.signature().encode() + b"".join(map(Path.read_bytes, files))
-    except (OSError, TypeError):
-        return None
+def _stored[T](make: Callable[[], T], code: Fingerprint) -> T:
+    if not (source := code.lasting()):
+        return make()
+    digest = hashlib.sha256(_environment() + source).hexdigest()
+    path = cache_folder() / "compiled" / f"{digest[:32]}.bin"
+    if content := _read(path):
+        return pickle.loads(content)
+    with _only_compiler(path):
+        if content := _read(path):
+            return pickle.loads(content)
+        made = make()
+        if code.lasting() == source:
+            # What cannot be written costs the same work next time, and nothing else.
+            with suppress(InputError, pickle.PicklingError), atomic(path) as temporary:
+                content = pickle.dumps(made)
+                temporary.write_bytes(hashlib.sha256(content).digest() + content)
+        return made
 
 
-def _compile(problem: Problem) -> Program:
-    logging.getLogger("bayes_rt").warning(
-        "Compiling this kind of model. It takes about half a minute, once."
-    )
-    from bayes_rt.engine.compile.compiler import compile_model
+@cache
+def _environment() -> bytes:
+    from numba.core.registry import cpu_target
 
-    return compile_model(problem.model())
+    versions = [sys.version, *map(importlib.metadata.version, LIBRARIES)]
+    return repr((versions, cpu_target.target_context.codegen().magic_tuple())).encode()
+
+
+def _read(path: Path) -> bytes | None:
+    with suppress(OSError):
+        content = path.read_bytes()
+        if hashlib.sha256(content[32:]).digest() == content[:32]:
+            return content[32:]
+    return None
+
+
+def _only_compiler(path: Path) -> ExitStack:
+    """Wait for any process that is compiling the same thing. With no lock to be had, go on."""
+    from filelock import FileLock, Timeout
+
+    held, lock = ExitStack(), FileLock(path.with_suffix(".lock"))
+    with suppress(OSError, NotImplementedError):
+        try:
+            held.enter_context(lock.acquire(timeout=0))
+        except Timeout:
+            logging.getLogger("bayes_rt").warning("Another run is compiling this. Waiting for it.")
+            held.enter_context(lock.acquire(timeout=_LONGEST_WAIT))
+    return held

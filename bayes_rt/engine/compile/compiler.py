@@ -15,40 +15,49 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph import clone_replace, rewrite_graph
 from pytensor.graph.traversal import graph_inputs
+from pytensor.link.numba.dispatch import numba_funcify
+from pytensor.scalar import ScalarOp
 
+from bayes_rt.core.errors import InputError, listing
 from bayes_rt.engine.compile.jit import kernel
 from bayes_rt.engine.compile.machine_code import MachineCode
-from bayes_rt.engine.compile.program import ROW, Program, Variable
+from bayes_rt.engine.compile.problem import Problem
+from bayes_rt.engine.compile.program import (
+    NOT_FINITE,
+    RAISED,
+    WRONG_SIZE,
+    Density,
+    Program,
+    Variable,
+)
 
 _DOUBLES = numba.types.CPointer(numba.float64)
-# nutpie's signature: length, position, vector result, scalar result, table.
+# nutpie's signature: the vector's length, position, vector result, scalar result, table.
 _SIGNATURE = numba.int64(
     numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, numba.types.CPointer(numba.int64)
 )
 _KEEP_SIGNATURE = numba.int64(numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, numba.types.voidptr)
 
 
-def compile_model(model: pm.Model) -> Program:
+@pytensor.config.change_flags(floatX="float64")
+def compile_model(problem: Problem) -> Program:
     """Compile the log density with its gradient, and the values to report."""
-    values = model.value_vars
-    density = rewrite_graph(
-        model.logp(), include=["local_remove_check_parameter", "canonicalize", "stabilize"]
+    model = problem.model()
+    values, (density, gradients, reported) = model.value_vars, _graphs(model)
+    free = tuple(_free(model, each) for each in model.free_RVs)
+    outputs = tuple(
+        # A vector with one joint density has a dimension fewer there.
+        Variable(group, each.name, _dims(model, each)[: graph.ndim])
+        for (group, each), graph in reported.items()
     )
-    gradients = pt.grad(density, values, disconnected_inputs="ignore")
-
-    named = [*model.free_RVs, *model.deterministics]
-    reported = model.replace_rvs_by_values(named)
-    outputs = [_variable(model, "posterior", each) for each in named]
-    for group, variables in (("log_likelihood", model.observed_RVs), ("log_prior", model.free_RVs)):
-        reported += model.logp(variables, jacobian=False, sum=False)
-        outputs += [_variable(model, group, each) for each in variables]
-
+    arrays = list(reported.values())
     shared = [
         each
-        for each in graph_inputs([density, *gradients, *reported])
+        for each in graph_inputs([density, *gradients, *arrays])
         if isinstance(each, SharedVariable) and isinstance(each.type, pt.TensorType)
     ]
     with (
@@ -58,11 +67,11 @@ def compile_model(model: pm.Model) -> Program:
         warnings.catch_warnings(action="ignore", category=numba.NumbaWarning),
     ):
         return Program(
-            free=tuple(_variable(model, "posterior", each) for each in model.free_RVs),
+            free=free,
             data={each.name: each.dtype for each in shared},
-            outputs=tuple(outputs),
+            outputs=outputs,
             density=_machine_code(values, shared, density, gradients),
-            report=_machine_code(values, shared, pt.constant(0.0, dtype="float64"), reported),
+            report=_machine_code(values, shared, pt.constant(0.0, dtype="float64"), arrays),
             keep_position=MachineCode.of(numba.cfunc(_KEEP_SIGNATURE)(_keep_position)),
         )
 
@@ -74,11 +83,70 @@ def _keep_position(length: int, _: int, position: Any, out: Any, __: Any) -> int
     return 0
 
 
-def _variable(model: pm.Model, group: str, variable: Any) -> Variable:
+def _graphs(model: pm.Model) -> tuple[Any, list, dict[tuple[str, Any], Any]]:
+    """Return the log density, its gradients, and what is reported, by group and variable."""
+    density = rewrite_graph(
+        model.logp(), include=["local_remove_check_parameter", "canonicalize", "stabilize"]
+    )
+    named = [*model.free_RVs, *model.deterministics]
+    keys, graphs = [("posterior", each) for each in named], model.replace_rvs_by_values(named)
+    for group, variables in (("log_likelihood", model.observed_RVs), ("log_prior", model.free_RVs)):
+        keys += [(group, each) for each in variables]
+        graphs += model.logp(variables, jacobian=False, sum=False)
+    gradients = pt.grad(density, model.value_vars, disconnected_inputs="ignore")
+    return density, gradients, dict(zip(keys, graphs, strict=True))
+
+
+def _dims(model: pm.Model, variable: Any) -> tuple[str, ...]:
     dims = tuple(model.named_vars_to_dims.get(variable.name) or ())
     if len(dims) != variable.ndim:
-        raise ValueError(f"The model variable '{variable.name}' must name its dimensions.")
-    return Variable(group, variable.name, dims)
+        raise InputError(f"The model variable '{variable.name}' must name its dimensions.")
+    return dims
+
+
+def _free(model: pm.Model, variable: Any) -> Variable:
+    dims, transform = _dims(model, variable), model.rvs_to_transforms[variable]
+    if not (dims and transform):
+        return Variable("posterior", variable.name, dims)
+    lengths = np.array([len(model.coords[dim]) for dim in dims])
+    sampled = transform.forward(pt.ones(tuple(lengths)), *variable.owner.inputs).shape
+    shape = sampled.eval(mode="FAST_COMPILE")
+    if len(shape) != len(dims) or not set(lengths - shape) <= {0, 1}:
+        raise InputError(f"The transform of '{variable.name}' gives it a shape that is not known.")
+    return Variable("posterior", variable.name, dims, tuple((lengths - shape).tolist()))
+
+
+@pytensor.config.change_flags(floatX="float64")
+def failure(compiled: Density, position: NDArray) -> InputError:
+    """Say why compiled code fails at a position, by running its graph in Python."""
+    model = compiled.problem.model()
+    density, gradients, reported = _graphs(model)
+    graphs = [*reported.values(), density, *gradients]
+    point = [position[part].reshape(compiled.shape(each)) for each, part in compiled.slices.items()]
+    try:
+        function = pytensor.function(model.value_vars, graphs, "FAST_COMPILE")
+        results = function(*point)
+    except Exception as error:
+        cause = str(error).partition("\n")[0]
+        return InputError(f"The model cannot be evaluated. {type(error).__name__}: {cause}")
+    for each, result in zip(compiled.program.outputs, results, strict=False):
+        if result.shape != compiled.shape(each):
+            return InputError(
+                f"The model variable '{each.name}' has the shape {result.shape}, "
+                f"but its dimensions give {compiled.shape(each)}."
+            )
+    used = (getattr(node.op, "scalar_op", node.op) for node in function.maker.fgraph.apply_nodes)
+    names = sorted({str(op) for op in used if _needs_python(op)})
+    return InputError(
+        f"The model uses {listing(names) or 'an operation'}, which calls Python or SciPy, and "
+        "compiled code cannot. Write it with other functions."
+    )
+
+
+def _needs_python(op: Any) -> bool:
+    general = map(numba_funcify.dispatch, (object, ScalarOp))
+    function = (getattr(op, "nfunc_spec", None) or ["scipy"])[0]
+    return numba_funcify.dispatch(type(op)) in general and function.startswith("scipy")
 
 
 def _machine_code(values: list, shared: list, scalar: Any, arrays: list) -> MachineCode:
@@ -99,16 +167,17 @@ def _machine_code(values: list, shared: list, scalar: Any, arrays: list) -> Mach
 
 
 def _wrapper_source(values: list, data: list, results: int) -> str:
-    arguments = []
+    """The table holds each array's address, and then its lengths."""
+    arguments, row = [], 0
     for index, variable in enumerate([*values, *data]):
-        row = ROW * index
         shape = "".join(f"table[{row + 1 + axis}], " for axis in range(variable.ndim))
         base = "start + " if index < len(values) else ""
         arguments.append(f"carray(pointer({base}table[{row}]), ({shape}), np.{variable.dtype})")
+        row += 1 + variable.ndim
     # Numba cannot make one call with over 30 arguments inside a `try`, but it can unpack them.
     groups = " + ".join(f"({', '.join(group)},)" for group in batched(arguments, 25))
     stores = "\n".join(f"    at = store(vector, at, out[{i + 1}])" for i in range(results))
-    # A positive status makes nutpie reject the step and carry on.
+    size = " + ".join(f"out[{i + 1}].size" for i in range(results))
     return f"""
 def wrapper(length, position, vector, scalar, table):
     start = np.int64(carray(position, (1,)).ctypes.data)
@@ -116,14 +185,16 @@ def wrapper(length, position, vector, scalar, table):
     try:
         out = graph(*arguments)
     except Exception:
-        return 1
+        return {RAISED}
+    if {size} != np.int64(length):
+        return {WRONG_SIZE}
     scalar[0] = out[0].item()
     at = 0
 {stores}
     check = scalar[0]
     for i in range(at):
         check += vector[i]
-    return 0 if np.isfinite(check) else 3
+    return 0 if np.isfinite(check) else {NOT_FINITE}
 """
 
 

@@ -1,7 +1,9 @@
 """A model and its data, described without importing PyMC."""
 
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -54,6 +56,15 @@ class Problem:
         priors = sorted((name, prior.distribution or "") for name, prior in self.priors.items())
         arrays = sorted((name, a.dtype.name, a.ndim) for name, a in self.arrays().items())
         return repr((self.structure, priors, arrays, sorted(self.dims.items())))
+
+    def code(self) -> tuple[Any, ...]:
+        """Return what shapes the graph: its function, its arguments' modules, and `sources`."""
+        graph = partial(self.graph)
+        homes = {
+            getattr(each, "__module__", "") for each in (*graph.args, *graph.keywords.values())
+        }
+        ours = (sys.modules[name] for name in sorted(homes) if name.startswith("bayes_rt."))
+        return graph.func, *ours, *self.sources
 
     def model(self) -> "pm.Model":
         """Build the PyMC model."""

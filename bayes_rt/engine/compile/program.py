@@ -4,6 +4,7 @@ import ctypes
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -12,17 +13,21 @@ from numpy.typing import NDArray
 from bayes_rt.engine.compile.machine_code import MachineCode
 from bayes_rt.engine.compile.problem import Problem
 
-# A row of the table holds an address and up to two lengths.
-ROW = 3
+# What the code returns when it fails. Any positive status makes nutpie reject the step.
+RAISED, WRONG_SIZE, NOT_FINITE = 1, 2, 3
 _FUNCTION = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 
 
 class Variable(NamedTuple):
-    """A model variable, and the ArviZ group that it belongs in."""
+    """A model variable, and the ArviZ group that it belongs in.
+
+    A free variable that has a fixed sum is sampled with `fewer` unknowns along each axis.
+    """
 
     group: str
     name: str
     dims: tuple[str, ...]
+    fewer: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -45,10 +50,12 @@ class Density:
         self.slices, self.size = self._layout(program.free)
         given = {dim: len(coord) for dim, coord in problem.coords.items()} | problem.arrays()
         # The table holds addresses only, so the arrays must be kept alive here.
-        self._arrays = [np.array(given[name], dtype) for name, dtype in program.data.items()]
+        self._arrays = [
+            np.array(given[name], dtype, order="C") for name, dtype in program.data.items()
+        ]
         rows = [(8 * self.slices[each].start, *self.shape(each)) for each in program.free]
         rows += [(array.ctypes.data, *array.shape) for array in self._arrays]
-        self.table = np.array([(*row, 0, 0)[:ROW] for row in rows], np.int64)
+        self.table = np.array([each for row in rows for each in row], np.int64)
         self.address = program.density.address
         self._density, self._report = _FUNCTION(self.address), _FUNCTION(program.report.address)
         self._position, self._gradient = np.zeros(self.size), np.zeros(self.size)
@@ -58,7 +65,8 @@ class Density:
 
     def shape(self, variable: Variable) -> tuple[int, ...]:
         """Return a variable's shape on this data set."""
-        return tuple(len(self.problem.coords[dim]) for dim in variable.dims)
+        axes = zip_longest(variable.dims, variable.fewer, fillvalue=0)
+        return tuple(len(self.problem.coords[str(dim)]) - int(fewer) for dim, fewer in axes)
 
     def __call__(self, position: NDArray) -> float:
         """Return the log density, Jacobians included; minus infinity where it fails."""
@@ -68,6 +76,12 @@ class Density:
     def with_gradient(self, position: NDArray) -> tuple[float, NDArray]:
         """Return the log density and its gradient."""
         return self(position), self._gradient.copy()
+
+    def raises(self, position: NDArray) -> bool:
+        """Return whether the code fails here, for any reason but a number that is not finite."""
+        self._position[:], row = position, np.empty(self._layout(self.program.outputs)[1])
+        reported = self._report(len(row), self._arguments[1], row.ctypes.data, *self._arguments[3:])
+        return bool({self._density(*self._arguments), reported} & {RAISED, WRONG_SIZE})
 
     def report(
         self, positions: NDArray, skip: Collection[str] = ()
@@ -80,7 +94,7 @@ class Density:
         row, results = np.empty(size), np.empty((len(flat), len(kept)))
         start, rest = flat.ctypes.data, (row.ctypes.data, *self._arguments[3:])
         for index in range(len(flat)):
-            if self._report(self.size, start + 8 * self.size * index, *rest) == 1:
+            if self._report(size, start + 8 * self.size * index, *rest) in (RAISED, WRONG_SIZE):
                 row[:] = np.nan
             row.take(kept, out=results[index], mode="clip")
         groups: dict[str, dict[str, NDArray]] = {}

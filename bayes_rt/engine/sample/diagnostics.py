@@ -1,7 +1,9 @@
 """Whether draws can be trusted."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
@@ -12,6 +14,17 @@ from bayes_rt.core.errors import ConvergenceWarning
 from bayes_rt.engine.sample.mixing import mixing
 
 MAX_RHAT, MIN_ESS = 1.01, 400
+_quiet = ContextVar("quiet", default=False)
+
+
+@contextmanager
+def no_convergence_warning() -> Iterator[None]:
+    """For a caller that reports failures itself. A warning filter would silence every thread."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
 
 
 @dataclass(frozen=True)
@@ -81,7 +94,7 @@ class Diagnostics:
 
     def warn(self) -> None:
         """Issue the warning, if there is one."""
-        if not self.converged:
+        if not (self.converged or _quiet.get()):
             warnings.warn(self.warning, ConvergenceWarning, stacklevel=3)
 
     def to_dict(self) -> dict[str, Any]:

@@ -37,8 +37,8 @@ def lengthen(
     """Carry draws over to the same model on more days, whose new unknowns follow the prior."""
     longer = prior_draws(long, rng, *positions.shape[:-1])
     for variable, part in short.slices.items():
-        start = long.slices[variable].start
-        longer[..., start : start + part.stop - part.start] = positions[..., part]
+        places = np.arange(long.size)[long.slices[variable]].reshape(long.shape(variable))
+        longer[..., places[tuple(map(slice, short.shape(variable)))].ravel()] = positions[..., part]
     return longer
 
 
