@@ -42,7 +42,8 @@ if TYPE_CHECKING:
     from bayes_rt.renewal.demo import demo as demo
     from bayes_rt.renewal.demo import demo_outbreak as demo_outbreak
     from bayes_rt.renewal.estimate import estimate as estimate
-    from bayes_rt.renewal.estimate import pymc_model as pymc_model
+    from bayes_rt.renewal.extending import as_fit as as_fit
+    from bayes_rt.renewal.extending import pymc_model as pymc_model
     from bayes_rt.renewal.prior_predictive import plot_prior as plot_prior
     from bayes_rt.renewal.result.fit import Fit as Fit
     from bayes_rt.renewal.spec import RenewalModel as RenewalModel
@@ -89,7 +90,8 @@ _HOMES = {
     "demo": "renewal.demo",
     "demo_outbreak": "renewal.demo",
     "estimate": "renewal.estimate",
-    "pymc_model": "renewal.estimate",
+    "as_fit": "renewal.extending",
+    "pymc_model": "renewal.extending",
     "Fit": "renewal.result.fit",
     "plot_prior": "renewal.prior_predictive",
     "RenewalModel": "renewal.spec",

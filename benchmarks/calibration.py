@@ -14,8 +14,8 @@ from common import RESULTS, quick_draws, show
 from scipy import stats
 
 import bayes_rt as br
-from bayes_rt.renewal.estimate import prepare
 from bayes_rt.renewal.groups import prior_groups
+from bayes_rt.renewal.prepare import prepare
 from bayes_rt.results import style
 
 DAYS, RANKS, BINS = 50, 100, 10

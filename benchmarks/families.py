@@ -26,7 +26,7 @@ from common import (
 
 import bayes_rt as br
 from bayes_rt.core.summaries import summarise
-from bayes_rt.renewal.estimate import prepare
+from bayes_rt.renewal.prepare import prepare
 
 FAMILIES = (
     "adaptive",

@@ -21,7 +21,7 @@ from common import fit_scenario, geometric_mean, intervals, scenarios, show
 from numpyro.infer import MCMC, NUTS, init_to_median
 
 import bayes_rt as br
-from bayes_rt.renewal.estimate import prepare
+from bayes_rt.renewal.prepare import prepare
 
 # On several cores XLA's idle threads spin, which would count against the peer.
 os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})

@@ -5,7 +5,7 @@ import outbreaks
 from common import quick_draws
 
 import bayes_rt as br
-from bayes_rt.renewal.estimate import prepare
+from bayes_rt.renewal.prepare import prepare
 from bayes_rt.renewal.result.changes import percent_changes
 
 OUTBREAKS = 400

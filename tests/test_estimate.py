@@ -9,7 +9,7 @@ from scipy import stats
 from simulation import MODEL, dumped, outbreak
 
 import bayes_rt as br
-from bayes_rt.renewal.estimate import prepare
+from bayes_rt.renewal.prepare import prepare
 from bayes_rt.renewal.result.flags import flags_and_notes
 
 WAVE = 1 + 0.25 * np.sin(np.arange(84) / 10)

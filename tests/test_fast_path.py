@@ -15,8 +15,8 @@ from textbook import textbook_model
 import bayes_rt as br
 from bayes_rt.engine.compile import cache
 from bayes_rt.engine.compile.cache import compiled
-from bayes_rt.renewal.estimate import prepare
 from bayes_rt.renewal.model.whitening import whiten
+from bayes_rt.renewal.prepare import prepare
 
 GENERATION, DELAY = np.array([0, 0.2, 0.4, 0.3, 0.1]), np.array([0.1, 0.4, 0.3, 0.2])
 COUNTS = np.array(

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from simulation import MODEL, outbreak
 
 import bayes_rt as br
-from bayes_rt.renewal.estimate import prepare
 from bayes_rt.renewal.forecast.tempering import is_tempered, recent_surprise, tempered_course
+from bayes_rt.renewal.prepare import prepare
 
 CASES = br.read_cases(outbreak(np.full(40, 1.0)))
 SETUP = prepare(CASES, MODEL, 14)

@@ -15,7 +15,8 @@ from bayes_rt.data.cases import Cases, label
 from bayes_rt.data.reader import read_cases
 from bayes_rt.engine.sample.diagnostics import no_convergence_warning
 from bayes_rt.engine.sample.settings import Sampling
-from bayes_rt.renewal.estimate import estimate, prepare
+from bayes_rt.renewal.estimate import estimate
+from bayes_rt.renewal.prepare import prepare
 from bayes_rt.renewal.spec import RenewalModel
 
 _log = logging.getLogger("bayes_rt")

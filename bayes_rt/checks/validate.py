@@ -18,7 +18,8 @@ from bayes_rt.engine.sample.diagnostics import Diagnostics, no_convergence_warni
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.intervals.renewal_equation import infectiousness
 from bayes_rt.renewal import demo
-from bayes_rt.renewal.estimate import estimate, prepare
+from bayes_rt.renewal.estimate import estimate
+from bayes_rt.renewal.prepare import prepare
 from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.transmission.families import Windows
 
@@ -161,7 +162,7 @@ def _built_in() -> Cases:
 def closed_form(cases: Cases, model: RenewalModel) -> tuple[pd.Index, NDArray, NDArray]:
     """Return each window's end, and its posterior's shape and rate from the scored days."""
     assert isinstance(model.rt, Windows) and model.generation is not None
-    scored = prepare(cases, model).cases
+    scored = prepare(cases, model).signals[0].cases
     daily = Daily.of(cases.cut(len(cases) - len(scored)))
     starts = np.arange(1, len(scored), model.rt.days)
     ends = np.minimum(starts + model.rt.days, len(scored)) - 1

@@ -67,6 +67,11 @@ class Renewal(Model):
         Turns on the depletion of susceptibles.
     ascertainment
         The share of infections that are counted.
+    superspreading
+        Chance in transmission: estimate (the default), none, the offspring dispersion k, or the
+        file that `offspring --json` wrote.
+    holidays
+        A code such as DE or GB-ENG, a date, DATE..DATE, or a file of dates. Repeatable.
     covariates
         A table by date whose columns act on log R_t.
     """
@@ -77,6 +82,8 @@ class Renewal(Model):
     reporting_delay: str | None = None
     population: float | None = None
     ascertainment: float | None = None
+    superspreading: str | None = None
+    holidays: tuple[str, ...] | None = None
     covariates: str | None = None
 
 

@@ -23,13 +23,13 @@ from bayes_rt.compartments.spec import CompartmentalModel, compartmental_model
 from bayes_rt.core.errors import InputError, NotEstimableError, require_between
 from bayes_rt.core.notes import under
 from bayes_rt.data.cases import Cases
+from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.reader import read_cases
 from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.diagnostics import Diagnostics, diagnose
 from bayes_rt.engine.sample.driver import run, with_retry
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.engine.sample.threads import one_blas_thread
-from bayes_rt.renewal.estimate import MOST_HORIZON
 from bayes_rt.results.stored import cases_dataset, make_tree
 
 # The solver may move the curve by this many sds of the counts, summed in squares over them all.

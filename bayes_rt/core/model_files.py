@@ -71,7 +71,13 @@ def read_model_file(model: str | os.PathLike[str]) -> dict[str, Any]:
         is_file = isinstance(value, str) and os.path.isfile(path.parent / value)  # noqa: PTH113
         return path.parent / value if is_file else value
 
-    for key in content.keys() & {"generation", "delays", "reporting_delay"}:
+    for key in content.keys() & {
+        "generation",
+        "delays",
+        "reporting_delay",
+        "holidays",
+        "superspreading",
+    }:
         content[key] = located(content[key])
     return {"name": path.stem, **content}
 

@@ -110,7 +110,10 @@ class Prior(Value):
 
     def unconstrained(self, probability: NDArray | float) -> NDArray:
         """Return quantiles on the scale on which the parameter is sampled."""
-        values = self.quantile(probability)
+        return self.sampled(self.quantile(probability))
+
+    def sampled(self, values: NDArray) -> NDArray:
+        """Return values on the scale on which the parameter is sampled."""
         if self.distribution == "normal":
             return values
         return special.logit(values) if self.distribution == "beta" else np.log(values)

@@ -12,7 +12,7 @@ from scipy import special
 from bayes_rt.core.errors import InputError, require_between
 from bayes_rt.core.values import Value
 
-MAX_LAG = 1000
+MAX_LAG = 10_000
 EXACT_TAIL = 1e-14
 
 
@@ -68,9 +68,10 @@ class Continuous(Interval):
 
     def probabilities(self, tail: float = EXACT_TAIL) -> NDArray:
         # Each of the two events falls anywhere in its day, which is a triangular kernel.
-        excess = self.excess(np.arange(-1.0, MAX_LAG + 2))
+        longest = min(MAX_LAG, max(1000, math.ceil(self.mean + 20 * self.sd)))
+        excess = self.excess(np.arange(-1.0, longest + 2))
         beyond = -np.diff(excess)[1:]
-        last = int(np.argmax(beyond <= tail)) if beyond[-1] <= tail else MAX_LAG
+        last = int(np.argmax(beyond <= tail)) if beyond[-1] <= tail else longest
         masses = np.maximum(np.diff(excess, 2), 0)[: max(last, math.ceil(self.mean)) + 1]
         return _with_mean(masses, self.mean)
 

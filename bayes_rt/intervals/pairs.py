@@ -88,7 +88,7 @@ def estimate_interval(
     with_end = np.column_stack([bounds, np.full(len(bounds), read.until)])
     rows, repeats = np.unique(with_end - bounds[:, :1], axis=0, return_counts=True)
 
-    typical = np.clip(np.mean(bounds[:, 2:] - bounds[:, :2]), 0.5, MAX_LAG / 8)
+    typical = np.clip(np.mean(bounds[:, 2:] - bounds[:, :2]), 0.5, MAX_LAG / 80)
     prior = np.log([typical, 0.5])
     centre, width = prior, np.full(2, 2.0)
     # Log mean and log(sd / mean), on a grid that closes in on the posterior.
@@ -96,7 +96,7 @@ def estimate_interval(
         axes = centre + np.linspace(-1, 1, _GRID)[:, None] * width
         grid = np.stack(np.meshgrid(*axes.T), axis=-1).reshape(-1, 2)
         means, sds = np.exp(grid[:, 0]), np.exp(grid.sum(axis=1))
-        allowed = (np.maximum(means, sds) <= MAX_LAG / 4) & (np.abs(grid[:, 1] + 1.5) < 3.5)
+        allowed = (np.maximum(means, sds) <= MAX_LAG / 40) & (np.abs(grid[:, 1] + 1.5) < 3.5)
         grid, means, sds = grid[allowed], means[allowed], sds[allowed]
         family = FAMILIES[distribution]
         logs = [
@@ -132,6 +132,6 @@ def _log_likelihoods(interval: Continuous, rows: NDArray) -> NDArray:
         return (interval.excess(time - width) - interval.excess(time)) / width
 
     seen = after(earliest) - after(np.minimum(latest, until))
-    could_be_seen = 1 - after(np.minimum(until, 100 * MAX_LAG))
+    could_be_seen = 1 - after(np.minimum(until, 10 * MAX_LAG))
     # Rounding leaves nothing of a probability this small, above the line or below it.
     return np.log(np.where(seen > 1e-11, seen / np.maximum(could_be_seen, 1e-11), 1e-14))

@@ -6,11 +6,11 @@ import numpy as np
 
 from bayes_rt.core.errors import require_between
 from bayes_rt.data.cases import Cases, daily_index
+from bayes_rt.data.extent import MOST_DAYS
 from bayes_rt.data.reader import read_cases
 from bayes_rt.engine.sample.settings import Sampling
-from bayes_rt.renewal.estimate import prepare
 from bayes_rt.renewal.groups import prior_groups
-from bayes_rt.renewal.result.flags import MOST_DAYS
+from bayes_rt.renewal.prepare import prepare
 from bayes_rt.renewal.spec import renewal_model
 
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
-"""The specification of a renewal model."""
+"""The specification of a renewal model, in its three parts."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import pydantic
 
@@ -8,70 +8,151 @@ from bayes_rt.core.errors import InputError
 from bayes_rt.core.model_files import NO_GENERATION, model_fields
 from bayes_rt.core.priors import PositivePrior, Prior, RealPrior
 from bayes_rt.core.values import Value
+from bayes_rt.data.holidays import as_holidays
 from bayes_rt.intervals.parse import AnyInterval, Delays, GenerationTime
 from bayes_rt.transmission.families import Adaptive, AnyRtPrior, Windows
 
+# The values under which a model is as release 0.1 had it, which stored none of these keys.
+AS_FIRST_RELEASED = {
+    "superspreading": "none",
+    "introductions": 0,
+    "beginning": "midway",
+    "outliers": 0,
+    "weekday_change_sd": 0,
+}
 
-class RenewalModel(Value):
+
+def _as_superspreading(given: Any) -> Any:
+    if isinstance(given, str) and given in ("estimate", "none"):
+        return given
+    if isinstance(given, str):
+        try:
+            given = float(given)
+        except ValueError:
+            raise InputError(f"Give estimate, none or a number k, not '{given}'.") from None
+    return pydantic.TypeAdapter(PositivePrior).validate_python(given)
+
+
+class TransmissionSpec(Value):
+    """What is assumed of R_t."""
+
+    rt: AnyRtPrior = Adaptive()
+    covariate_effect: RealPrior = Prior(mean=0, sd=0.3)
+
+
+class InfectionsSpec(Value):
+    """What is assumed of how infections cause more."""
+
+    generation: GenerationTime | None = None
+    renewal: Literal["latent", "observed"] = "latent"
+    population: float | None = pydantic.Field(default=None, ge=1)
+    immune: float = pydantic.Field(default=0, ge=0, lt=1)
+    superspreading: Annotated[str | Prior, pydantic.BeforeValidator(_as_superspreading)] = (
+        "estimate"
+    )
+    chance: PositivePrior = Prior(between=(0.6, 15))
+    introductions: Literal[0] | PositivePrior = Prior(between=(0.01, 0.5))
+    beginning: Literal["estimate", "midway"] = "estimate"
+
+    @property
+    def by_chance(self) -> bool:
+        """Whether transmission is a matter of chance, beyond the counts' own noise."""
+        return self.renewal == "latent" and self.superspreading != "none"
+
+
+class SignalSpec(Value):
+    """What is assumed of how infections come to be in one series."""
+
+    delays: Delays = ()
+    ascertainment: float = pydantic.Field(default=1, gt=0, le=1)
+    likelihood: Literal["negative-binomial", "poisson"] = "negative-binomial"
+    overdispersion: PositivePrior = Prior(between=(0.03, 0.8))
+    outliers: float = pydantic.Field(default=0.002, ge=0, le=0.2)
+    weekday: bool = True
+    weekday_sd: float = pydantic.Field(default=0.3, gt=0)
+    weekday_change_sd: float = pydantic.Field(default=0.1, ge=0)
+    holidays: Annotated[tuple[str, ...], pydantic.BeforeValidator(as_holidays)] = ()
+    reporting_delay: AnyInterval | None = None
+
+    @property
+    def overdispersed(self) -> bool:
+        """Whether the likelihood is negative binomial."""
+        return self.likelihood == "negative-binomial"
+
+    @property
+    def fixed_overdispersion(self) -> float:
+        """The overdispersion where it is not a parameter."""
+        return (self.overdispersion.mean or 0.0) if self.overdispersed else 0.0
+
+    def as_counted(self) -> Self:
+        """Return the signal for observed renewal, whose counts are the infections themselves."""
+        return self.replace(delays=(), weekday=False, outliers=0)
+
+
+class RenewalModel(TransmissionSpec, InfectionsSpec, SignalSpec):
     """Everything that is assumed in estimating R_t. A TOML file has the same keys.
 
     Parameters
     ----------
-    generation : Interval
-        The generation time, or a serial interval that stands in for it.
-    delays : sequence of Interval, optional
-        The steps from infection to the date of a count. They are convolved.
     rt : RtPrior or str, optional
         The prior on the course of R_t: one of `bayes_rt.rt`, or the name of its family.
-    likelihood : {"negative-binomial", "poisson"}
-    overdispersion : Prior or float
-        The negative binomial's 1/sqrt(phi): the relative noise of a large count.
+    covariate_effect : Prior
+        The prior on each covariate's effect on log R_t, per standard deviation.
+    generation : Interval
+        The generation time, or a serial interval that stands in for it.
     renewal : {"latent", "observed"}
         "latent" infers infections behind the counts. "observed" takes infectiousness from the
-        counts themselves, as Cori's method does, and has no delays or weekday effect.
-    weekday : bool
-        Whether counts depend on the day of the week.
-    weekday_sd : float
-        The prior sd of the weekday effects, on the log scale.
-    reporting_delay : Interval, optional
-        The time from a count's date until it is in the data, if the last days are incomplete.
-    ascertainment : float
-        The share of infections that are ever counted.
+        counts themselves, as Cori's method does, and has no delays, calendar or outliers.
     population : float, optional
         Turns on the depletion of susceptibles.
     immune : float
         The share of the population that is immune on the first day.
-    covariate_effect : Prior
-        The prior on each covariate's effect on log R_t, per standard deviation.
+    superspreading : "estimate", "none", float, Prior, or the result of `offspring`
+        Chance in transmission: learnt, absent, or with this offspring dispersion k.
+    chance : Prior or float
+        Where it is learnt: the prior on (1 + 1/k) times the share of infections counted.
+    introductions : Prior or float
+        Unrecorded infections from elsewhere, per generation time.
+    beginning : {"estimate", "midway"}
+        Whether the series may start with its index cases, or surely joins an outbreak under way.
+    delays : sequence of Interval, optional
+        The steps from infection to the date of a count. They are convolved.
+    ascertainment : float
+        The share of infections that are ever counted.
+    likelihood : {"negative-binomial", "poisson"}
+    overdispersion : Prior or float
+        The negative binomial's 1/sqrt(phi): the relative noise of a large count.
+    outliers : float
+        The prior probability that a negative-binomial count has little to do with infections.
+    weekday : bool
+        Whether counts depend on the day of the week.
+    weekday_sd, weekday_change_sd : float
+        The prior sd of the log weekday effects, and of their change in a quarter of a year.
+    holidays : sequence of str, optional
+        Country codes such as "DE" or "GB-ENG", dates, ranges as "DATE..DATE", or files of dates.
+    reporting_delay : Interval, optional
+        The time from a count's date until it is in the data, if the last days are incomplete.
     name, description : str
         For people: what the model is, and where its figures come from.
     """
 
     name: str = ""
     description: str = ""
-    generation: GenerationTime | None = None
-    delays: Delays = ()
-    rt: AnyRtPrior = Adaptive()
-    likelihood: Literal["negative-binomial", "poisson"] = "negative-binomial"
-    overdispersion: PositivePrior = Prior(between=(0.03, 0.8))
-    renewal: Literal["latent", "observed"] = "latent"
-    weekday: bool = True
-    weekday_sd: float = pydantic.Field(default=0.3, gt=0)
-    reporting_delay: AnyInterval | None = None
-    ascertainment: float = pydantic.Field(default=1, gt=0, le=1)
-    population: float | None = pydantic.Field(default=None, ge=1)
-    immune: float = pydantic.Field(default=0, ge=0, lt=1)
-    covariate_effect: RealPrior = Prior(mean=0, sd=0.3)
 
     @pydantic.model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.immune and not self.population:
             raise InputError("immune needs a population.")
-        if self.renewal == "observed" and (self.population or self.ascertainment < 1):
-            raise InputError(
-                "population and ascertainment are about infections, which only the latent "
-                "renewal model has."
-            )
+        if self.renewal == "observed":
+            latent_only = {
+                "population and ascertainment are": self.population or self.ascertainment < 1,
+                "superspreading with a k is": isinstance(self.superspreading, Prior),
+                "holidays, which hide some of them, are": self.holidays,
+            }
+            for what in filter(latent_only.get, latent_only):
+                raise InputError(
+                    f"{what} about infections, which only the latent renewal model has."
+                )
         if isinstance(self.rt, Windows) and self.renewal == "latent":
             raise InputError(
                 'The windows prior needs renewal = "observed". For latent infections, use a '
@@ -89,9 +170,14 @@ class RenewalModel(Value):
         else:
             told["Delay to report"] = "; then ".join(x.describe() for x in self.delays) or "none"
             told["Weekday effect"] = "estimated" if self.weekday else "none"
+            given = self.superspreading
+            told["Chance in transmission"] = (
+                f"k {given.describe()}" if isinstance(given, Prior) else given
+            ).replace("estimate", "estimated")
+            told["Holidays"] = ", ".join(self.holidays) or "none declared"
         told["Prior on R_t"] = self.rt.describe()
         told["Likelihood"] = self.likelihood
-        if self.likelihood == "negative-binomial":
+        if self.overdispersed:
             told["Likelihood"] += f" (overdispersion {self.overdispersion.describe()})"
         if self.reporting_delay:
             told["Delay until a count is complete"] = self.reporting_delay.describe()

@@ -14,9 +14,9 @@ from bayes_rt.checks.scores import no_change_draws, scored_quantiles, with_score
 from bayes_rt.core.errors import InputError, listing, require_between
 from bayes_rt.core.files import csv_text, write_files
 from bayes_rt.data.cases import Cases, label
+from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.engine.sample.settings import Sampling
-from bayes_rt.renewal.estimate import MOST_HORIZON
 from bayes_rt.renewal.forecast.simple import forecast_draws
 from bayes_rt.renewal.spec import renewal_model
 from bayes_rt.surveillance import regions as places

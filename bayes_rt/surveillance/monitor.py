@@ -15,10 +15,9 @@ from bayes_rt.core.errors import InputError, listing, require_between
 from bayes_rt.core.files import csv_text, require_writable_folder, write_text
 from bayes_rt.core.notes import Caution, stored_notes
 from bayes_rt.data.cases import label
+from bayes_rt.data.extent import MOST_DAYS, MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.engine.sample.settings import Sampling
-from bayes_rt.renewal.estimate import MOST_HORIZON
-from bayes_rt.renewal.result.flags import MOST_DAYS
 from bayes_rt.renewal.result.wording import TAKEN_AS_COMPLETE
 from bayes_rt.renewal.spec import RenewalModel, renewal_model
 from bayes_rt.surveillance import regions as places

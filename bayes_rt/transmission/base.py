@@ -3,14 +3,16 @@
 import inspect
 import math
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
+import pydantic
 from numpy.typing import NDArray
 
 from bayes_rt.core.priors import LogNormalPrior, Prior
 from bayes_rt.core.values import Value
+from bayes_rt.transmission.pace import Rescaling, pace
 
 FAMILIES: dict[str, type["RtPrior"]] = {}
 
@@ -44,12 +46,18 @@ class RtPrior(Value):
     ----------
     start : Prior
         A lognormal prior on the first day's R.
+    clock : {"generation", "day"}
+        With "generation", the settings are those for a generation time of 5 days, and R_t moves
+        more slowly in a slower disease. It is "day" if you give any setting that is per day.
     """
 
     family: str
     start: LogNormalPrior = Prior(between=(0.5, 3.0))
+    clock: Literal["generation", "day"] = "day"
 
     has_start: ClassVar[bool] = True
+    # How each setting that is per day changes if time runs faster; None if that is not known.
+    timed: ClassVar[dict[str, Rescaling] | None] = None
     # The dimension of each parameter that is a vector.
     dims: ClassVar[dict[str, str]] = {}
 
@@ -58,8 +66,41 @@ class RtPrior(Value):
         # The newest class to give itself a name has it, unless that is one of the package's.
         name = cls.model_fields["family"].default
         is_own = isinstance(name, str) and "family" in inspect.get_annotations(cls)
+        if "timed" not in vars(cls) and "build" in vars(cls):
+            cls.timed = None
         if is_own and not FAMILIES.get(name, object).__module__.startswith("bayes_rt."):
             FAMILIES[name] = cls
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _default_clock(cls, given: Any) -> Any:
+        unset = cls.timed is not None and not cls.timed.keys() & given.keys()
+        return {"clock": "generation" if unset else "day"} | given
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a validated copy with some fields changed.
+
+        Parameters
+        ----------
+        **changes
+            New values, by field name.
+        """
+        per_day = (self.timed or {}).keys() & changes.keys()
+        return super().replace(**({"clock": "day"} if per_day else {}) | changes)
+
+    @property
+    def follows_generation(self) -> bool:
+        """Whether the prior can be rescaled to a disease's pace, and to steps of several days."""
+        return self.clock == "generation" and self.timed is not None
+
+    def paced(self, generation_days: float, step_days: int) -> Self:
+        """Return the prior for a disease, with its settings per step."""
+        if not self.follows_generation or not self.timed:
+            return self
+        speed = step_days * pace(generation_days)
+        return self.replace(
+            **{name: to(getattr(self, name), speed) for name, to in self.timed.items()}
+        )
 
     @staticmethod
     def build(parts: dict[str, Any]) -> Steps:
@@ -124,7 +165,7 @@ class RtPrior(Value):
         settings = [
             f"{name} {value.describe() if isinstance(value, Prior) else value}"
             for name, value in self
-            if name != "family"
+            if name not in ("family", "clock")
         ]
         return f"{self.family} ({'; '.join(settings)})"
 

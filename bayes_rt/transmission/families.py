@@ -1,7 +1,7 @@
 """Priors on the course of R_t. Each is inert data, and one function that builds it."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ from bayes_rt.data.cases import label
 from bayes_rt.data.clean.series import as_date
 from bayes_rt.data.read.dates import one_date
 from bayes_rt.transmission.base import FAMILIES, RtPrior, Steps
+from bayes_rt.transmission.pace import Rescaling, carried_over, duration, level_step, slope_step
+
+_BURSTS = {"step_sd": level_step, "largest_sd": level_step, "burst_days": duration}
 
 
 def _as_labels(given: Any) -> tuple[str, ...]:
@@ -24,6 +27,8 @@ class Constant(RtPrior):
     """One R for the whole series."""
 
     family: str = "constant"
+
+    timed: ClassVar[dict[str, Rescaling] | None] = {}
 
     def moves_on(self, dates: pd.Index, fitted: int) -> NDArray:
         return np.zeros(0, int)
@@ -50,6 +55,8 @@ class Piecewise(RtPrior):
     )
     change_sd: PositivePrior = Prior(distribution="fixed", mean=0.6)
 
+    timed: ClassVar[dict[str, Rescaling] | None] = {}
+
     def days(self, like: pd.Index) -> list:
         """Return the changes as dates or as day numbers, whichever an index holds."""
         dated = isinstance(like, pd.DatetimeIndex)
@@ -57,7 +64,7 @@ class Piecewise(RtPrior):
 
     def positions(self, days: pd.Index) -> NDArray:
         """Return the place of each change among some days."""
-        places = days.get_indexer(self.days(days))
+        places = days.get_indexer(self.days(days), method="bfill")
         if (places < 1).any():
             raise InputError(
                 f"The change on {self.dates[int(places.argmin())]} is outside the modelled days: "
@@ -98,6 +105,12 @@ class RandomWalk(RtPrior):
     step_sd: PositivePrior = Prior(between=(0.01, 0.1))
     every: int = pydantic.Field(default=1, ge=1)
 
+    timed: ClassVar[dict[str, Rescaling] | None] = {"step_sd": level_step}
+
+    def paced(self, generation_days: float, step_days: int) -> Self:
+        every = max(1, round(self.every / step_days))
+        return super().paced(generation_days, step_days).replace(every=every)
+
     def moves_on(self, dates: pd.Index, fitted: int) -> NDArray:
         return np.arange(0, len(dates), self.every)
 
@@ -124,6 +137,11 @@ class Autoregressive(RtPrior):
     step_sd: PositivePrior = Prior(between=(0.003, 0.03))
     persistence: FractionPrior = Prior(between=(0.65, 0.92))
 
+    timed: ClassVar[dict[str, Rescaling] | None] = {
+        "step_sd": slope_step,
+        "persistence": carried_over,
+    }
+
     @staticmethod
     def build(parts: dict[str, Any]) -> Steps:
         sd, persistence = parts["step_sd"], parts["persistence"]
@@ -147,6 +165,7 @@ class GaussianProcess(RtPrior):
     amplitude: PositivePrior = Prior(between=(0.08, 0.6))
     length: PositivePrior = Prior(between=(12, 45))
 
+    timed: ClassVar[dict[str, Rescaling] | None] = {"length": duration}
     has_start: ClassVar[bool] = False
 
     def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
@@ -239,6 +258,8 @@ class HeavyTailed(Bursts):
     step_sd: PositivePrior = Prior(between=(0.005, 0.03))
     tail: float = pydantic.Field(default=1.5, ge=0)
 
+    timed: ClassVar[dict[str, Rescaling] | None] = _BURSTS
+
     @staticmethod
     def build(parts: dict[str, Any]) -> Steps:
         return Steps(scale=Bursts.variances(parts["step_sd"], parts) ** 0.5)
@@ -263,6 +284,11 @@ class Adaptive(Bursts):
     trend_sd: PositivePrior = Prior(between=(0.002, 0.015))
     persistence: FractionPrior = Prior(between=(0.7, 0.95))
     step_sd: PositivePrior = Prior(distribution="fixed", mean=0.004)
+
+    timed: ClassVar[dict[str, Rescaling] | None] = _BURSTS | {
+        "trend_sd": slope_step,
+        "persistence": carried_over,
+    }
 
     @staticmethod
     def build(parts: dict[str, Any]) -> Steps:

@@ -15,8 +15,8 @@ from bayes_rt.compartments.dynamics.equations import GROWTH, Equations, evaluate
 from bayes_rt.compartments.graph import positive
 from bayes_rt.compartments.graph.solver import solver
 from bayes_rt.engine.compile.negative_binomial import add_counts
-from bayes_rt.renewal.graph.model import add_course
 from bayes_rt.transmission.base import RtPrior
+from bayes_rt.transmission.graph import add_course
 
 
 def add_compartmental_model(
@@ -103,6 +103,7 @@ def _varying(
     if seeds := _raw_seeds(equations, parts):
         surplus = pt.log([*seeds.values()][-1]) - parts["seed_centre"]
         reference -= parts["first_day"] * parts["seed_weight"] * surplus
-    _, ratio, _ = add_course(family, parts, strength, -reference)
-    beta = ratio * pt.exp(reference) / evaluate(equations.duration, parts, pt)
+    beta = pt.exp(add_course(family, parts, strength, -reference) + reference) / evaluate(
+        equations.duration, parts, pt
+    )
     return pm.Deterministic("beta_t", beta, dims="date")

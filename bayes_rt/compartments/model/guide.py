@@ -18,7 +18,7 @@ from bayes_rt.engine.whiten import columns as column
 
 Guide = dict[str, Any]
 _LEAST_RESPONSE = 0.05
-_DAILY = ("growth", "anchor", "guide", "stock_weights", "outside")
+_DAILY = ("growth", "anchor", "guide")
 
 
 def no_guide(setup: Setup) -> Guide:
@@ -27,7 +27,6 @@ def no_guide(setup: Setup) -> Guide:
     guide = {"growth": np.zeros(days), "guided": 0.0, "keeps_flux": 0.0}
     if not setup.model.rt:
         return guide
-    # With no generation time, the renewal kernel is a linear whitening of log R and no more.
     return guide | {
         "anchor": np.zeros(days),
         "guide": np.zeros((days, column.COLUMNS)),
@@ -37,11 +36,6 @@ def no_guide(setup: Setup) -> Guide:
         "seed_weight": 0.0,
         "seed_centre": 0.0,
         "seed_guide": np.zeros(4),
-        "stock_weights": np.zeros((days, 1)),
-        "generation": np.zeros(0),
-        "outside": np.zeros(days),
-        "depletion": np.array([0.0, 1.0]),
-        "history": 0,
     }
 
 

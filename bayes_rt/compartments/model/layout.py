@@ -14,8 +14,8 @@ from bayes_rt.compartments.spec import CompartmentalModel
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.priors import Prior
 from bayes_rt.data.cases import Cases, extend
+from bayes_rt.data.extent import first_modelled_day
 from bayes_rt.engine.compile.problem import Problem
-from bayes_rt.renewal.result.flags import first_modelled_day
 
 MOST_DAYS = 1500
 NOISE = ("overdispersion", "inverse_phi")

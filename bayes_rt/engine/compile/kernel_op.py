@@ -7,7 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType
+from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch import numba_funcify
 
@@ -53,21 +53,19 @@ class KernelOp(Op):
         for cell, result in zip(storage, results, strict=True):
             cell[0] = result
 
-    def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [
-            [i < self.variables and j < self.results for j in range(len(node.outputs))]
-            for i in range(len(node.inputs))
-        ]
-
     def pullback(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> list:
-        assert self.adjoint is not None
+        # Asking for a gradient that the adjoint lacks is an error, and never a silent zero.
+        lacking = [grad_not_implemented(self, place, each) for place, each in enumerate(inputs)]
+        wanted = [not isinstance(each.type, DisconnectedType) for each in cotangents]
+        if self.adjoint is None or any(wanted[self.results :]):
+            return lacking
         given = [
             pt.zeros_like(output) if isinstance(cotangent.type, DisconnectedType) else cotangent
             for output, cotangent in zip(outputs[: self.results], cotangents, strict=False)
         ]
         backward = KernelOp(self.adjoint, tuple(x.ndim for x in inputs[: self.variables]))
         gradients = backward(*inputs, *outputs, *given, return_list=True)
-        return gradients + [DisconnectedType()() for _ in inputs[self.variables :]]
+        return gradients + lacking[self.variables :]
 
 
 @cache

@@ -1,4 +1,4 @@
-"""The negative-binomial likelihood, as one kernel.
+"""The negative-binomial likelihood, with hidden counts and outliers, as one kernel.
 
 PyMC's graph for it is a third of a gradient's cost, most of that in gamma functions. Here their
 leading terms are combined by hand, which is also exact as the counts become Poisson.
@@ -36,11 +36,36 @@ def _stirling_error(x: float) -> tuple[float, float]:
     return error, slope
 
 
+@helper
+def _over_range(least: float, most: float, mu: float, v: float) -> tuple[float, float, float]:
+    """Return log P(least to most) / P(least), and its derivatives by the mean and the spread."""
+    y, inverse = least, 1 / (1 + mu * v)
+    term, total, log_unit = 1.0, 1.0, 0.0
+    by_spread = steps = spread_sum = 0.0
+    while y < most and term > 1e-17 * total:
+        term *= (1 + y * v) * mu * inverse / (y + 1)
+        by_spread += y / (1 + y * v) - mu * inverse
+        y += 1
+        total, steps = total + term, steps + term * (y - least)
+        spread_sum += term * by_spread
+        if total > 1e100:
+            log_unit += math.log(total)
+            term, steps, spread_sum, total = term / total, steps / total, spread_sum / total, 1.0
+    return log_unit + math.log(total), steps / total * inverse / mu, spread_sum / total
+
+
 @kernel
-def _log_density(mean: NDArray, spread: NDArray, counts: NDArray) -> tuple[NDArray, ...]:
-    """Return each count's log probability, and its derivatives by `mean` and by `spread`."""
+def _log_density(
+    mean: NDArray, spread: NDArray, counts: NDArray, widths: NDArray, outliers: NDArray
+) -> tuple[NDArray, ...]:
+    """Return each count's log probability, its derivatives, and the chance that it is an outlier.
+
+    A count may be up to its width above its value. An outlier follows P(Y ≥ y) = μ / (μ + y),
+    which has the mean as its median and is so broad that it hardly pulls on it.
+    """
     logp, by_mean, by_spread = np.empty(len(mean)), np.empty(len(mean)), np.empty(len(mean))
-    last, size, own, own_slope = -1.0, 0.0, 0.0, 0.0
+    doubt = np.zeros(len(mean))
+    last, size, own, own_slope, log_usual = -1.0, 0.0, 0.0, 0.0, math.log1p(-outliers[()])
     for i in range(len(mean)):
         y, mu, v = float(counts[i]), mean[i], max(spread[i], _LEAST_SPREAD)
         if v != last:
@@ -54,12 +79,24 @@ def _log_density(mean: NDArray, spread: NDArray, counts: NDArray) -> tuple[NDArr
             size * log_ratio
             + y * math.log(mu * ratio / (y + 1))
             - math.log(grown * (y + 1)) / 2
-            + (joint - own - _stirling_error(y + 1)[0] + _CONSTANT)
+            + (joint - own - _stirling_error(y + 1)[0] + _CONSTANT + log_usual)
         )
         by_mean[i] = (y - mu) / (mu * inflated)
         by_size = log_ratio - excess + joint_slope - own_slope
         by_spread[i] = -size * size * by_size - y / (2 * grown)
-    return logp, by_mean, by_spread
+        if widths[i] > 0:
+            more, more_by_mean, more_by_spread = _over_range(y, y + widths[i], mu, v)
+            logp[i] += more
+            by_mean[i] += more_by_mean
+            by_spread[i] += more_by_spread
+        if outliers[()] > 0:
+            low, high = 1 / (mu + y), 1 / (mu + y + widths[i] + 1)
+            wild = outliers[()] * (widths[i] + 1) * mu * low * high
+            total = math.exp(logp[i]) + wild
+            logp[i], doubt[i] = math.log(total), wild / total
+            by_mean[i] += doubt[i] * (1 / mu - low - high - by_mean[i])
+            by_spread[i] *= 1 - doubt[i]
+    return logp, by_mean, by_spread, doubt
 
 
 @kernel
@@ -67,9 +104,12 @@ def _log_density_adjoint(
     mean: NDArray,
     spread: NDArray,
     counts: NDArray,
+    widths: NDArray,
+    outliers: NDArray,
     logp: NDArray,
     by_mean: NDArray,
     by_spread: NDArray,
+    doubt: NDArray,
     d_logp: NDArray,
 ) -> tuple[NDArray, NDArray]:
     d_mean, d_spread = np.empty(len(mean)), np.empty(len(mean))
@@ -78,18 +118,32 @@ def _log_density_adjoint(
     return d_mean, d_spread
 
 
-log_density = KernelOp(_log_density, (1, 1, 1), _log_density_adjoint, variables=2, results=1)
+log_density = KernelOp(_log_density, (1, 1, 1, 1), _log_density_adjoint, variables=2, results=1)
 
 
-def add_counts(name: str, mean: Any, spread: Any, **observed: Any) -> None:
-    """Add observed counts whose variance is mean + spread × mean²."""
+def add_counts(
+    name: str,
+    mean: Any,
+    spread: Any,
+    observed: Any,
+    dims: str,
+    widths: Any = None,
+    outliers: Any = 0.0,
+) -> Any:
+    """Add counts whose variance is mean + spread × mean²; return each one's chance of being wild.
+
+    Predictions are of usual counts, neither hidden nor outliers.
+    """
+    zeros = pt.zeros_like(mean)
+    given = (mean, spread + zeros, zeros if widths is None else widths, pt.as_tensor(outliers))
     pm.CustomDist(
         name,
-        mean,
-        spread + pt.zeros_like(mean),
-        dist=lambda mean, spread, size: pm.NegativeBinomial.dist(
+        *given,
+        dist=lambda mean, spread, widths, outliers, size: pm.NegativeBinomial.dist(
             mean, 1 / pt.maximum(spread, 1e-12), size=size
         ),
-        logp=lambda counts, mean, spread: log_density(mean, spread, counts)[0],
-        **observed,
+        logp=lambda counts, mean, spread, *rest: log_density(mean, spread, counts, *rest)[0],
+        observed=observed,
+        dims=dims,
     )
+    return log_density(*given[:2], observed, *given[2:])[3]

@@ -44,6 +44,15 @@ def lengthen(
 
 def noisy_counts(expected: NDArray, overdispersion: Any, rng: np.random.Generator) -> NDArray:
     """Draw counts; `overdispersion` is 0 for Poisson ones. They stay floats, which cannot wrap."""
+    return whole_numbers(noisy_rates(expected, overdispersion, rng), rng)
+
+
+def noisy_rates(expected: NDArray, overdispersion: Any, rng: np.random.Generator) -> NDArray:
+    """Draw the Poisson means behind negative-binomial counts."""
     shape = 1 / np.maximum(np.square(overdispersion), 1e-30)
-    mean = np.nan_to_num(expected) * rng.gamma(shape, 1 / shape, expected.shape)
+    return np.nan_to_num(expected) * rng.gamma(shape, 1 / shape, expected.shape)
+
+
+def whole_numbers(mean: NDArray, rng: np.random.Generator) -> NDArray:
+    """Draw Poisson counts, however large their means."""
     return np.where(mean < 1e15, rng.poisson(np.minimum(mean, 1e15)), np.rint(mean))

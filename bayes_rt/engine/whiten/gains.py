@@ -1,10 +1,11 @@
-"""The backward pass of the whitening: what later counts imply for each day's shock.
+"""The backward pass of the whitening: what later counts imply for each day's shocks.
 
-The state holds departures from the reference course: log R_t, its trend, the log stock of
-infectiousness, a smoothed copy of that stock, and the constant 1. Minus the log posterior of
-all later days is close to a quadratic form in it, `cost`, which a Riccati recursion carries
-back in time. Each day this gives the shock's conditional mean, `-gain @ state`, and precision.
-Row 0 belongs to the seed and row t + 1 to day t.
+The state holds departures from the reference course: the log of the R that came about, the trend
+of log R_t, the log stock of infectiousness, a smoothed copy of that stock, the part of the first
+that is chance, and the constant 1. Minus the log posterior of all later days is close to a
+quadratic form in it, `cost`, which a Riccati recursion carries back in time. Each day this gives
+the conditional mean, `-gain @ state`, and the precision of the shock to R_t. Row 0 belongs to
+the seed and row t + 1 to day t. docs/whitening.md derives it.
 """
 
 import numpy as np
@@ -25,8 +26,8 @@ from bayes_rt.engine.whiten.columns import (
     STOCK_WEIGHT,
 )
 
-LOG_R, TREND, STOCK, SMOOTH, ONE = range(5)
-STATES, _ENTRIES = 5, 25
+LOG_R, TREND, STOCK, SMOOTH, CHANCE, ONE = range(6)
+STATES, _ENTRIES = 6, 36
 
 
 @helper
@@ -54,11 +55,23 @@ def _eliminate(
     precision = 1 + on_i * on_i * cost[i, i] + 2 * on_i * on_j * cost[i, j] + on_j**2 * cost[j, j]
     for k in range(STATES):
         rows[row, k], rows[row, STATES + k] = cost[i, k], cost[j, k]
+        rows[row, 2 * STATES + k] = cost[CHANCE, k]
         gain[row, k] = (on_i * cost[i, k] + on_j * cost[j, k]) / precision
     for k in range(STATES):
         for m in range(STATES):
             cost[k, m] -= precision * gain[row, k] * gain[row, m]
     return precision
+
+
+@helper
+def _eliminate_chance(cost: NDArray, variance: float, bend: NDArray, day: int) -> None:
+    """Integrate out a shock to chance. Its true size is not known until the forward pass."""
+    for k in range(STATES):
+        bend[day, k] = cost[LOG_R, k] + cost[CHANCE, k]
+    removed = variance / (1 + variance * (bend[day, LOG_R] + bend[day, CHANCE]))
+    for k in range(STATES):
+        for m in range(STATES):
+            cost[k, m] -= removed * bend[day, k] * bend[day, m]
 
 
 @kernel
@@ -69,15 +82,21 @@ def gains(
     memory: NDArray,
     persistence: NDArray,
     strength: NDArray,
+    chance: NDArray,
+    lasting: NDArray,
     guide: NDArray,
     seed: NDArray,
-) -> tuple[NDArray, NDArray, NDArray]:
-    """Return each shock's gain and precision, and the rows of `cost` that the adjoint needs."""
+) -> tuple[NDArray, ...]:
+    """Return gains, precisions, the cost's `bend` along chance, and the rows for the adjoint.
+
+    `chance` is the variance of chance on the reference course, from the second day on, and
+    `lasting` the part of it that carries over to the next day.
+    """
     days = len(drift)
     gain, precision = np.empty((days + 1, STATES)), np.empty(days + 1)
-    rows = np.empty((days + 1, 2 * STATES))
+    rows, bend = np.empty((days + 1, 3 * STATES)), np.empty((len(chance), STATES))
     cost = carray(stack_zeros(_ENTRIES), (STATES, STATES))
-    weight = strength[()]
+    weight, kept = strength[()], lasting[()]
     for t in range(days - 1, -1, -1):
         cost[SMOOTH, SMOOTH] += weight * guide[t, STOCK_WEIGHT]
         cost[SMOOTH, LOG_R] += weight * guide[t, CROSS_WEIGHT]
@@ -92,16 +111,23 @@ def gains(
         _add(cost, LOG_R, STOCK, guide[t, RESPONSE])
         _scale(cost, STOCK, guide[t, CARRY])
 
+        sink = 0.0
+        if 0 < t <= len(chance):
+            sink = (kept - 1) * chance[t - 1] / 2
+            _eliminate_chance(cost, (1 - kept * kept) * chance[t - 1], bend, t - 1)
         precision[t + 1] = _eliminate(cost, LOG_R, TREND, scale[t], kick[t], gain, rows, t + 1)
 
+        _add(cost, ONE, LOG_R, drift[t] + sink)
+        _add(cost, ONE, CHANCE, sink)
+        _scale(cost, CHANCE, kept)
+        _add(cost, CHANCE, LOG_R, kept - memory[()])
         _scale(cost, TREND, persistence[()])
-        _add(cost, ONE, LOG_R, drift[t])
         _add(cost, TREND, LOG_R, 1.0)
         _scale(cost, LOG_R, memory[()])
     cost[STOCK, ONE] -= weight * seed[SEED_SLOPE]
     cost[ONE, STOCK] -= weight * seed[SEED_SLOPE]
     precision[0] = _eliminate(cost, STOCK, SMOOTH, seed[SEED_SD], seed[SEED_SD], gain, rows, 0)
-    return gain, precision, rows
+    return gain, precision, bend, rows
 
 
 @helper
@@ -139,6 +165,28 @@ def _eliminate_adjoint(
     return d_on_i, d_on_j
 
 
+@helper
+def _eliminate_chance_adjoint(
+    d_cost: NDArray, variance: float, bend: NDArray, d_bend: NDArray, day: int, d_pull: NDArray
+) -> float:
+    inverse = 1 / (1 + variance * (bend[day, LOG_R] + bend[day, CHANCE]))
+    removed, d_removed = variance * inverse, 0.0
+    for k in range(STATES):
+        through_cost = 0.0
+        for m in range(STATES):
+            through_cost += d_cost[k, m] * bend[day, m]
+        d_pull[k] = d_bend[day, k] - 2 * removed * through_cost
+        d_removed -= bend[day, k] * through_cost
+    d_pull[LOG_R] -= d_removed * removed * removed
+    d_pull[CHANCE] -= d_removed * removed * removed
+    for k in range(STATES):
+        d_cost[LOG_R, k] += d_pull[k] / 2
+        d_cost[k, LOG_R] += d_pull[k] / 2
+        d_cost[CHANCE, k] += d_pull[k] / 2
+        d_cost[k, CHANCE] += d_pull[k] / 2
+    return d_removed * inverse * inverse
+
+
 @kernel
 def gains_adjoint(
     drift: NDArray,
@@ -147,43 +195,53 @@ def gains_adjoint(
     memory: NDArray,
     persistence: NDArray,
     strength: NDArray,
+    chance: NDArray,
+    lasting: NDArray,
     guide: NDArray,
     seed: NDArray,
     gain: NDArray,
     precision: NDArray,
+    bend: NDArray,
     rows: NDArray,
     d_gain: NDArray,
     d_precision: NDArray,
+    d_bend: NDArray,
 ) -> tuple[NDArray, ...]:
     """Run the steps of `gains` in reverse; d_x is the gradient with respect to x."""
     days = len(drift)
     d_drift, d_scale, d_kick = np.empty(days), np.empty(days), np.empty(days)
     d_cost = carray(stack_zeros(_ENTRIES), (STATES, STATES))
     d_pull = carray(stack_zeros(STATES), STATES)
-    sd = seed[SEED_SD]
+    d_chance, sd, kept = np.empty(len(chance)), seed[SEED_SD], lasting[()]
     _eliminate_adjoint(
         d_cost, STOCK, SMOOTH, sd, sd, gain, rows, d_gain, 0, precision[0], d_precision[0], d_pull
     )
     d_strength = -2 * d_cost[STOCK, ONE] * seed[SEED_SLOPE]
     d_memory = d_persistence = 0.0
     for t in range(days):
-        row = t + 1
+        row, by_chance = t + 1, 0 < t <= len(chance)
+        sink = (kept - 1) * chance[t - 1] / 2 if by_chance else 0.0
+        push, lost = drift[t] + sink, kept - memory[()]
         # The transition acts on rows, then on columns; its own gradient is read in between.
         for k in range(STATES):
             d_cost[LOG_R, k] *= memory[()]
-            d_cost[LOG_R, k] += d_cost[TREND, k] + drift[t] * d_cost[ONE, k]
+            d_cost[LOG_R, k] += d_cost[TREND, k] + lost * d_cost[CHANCE, k] + push * d_cost[ONE, k]
             d_cost[TREND, k] *= persistence[()]
-        to_drift = 0.0
+            d_cost[CHANCE, k] = kept * d_cost[CHANCE, k] + sink * d_cost[ONE, k]
+        to_drift = to_sink = 0.0
         for k in range(STATES):
             removed = precision[row] * gain[row, k]
             r_cost = 2 * (rows[row, k] - removed * gain[row, LOG_R])
             trend_cost = 2 * (rows[row, STATES + k] - removed * gain[row, TREND])
-            d_memory += r_cost * d_cost[k, LOG_R]
+            chance_cost = 2 * (rows[row, 2 * STATES + k] - removed * gain[row, CHANCE])
+            d_memory += r_cost * (d_cost[k, LOG_R] - d_cost[k, CHANCE])
             to_drift += r_cost * d_cost[k, ONE]
+            to_sink += chance_cost * d_cost[k, ONE]
             d_persistence += trend_cost * d_cost[k, TREND]
             d_cost[k, LOG_R] *= memory[()]
-            d_cost[k, LOG_R] += d_cost[k, TREND] + drift[t] * d_cost[k, ONE]
+            d_cost[k, LOG_R] += d_cost[k, TREND] + lost * d_cost[k, CHANCE] + push * d_cost[k, ONE]
             d_cost[k, TREND] *= persistence[()]
+            d_cost[k, CHANCE] = kept * d_cost[k, CHANCE] + sink * d_cost[k, ONE]
         d_drift[t] = to_drift
 
         d_scale[t], d_kick[t] = _eliminate_adjoint(
@@ -201,6 +259,13 @@ def gains_adjoint(
             d_pull,
         )
 
+        if by_chance:
+            fresh = 1 - kept * kept
+            d_variance = _eliminate_chance_adjoint(
+                d_cost, fresh * chance[t - 1], bend, d_bend, t - 1, d_pull
+            )
+            d_chance[t - 1] = fresh * d_variance + (kept - 1) * (to_drift + to_sink) / 2
+
         _scale(d_cost, STOCK, guide[t, CARRY])
         _add(d_cost, STOCK, LOG_R, guide[t, RESPONSE])
         _scale(d_cost, SMOOTH, guide[t, SMOOTHING])
@@ -214,4 +279,4 @@ def gains_adjoint(
             - 2 * d_cost[LOG_R, ONE] * guide[t, SLOPE]
         )
     scalars = np.array(d_memory), np.array(d_persistence), np.array(d_strength)
-    return d_drift, d_scale, d_kick, scalars[0], scalars[1], scalars[2]
+    return d_drift, d_scale, d_kick, scalars[0], scalars[1], scalars[2], d_chance

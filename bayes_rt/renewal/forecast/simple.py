@@ -23,7 +23,11 @@ def forecast_draws(fit: StoredFit, method: str) -> NDArray:
     require_choice("forecast method", method, METHODS)
     tree, signal = fit.tree, fit.signals[0]
     ahead = tree["predictions"][signal].to_numpy()
-    if method == "model" or (method == "renewal" and not is_faded(fit)):
+    if method == "renewal":
+        ahead = tree["predictions"].get(f"renewal_{signal}", tree["predictions"][signal]).to_numpy()
+    # Fits of format 1 have no draws of the renewal equation beside their tempered ones.
+    is_drawn = f"renewal_{signal}" in tree["predictions"] or not is_faded(fit)
+    if method == "model" or (method == "renewal" and is_drawn):
         return ahead.reshape(ahead.shape[0] * ahead.shape[1], -1)
     past, future = (tree[group][f"expected_{signal}"] for group in ("fitted", "predictions"))
     weekday = np.ones((*ahead.shape[:2], 7))
@@ -32,6 +36,8 @@ def forecast_draws(fit: StoredFit, method: str) -> NDArray:
     past_factor, future_factor = (
         weekday[..., weekdays(each["date"].to_index())] for each in (past, future)
     )
+    if "detection" in tree["fitted"]:
+        past_factor = tree["fitted"]["detection"].to_numpy()
     level, coming = past.to_numpy() / past_factor, future.to_numpy() / future_factor
     rate, days = (
         tree["fitted"]["growth_rate"].to_numpy()[..., None],

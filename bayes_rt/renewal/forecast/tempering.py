@@ -7,8 +7,8 @@ Rates are per generation, so that a slow disease is not held to the pace of a fa
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rt.intervals.distributions import moments
-from bayes_rt.renewal.model.layout import Setup
+from bayes_rt.renewal.model.layout import Layout
+from bayes_rt.renewal.model.signal import Signal
 
 # Each draw has its own limit on lasting growth: the median, and the sd of its log.
 _LIMIT, _LIMIT_SD = 0.31, 1.3
@@ -22,49 +22,46 @@ _MORE_NOISE, _RECENT_POWER, _NOISE_BACK = 1.1, 0.33, 0.82
 _DEPLETED = 0.05
 
 
-def is_tempered(setup: Setup) -> bool:
+def is_tempered(layout: Layout) -> bool:
     """Whether R_t ahead is left open. A model that says what comes next is taken at its word."""
-    model, days = setup.model, len(setup.cases)
-    if model.renewal == "observed" or setup.covariates is not None:
-        return False
-    if model.population:
-        could_be_counted = model.population * (1 - model.immune) * model.ascertainment
-        if setup.counts.sum() > _DEPLETED * could_be_counted:
-            return False
-    # A family that moves on set days only is open if some of them lie far ahead.
-    moves = model.rt.moves_on(setup.dates(days), days)
-    return moves is None or bool((moves >= days).any())
+    spec, main = layout.infections.spec, layout.signals[0]
+    could_be_counted = (spec.population or np.inf) * (1 - spec.immune) * main.spec.ascertainment
+    depleted = main.counts.sum() > _DEPLETED * could_be_counted
+    return spec.renewal == "latent" and not depleted and layout.transmission.is_open()
 
 
 def tempered_course(
-    setup: Setup, course: NDArray, overdispersion: float, rng: np.random.Generator
+    layout: Layout, course: NDArray, overdispersion: float, rng: np.random.Generator
 ) -> NDArray:
     """Return each draw's expected counts ahead, given them from the last fitted day on.
 
     Weekday effects are not in either.
     """
-    generation = moments(np.append(0, setup.generation[::-1]))[0]
+    generation = layout.clock.step_days / layout.infections.pooling
     growth = np.diff(np.log(np.maximum(course, 1e-9))) * generation
+    # A step of several days makes all its growth on the first of them.
+    days = layout.clock.step_days
     central = np.median(growth, axis=(0, 1))
-    limit = rng.lognormal(np.log(_LIMIT), _LIMIT_SD, (*course.shape[:2], 1))
+    limit = days * rng.lognormal(np.log(_LIMIT), _LIMIT_SD, (*course.shape[:2], 1))
     generations = np.arange(1, len(central) + 1) / generation
     lasting = _within(central, limit) * np.exp(-_FADING * min(overdispersion, 1) * generations)
-    change = np.cumsum(lasting + _within(growth - central, _STRAYING), axis=-1) / generation
+    change = np.cumsum(lasting + _within(growth - central, days * _STRAYING), axis=-1) / generation
     return course[..., :1] * np.exp(np.minimum(change, 200))
 
 
 def recent_surprise(
-    setup: Setup, expected: NDArray, overdispersion: float
+    signal: Signal, expected: NDArray, overdispersion: float, trust: NDArray
 ) -> tuple[NDArray, float]:
     """Return factors on the counts ahead and on their noise, from how the last reports fitted."""
-    age = len(setup.cases) - 1 - np.flatnonzero(setup.cases.days)
-    surprise = np.log((setup.counts + 0.5) / (expected + 0.5))
-    variance = overdispersion**2 + setup.share_variance + 1 / (expected + 0.5)
+    age = len(signal.cases) - 1 - np.flatnonzero(signal.cases.days)
+    nearest = np.clip(expected, signal.counts, signal.counts + signal.widths)
+    surprise = trust * np.log((nearest + 0.5) / (expected + 0.5))
+    variance = overdispersion**2 + signal.share_variance + 1 / (expected + 0.5)
     # Chance in a small count, or in the share that has arrived, does not carry on.
     lasting = surprise * overdispersion**2 / variance
     carried = _CARRIED * _shrunk_mean(lasting, _CARRY_BACK**age, 0, 1)
     noise = _shrunk_mean(np.minimum(surprise**2 / variance, 9), _NOISE_BACK**age, 1, 2)
-    ahead = np.arange(1, setup.horizon + 1)
+    ahead = np.arange(1, signal.clock.horizon + 1)
     return np.exp(carried * _CARRY_AHEAD**ahead), _MORE_NOISE * noise**_RECENT_POWER
 
 

@@ -1,30 +1,24 @@
 """The renewal equation, run forward from whitened noise, and its adjoint.
 
-Each day's shock to log R_t is its conditional mean, given the infections so far, plus scaled
-noise. The map from noise to shocks is triangular, so its Jacobian is the product of those
-scales, whatever the gains are. With no gains, the noise is the shocks: the textbook model.
+A day's infections are exp(chance) × (R_t × infectiousness + introductions). Chance is a normal
+autoregression. Its variance is log(1 + spread / size), where size is the recent number of
+infections a day, and it sinks by half of that, so that R_t stays the expected R.
 """
 
 import math
 
 import numpy as np
+from numba import carray
 from numpy.typing import NDArray
 
-from bayes_rt.engine.compile.jit import helper, kernel
-from bayes_rt.engine.whiten.columns import (
-    CARRY,
-    REFERENCE,
-    RESPONSE,
-    SEED_MEAN,
-    SEED_REFERENCE,
-    SEED_SD,
-    SMOOTHING,
-    START_RESPONSE,
-)
-from bayes_rt.engine.whiten.gains import LOG_R, ONE, SMOOTH, STATES, STOCK, TREND
+from bayes_rt.engine.compile.jit import helper, kernel, stack_zeros
+from bayes_rt.engine.whiten import shocks
+from bayes_rt.engine.whiten.columns import REFERENCE, SEED_REFERENCE
+from bayes_rt.engine.whiten.gains import CHANCE, LOG_R, ONE, STATES, STOCK, TREND
+from bayes_rt.engine.whiten.shocks import SHOCK, SLOTS, SQUARES, TAPE
 
-# What the forward pass leaves for the adjoint, beside the state before each shock.
-_R, _PRESSURE, _STOCK, SUSCEPTIBLE, _SD = range(4, 9)
+# What the forward pass leaves for the adjoint, after the whitening's own columns.
+_R, _PRESSURE, _STOCK, _SIZE, _STEP, _SD, _SHOCK, _END = range(TAPE, TAPE + 8)
 _TINY, _HUGE = 1e-200, 1e100
 
 
@@ -48,178 +42,159 @@ def _growth_rate(log_r: float, generation: NDArray) -> tuple[float, float]:
 
 
 @kernel
-def renew(
-    noise: NDArray,
-    gain: NDArray,
-    precision: NDArray,
-    drift: NDArray,
-    scale: NDArray,
-    kick: NDArray,
-    memory: NDArray,
-    persistence: NDArray,
-    guide: NDArray,
-    seed: NDArray,
-    stock_weights: NDArray,
-    generation: NDArray,
-    outside: NDArray,
-    depletion: NDArray,
-    history: NDArray,
-) -> tuple[NDArray, ...]:
-    """Return infections, the whitening's log density, R_t and the adjoint's tape.
+def renew(*given: NDArray) -> tuple[NDArray, ...]:
+    """Return infections, the whitening's log density, R_t, susceptibles, exp(chance) and a tape.
 
-    Infections start with `history` seeded days. `generation` runs from the longest lag to
-    lag 1. `outside` is infectiousness from known cases. `depletion` holds 1 / population,
-    or 0 for none, and the share that is susceptible at first.
+    After the process, it is given:
+
+    - `luck`, the noise of chance from the second day on, and `bend`, which whitens it.
+    - `spread`, `introductions`, and the share of the seed that is index cases.
+    - `lasting`, the part of chance that carries over a day, and `pooling`, a day's part in size.
+    - `generation`, from the longest lag to lag 1, and `outside`, known cases' infectiousness.
+    - `index_cases`, which make a seed of 1 over the seeded days and the first day.
+    - `depletion`: 1 / population, or 0 for none, and the share that is susceptible at first.
     """
-    days, span, past = len(drift), len(generation), history[()]
-    infections, rt, tape = np.empty(past + days), np.empty(days), np.empty((days, _SD + 1))
+    process, (luck, bend, spread, introductions, from_index) = given[:8], given[8:13]
+    guide, seed, stock_weights, lasting, pooling = given[13:18]
+    generation, outside, index_cases, depletion = given[18:]
+    days, span, past = len(guide), len(generation), len(index_cases) - 1
+    infections, tape = np.empty(past + days), np.empty((days + 1, _END))
+    rt, susceptibles, factors = np.empty(days), np.empty(days), np.empty(days)
     per_head, susceptible = depletion[0], depletion[1]
+    kept, arriving, pool = lasting[()], introductions[()], 0.0
 
-    level = seed[SEED_MEAN] - seed[SEED_REFERENCE]
-    pull = (gain[0, STOCK] + gain[0, SMOOTH]) * level + gain[0, ONE]
-    shock = noise[0] / math.sqrt(precision[0]) - pull
-    correction = noise[0] ** 2 - shock**2 - math.log(precision[0])
-    stock = smooth = level + seed[SEED_SD] * shock
-    log_r, trend, jacobian = 0.0, 0.0, 1.0
+    state = carray(stack_zeros(SLOTS), SLOTS)
+    shocks.begin(state, seed, process[0], process[1], process[2], tape)
     for t in range(days):
-        row, now = t + 1, past + t
-        log_r = memory[()] * log_r + trend + drift[t]
-        trend *= persistence[()]
-        tape[t, LOG_R], tape[t, TREND], tape[t, STOCK], tape[t, SMOOTH] = (
-            log_r,
-            trend,
-            stock,
-            smooth,
-        )
-        pull = gain[row, LOG_R] * log_r + gain[row, TREND] * trend + gain[row, ONE]
-        pull += gain[row, STOCK] * stock + gain[row, SMOOTH] * smooth
-        sd = 1 / math.sqrt(precision[row])
-        shock = noise[row] * sd - pull
-        correction += noise[row] ** 2 - shock**2
-        # The Jacobian is a running product, which saves a logarithm a day.
-        jacobian *= sd
-        if jacobian < 1e-100:
-            correction, jacobian = correction + 2 * math.log(jacobian), 1.0
-        log_r += scale[t] * shock
-        trend += kick[t] * shock
-        r = min(math.exp(guide[t, REFERENCE] + log_r), _HUGE)
+        now, by_chance = past + t, 0 < t <= len(luck)
+        size = pool + outside[t] + arriving + 1e-12
+        variance = math.log(1 + spread[()] / size) + 1e-30 if by_chance else 0.0
+        shocks.advance(state, t, process, kept * state[CHANCE] + (kept - 1) * variance / 2, tape)
+        if by_chance:
+            step, pull = math.sqrt((1 - kept * kept) * variance), bend[t - 1, ONE]
+            for k in range(ONE):
+                pull += bend[t - 1, k] * state[k]
+            sd = 1 / math.sqrt(1 + step * step * (bend[t - 1, LOG_R] + bend[t - 1, CHANCE]))
+            shock = (luck[t - 1] - step * pull * sd) * sd
+            shocks.account(state, luck[t - 1], shock, sd)
+            state[LOG_R] += step * shock
+            state[CHANCE] += step * shock
+            tape[t, _SIZE], tape[t, _STEP], tape[t, _SD], tape[t, _SHOCK] = size, step, sd, shock
+        r = min(math.exp(guide[t, REFERENCE] + state[LOG_R]), _HUGE)
+        factors[t] = math.exp(state[CHANCE])
 
+        force = factors[t] * arriving
         if t == 0:
             rate, _ = _growth_rate(math.log(r * susceptible), generation)
-            for lag in range(1, past + 1):
-                infections[past - lag] = math.exp(seed[SEED_REFERENCE] + stock - rate * lag)
+            level = math.exp(seed[SEED_REFERENCE] + state[STOCK])
+            for day in range(past):
+                earlier = (1 - from_index[()]) * math.exp(rate * (day - past))
+                infections[day] = level * (earlier + from_index[()] * index_cases[day])
+                pool += pooling[()] * (infections[day] - pool)
+            force += level * from_index[()] * index_cases[past]
         pressure, total = outside[t], _TINY
         for k in range(span):
             earlier = infections[np.uint64(now - span + k)]
             pressure += generation[k] * earlier
             total += stock_weights[t, k] * earlier
-        rt[t] = r * susceptible
-        tape[t, _R], tape[t, _PRESSURE], tape[t, SUSCEPTIBLE] = r, pressure, susceptible
+        force += r * pressure
+        rt[t], susceptibles[t] = r / factors[t] * susceptible, susceptible
         if per_head > 0:
-            infections[now] = -susceptible * math.expm1(-r * pressure * per_head) / per_head
+            infections[now] = -susceptible * math.expm1(-force * per_head) / per_head
             susceptible -= infections[now] * per_head
         else:
-            infections[now] = min(r * pressure, _HUGE)
+            infections[now] = min(force, _HUGE)
 
+        pool += pooling[()] * (infections[now] - pool)
         total += stock_weights[t, span] * infections[now]
-        tape[t, _STOCK], tape[t, _SD] = total, sd
-        # With no renewal equation to ask, the guide's own linear stock stands in.
-        stock = math.log(total) if span else guide[t, CARRY] * stock + guide[t, RESPONSE] * log_r
-        smooth = guide[t, SMOOTHING] * (smooth - stock) + stock + guide[t, START_RESPONSE] * log_r
-    return infections, np.array(correction / 2 + math.log(jacobian)), rt, tape
+        tape[t, _R], tape[t, _PRESSURE], tape[t, _STOCK] = r, pressure, total
+        shocks.settle(state, t, math.log(total), guide)
+    return infections, np.array(shocks.correction(state)), rt, susceptibles, factors, tape
 
 
 @kernel
-def renew_adjoint(
-    noise: NDArray,
-    gain: NDArray,
-    precision: NDArray,
-    drift: NDArray,
-    scale: NDArray,
-    kick: NDArray,
-    memory: NDArray,
-    persistence: NDArray,
-    guide: NDArray,
-    seed: NDArray,
-    stock_weights: NDArray,
-    generation: NDArray,
-    outside: NDArray,
-    depletion: NDArray,
-    history: NDArray,
-    infections: NDArray,
-    correction: NDArray,
-    rt: NDArray,
-    tape: NDArray,
-    given: NDArray,
-    d_correction: NDArray,
-    d_rt: NDArray,
-) -> tuple[NDArray, ...]:
+def renew_adjoint(*given: NDArray) -> tuple[NDArray, ...]:
     """Run the steps of `renew` in reverse; d_x is the gradient with respect to x."""
-    days, span, past = len(drift), len(generation), history[()]
-    d_infections = given.copy()
-    d_noise, d_precision = np.empty(days + 1), np.empty(days + 1)
-    d_gain = np.empty((days + 1, STATES))
-    d_drift, d_scale, d_kick = np.empty(days), np.empty(days), np.empty(days)
-    per_head, weight = depletion[0], d_correction[()]
-    d_log_r = d_trend = d_stock = d_smooth = d_susceptible = d_memory = d_persistence = 0.0
-    for t in range(days - 1, -1, -1):
-        row, now = t + 1, past + t
-        r, pressure, sd = tape[t, _R], tape[t, _PRESSURE], tape[t, _SD]
-        shock = noise[row] * sd - gain[row, ONE]
-        for k in range(ONE):
-            shock -= gain[row, k] * tape[t, k]
-        if t + 1 < days:
-            d_memory += d_log_r * (tape[t, LOG_R] + scale[t] * shock)
-            d_persistence += d_trend * (tape[t, TREND] + kick[t] * shock)
-            d_trend = d_trend * persistence[()] + d_log_r
-            d_log_r *= memory[()]
+    process, (luck, bend, spread, introductions, from_index) = given[:8], given[8:13]
+    guide, seed, stock_weights, lasting, pooling = given[13:18]
+    generation, _, index_cases, depletion = given[18:22]
+    infections, _, rt, susceptibles, factors, tape = given[22:28]
+    d_given, d_correction, d_rt, d_susceptibles = given[28:]
+    days, span, past = len(guide), len(generation), len(index_cases) - 1
+    per_head, kept, arriving, weight = (
+        depletion[0],
+        lasting[()],
+        introductions[()],
+        d_correction[()],
+    )
+    level = math.exp(seed[SEED_REFERENCE] + tape[1, STOCK])
 
-        d_log_r += d_smooth * guide[t, START_RESPONSE]
-        d_stock += d_smooth * (1 - guide[t, SMOOTHING])
-        d_smooth *= guide[t, SMOOTHING]
-        if span:
-            d_total, d_stock = d_stock / tape[t, _STOCK], 0.0
-        else:
-            d_log_r += d_stock * guide[t, RESPONSE]
-            d_total, d_stock = 0.0, d_stock * guide[t, CARRY]
-        d_force = d_infections[now] + d_total * stock_weights[t, span]
+    d_infections, d_process = d_given.copy(), shocks.gradients(days)
+    d_luck, d_bend = np.empty(len(luck)), np.empty((len(luck), STATES))
+    d_state, state = carray(stack_zeros(SLOTS), SLOTS), carray(stack_zeros(SLOTS), SLOTS)
+    d_state[SQUARES] = weight
+    d_susceptible = d_pool = d_spread = d_arriving = d_from_index = 0.0
+    for t in range(days - 1, -1, -1):
+        now, by_chance = past + t, 0 < t <= len(luck)
+        r, pressure = tape[t, _R], tape[t, _PRESSURE]
+        d_total = shocks.settle_adjoint(d_state, t, guide) / tape[t, _STOCK]
+        d_force = d_infections[now] + d_total * stock_weights[t, span] + d_pool * pooling[()]
+        d_pool *= 1 - pooling[()]
         if per_head > 0:
             d_force -= d_susceptible * per_head
-            infected = -math.expm1(-r * pressure * per_head)
-            d_susceptible += d_force * infected / per_head + d_rt[t] * r
-            d_force *= tape[t, SUSCEPTIBLE] * (1 - infected)
-        d_log_r += d_force * r * pressure + d_rt[t] * rt[t]
+            infected = infections[now] * per_head / (susceptibles[t] + _TINY)
+            d_susceptible += d_force * infected / per_head + d_rt[t] * r / factors[t]
+            d_susceptible += d_susceptibles[t]
+            d_force *= susceptibles[t] * (1 - infected)
+        d_state[LOG_R] += d_force * r * pressure + d_rt[t] * rt[t]
+        d_state[CHANCE] += d_force * factors[t] * arriving - d_rt[t] * rt[t]
+        d_arriving += d_force * factors[t]
         for k in range(span):
             d_infections[np.uint64(now - span + k)] += (
                 d_force * r * generation[k] + d_total * stock_weights[t, k]
             )
         if t == 0:
-            _, rate_slope = _growth_rate(math.log(rt[0]), generation)
-            for lag in range(1, past + 1):
-                d_log_infections = d_infections[past - lag] * infections[past - lag]
-                d_stock += d_log_infections
-                d_log_r -= d_log_infections * lag * rate_slope
+            rate, rate_slope = _growth_rate(math.log(rt[0]), generation)
+            d_from_index = d_force * level * index_cases[past]
+            d_state[STOCK] += d_from_index * from_index[()]
+            for day in range(past - 1, -1, -1):
+                d_seeded = d_infections[day] + d_pool * pooling[()]
+                d_pool *= 1 - pooling[()]
+                steady = level * math.exp(rate * (day - past))
+                d_state[STOCK] += d_seeded * infections[day]
+                d_from_index += d_seeded * (level * index_cases[day] - steady)
+                d_state[LOG_R] += (
+                    d_seeded * (1 - from_index[()]) * steady * (day - past) * rate_slope
+                )
 
-        d_scale[t], d_kick[t] = d_log_r * shock, d_trend * shock
-        d_shock = d_log_r * scale[t] + d_trend * kick[t] - weight * shock
-        d_noise[row] = d_shock * sd + weight * noise[row]
-        d_precision[row] = -(d_shock * noise[row] * sd + weight) * sd * sd / 2
-        for k in range(ONE):
-            d_gain[row, k] = -d_shock * tape[t, k]
-        d_gain[row, ONE] = -d_shock
-        d_log_r -= d_shock * gain[row, LOG_R]
-        d_trend -= d_shock * gain[row, TREND]
-        d_stock -= d_shock * gain[row, STOCK]
-        d_smooth -= d_shock * gain[row, SMOOTH]
-        d_drift[t] = d_log_r
-
-    level, sd = seed[SEED_MEAN] - seed[SEED_REFERENCE], 1 / math.sqrt(precision[0])
-    shock = noise[0] * sd - (gain[0, STOCK] + gain[0, SMOOTH]) * level - gain[0, ONE]
-    d_shock = (d_stock + d_smooth) * seed[SEED_SD] - weight * shock
-    d_noise[0] = d_shock * sd + weight * noise[0]
-    d_precision[0] = -(d_shock * noise[0] * sd + weight) * sd * sd / 2
-    d_gain[0, LOG_R] = d_gain[0, TREND] = 0.0
-    d_gain[0, STOCK] = d_gain[0, SMOOTH] = -d_shock * level
-    d_gain[0, ONE] = -d_shock
-    scalars = np.array(d_memory), np.array(d_persistence)
-    return d_noise, d_gain, d_precision, d_drift, d_scale, d_kick, scalars[0], scalars[1]
+        d_variance = 0.0
+        if by_chance:
+            step, sd, shock = tape[t, _STEP], tape[t, _SD], tape[t, _SHOCK]
+            for k in range(ONE):
+                state[k] = tape[t + 1, k]
+            state[LOG_R] += process[4][t] * tape[t + 1, SHOCK]
+            state[TREND] += process[5][t] * tape[t + 1, SHOCK]
+            pull, curvature = bend[t - 1, ONE], bend[t - 1, LOG_R] + bend[t - 1, CHANCE]
+            d_moved = d_state[LOG_R] + d_state[CHANCE]
+            d_shock = d_moved * step - weight * shock
+            d_luck[t - 1] = d_shock * sd + weight * luck[t - 1]
+            d_pull = d_bend[t - 1, ONE] = -d_shock * step * sd * sd
+            for k in range(ONE):
+                pull += bend[t - 1, k] * state[k]
+                d_bend[t - 1, k] = d_pull * state[k]
+                d_state[k] += d_pull * bend[t - 1, k]
+            d_precision = -(d_shock * (2 * shock - luck[t - 1] * sd) + weight) * sd * sd / 2
+            d_bend[t - 1, LOG_R] += d_precision * step * step
+            d_bend[t - 1, CHANCE] += d_precision * step * step
+            d_step = d_moved * shock - d_shock * pull * sd * sd + 2 * d_precision * step * curvature
+            d_variance = d_step * (1 - kept * kept) / (2 * step)
+        d_expected = shocks.advance_adjoint(d_state, t, process, d_process, tape)
+        d_state[CHANCE] += d_expected * kept
+        if by_chance:
+            size = tape[t, _SIZE]
+            d_ratio = (d_variance + d_expected * (kept - 1) / 2) / (size + spread[()])
+            d_size = -d_ratio * spread[()] / size
+            d_spread, d_pool, d_arriving = d_spread + d_ratio, d_pool + d_size, d_arriving + d_size
+    shocks.begin_adjoint(d_state, seed, process, d_process, tape)
+    scalars = np.array(d_spread), np.array(d_arriving), np.array(d_from_index)
+    return (*d_process, d_luck, d_bend, *scalars)

@@ -1,4 +1,4 @@
-"""From infections to expected counts: the delay, the weekday and the reporting period."""
+"""From infections to a signal's expected counts: the delay, the calendar and the period."""
 
 import math
 
@@ -12,74 +12,70 @@ _FLOOR = 1e-12
 
 
 @kernel
-def report(
-    infections: NDArray,
-    contrasts: NDArray,
-    basis: NDArray,
-    delay: NDArray,
-    weekday: NDArray,
-    share: NDArray,
-    period: NDArray,
-    counts: NDArray,
-) -> tuple[NDArray, NDArray, NDArray]:
-    """Return the expected total of each period, the final count of each day, and weekday factors.
+def report(*given: NDArray) -> tuple[NDArray, ...]:
+    """Return each period's total, each day's final count, weekday factors and each day's factor.
 
-    `delay` runs from the longest lag to lag 0. `share` is the part of a day's final count that
-    is in the data so far, and `period` is the count that holds it, or -1 for none.
+    `effects` are standard normal. The first give the log weekday effects through `basis`, and
+    the rest act on log detection through `design`, which has a row for each and a column a day.
+    `delay` runs from the longest lag to lag 0, in the steps of `infections`, and `step` is each
+    day's place among those. `share` is the part of a day's final count that is in the data so
+    far, and `period` is the count that holds it, or -1 for none.
     """
-    days, span = len(period), len(delay)
-    first = len(infections) - days - span + 1
-    factor, total = np.empty(7), 0.0
+    infections, effects, basis, design, delay, step, weekday, share, period, counts = given
+    days, span, contrasts = len(period), len(delay), basis.shape[1]
+    weekly, total = np.empty(7), 0.0
     for day in range(7):
         effect = 0.0
-        for k in range(len(contrasts)):
-            effect += basis[day, k] * contrasts[k]
-        factor[day] = math.exp(effect)
-        total += factor[day]
+        for k in range(contrasts):
+            effect += basis[day, k] * effects[k]
+        weekly[day] = math.exp(effect)
+        total += weekly[day]
     for day in range(7):
-        factor[day] *= 7 / total
+        weekly[day] *= 7 / total
 
-    daily, totals = np.zeros(days), np.full(len(counts), _FLOOR)
+    steps = step[-1] + 1
+    first = len(infections) - steps - span + 1
+    delayed, factor = np.zeros(steps), np.zeros(days)
     for k in range(span):
+        for t in range(steps):
+            delayed[t] += delay[k] * infections[np.uint64(first + k + t)]
+    for k in range(len(design)):
         for t in range(days):
-            daily[t] += delay[k] * infections[np.uint64(first + k + t)]
+            factor[t] += design[k, t] * effects[contrasts + k]
+    daily, totals = np.empty(days), np.full(len(counts), _FLOOR)
     for t in range(days):
-        daily[t] *= factor[weekday[t]]
+        factor[t] = weekly[weekday[t]] * (math.exp(factor[t]) if factor[t] else 1.0)
+        daily[t] = delayed[step[t]] * factor[t]
         if period[t] >= 0:
             totals[period[t]] += daily[t] * share[t]
-    return totals, daily, factor
+    return totals, daily, weekly, factor
 
 
 @kernel
-def report_adjoint(
-    infections: NDArray,
-    contrasts: NDArray,
-    basis: NDArray,
-    delay: NDArray,
-    weekday: NDArray,
-    share: NDArray,
-    period: NDArray,
-    counts: NDArray,
-    totals: NDArray,
-    daily: NDArray,
-    factor: NDArray,
-    d_totals: NDArray,
-    given: NDArray,
-) -> tuple[NDArray, NDArray]:
+def report_adjoint(*given: NDArray) -> tuple[NDArray, NDArray]:
     """Run the steps of `report` in reverse; d_x is the gradient with respect to x."""
-    days, span = len(period), len(delay)
-    first = len(infections) - days - span + 1
-    d_delayed, d_effect, d_all = np.empty(days), np.zeros(7), 0.0
-    for t in range(days):
-        d_daily = given[t] + (d_totals[period[t]] * share[t] if period[t] >= 0 else 0.0)
-        d_delayed[t] = d_daily * factor[weekday[t]]
-        d_effect[weekday[t]] += d_daily * daily[t]
-        d_all += d_daily * daily[t]
-    d_infections, d_contrasts = np.zeros(len(infections)), np.zeros(len(contrasts))
-    for k in range(span):
-        for t in range(days):
-            d_infections[np.uint64(first + k + t)] += delay[k] * d_delayed[t]
+    infections, effects, basis, design, delay, step, weekday, share, period, _ = given[:10]
+    _, daily, weekly, factor, d_totals, d_daily, d_weekly = given[10:]
+    days, span, contrasts, steps = len(period), len(delay), basis.shape[1], step[-1] + 1
+    first = len(infections) - steps - span + 1
+    d_delayed, d_log_factor, d_log_weekly = np.zeros(steps), np.empty(days), np.empty(7)
     for day in range(7):
-        for k in range(len(contrasts)):
-            d_contrasts[k] += basis[day, k] * (d_effect[day] - d_all * factor[day] / 7)
-    return d_infections, d_contrasts
+        d_log_weekly[day] = d_weekly[day] * weekly[day]
+    for t in range(days):
+        d_day = d_daily[t] + (d_totals[period[t]] * share[t] if period[t] >= 0 else 0.0)
+        d_delayed[step[t]] += d_day * factor[t]
+        d_log_factor[t] = d_day * daily[t]
+        d_log_weekly[weekday[t]] += d_log_factor[t]
+    d_infections, d_effects, d_all = np.zeros(len(infections)), np.zeros(len(effects)), 0.0
+    for k in range(span):
+        for t in range(steps):
+            d_infections[np.uint64(first + k + t)] += delay[k] * d_delayed[t]
+    for k in range(len(design)):
+        for t in range(days):
+            d_effects[contrasts + k] += design[k, t] * d_log_factor[t]
+    for day in range(7):
+        d_all += d_log_weekly[day]
+    for day in range(7):
+        for k in range(contrasts):
+            d_effects[k] += basis[day, k] * (d_log_weekly[day] - d_all * weekly[day] / 7)
+    return d_infections, d_effects

@@ -1,130 +1,214 @@
 """The guide: a small Gaussian stand-in for the likelihood, around a reference course.
 
 It only shapes the sampling. A poor guide costs speed and leaves the posterior exact.
-
-Log infections follow the log *stock*, past infections weighted by what they will still cause,
-and the stock adds up log R_t. A count sees the stock through the delay, for which one
-exponential filter stands in. So four states are enough, whatever the intervals' lengths.
+docs/whitening.md derives each step below, under the same names.
 """
 
 import math
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy import linalg
 
 from bayes_rt.engine.whiten import columns as column
-from bayes_rt.renewal.model.layout import Setup
+from bayes_rt.renewal.model.infections import Infections
+from bayes_rt.renewal.model.layout import Layout
+from bayes_rt.renewal.model.signal import Signal
+
+Guide = dict[str, Any]
+_TINY = 1e-100
+# The first reference: its noise, the sd of its smoothing in steps, and its limit on R.
+_ROUGH_NOISE, _ROUGH_SMOOTHING, _ROUGH_R = 0.3, 3, 1e3
+# The filter is matched on a wave in R_t of this many radians a generation, or a step if less.
+_WAVE_A_GENERATION, _WAVE_A_STEP = 2, 0.4
+# Where the delay all but hides that wave, the filter is not made slower still.
+_LEAST_POWER = 0.01
+
+
+@dataclass(frozen=True)
+class Reporting:
+    """One signal on a course: each day's factor, the counts' noise, and trust in each count."""
+
+    detection: NDArray | float
+    overdispersion: float
+    trust: NDArray | float = 1.0
 
 
 @dataclass(frozen=True)
 class Course:
-    """One possible outbreak. `infections` starts with the seeded days."""
+    """One possible outbreak, by step. `infections` starts with the seeded steps.
+
+    With `realised`, the R that came about, it is taken to be near the posterior's mode and the
+    likelihood's slope is kept. Without it, the guide only draws infections towards the course.
+    """
 
     infections: NDArray
-    weekday_effect: NDArray
-    overdispersion: float
+    reporting: tuple[Reporting, ...]
+    realised: NDArray | None = None
+    introduced: NDArray | float = 0.0
+    seed: float | None = None
 
 
-def no_guide(setup: Setup, days: int) -> dict[str, NDArray | float]:
+@dataclass(frozen=True)
+class _Dynamics:
+    """The renewal equation to first order, around a course."""
+
+    infections: NDArray
+    parents: NDArray
+    response: NDArray
+    age: NDArray
+    lag: float
+    lead: float
+
+
+def no_guide(layout: Layout) -> Guide:
     """Return the guide that says nothing, under which the noise follows the prior."""
-    return {
-        "guide": np.zeros((days, column.COLUMNS)),
-        "seed_guide": np.array([*setup.seed_prior, 0, 0]),
-        "stock_weights": np.zeros((days, len(setup.generation) + 1)),
-        "guide_variance": 1.0,
-        "poisson_variance": 1.0,
+    steps, infections = layout.clock.steps(), layout.infections
+    guide = {
+        "guide": np.zeros((steps, column.COLUMNS)),
+        "seed_guide": np.array([*infections.seed_prior, 0, 0]),
+        "stock_weights": np.zeros((steps, len(infections.generation) + 1)),
+        "guide_smallness": np.zeros(steps - 1 if infections.spec.by_chance else 0),
     }
+    for signal in layout.signals:
+        own = {"guide_variance": 1.0, "poisson_variance": 1.0}
+        guide |= signal.names.named(own | {"calendar_whitening": np.eye(signal.effects(0))})
+    return guide
 
 
-def lengthen_guide(guide: dict[str, Any], days: int) -> dict[str, Any]:
-    """Add days that have no counts, which leaves the map of the earlier days as it is."""
-    daily = ("guide", "stock_weights")
-    return guide | {name: np.pad(guide[name], ((0, days), (0, 0))) for name in daily}
+def lengthen_guide(layout: Layout, guide: Guide) -> Guide:
+    """Add the days to forecast, which leaves the map of the earlier days as it is."""
+    clock, longer = layout.clock, dict(guide)
+    for name in ("guide", "stock_weights"):
+        longer[name] = np.pad(
+            guide[name], ((0, clock.steps(clock.horizon) - clock.steps()), (0, 0))
+        )
+    for signal in layout.signals:
+        name, more = signal.names("calendar_whitening"), signal.effects(clock.horizon)
+        longer[name] = np.eye(more)
+        longer[name][: len(guide[name]), : len(guide[name])] = guide[name]
+    return longer
 
 
-def rough_course(setup: Setup) -> Course:
+def rough_course(layout: Layout) -> Course:
     """Return a first reference: the counts, smoothed and moved back by the mean delay."""
-    seen = setup.period >= 0
-    exposure = np.bincount(setup.period[seen], setup.share[seen], len(setup.counts))
-    daily = (setup.counts / exposure)[setup.period[seen]]
-    days = np.arange(len(seen))
-    filled = np.interp(days, days[seen], daily) / setup.delay.sum()
-    bell = np.exp(-0.5 * (np.arange(-9, 10) / 3) ** 2)
-    smooth = np.convolve(np.pad(filled, 9, "reflect"), bell / bell.sum(), "valid")
-    lag = np.average(np.arange(len(setup.delay))[::-1], weights=setup.delay)
-    infections = np.interp(np.arange(-setup.history, len(days)) + lag, days, smooth + 0.1)
-    infections[setup.history :] *= np.exp(setup.log_ongoing(len(days)))
-    return Course(infections, np.ones(7), 0.3 if setup.overdispersed else 0.0)
+    main, clock = layout.signals[0], layout.clock
+    daily = main.completed()[0][:: clock.step_days] / main.delay.sum()
+    # A median first, so that an outlier does not become a wave.
+    typical = np.median(sliding_window_view(np.pad(daily, 3, "reflect"), 7), axis=1)
+    daily = np.clip(daily, typical / 3, 3 * typical + 5 / main.spec.ascertainment)
+    reach = 3 * _ROUGH_SMOOTHING
+    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / _ROUGH_SMOOTHING) ** 2)
+    smooth = np.convolve(np.pad(daily, reach, "reflect"), bell / bell.sum(), "valid")
+    lag = np.average(np.arange(len(main.delay))[::-1], weights=main.delay)
+    steps = np.arange(-layout.infections.history, len(daily)) + lag
+    reporting = (Reporting(1.0, _ROUGH_NOISE * x.spec.overdispersed) for x in layout.signals)
+    return Course(np.interp(steps, np.arange(len(daily)), smooth + 0.1), tuple(reporting))
 
 
-def make_guide(
-    setup: Setup, course: Course, rt: NDArray | None = None
-) -> dict[str, NDArray | float]:
-    """Approximate the likelihood around a course.
-
-    With `rt`, the course is taken to be near the posterior's mode, and the likelihood's slope
-    is kept. Without it, the guide only draws infections towards the course.
-    """
-    days, span, past = len(setup.period), len(setup.generation), setup.history
-    infections = np.maximum(course.infections, 1e-100)
+def make_guide(layout: Layout, course: Course) -> Guide:
+    """Approximate the likelihood around a course."""
+    part, steps = layout.infections, layout.clock.steps()
+    span, past = len(part.generation), part.history
+    infections = np.maximum(course.infections, _TINY)
     earlier = sliding_window_view(infections[past - span :], span + 1)
-    pressure = np.maximum(earlier[:, :-1] @ setup.generation + setup.outside[:days], 1e-100)
-    parents = earlier[:, :-1] * setup.generation / pressure[:, None]
+    pressure = earlier[:, :-1] @ part.generation + part.outside[:steps] + _TINY
+    realised = course.realised
+    if realised is None:
+        realised = np.clip(infections[past:] / pressure, 1 / _ROUGH_R, _ROUGH_R)
+    parents = earlier[:, :-1] * part.generation / (pressure + course.introduced / realised)[:, None]
     stock, carry, response = _stock(parents)
     age = stock @ np.arange(span, -1, -1)
+    lag, lead = _filter_times(part, layout.signals[0])
+    dynamics = _Dynamics(infections, parents, response, age, lag, lead)
 
-    factor = course.weekday_effect[setup.day_of_week[:days]] * setup.share
-    sources = sliding_window_view(infections[past - len(setup.delay) + 1 :], len(setup.delay))
-    sources = sources * setup.delay * factor[:, None]
-    seen = setup.period >= 0
-    expected = np.bincount(setup.period[seen], sources.sum(axis=1)[seen]) + 1e-100
-    damping = 1 / (1 + expected * (course.overdispersion**2 + setup.share_variance))
-    weight = expected * damping
-
-    source_days = np.arange(days)[:, None] + np.arange(1 - len(setup.delay), 1)
-    centre = np.bincount(setup.period[seen], (sources * source_days).sum(axis=1)[seen]) / expected
-    at = np.clip(np.rint(centre).astype(int), 0, days - 1)
-    local = parents.sum(axis=1)[at]
-    lag, lead = _filter_times(setup)
-    wanted = centre + local * (age[at] + lag - lead)
-    day = np.clip(np.rint(wanted).astype(int), 0, days - 1)
-    beyond = wanted - np.clip(wanted, 0, days - 1)
-    on_r = local * response[day] * (lead + beyond) + 1 - local
-
-    guide = np.zeros((days, column.COLUMNS))
-    reference = np.clip(infections[past:] / pressure, 1e-3, 1e3) if rt is None else rt
-    guide[:, column.REFERENCE] = np.log(reference) + setup.log_ongoing(days)
-    guide[:, column.CARRY], guide[:, column.RESPONSE] = carry, response
-    guide[:, column.SMOOTHING] = smoothing = lag / (1 + lag)
+    table = np.zeros((steps, column.COLUMNS))
+    table[:, column.REFERENCE] = np.log(realised)
+    table[:, column.CARRY], table[:, column.RESPONSE] = carry, response
+    table[:, column.SMOOTHING] = smoothing = lag / (1 + lag)
     # The first R also tilts the seeded days, which lowers the stock instead of raising it.
-    guide[0, column.CARRY], guide[0, column.RESPONSE] = 1, -response[0] * age[0]
-    guide[0, column.START_RESPONSE] = -response[0] * (lag + smoothing * age[0])
-    guide[:, column.STOCK_WEIGHT] = np.bincount(day, weight * local**2, days)
-    guide[:, column.CROSS_WEIGHT] = np.bincount(day, weight * local * on_r, days)
-    guide[:, column.R_WEIGHT] = np.bincount(day, weight * on_r**2, days)
+    table[0, column.CARRY], table[0, column.RESPONSE] = 1, -response[0] * age[0]
+    table[0, column.START_RESPONSE] = -response[0] * (lag + smoothing * age[0])
 
-    seed_slope = 0.0
-    if rt is not None:
-        residual = np.where(seen, ((setup.counts / expected - 1) * damping)[setup.period], 0)
-        direct = np.bincount(
-            (source_days + past).ravel(), (sources * residual[:, None]).ravel(), past + days
-        )
-        slope = _carry_back(parents, direct)
-        guide[:, column.SLOPE], seed_slope = slope[past:], slope[:past].sum()
-        guide[0, column.SLOPE] -= response[0] * (slope[:past] @ np.arange(past, 0, -1))
+    pairs = zip(layout.signals, course.reporting, strict=True)
+    weights, slopes, own = zip(*(_weigh(*pair, dynamics) for pair in pairs), strict=True)
+    table[:, column.STOCK_WEIGHT : column.R_WEIGHT + 1] = np.sum(weights, axis=0)
+    slope = _carry_back(parents, np.sum(slopes, axis=0)) * (course.realised is not None)
+    table[:, column.SLOPE] = slope[past:]
+    table[0, column.SLOPE] -= response[0] * (slope[:past] @ np.arange(past, 0, -1))
 
-    poisson_variance = float(np.average(1 / expected, weights=weight))
-    seed = math.log(infections[past - 1] ** 2 / infections[past - 2])
-    return {
-        "guide": guide,
-        "seed_guide": np.array([*setup.seed_prior, seed, seed_slope]),
+    seed = math.log(infections[past - 1]) if course.seed is None else course.seed
+    guide = {
+        "guide": table,
+        "seed_guide": np.array([*part.seed_prior, seed, slope[:past].sum()]),
         "stock_weights": stock / earlier,
-        "guide_variance": poisson_variance + course.overdispersion**2,
-        "poisson_variance": poisson_variance,
+        "guide_smallness": _smallness(part, infections, steps),
     }
+    totals = np.array([each.sum() for each in weights]) + _TINY
+    for signal, values, share in zip(layout.signals, own, totals / totals.sum(), strict=True):
+        guide |= signal.names.named(values | {"guide_variance": share * values["guide_variance"]})
+    return guide
+
+
+def _weigh(signal: Signal, how: Reporting, dynamics: _Dynamics) -> tuple[NDArray, NDArray, Guide]:
+    """Return one signal's weights by step, its slope by step of infection, and its own entries."""
+    steps, span = len(dynamics.parents), len(signal.delay)
+    past, seen = len(dynamics.infections) - steps, signal.period >= 0
+    period, step = signal.period[seen], signal.clock.step(0)[seen]
+    sources = sliding_window_view(dynamics.infections[past - span + 1 :], span)[step]
+    sources = sources * signal.delay * (how.detection * signal.share)[seen, None]
+    source_steps = step[:, None] + np.arange(1 - span, 1)
+    expected = np.bincount(period, sources.sum(axis=1)) + _TINY
+    damping = how.trust / (1 + expected * (how.overdispersion**2 + signal.share_variance))
+    weight = expected * damping + _TINY
+
+    # Each count is read on the step at which the filter's centre is that of its infections.
+    centre = np.bincount(period, (sources * source_steps).sum(axis=1)) / expected
+    at = np.clip(np.rint(centre).astype(int), 0, steps - 1)
+    local = dynamics.parents.sum(axis=1)[at]
+    wanted = centre + local * (dynamics.age[at] + dynamics.lag - dynamics.lead)
+    read = np.clip(np.rint(wanted).astype(int), 0, steps - 1)
+    beyond = wanted - np.clip(wanted, 0, steps - 1)
+    on_r = local * dynamics.response[read] * (dynamics.lead + beyond) + 1 - local
+    # A count that is surely within its range says little, and nothing of the direction.
+    nearest = np.clip(expected, signal.counts, signal.counts + signal.widths)
+    weight *= np.where(nearest == expected, 1 / (1 + signal.widths), 1)
+    products = (local**2, local * on_r, on_r**2)
+    weights = np.column_stack([np.bincount(read, weight * each, steps) for each in products])
+
+    residual = ((nearest / expected - 1) * damping)[period, None]
+    slope = np.bincount((source_steps + past).ravel(), (sources * residual).ravel(), past + steps)
+    poisson_variance = float(np.average(1 / expected, weights=weight))
+    daily_share = sources.sum(axis=1) / expected[period]
+    own = {
+        "guide_variance": poisson_variance + how.overdispersion**2,
+        "poisson_variance": poisson_variance,
+        "calendar_whitening": _calendar_whitening(signal, daily_share, weight),
+    }
+    return weights, slope, own
+
+
+def _calendar_whitening(signal: Signal, daily_share: NDArray, weight: NDArray) -> NDArray:
+    """Return a square root of the calendar effects' covariance, given the infections."""
+    seen = signal.period >= 0
+    weekday = signal.weekday_basis[signal.day_of_week[: len(seen)]]
+    by_day = np.hstack([weekday, signal.design(0).T])[seen] * daily_share[:, None]
+    by_count = np.add.reduceat(by_day, np.unique(signal.period[seen], return_index=True)[1])
+    values, vectors = linalg.eigh(by_count.T @ (weight[:, None] * by_count))
+    return vectors / np.sqrt(1 + np.maximum(values, 0)) @ vectors.T
+
+
+def _smallness(part: Infections, infections: NDArray, steps: int) -> NDArray:
+    """Return 1 over the outbreak's size, as the recursion finds it, on the steps with chance."""
+    if not part.spec.by_chance:
+        return np.zeros(0)
+    pooling = part.pooling
+    pool = [*accumulate(infections[:-1], lambda old, new: old + pooling * (new - old), initial=0)]
+    return 1 / (np.array(pool[part.history + 1 :]) + part.outside[1:steps] + 1e-12)
 
 
 def _carry_back(parents: NDArray, direct: NDArray) -> NDArray:
@@ -156,19 +240,17 @@ def _stock(parents: NDArray) -> tuple[NDArray, NDArray, NDArray]:
     return held / total[:, None], carry, response
 
 
-def _filter_times(setup: Setup) -> tuple[float, float]:
+def _filter_times(part: Infections, signal: Signal) -> tuple[float, float]:
     """Return the lag, or else the lead, that damps a wave in R_t as much as the intervals do."""
-    if len(setup.generation) == 0:
+    if len(part.generation) == 0:
         return 0.0, 0.0
-    lags = np.arange(len(setup.generation), 0, -1)
-    mean = float(lags @ setup.generation)
-    frequency = min(0.4, 2 / mean)
-    step = 2 - 2 * math.cos(frequency)
+    frequency = min(_WAVE_A_STEP, _WAVE_A_GENERATION * part.pooling)
+    difference = 2 - 2 * math.cos(frequency)
     # A count that sums several days blurs a wave just as a delay does.
-    summed = int(np.median(np.bincount(setup.period[setup.period >= 0])))
-    blur = np.convolve(setup.delay, np.ones(min(summed, 7)))
+    summed = np.median(np.bincount(signal.period[signal.period >= 0])) / signal.clock.step_days
+    blur = np.convolve(signal.delay, np.ones(min(math.ceil(summed), 7)))
     delayed = np.average(np.exp(1j * frequency * np.arange(len(blur))), weights=blur)
-    renewed = 1 - np.exp(1j * frequency * lags) @ setup.generation
-    power = max(abs(delayed / renewed) ** 2 * step * mean**2, 0.01)
-    time = math.sqrt(0.25 + (max(power, 1 / power) - 1) / step) - 0.5
+    renewed = 1 - np.exp(1j * frequency * np.arange(len(part.weights))) @ part.weights
+    power = max(abs(delayed / renewed) ** 2 * difference / part.pooling**2, _LEAST_POWER)
+    time = math.sqrt(0.25 + (max(power, 1 / power) - 1) / difference) - 0.5
     return (time, 0.0) if power < 1 else (0.0, time)

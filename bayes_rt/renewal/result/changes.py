@@ -6,18 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 
-def percent_changes(rt: NDArray, infections: NDArray, noise: float, days: NDArray) -> NDArray:
-    """Return draws of the change on each of `days`, in percent.
+def chance_in_changes(infections: NDArray, noise: float, days: NDArray) -> NDArray:
+    """Return draws of a factor on the change on each of `days`.
 
-    The model takes infections to follow R exactly, so it estimates the R that came about. A
-    change in that is partly chance in who infects whom, which is added here as Poisson noise.
+    A model without chance takes infections to follow R exactly, so it estimates the R that came
+    about. A change in that is partly chance in who infects whom, added here as Poisson noise.
     `noise` is the counts' overdispersion.
     """
-    typical = np.median(infections.reshape(-1, rt.shape[-1]), axis=0) + 1
-    edges = [0, *days, rt.shape[-1]]
+    typical = np.median(infections.reshape(-1, infections.shape[-1]), axis=0) + 1
+    edges = [0, *days, infections.shape[-1]]
     sds = np.sqrt([_chance_variance(typical[a:b], noise) for a, b in pairwise(edges)])
-    chance = np.random.default_rng(0).normal(0, sds, (*rt.shape[:-1], len(sds)))
-    return 100 * (rt[..., days] / rt[..., days - 1] * np.exp(np.diff(chance)) - 1)
+    chance = np.random.default_rng(0).normal(0, sds, (*infections.shape[:-1], len(sds)))
+    return np.exp(np.diff(chance))
 
 
 def _chance_variance(infections: NDArray, noise: float) -> float:

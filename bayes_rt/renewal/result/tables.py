@@ -12,8 +12,8 @@ from bayes_rt.core.errors import InputError
 from bayes_rt.core.summaries import flagged, summarise, summarise_r, trend_label
 from bayes_rt.data.cases import label
 from bayes_rt.renewal.forecast.simple import forecast_draws
-from bayes_rt.renewal.result.changes import percent_changes
-from bayes_rt.renewal.spec import RenewalModel
+from bayes_rt.renewal.result.changes import chance_in_changes
+from bayes_rt.renewal.spec import AS_FIRST_RELEASED, RenewalModel
 from bayes_rt.results.stored import StoredFit
 from bayes_rt.transmission.families import with_saved_prior
 
@@ -24,7 +24,7 @@ class RenewalTables(StoredFit):
     @cached_property
     def model(self) -> RenewalModel:
         """The specification that was fitted."""
-        return RenewalModel(**with_saved_prior(self.about["model"]))
+        return RenewalModel(**AS_FIRST_RELEASED | with_saved_prior(self.about["model"]))
 
     def summary(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
         """Return R_t by date of infection, with `p_above_1` and `flag`.
@@ -97,7 +97,11 @@ class RenewalTables(StoredFit):
             rt = rt / np.exp(posterior["effect"].to_numpy() @ values.T)
         days = np.asarray(self.model.rt.moves_on(dates, len(dates)))
         noise = float(np.median(self.overdispersion()))
-        change = percent_changes(rt, posterior["infections"].to_numpy(), noise, days)
+        # A piece's last day has its level, even if the model's steps are longer than days.
+        ratio = rt[..., np.append(days[1:], len(dates)) - 1] / rt[..., days - 1]
+        if not self.model.by_chance:
+            ratio = ratio * chance_in_changes(posterior["infections"].to_numpy(), noise, days)
+        change = 100 * (ratio - 1)
         table = summarise(change, dates[days], level, interval)
         return self._marked(table.assign(p_decrease=(change < 0).mean(axis=(0, 1))))
 

@@ -1,0 +1,155 @@
+"""The forward pass of the whitening, a shock at a time, and each step's adjoint.
+
+A shock is its conditional mean, given the state so far, plus scaled noise. The map from noise to
+shocks is triangular, so its Jacobian is the product of those scales, whatever the gains are.
+With no gains, the noise is the shocks: the textbook model.
+
+`process` is (noise, gain, precision, drift, scale, kick, memory, persistence), and
+`state` ends in two running sums: of noise² less shock², and the Jacobian.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_rt.engine.compile.jit import helper, kernel
+from bayes_rt.engine.whiten.columns import (
+    SEED_MEAN,
+    SEED_REFERENCE,
+    SEED_SD,
+    SMOOTHING,
+    START_RESPONSE,
+)
+from bayes_rt.engine.whiten.gains import CHANCE, LOG_R, ONE, SMOOTH, STATES, STOCK, TREND
+
+SQUARES, JACOBIAN, SLOTS = 5, 6, 7
+# A row of the tape holds the state before a shock, and then these.
+SHOCK, SD, TAPE = 5, 6, 7
+
+
+@helper
+def account(state: NDArray, noise: float, shock: float, sd: float) -> None:
+    """Swap the noise's prior for the shock's. A running product saves a logarithm a shock."""
+    state[SQUARES] += noise * noise - shock * shock
+    state[JACOBIAN] *= sd
+    if state[JACOBIAN] < 1e-100:
+        state[SQUARES] += 2 * math.log(state[JACOBIAN])
+        state[JACOBIAN] = 1.0
+
+
+@helper
+def correction(state: NDArray) -> float:
+    """Return the log density that makes the change of variables exact."""
+    return state[SQUARES] / 2 + math.log(state[JACOBIAN])
+
+
+@helper
+def _shock(
+    state: NDArray, row: int, noise: NDArray, gain: NDArray, precision: NDArray, tape: NDArray
+) -> float:
+    sd = 1 / math.sqrt(precision[row])
+    shock = noise[row] * sd - gain[row, ONE]
+    for k in range(ONE):
+        tape[row, k] = state[k]
+        shock -= gain[row, k] * state[k]
+    tape[row, SHOCK], tape[row, SD] = shock, sd
+    account(state, noise[row], shock, sd)
+    return shock
+
+
+@helper
+def begin(
+    state: NDArray, seed: NDArray, noise: NDArray, gain: NDArray, precision: NDArray, tape: NDArray
+) -> None:
+    """Draw the seed, which is the first stock."""
+    state[JACOBIAN] = 1.0
+    state[STOCK] = state[SMOOTH] = seed[SEED_MEAN] - seed[SEED_REFERENCE]
+    state[STOCK] += seed[SEED_SD] * _shock(state, 0, noise, gain, precision, tape)
+    state[SMOOTH] = state[STOCK]
+
+
+@helper
+def advance(state: NDArray, t: int, process: tuple, chance: float, tape: NDArray) -> None:
+    """Move log R_t on to day t, on which chance is expected to be `chance`."""
+    noise, gain, precision, drift, scale, kick, memory, persistence = process
+    level = memory[()] * (state[LOG_R] - state[CHANCE]) + state[TREND] + drift[t]
+    state[LOG_R], state[CHANCE] = level + chance, chance
+    state[TREND] *= persistence[()]
+    shock = _shock(state, t + 1, noise, gain, precision, tape)
+    state[LOG_R] += scale[t] * shock
+    state[TREND] += kick[t] * shock
+
+
+@helper
+def settle(state: NDArray, t: int, stock: float, guide: NDArray) -> None:
+    """End a day with its log stock."""
+    state[STOCK] = stock
+    state[SMOOTH] = guide[t, SMOOTHING] * (state[SMOOTH] - stock) + stock
+    state[SMOOTH] += guide[t, START_RESPONSE] * state[LOG_R]
+
+
+@kernel
+def gradients(days: int) -> tuple[NDArray, ...]:
+    """Return room for the gradients with respect to the process."""
+    by_shock = np.empty(days + 1), np.empty((days + 1, STATES)), np.empty(days + 1)
+    by_day = np.empty(days), np.empty(days), np.empty(days)
+    return (*by_shock, *by_day, np.zeros(()), np.zeros(()))
+
+
+@helper
+def settle_adjoint(d_state: NDArray, t: int, guide: NDArray) -> float:
+    """Undo `settle`; return the gradient with respect to the stock that it was given."""
+    d_stock = d_state[STOCK] + d_state[SMOOTH] * (1 - guide[t, SMOOTHING])
+    d_state[LOG_R] += d_state[SMOOTH] * guide[t, START_RESPONSE]
+    d_state[STOCK], d_state[SMOOTH] = 0.0, d_state[SMOOTH] * guide[t, SMOOTHING]
+    return d_stock
+
+
+@helper
+def _shock_adjoint(
+    d_state: NDArray, row: int, d_shock: float, process: tuple, d_process: tuple, tape: NDArray
+) -> None:
+    noise, gain, d_noise, d_gain = process[0], process[1], d_process[0], d_process[1]
+    weight, sd = d_state[SQUARES], tape[row, SD]
+    d_shock -= weight * tape[row, SHOCK]
+    d_noise[row] = d_shock * sd + weight * noise[row]
+    d_process[2][row] = -(d_shock * noise[row] * sd + weight) * sd * sd / 2
+    d_gain[row, ONE] = -d_shock
+    for k in range(ONE):
+        d_gain[row, k] = -d_shock * tape[row, k]
+        d_state[k] -= d_shock * gain[row, k]
+
+
+@helper
+def advance_adjoint(
+    d_state: NDArray, t: int, process: tuple, d_process: tuple, tape: NDArray
+) -> float:
+    """Undo `advance`; return the gradient with respect to the chance that it was given.
+
+    `d_state[SQUARES]` is the gradient with respect to the correction.
+    """
+    _, _, _, _, scale, kick, memory, persistence = process
+    _, _, _, d_drift, d_scale, d_kick, d_memory, d_persistence = d_process
+    shock = tape[t + 1, SHOCK]
+    d_scale[t], d_kick[t] = d_state[LOG_R] * shock, d_state[TREND] * shock
+    d_shock = d_state[LOG_R] * scale[t] + d_state[TREND] * kick[t]
+    _shock_adjoint(d_state, t + 1, d_shock, process, d_process, tape)
+    d_level, d_chance = d_state[LOG_R], d_state[LOG_R] + d_state[CHANCE]
+    d_drift[t] = d_level
+    if t > 0:
+        earlier = tape[t, SHOCK]
+        d_memory[()] += d_level * (tape[t, LOG_R] - tape[t, CHANCE] + scale[t - 1] * earlier)
+        d_persistence[()] += d_state[TREND] * (tape[t, TREND] + kick[t - 1] * earlier)
+    d_state[TREND] = d_state[TREND] * persistence[()] + d_level
+    d_state[LOG_R], d_state[CHANCE] = d_level * memory[()], -d_level * memory[()]
+    return d_chance
+
+
+@helper
+def begin_adjoint(
+    d_state: NDArray, seed: NDArray, process: tuple, d_process: tuple, tape: NDArray
+) -> None:
+    """Undo `begin`."""
+    d_shock = (d_state[STOCK] + d_state[SMOOTH]) * seed[SEED_SD]
+    _shock_adjoint(d_state, 0, d_shock, process, d_process, tape)

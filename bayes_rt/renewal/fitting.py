@@ -1,0 +1,123 @@
+"""Sampling a laid-out model, and making a `Fit` of the draws."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from bayes_rt.data.cases import Cases
+from bayes_rt.engine.compile.cache import compiled
+from bayes_rt.engine.sample.diagnostics import Diagnostics, diagnose
+from bayes_rt.engine.sample.driver import run, with_retry
+from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.renewal.forecast.tempering import is_tempered
+from bayes_rt.renewal.groups import observed_group, posterior_groups, prior_groups
+from bayes_rt.renewal.model.layout import Layout
+from bayes_rt.renewal.model.whitening import whiten
+from bayes_rt.renewal.prepare import MIXTURE, components
+from bayes_rt.renewal.result.fit import Fit
+from bayes_rt.renewal.result.flags import flags_and_notes, without_empty_estimates
+from bayes_rt.renewal.spec import RenewalModel
+from bayes_rt.results.stored import cases_dataset, make_tree
+
+Groups = dict[str, xr.Dataset]
+_FORECASTS = {
+    True: "fast growth or decline is likely to fade, as it did in past COVID-19 data",
+    False: "the renewal equation, run on under the model's assumptions",
+}
+
+
+def fit_layout(layout: Layout, cases: Cases, model: RenewalModel, settings: Sampling) -> Fit:
+    """Sample the model, once for each draw of an uncertain interval."""
+    parts, rng = components(layout, model), np.random.default_rng(settings.seed)
+    priors = prior_groups(layout, rng)
+    began = time.process_time()
+    whitened = [whiten(each) for each in parts]
+    spent = time.process_time() - began
+
+    def attempt(tried: Sampling) -> tuple[Groups, Diagnostics]:
+        found, steps, seconds = [], 0, 0.0
+        draws = max(10, -(-tried.draws // len(parts)))
+        for place, (part, (guide, mode)) in enumerate(zip(parts, whitened, strict=True)):
+            own = tried.replace(draws=draws, seed=(tried.seed + 1000 * place) % 2**63)
+            result = run(compiled(part.problem(guide)), mode, own)
+            groups = posterior_groups(part, guide, result.positions, rng)
+            found.append(groups | {"sample_stats": result.statistics})
+            steps, seconds = steps + result.leapfrog_steps, seconds + result.cpu_seconds
+        groups = _interleaved(found)
+        diagnostics = judge([x["posterior"] for x in found], groups["sample_stats"], tried.sampler)
+        return groups, replace(diagnostics, leapfrog_steps=steps, sampling_cpu_seconds=seconds)
+
+    groups, diagnostics = with_retry(attempt, settings, spent)
+    notes = [f"An interval is uncertain, so this is a mixture of {MIXTURE} fits."] * (
+        len(parts) > 1
+    )
+    return make_fit(layout, cases, model, groups | priors, settings, diagnostics, notes)
+
+
+def make_fit(
+    layout: Layout,
+    cases: Cases,
+    model: RenewalModel,
+    groups: Groups,
+    settings: Sampling,
+    diagnostics: Diagnostics,
+    notes: list[str],
+    **about: Any,
+) -> Fit:
+    """Join sampled groups with the data, the flags and the notes."""
+    flags, own_notes = flags_and_notes(layout)
+    flags = without_empty_estimates(flags, groups["posterior"]["rt"].to_numpy())
+    constant, skipped = cases_dataset(cases), len(cases) - len(flags)
+    constant["flag"] = ("date", np.array(["not_estimable"] * skipped + list(flags), str))
+    if (covariates := layout.transmission.covariates) is not None:
+        constant["covariates"] = xr.DataArray(covariates, dims=("covariate_date", "covariate"))
+    assumptions = model.assumptions() | {
+        "Prior on R_t": layout.transmission.prior.describe(),
+        "Forecast": _FORECASTS[is_tempered(layout)],
+    }
+    if layout.clock.step_days > 1:
+        assumptions["Prior on R_t"] += f", by steps of {layout.clock.step_days} days"
+    tree = make_tree(
+        Fit.kind,
+        groups | {"observed_data": observed_group(layout), "constant_data": constant},
+        cases,
+        settings,
+        diagnostics,
+        model=model.to_dict(),
+        assumptions=assumptions,
+        notes=[*cases.notes, *own_notes, *notes],
+        **about,
+    )
+    return Fit(tree)
+
+
+def judge(posteriors: list[xr.Dataset], statistics: xr.Dataset, sampler: str) -> Diagnostics:
+    """Diagnose the draws. A mixture's parts differ by design, so each is standardised."""
+    judged: dict[str, NDArray] = {}
+    for name in posteriors[0].data_vars:
+        parts = [each[name].to_numpy() for each in posteriors]
+        if name in ("infections", "susceptible"):
+            # They are smooth, so a day of each week stands for the rest.
+            parts = [part[..., ::-7] for part in parts]
+        if len(parts) > 1:
+            parts = [(x - x.mean(axis=(0, 1))) / (x.std(axis=(0, 1)) + 1e-300) for x in parts]
+        judged[str(name)] = np.concatenate(parts, axis=1)
+    return diagnose([judged.pop("rt")], [*judged.values()], statistics, sampler)
+
+
+def _interleaved(parts: list[Groups]) -> Groups:
+    """Join a mixture's parts so that any stretch of draws holds them all."""
+    if len(parts) == 1:
+        return parts[0]
+    draws = parts[0]["posterior"].sizes["draw"]
+    order = np.arange(len(parts) * draws).reshape(len(parts), draws).ravel(order="F")
+    return {
+        name: xr.concat([part[name] for part in parts], "draw", data_vars="all", join="inner")
+        .isel(draw=order)
+        .assign_coords(draw=np.arange(len(order)))
+        for name in parts[0]
+    }

@@ -1,0 +1,146 @@
+"""The second part of the model: the renewal equation, with chance, imports and beginnings."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_rt.core.priors import Prior
+from bayes_rt.intervals.distributions import moments
+from bayes_rt.intervals.renewal_equation import infectiousness
+from bayes_rt.renewal.model.clock import TAIL, Clock
+from bayes_rt.renewal.model.inputs import Inputs
+from bayes_rt.renewal.model.signal import Signal
+from bayes_rt.renewal.spec import InfectionsSpec
+
+SEED_SD = 2.0
+# The prior mean of the index cases that are counted, where the first counts leave room for them.
+_INDEX_CASES = 20
+# Imports go on arriving at the rate of this many last days.
+_RECENT_DAYS = 14
+
+
+@dataclass(frozen=True)
+class Infections:
+    """How infections come about, by the clock's steps.
+
+    Attributes
+    ----------
+    weights
+        The generation time, from lag 0.
+    imported
+        Known cases by date of infection, over the seeded, the fitted and the forecast steps.
+    index_cases
+        Index cases and their descendants, over the seeded steps and the first fitted one.
+        They leave as much behind as one infection a step would.
+    first_level
+        Roughly the infections a step at the start.
+    counted
+        The share of infections that the first signal counts.
+    """
+
+    clock: Clock
+    spec: InfectionsSpec
+    weights: NDArray
+    imported: NDArray
+    index_cases: NDArray
+    first_level: float
+    counted: float
+
+    @property
+    def history(self) -> int:
+        """The number of seeded steps before the first."""
+        return len(self.index_cases) - 1
+
+    @property
+    def generation(self) -> NDArray:
+        """The weights by which unseen infections cause more, from the longest lag to lag 1."""
+        return self.weights[:0:-1] if self.spec.renewal == "latent" else np.zeros(0)
+
+    @cached_property
+    def outside(self) -> NDArray:
+        """The infectiousness of known cases, up to the horizon."""
+        return infectiousness(self.imported, self.weights)[self.history :]
+
+    @property
+    def pooling(self) -> float:
+        """One step, in generations."""
+        return 1 / moments(self.weights)[0]
+
+    @property
+    def seed_prior(self) -> tuple[float, float]:
+        """The mean and sd of the log of the infections a step at the start."""
+        return math.log(self.first_level), SEED_SD
+
+    def priors(self) -> dict[str, Prior]:
+        """Return the priors of the parameters, by name."""
+        spec = self.spec
+        if spec.renewal == "observed":
+            return {}
+        priors = {"introductions": spec.introductions} if spec.introductions else {}
+        if isinstance(spec.superspreading, Prior):
+            return priors | {"k": spec.superspreading}
+        return priors | ({"chance": spec.chance} if spec.by_chance else {})
+
+    def drawn(self, name: str, values: Mapping[str, NDArray]) -> NDArray:
+        """Return the draws of a parameter, or its fixed value; 0 if the model lacks it."""
+        prior = self.priors().get(name)
+        return np.asarray(values.get(name, prior.mean if prior else 0.0))
+
+    def inputs(self, ahead: int) -> Inputs:
+        """Return what the graph reads, for the fitted days and some more."""
+        spec, clock = self.spec, self.clock
+        # A day's infectiousness is in effect an average over 1 / overlap days of infections.
+        overlap = float(self.weights @ self.weights)
+        has_index = spec.renewal == "latent" and spec.beginning == "estimate"
+        data = {
+            "generation": self.generation,
+            "outside": self.outside[: clock.steps(ahead)],
+            "depletion": np.array([1 / (spec.population or math.inf), 1.0 - spec.immune]),
+            "clumping": overlap / (self.counted if spec.superspreading == "estimate" else 1),
+            "lasting": (1 - overlap) / (1 + overlap),
+            "pooling": self.pooling,
+            "index_cases": self.index_cases,
+            "index_reach": _INDEX_CASES / self.counted * self.pooling / self.first_level,
+        }
+        coords = {
+            "seed_step": range(-self.history, 0),
+            "chance_step": range(1, clock.steps() if spec.by_chance else 0),
+            "index": range(has_index),
+        }
+        return Inputs(data, coords, self.priors())
+
+
+def lay_out_infections(spec: InfectionsSpec, clock: Clock, signals: list[Signal]) -> Infections:
+    """Return the infections behind some signals, the first of which gives the known cases."""
+    assert spec.generation is not None
+    main, step_days = signals[0], clock.step_days
+    counted, (local, imported) = main.spec.ascertainment, main.completed()
+    if spec.renewal == "observed":
+        weights, known = spec.generation.weights(), local + imported
+    else:
+        weights, known = clock.by_step(spec.generation.weights(TAIL)), imported
+        weights = np.concatenate([[0, weights[:2].sum()], weights[2:]])
+    delay = main.delay[::-1] / main.delay.sum()
+    history = max(len(weights) - 1, 2, *(len(each.delay) for each in signals))
+
+    steps = clock.steps(clock.horizon) + len(delay) - 1
+    coming = np.full(steps * step_days - len(known), imported[-_RECENT_DAYS * step_days :].mean())
+    reported = np.append(known, coming).reshape(steps, step_days).sum(axis=1) / counted
+    infected = np.correlate(np.pad(reported, (history, 0)), delay, "valid")
+    level = step_days * local[: 7 * step_days].mean() / counted + 0.1
+    index_cases = _index_cases(weights, delay, history)
+    return Infections(clock, spec, weights, infected, index_cases, level, counted)
+
+
+def _index_cases(weights: NDArray, delay: NDArray, history: int) -> NDArray:
+    """The first count is the earliest of them to be reported, so its delay was a short one."""
+    first = history - int(np.searchsorted(np.cumsum(delay), 0.25))
+    cases = np.zeros(history + 1)
+    cases[first] = moments(weights)[0]
+    for step in range(first + 1, history):
+        cases[step] = infectiousness(cases, weights)[step]
+    return cases

@@ -1,0 +1,19 @@
+"""What a part of the model hands to the graph."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from bayes_rt.core.priors import Prior
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Numbers, dimensions and priors by name, as `Problem` takes them."""
+
+    data: dict[str, Any]
+    coords: dict[str, Any] = field(default_factory=dict)
+    priors: dict[str, Prior] = field(default_factory=dict)
+    dims: dict[str, str] = field(default_factory=dict)
+
+    def __or__(self, other: Self) -> Self:
+        return type(self)(**{name: x | getattr(other, name) for name, x in vars(self).items()})

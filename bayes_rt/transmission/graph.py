@@ -1,0 +1,51 @@
+"""A prior on R_t in a PyMC graph: whitened noise, and the process that it drives."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayes_rt.engine.compile.kernel_op import KernelOp
+from bayes_rt.engine.whiten import gains, linear
+from bayes_rt.engine.whiten.columns import REFERENCE
+from bayes_rt.transmission.base import RtPrior, daily_steps
+
+_gains = KernelOp(gains.gains, (2, 1, 2, 2), gains.gains_adjoint, variables=7, results=3)
+_follow = KernelOp(linear.follow, (1, 0, 2), linear.follow_adjoint, variables=8, results=2)
+
+
+def add_process(
+    family: type[RtPrior],
+    parts: dict[str, Any],
+    strength: Any,
+    shift: Any,
+    chance: tuple[Any, Any] = (np.zeros(0), np.float64(0)),
+) -> tuple[tuple, Any, Any]:
+    """Add the noise; return the process, the cost's bend along chance, and log R_t's offset.
+
+    `strength` scales the guide's likelihood, and `shift` is added to log R_t. `chance` is as
+    `gains` takes it.
+    """
+    steps, start = daily_steps(family, parts)
+    offset = steps.offset + shift + pt.zeros_like(start)
+    departure = offset - parts["guide"][:, REFERENCE]
+    drift = departure + start - steps.memory * pt.concatenate([[0], departure[:-1]])
+    dynamics = (drift, steps.scale, steps.kick, steps.memory, steps.persistence)
+    gain, precision, bend, _ = _gains(
+        *dynamics, strength, *chance, parts["guide"], parts["seed_guide"]
+    )
+    if "moves" in parts:
+        # Noise on a day with no step would change nothing, and only slow the samplers.
+        noise = pt.zeros_like(precision)[parts["moves"]].set(pm.Normal("noise", dims="move"))
+    else:
+        noise = pm.Normal("noise", dims="shock")
+    return (noise, gain, precision, *dynamics), bend, offset
+
+
+def add_course(family: type[RtPrior], parts: dict[str, Any], strength: Any, shift: Any) -> Any:
+    """Add a course of log R_t that is whitened by the guide alone, and return it."""
+    process, _, _ = add_process(family, parts, strength, shift)
+    log_r, correction, _ = _follow(*process, parts["guide"], parts["seed_guide"])
+    pm.Potential("whitening", correction)
+    return log_r
