@@ -19,29 +19,35 @@ from bayes_rt.renewal.prepare import prepare
 from bayes_rt.results import style
 
 DAYS, RANKS, BINS = 50, 100, 10
+# Draws from the prior hold no outliers.
+MODEL = br.renewal_model("covid19", outliers=0)
 
 
 def quantities(values):
     rt = np.asarray(values["rt"])
-    named = {f"R on day {day}": rt[..., day - 1] for day in (1, 15, 30, 43, DAYS)}
+    named = {f"R on day {day}": rt[..., day - 1] for day in (1, 15, 30, DAYS)}
     named["infections on day 30"] = np.asarray(values["infections"])[..., 29]
     named |= {
-        name: np.asarray(values[name]) for name in ("trend_sd", "persistence", "overdispersion")
+        name: np.asarray(values[name])
+        for name in ("trend_sd", "chance", "introductions", "overdispersion")
     }
     return named
 
 
 def replicate(number):
     # The seed's prior is centred on the first counts, so here it is held at this series's.
-    template = prepare(br.read_cases(np.full(DAYS, 50)), br.renewal_model("covid19"))
+    template = prepare(br.read_cases(np.full(DAYS, 10)), MODEL)
     rng, rows, divergent = np.random.default_rng(0), [], 0
     while len(rows) < number:
         groups = prior_groups(template, rng)
         truths = quantities(groups["prior"])
         for index, counts in enumerate(groups["prior_predictive"]["cases"].to_numpy()[0]):
             if len(rows) < number and counts.sum() >= 10 and counts.max() < 1e7:
-                setup = replace(template, cases=replace(template.cases, counts=counts))
-                draws, divergences = quick_draws(setup, len(rows), 250)
+                signal = template.signals[0]
+                signal = replace(signal, given=replace(signal.given, counts=counts))
+                draws, divergences = quick_draws(
+                    replace(template, signals=(signal,)), len(rows), 250
+                )
                 divergent += divergences > 0
                 thinned = {
                     name: x.ravel()[::5][: RANKS - 1]

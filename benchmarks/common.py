@@ -59,12 +59,12 @@ def geometric_mean(values):
     return float(np.exp(np.log(np.asarray(values, float)).mean()))
 
 
-def quick_draws(setup, seed, draws):
+def quick_draws(layout, seed, draws):
     """Sample two chains by the fast path, with none of a fit's tables or diagnostics."""
-    guide, mode = whiten(setup)
+    guide, mode = whiten(layout)
     settings = Sampling.of(seed=seed, chains=2, draws=draws, tune=150, cores=1)
-    result = run(compiled(setup.problem(guide)), mode, settings)
-    groups = posterior_groups(setup, guide, result.positions, np.random.default_rng(seed))
+    result = run(compiled(layout.problem(guide)), mode, settings)
+    groups = posterior_groups(layout, guide, result.positions, np.random.default_rng(seed))
     arrays = {name: {k: x.to_numpy() for k, x in group.items()} for name, group in groups.items()}
     return arrays, int(result.statistics["diverging"].sum())
 

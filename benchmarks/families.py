@@ -91,9 +91,9 @@ def on_own_outbreaks(number):
             model = br.RenewalModel(
                 generation=outbreak.generation, delays=outbreak.delay, rt=family
             )
-            setup = prepare(cases, model)
-            draws = quick_draws(setup, seed, 150)[0]["posterior"]["rt"]
-            quantiles = summarise(draws, setup.cases.dates).to_dict("index")
+            layout = prepare(cases, model)
+            draws = quick_draws(layout, seed, 150)[0]["posterior"]["rt"]
+            quantiles = summarise(draws, layout.clock.fitted).to_dict("index")
             truth = dict(zip(quantiles, outbreak.rt[-len(quantiles) :], strict=True))
             wis, _, _, covered = scorer["scores"](quantiles, truth)
             last = scorer["scores"](quantiles, dict(list(truth.items())[-7:]))[0]

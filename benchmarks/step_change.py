@@ -6,7 +6,6 @@ from common import quick_draws
 
 import bayes_rt as br
 from bayes_rt.renewal.prepare import prepare
-from bayes_rt.renewal.result.changes import percent_changes
 
 OUTBREAKS = 400
 covered = []
@@ -15,15 +14,9 @@ for number in range(OUTBREAKS):
     day = int(np.flatnonzero(np.diff(outbreak.rt))[0]) + 1
     prior = br.rt.Piecewise(dates=day + 1)
     model = br.RenewalModel(generation=outbreak.generation, delays=outbreak.delay, rt=prior)
-    setup = prepare(br.read_cases(outbreak.cases), model)
-    draws, days = (
-        quick_draws(setup, number, 250)[0]["posterior"],
-        prior.positions(setup.cases.dates),
-    )
-    noise = np.median(draws["overdispersion"])
-    low, high = np.quantile(
-        percent_changes(draws["rt"], draws["infections"], noise, days), [0.05, 0.95]
-    )
+    layout = prepare(br.read_cases(outbreak.cases), model)
+    rt = quick_draws(layout, number, 250)[0]["posterior"]["rt"]
+    low, high = np.quantile(100 * (rt[..., -1] / rt[..., 0] - 1), [0.05, 0.95])
     truth = 100 * (outbreak.rt[-1] / outbreak.rt[0] - 1)
     covered.append((low <= truth <= high, outbreak.cases.mean()))
 

@@ -164,7 +164,7 @@ def test_an_outbreak_that_ended_long_ago_converges_and_its_zeros_change_nothing(
 def test_deaths_without_their_delay_come_with_a_warning():
     cases = br.read_cases(COUNTS.rename("New deaths"))
     for delay, warned in ((MODEL.delays, True), (br.Gamma(mean=20, sd=8), False)):
-        notes = flags_and_notes(prepare(cases, MODEL.replace(delays=delay)), cases)[1]
+        notes = flags_and_notes(prepare(cases, MODEL.replace(delays=delay)))[1]
         assert any("seem to be deaths" in note for note in notes) == warned
 
 

@@ -12,22 +12,23 @@ from bayes_rt.renewal.forecast.tempering import is_tempered, recent_surprise, te
 from bayes_rt.renewal.prepare import prepare
 
 CASES = br.read_cases(outbreak(np.full(40, 1.0)))
-SETUP = prepare(CASES, MODEL, 14)
+LAYOUT = prepare(CASES, MODEL, 14)
+SIGNAL = LAYOUT.signals[0]
 
 
 @given(st.floats(-0.5, 0.5), st.floats(0, 2))
 def test_tempering_never_reverses_or_quickens_a_trend(rate, overdispersion):
     course = np.broadcast_to(100 * np.exp(rate * np.arange(15)), (2, 50, 15))
-    tempered = tempered_course(SETUP, course, overdispersion, np.random.default_rng(0))
+    tempered = tempered_course(LAYOUT, course, overdispersion, np.random.default_rng(0))
     rates = np.diff(np.log(tempered), prepend=np.log(100))
     assert (rates * rate >= -1e-12).all() and (np.abs(rates) <= abs(rate) + 1e-12).all()
 
 
 def test_counts_as_expected_carry_nothing_on_and_a_late_surge_fades():
-    carried, _ = recent_surprise(SETUP, SETUP.counts, 0.2)
+    carried, _ = recent_surprise(SIGNAL, SIGNAL.counts, 0.2, np.ones(40))
     np.testing.assert_allclose(carried, 1)
-    usual = SETUP.counts / np.append(np.ones(37), [1.5] * 3)
-    carried, _ = recent_surprise(SETUP, usual, 0.2)
+    usual = SIGNAL.counts / np.append(np.ones(37), [1.5] * 3)
+    carried, _ = recent_surprise(SIGNAL, usual, 0.2, np.ones(40))
     assert 1.5 > carried[0] > carried[-1] > 1
 
 
