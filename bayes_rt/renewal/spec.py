@@ -13,7 +13,7 @@ from bayes_rt.intervals.parse import AnyInterval, Delays, GenerationTime
 from bayes_rt.transmission.families import Adaptive, AnyRtPrior, Windows
 
 # The values under which a model is as release 0.1 had it, which stored none of these keys.
-AS_FIRST_RELEASED = {
+AS_FIRST_RELEASED: dict[str, Any] = {
     "superspreading": "none",
     "introductions": 0,
     "beginning": "midway",

@@ -284,9 +284,14 @@ class Adaptive(Bursts):
     trend_sd: PositivePrior = Prior(between=(0.002, 0.015))
     persistence: FractionPrior = Prior(between=(0.7, 0.95))
     step_sd: PositivePrior = Prior(distribution="fixed", mean=0.004)
+    unsettled: float = pydantic.Field(default=0, ge=0)
+    settling_days: float = pydantic.Field(default=15, gt=0)
+    memory: float = pydantic.Field(default=1, ge=0, le=1)
 
     timed: ClassVar[dict[str, Rescaling] | None] = _BURSTS | {
         "trend_sd": slope_step,
+        "settling_days": duration,
+        "memory": carried_over,
         "persistence": carried_over,
     }
 
@@ -296,7 +301,12 @@ class Adaptive(Bursts):
 
         steps = Bursts.variances(parts["step_sd"], parts)
         scale, kick, _ = merge_shocks(steps, parts["trend_sd"] ** 2, parts["persistence"])
-        return Steps(scale=scale, kick=kick, persistence=parts["persistence"])
+        wider = parts["wider"]
+        return Steps(wider * scale, wider * kick, parts["memory"], parts["persistence"])
+
+    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+        wider = 1 + self.unsettled * np.exp(-np.arange(len(dates)) / self.settling_days)
+        return super().inputs(dates, fitted) | {"wider": wider, "memory": self.memory}
 
 
 class Windows(RtPrior):

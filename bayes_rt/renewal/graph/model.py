@@ -10,7 +10,7 @@ from bayes_rt.engine.compile.negative_binomial import add_counts
 from bayes_rt.engine.whiten.columns import SEED_REFERENCE
 from bayes_rt.engine.whiten.gains import STOCK
 from bayes_rt.renewal.graph import recursion, reports
-from bayes_rt.renewal.model.names import Names
+from bayes_rt.renewal.names import Names
 from bayes_rt.transmission.base import RtPrior
 from bayes_rt.transmission.graph import add_process
 

@@ -1,7 +1,7 @@
 """What a part of the model hands to the graph."""
 
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 from bayes_rt.core.priors import Prior
 
@@ -17,3 +17,10 @@ class Inputs:
 
     def __or__(self, other: Self) -> Self:
         return type(self)(**{name: x | getattr(other, name) for name, x in vars(self).items()})
+
+
+class Part(Protocol):
+    """Transmission, infections or a signal."""
+
+    def inputs(self, ahead: int) -> Inputs:
+        """Return what the graph reads, for the fitted days and some more."""

@@ -13,15 +13,15 @@ from bayes_rt.data.cases import Cases
 from bayes_rt.engine.compile.problem import Problem
 from bayes_rt.intervals.distributions import moments
 from bayes_rt.intervals.renewal_equation import days_without_a_past
+from bayes_rt.renewal.graph.deferred import build
 from bayes_rt.renewal.model.calendar import WEEKDAYS
 from bayes_rt.renewal.model.clock import STEPS_A_GENERATION, TAIL, Clock
 from bayes_rt.renewal.model.infections import Infections, lay_out_infections
-from bayes_rt.renewal.model.inputs import Inputs
-from bayes_rt.renewal.model.names import Names
+from bayes_rt.renewal.model.inputs import Inputs, Part
 from bayes_rt.renewal.model.signal import Signal, lay_out_signal
 from bayes_rt.renewal.model.transmission import Transmission
+from bayes_rt.renewal.names import Names
 from bayes_rt.renewal.spec import RenewalModel, SignalSpec
-from bayes_rt.transmission.base import RtPrior
 from bayes_rt.transmission.families import Windows
 
 
@@ -41,10 +41,10 @@ class Layout:
             {**guide, "step": clock.step(ahead), "step_days": float(clock.step_days)},
             {"date": clock.dates(ahead), "weekday": WEEKDAYS},
         )
-        parts = (self.transmission, self.infections, *self.signals)
+        parts: tuple[Part, ...] = (self.transmission, self.infections, *self.signals)
         inputs = reduce(or_, (part.inputs(ahead) for part in parts), shared)
         names = tuple(signal.names for signal in self.signals)
-        graph = partial(_graph, type(prior), names)
+        graph = partial(build, type(prior), names)
         structure = f"renewal {type(prior).build.__qualname__} {names}"
         return Problem(graph, structure, **vars(inputs), sources=prior.sources())
 
@@ -55,12 +55,6 @@ class Layout:
         for signal in self.signals:
             names |= {signal.names.expected, *map(signal.names, own)}
         return names
-
-
-def _graph(family: type[RtPrior], signals: tuple[Names, ...], parts: dict[str, Any]) -> None:
-    from bayes_rt.renewal.graph.model import add_renewal_model
-
-    add_renewal_model(family, signals, parts)
 
 
 def lay_out(

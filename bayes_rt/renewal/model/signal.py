@@ -14,7 +14,7 @@ from bayes_rt.intervals.distributions import convolve
 from bayes_rt.renewal.model import calendar
 from bayes_rt.renewal.model.clock import TAIL, Clock
 from bayes_rt.renewal.model.inputs import Inputs
-from bayes_rt.renewal.model.names import Names
+from bayes_rt.renewal.names import Names
 from bayes_rt.renewal.spec import SignalSpec
 
 # A count with less than this behind it cannot be scored.
