@@ -111,7 +111,7 @@ class Fingerprint(pickle.Pickler):
 
 def own_sources(modules: Iterable[str]) -> dict[Path, bytes]:
     """Return the files of our modules among these, and of all that they import, at any depth."""
-    found, seen, waiting = {}, set(), set(modules)
+    found, seen, waiting = {}, set[str](), set(modules)
     while waiting := waiting - seen:
         seen.add(name := waiting.pop())
         if not name.startswith("bayes_rt.") or f"{name}.".startswith(f"{_READERS}."):
