@@ -11,7 +11,7 @@ from bayes_rt.engine.whiten import gains, linear
 from bayes_rt.engine.whiten.columns import REFERENCE
 from bayes_rt.transmission.base import RtPrior, daily_steps
 
-_gains = KernelOp(gains.gains, (2, 1, 2, 2), gains.gains_adjoint, variables=7, results=3)
+_gains = KernelOp(gains.gains, (2, 1, 2, 3), gains.gains_adjoint, variables=7, results=3)
 _follow = KernelOp(linear.follow, (1, 0, 2), linear.follow_adjoint, variables=8, results=2)
 
 
@@ -32,7 +32,7 @@ def add_process(
     departure = offset - parts["guide"][:, REFERENCE]
     drift = departure + start - steps.memory * pt.concatenate([[0], departure[:-1]])
     dynamics = (drift, steps.scale, steps.kick, steps.memory, steps.persistence)
-    gain, precision, bend, _ = _gains(
+    pull, precision, bend, _ = _gains(
         *dynamics, strength, *chance, parts["guide"], parts["seed_guide"]
     )
     if "moves" in parts:
@@ -40,7 +40,7 @@ def add_process(
         noise = pt.zeros_like(precision)[parts["moves"]].set(pm.Normal("noise", dims="move"))
     else:
         noise = pm.Normal("noise", dims="shock")
-    return (noise, gain, precision, *dynamics), bend, offset
+    return (noise, pull, precision, *dynamics), bend, offset
 
 
 def add_course(family: type[RtPrior], parts: dict[str, Any], strength: Any, shift: Any) -> Any:

@@ -1,5 +1,6 @@
 """The Numba settings that the model kernels share."""
 
+import math
 from typing import Any
 
 import numba
@@ -26,3 +27,11 @@ def stack_zeros(typing_context: Any, size: Any) -> Any:
         return pointer
 
     return numba.types.CPointer(numba.float64)(size), generate
+
+
+@helper
+def log1p(x: float) -> float:
+    """Return log(1 + x). Logarithms are a tenth of a gradient's cost, and a small x needs none."""
+    if abs(x) > 0.005:
+        return math.log(1 + x)
+    return x * (1 - x * (1 / 2 - x * (1 / 3 - x * (1 / 4 - x * (1 / 5 - x / 6)))))

@@ -12,7 +12,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayes_rt.engine.compile.jit import helper, kernel
+from bayes_rt.engine.compile.jit import helper, kernel, log1p
 from bayes_rt.engine.compile.kernel_op import KernelOp
 
 _CONSTANT = 1 - math.log(2 * math.pi) / 2
@@ -74,7 +74,7 @@ def _log_density(
         joint, joint_slope = _stirling_error(y + size)
         grown, inflated = 1 + y * v, 1 + mu * v
         ratio, excess = grown / inflated, (y - mu) * v / inflated
-        log_ratio = math.log(ratio) if abs(excess) > 0.01 else math.log1p(excess)
+        log_ratio = math.log(ratio) if abs(excess) > 0.005 else log1p(excess)
         logp[i] = (
             size * log_ratio
             + y * math.log(mu * ratio / (y + 1))
@@ -92,8 +92,9 @@ def _log_density(
         if outliers[()] > 0:
             low, high = 1 / (mu + y), 1 / (mu + y + widths[i] + 1)
             wild = outliers[()] * (widths[i] + 1) * mu * low * high
-            total = math.exp(logp[i]) + wild
-            logp[i], doubt[i] = math.log(total), wild / total
+            usual = math.exp(logp[i])
+            logp[i] = logp[i] + log1p(wild / usual) if wild < usual else math.log(usual + wild)
+            doubt[i] = wild / (usual + wild)
             by_mean[i] += doubt[i] * (1 / mu - low - high - by_mean[i])
             by_spread[i] *= 1 - doubt[i]
     return logp, by_mean, by_spread, doubt

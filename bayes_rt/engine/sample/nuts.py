@@ -77,6 +77,8 @@ def nuts(
         draws=settings.draws,
         target_accept=settings.target_accept,
         adaptation=settings.adaptation,
+        # Its steps are exact for a standard normal, which a whitened posterior nearly is.
+        exact_normal_trajectory=True,
         seed=settings.seed,
         cores=settings.cores or min(settings.chains, os.cpu_count() or 1),
         progress_bar=False,

@@ -18,7 +18,7 @@ class Sampling(Value):
     draws: int = pydantic.Field(default=1000, ge=10, le=100_000)
     tune: int = pydantic.Field(ge=10, le=100_000)
     seed: int = pydantic.Field(ge=0, lt=2**63)
-    target_accept: float = pydantic.Field(default=0.76, gt=0, lt=1)
+    target_accept: float = pydantic.Field(default=0.8, gt=0, lt=1)
     adaptation: Literal["diag", "low_rank"] = "diag"
     thin: int = 2
     cores: int | None = pydantic.Field(default=None, ge=1)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from bayes_rt.engine.compile.jit import kernel, stack_zeros
 from bayes_rt.engine.whiten import shocks
 from bayes_rt.engine.whiten.columns import CARRY, REFERENCE, RESPONSE
-from bayes_rt.engine.whiten.gains import LOG_R, STOCK
+from bayes_rt.engine.whiten.quadratic import LOG_R, STOCK
 from bayes_rt.engine.whiten.shocks import SLOTS, SQUARES, TAPE
 
 

@@ -1,10 +1,10 @@
 """The forward pass of the whitening, a shock at a time, and each step's adjoint.
 
 A shock is its conditional mean, given the state so far, plus scaled noise. The map from noise to
-shocks is triangular, so its Jacobian is the product of those scales, whatever the gains are.
-With no gains, the noise is the shocks: the textbook model.
+shocks is triangular, so its Jacobian is the product of those scales, whatever the pulls are.
+With no guide, the noise is the shocks: the textbook model.
 
-`process` is (noise, gain, precision, drift, scale, kick, memory, persistence), and
+`process` is (noise, pull, precision, drift, scale, kick, memory, persistence), and
 `state` ends in two running sums: of noise² less shock², and the Jacobian.
 """
 
@@ -21,7 +21,7 @@ from bayes_rt.engine.whiten.columns import (
     SMOOTHING,
     START_RESPONSE,
 )
-from bayes_rt.engine.whiten.gains import CHANCE, LOG_R, ONE, SMOOTH, STATES, STOCK, TREND
+from bayes_rt.engine.whiten.quadratic import CHANCE, LOG_R, ONE, SMOOTH, STATES, STOCK, TREND
 
 SQUARES, JACOBIAN, SLOTS = 5, 6, 7
 # A row of the tape holds the state before a shock, and then these.
@@ -46,13 +46,14 @@ def correction(state: NDArray) -> float:
 
 @helper
 def _shock(
-    state: NDArray, row: int, noise: NDArray, gain: NDArray, precision: NDArray, tape: NDArray
+    state: NDArray, row: int, noise: NDArray, pull: NDArray, precision: NDArray, tape: NDArray
 ) -> float:
     sd = 1 / math.sqrt(precision[row])
-    shock = noise[row] * sd - gain[row, ONE]
+    slope = pull[row, ONE]
     for k in range(ONE):
         tape[row, k] = state[k]
-        shock -= gain[row, k] * state[k]
+        slope += pull[row, k] * state[k]
+    shock = (noise[row] - slope * sd) * sd
     tape[row, SHOCK], tape[row, SD] = shock, sd
     account(state, noise[row], shock, sd)
     return shock
@@ -60,23 +61,23 @@ def _shock(
 
 @helper
 def begin(
-    state: NDArray, seed: NDArray, noise: NDArray, gain: NDArray, precision: NDArray, tape: NDArray
+    state: NDArray, seed: NDArray, noise: NDArray, pull: NDArray, precision: NDArray, tape: NDArray
 ) -> None:
     """Draw the seed, which is the first stock."""
     state[JACOBIAN] = 1.0
     state[STOCK] = state[SMOOTH] = seed[SEED_MEAN] - seed[SEED_REFERENCE]
-    state[STOCK] += seed[SEED_SD] * _shock(state, 0, noise, gain, precision, tape)
+    state[STOCK] += seed[SEED_SD] * _shock(state, 0, noise, pull, precision, tape)
     state[SMOOTH] = state[STOCK]
 
 
 @helper
 def advance(state: NDArray, t: int, process: tuple, chance: float, tape: NDArray) -> None:
     """Move log R_t on to day t, on which chance is expected to be `chance`."""
-    noise, gain, precision, drift, scale, kick, memory, persistence = process
+    noise, pull, precision, drift, scale, kick, memory, persistence = process
     level = memory[()] * (state[LOG_R] - state[CHANCE]) + state[TREND] + drift[t]
     state[LOG_R], state[CHANCE] = level + chance, chance
     state[TREND] *= persistence[()]
-    shock = _shock(state, t + 1, noise, gain, precision, tape)
+    shock = _shock(state, t + 1, noise, pull, precision, tape)
     state[LOG_R] += scale[t] * shock
     state[TREND] += kick[t] * shock
 
@@ -110,15 +111,15 @@ def settle_adjoint(d_state: NDArray, t: int, guide: NDArray) -> float:
 def _shock_adjoint(
     d_state: NDArray, row: int, d_shock: float, process: tuple, d_process: tuple, tape: NDArray
 ) -> None:
-    noise, gain, d_noise, d_gain = process[0], process[1], d_process[0], d_process[1]
+    noise, pull, d_noise, d_pull = process[0], process[1], d_process[0], d_process[1]
     weight, sd = d_state[SQUARES], tape[row, SD]
     d_shock -= weight * tape[row, SHOCK]
     d_noise[row] = d_shock * sd + weight * noise[row]
-    d_process[2][row] = -(d_shock * noise[row] * sd + weight) * sd * sd / 2
-    d_gain[row, ONE] = -d_shock
+    d_process[2][row] = -(d_shock * (2 * tape[row, SHOCK] - noise[row] * sd) + weight) * sd * sd / 2
+    d_slope = d_pull[row, ONE] = -d_shock * sd * sd
     for k in range(ONE):
-        d_gain[row, k] = -d_shock * tape[row, k]
-        d_state[k] -= d_shock * gain[row, k]
+        d_pull[row, k] = d_slope * tape[row, k]
+        d_state[k] += d_slope * pull[row, k]
 
 
 @helper

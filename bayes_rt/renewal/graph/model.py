@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from bayes_rt.engine.compile.kernel_op import KernelOp
 from bayes_rt.engine.compile.negative_binomial import add_counts
 from bayes_rt.engine.whiten.columns import SEED_REFERENCE
-from bayes_rt.engine.whiten.gains import STOCK
+from bayes_rt.engine.whiten.quadratic import STOCK
 from bayes_rt.renewal.graph import recursion, reports
 from bayes_rt.renewal.names import Names
 from bayes_rt.transmission.base import RtPrior

@@ -11,10 +11,10 @@ import numpy as np
 from numba import carray
 from numpy.typing import NDArray
 
-from bayes_rt.engine.compile.jit import helper, kernel, stack_zeros
+from bayes_rt.engine.compile.jit import helper, kernel, log1p, stack_zeros
 from bayes_rt.engine.whiten import shocks
 from bayes_rt.engine.whiten.columns import REFERENCE, SEED_REFERENCE
-from bayes_rt.engine.whiten.gains import CHANCE, LOG_R, ONE, STATES, STOCK, TREND
+from bayes_rt.engine.whiten.quadratic import CHANCE, LOG_R, ONE, STATES, STOCK, TREND
 from bayes_rt.engine.whiten.shocks import SHOCK, SLOTS, SQUARES, TAPE
 
 # What the forward pass leaves for the adjoint, after the whitening's own columns.
@@ -68,7 +68,7 @@ def renew(*given: NDArray) -> tuple[NDArray, ...]:
     for t in range(days):
         now, by_chance = past + t, 0 < t <= len(luck)
         size = pool + outside[t] + arriving + 1e-12
-        variance = math.log(1 + spread[()] / size) + 1e-30 if by_chance else 0.0
+        variance = log1p(spread[()] / size) if by_chance else 0.0
         shocks.advance(state, t, process, kept * state[CHANCE] + (kept - 1) * variance / 2, tape)
         if by_chance:
             step, pull = math.sqrt((1 - kept * kept) * variance), bend[t - 1, ONE]
@@ -187,7 +187,7 @@ def renew_adjoint(*given: NDArray) -> tuple[NDArray, ...]:
             d_bend[t - 1, LOG_R] += d_precision * step * step
             d_bend[t - 1, CHANCE] += d_precision * step * step
             d_step = d_moved * shock - d_shock * pull * sd * sd + 2 * d_precision * step * curvature
-            d_variance = d_step * (1 - kept * kept) / (2 * step)
+            d_variance = d_step * (1 - kept * kept) / (2 * step + _TINY)
         d_expected = shocks.advance_adjoint(d_state, t, process, d_process, tape)
         d_state[CHANCE] += d_expected * kept
         if by_chance:
