@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from browser import on_a_phone
+from release import assert_output_kept
 from simulation import MODEL, outbreak
 
 import bayes_rt as br
@@ -37,6 +38,11 @@ def test_a_constant_prior_loses_on_a_lockdown(lockdown):
     assert (table[["prior_sensitivity", "likelihood_sensitivity"]] >= 0).all(axis=None)
     assert np.abs(lockdown.pooled()["median"] - STEP).mean() < 0.03
     assert lockdown.disagreement().iloc[50]
+
+
+def test_a_comparison_writes_what_it_always_has(lockdown, tmp_path):
+    lockdown.write(tmp_path)
+    assert_output_kept("compare", tmp_path)
 
 
 def test_there_is_nothing_to_choose_on_steady_growth():

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from release import assert_output_kept
 from scipy import integrate, special, stats
 
 import bayes_rt as br
@@ -296,6 +297,7 @@ def test_arviz_reads_the_fit(own):
 
 def test_a_written_fit_opens_as_it_was(own, tmp_path):
     own.write(tmp_path, beta_factor=0.5)
+    assert_output_kept("fit", tmp_path)
     opened = br.load(tmp_path / "fit.nc")
     assert opened.model == own.model
     assert opened.answer(beta_factor=0.5) == own.answer(beta_factor=0.5)

@@ -11,6 +11,7 @@ import pytest
 from arviz_stats.base import array_stats
 from hypothesis import given
 from hypothesis import strategies as st
+from release import assert_output_kept
 from scipy import signal, stats
 
 import bayes_rt as br
@@ -78,6 +79,7 @@ def test_validate_passes_on_the_built_in_series(cli, tmp_path):
     status, verdict, _ = cli("validate", "--seed", 1, "--out", tmp_path)
     assert status == 0 and verdict.startswith("PASSED") and (tmp_path / "validation.png").exists()
     assert json.loads((tmp_path / "validation.json").read_text())["passed"] is True
+    assert_output_kept("validate", tmp_path)
 
 
 def test_the_closed_form_is_coris():

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 from browser import on_a_phone
 from distributed import Client, LocalCluster
+from release import assert_output_kept
 from scipy import integrate, stats
 from simulation import MODEL, outbreak
 
@@ -71,6 +72,7 @@ def test_every_region_and_parent_has_a_row_and_a_folder(country):
     assert len(pd.read_csv(out / table.loc["North", "folder"] / "forecast.csv")) == 21
     assert {path.name for path in out.iterdir()} == {"index.html", "regions.csv", *table["folder"]}
     assert list(pd.read_csv(out / "regions.csv"))[:3] == ["region", "status", "reason"]
+    assert_output_kept("monitor", out)
 
 
 def test_a_sparse_region_borrows_and_is_marked(country):
@@ -279,6 +281,7 @@ def test_a_backtest_uses_only_what_was_known(cluster, tmp_path):
     wis = result.scores(("target", "forecaster")).loc["daily", "wis"]
     assert wis.idxmax() == "no change" and len(wis) == 5
     result.write(tmp_path)
+    assert_output_kept("backtest", tmp_path)
     assert set(pd.read_csv(tmp_path / "scores.csv")["horizon"]) == set(range(1, 8))
 
 
