@@ -1,1 +1,1 @@
-"""Validation, comparison of priors, backtests and scores."""
+"""Validation, comparison of priors, and scores."""

@@ -129,7 +129,11 @@ class Cluster(Result):
         from bayes_rt.outbreak.plots import plot_cluster
 
         s = self._settings
-        return plot_cluster(self, self._found.totals[:, around(s.delay, s.interval)[1]])
+        sizes = self._found.totals[:, around(s.delay, s.interval)[1]]
+        growth, better = self.growth().set_index("day"), self.better_detection()
+        return plot_cluster(
+            growth, sizes, better, self.cases_needed, self.detection_day, self.converged
+        )
 
     def _data(self) -> dict[str, Any]:
         def plain(table: pd.DataFrame) -> dict[str, Any]:

@@ -1,7 +1,5 @@
 """Figures of a cluster's growth and of contact tracing."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -23,18 +21,24 @@ _LABELS = {
 
 
 @style.styled
-def plot_cluster(cluster: Any, sizes: NDArray) -> Figure:
+def plot_cluster(
+    growth: pd.DataFrame,
+    sizes: NDArray,
+    table: pd.DataFrame,
+    cases_needed: int,
+    detection_day: float | None,
+    converged: bool,
+) -> Figure:
     """Draw average growth, the sizes of random clusters, and the effect of better detection."""
     figure, (top, middle, bottom) = style.panels(3, height=10)
-    style.title(figure, "The size of a cluster when it is found", cluster.converged)
-    growth = cluster.growth().set_index("day")
+    style.title(figure, "The size of a cluster when it is found", converged)
     if "median" in growth:
         style.bands(top, growth, style.BLUE, marker="o", label="Median, 50% and 90% bands over R₀")
     else:
         top.plot(growth.index, growth["total"], "o-", label="Total at each generation")
-    top.axhline(cluster.cases_needed, color=style.GREY, ls=":", label="Cases needed to find it")
-    if cluster.detection_day is not None:
-        top.axvline(cluster.detection_day, color=style.RED, ls="--", label="Found")
+    top.axhline(cases_needed, color=style.GREY, ls=":", label="Cases needed to find it")
+    if detection_day is not None:
+        top.axvline(detection_day, color=style.RED, ls="--", label="Found")
     top.set(title="Growing at the average rate, with no control", xlabel="Day", ylabel="Cases")
     top.legend(loc="best")
     _log_counts(top, "y")
@@ -47,7 +51,6 @@ def plot_cluster(cluster: Any, sizes: NDArray) -> Figure:
     middle.yaxis.set_major_formatter(PercentFormatter(1, 0))
     _log_counts(middle, "x")
 
-    table = cluster.better_detection()
     shares = table.index.unique("detection")
     for place, (delay, rows) in enumerate(table.groupby("delay", sort=False)):
         low, high, at = (

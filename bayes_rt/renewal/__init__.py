@@ -1,1 +1,1 @@
-"""The renewal models: specification, priors on R_t, whitening and results."""
+"""The renewal models: specification, fitting, forecasts and results."""

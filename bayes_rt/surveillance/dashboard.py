@@ -10,8 +10,8 @@ import pandas as pd
 from bayes_rt.core.files import write_text
 from bayes_rt.data.read.tables import fold
 from bayes_rt.data.reader import SEPARATOR
-from bayes_rt.renewal.result.files import brief
 from bayes_rt.results.pages import render
+from bayes_rt.results.report import brief
 
 _SMALL_DAYS = 60
 _FORECASTS = {

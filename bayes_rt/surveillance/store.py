@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from bayes_rt.core.files import json_text, write_text
+from bayes_rt.core.files import json_text, write_files, write_text
 from bayes_rt.surveillance.regions import folder_name
 from bayes_rt.surveillance.task import FORMAT_VERSION, OUTCOMES
 
@@ -33,11 +33,7 @@ def save(
     """Write a region's result. The summary goes last, and vouches for the rest."""
     folder = region_folder(out, region)
     (folder / "summary.json").unlink(missing_ok=True)
-    for name in (f"{table}.csv" for table in _TABLES):
-        if name in files:
-            write_text(folder / name, files[name])
-        else:
-            (folder / name).unlink(missing_ok=True)
+    write_files(folder, files, optional=[f"{table}.csv" for table in _TABLES])
     head = {"format": FORMAT_VERSION, "region": region}
     text = json_text(head | summary | {"fingerprint": fingerprint, "files": list(files)})
     write_text(folder / "summary.json", text)
