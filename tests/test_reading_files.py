@@ -159,7 +159,6 @@ def test_a_missing_cell_is_not_zero(marker):
         (workbook(One=CLEAN, Two=CLEAN), "--sheet.*'One', 'Two'"),
         ("<!DOCTYPE html><p>Not found", "web page"),
         ("", "empty"),
-        ("year,month,cases\n2021,1,5\n2021,2,6\n", "not days"),
         ("week,cases\n51,5\n52,6\n1,7\n2,8\n", "over New Year"),
         ("date,ill,population\n2021-01-01,50*,900\n2021-01-02,53*,900\n", r"50\*"),
         ("case,onset,sex\n" + "".join(f"{i},2021-01-0{i},f\n" for i in range(1, 8)), "--line-list"),

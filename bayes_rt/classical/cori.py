@@ -18,8 +18,7 @@ from bayes_rt.classical.daily import (
 )
 from bayes_rt.core.errors import InputError, require_between
 from bayes_rt.core.summaries import FEW_CASES, LEAST_CASES, flagged, join_flags, quantile_table
-from bayes_rt.data.cases import Cases, exact_regions, label
-from bayes_rt.data.clean.series import as_date
+from bayes_rt.data.cases import Cases, as_date, exact_regions, label
 from bayes_rt.data.read.dates import one_date
 from bayes_rt.data.reader import read_regions
 from bayes_rt.intervals.distributions import moments

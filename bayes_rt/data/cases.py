@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -19,11 +20,22 @@ def label(date: Any) -> str:
     return date.strftime("%Y-%m-%d") if hasattr(date, "strftime") else str(date)
 
 
-def daily_index(first: Any, length: int) -> pd.Index:
-    """Return consecutive dates, or day numbers, from `first`."""
+def as_date(day: float, dated: bool) -> pd.Timestamp | int:
+    """Return the date or day number of a day since 1970."""
+    return pd.Timestamp(int(day), unit="D") if dated else int(day)
+
+
+@lru_cache(64, typed=True)
+def _daily_index(first: Any, length: int) -> pd.Index:
     if isinstance(first, int | np.integer):
         return pd.Index(np.arange(first, first + length), name="date")
     return pd.date_range(first, periods=length, name="date", unit="ns")
+
+
+def daily_index(first: Any, length: int) -> pd.Index:
+    """Return consecutive dates, or day numbers, from `first`."""
+    # Regions mostly share their dates, and a view costs far less than a new index.
+    return _daily_index(first, length).view()
 
 
 def extend(dates: pd.Index, before: int = 0, after: int = 0) -> pd.Index:

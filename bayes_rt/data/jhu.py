@@ -14,7 +14,7 @@ from bayes_rt.data.cases import Cases
 from bayes_rt.data.read.columns import filtered
 from bayes_rt.data.read.formats import read_table
 from bayes_rt.data.read.sources import fetch
-from bayes_rt.data.read.tables import fold
+from bayes_rt.data.read.words import fold
 from bayes_rt.data.reader import read_cases
 
 _HOME = "https://raw.githubusercontent.com/CSSEGISandData/COVID-19/master/csse_covid_19_data"

@@ -1,5 +1,8 @@
 """The options for reading a file, the same in Python and on every command."""
 
+import re
+import shlex
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
@@ -9,6 +12,7 @@ _CHOICES = {
     "decimal": (None, ".", ","),
     "weeks": (None, "iso", "mmwr"),
     "dated": (None, "start", "end"),
+    "absent": (None, "zero", "missing"),
     "negatives": ("spread", "missing", "refuse"),
     "reporting": ("detect", "as-given"),
 }
@@ -22,6 +26,14 @@ class ReadOptions:
     ----------
     date
         The column of dates.
+    year
+        The column of years, or the year of the first row.
+    week
+        The column of numbered weeks.
+    month
+        The column of months.
+    date_format
+        A strptime pattern, for dates that nothing else reads.
     count
         The column of counts. A+B adds columns.
     imported
@@ -30,6 +42,12 @@ class ReadOptions:
         The column of regions. Repeat it for a hierarchy, from the top down.
     where
         Keep the rows with COL=VALUE. Repeatable.
+    sum
+        Add up the rows that share a date and a region.
+    absent
+        What a date with no row means.
+    missing
+        A cell that means "not known". Repeatable.
     cumulative
         The counts are running totals.
     start
@@ -41,7 +59,7 @@ class ReadOptions:
     month_first
         01/02/2021 is 2 January.
     sheet
-        The sheet of a workbook.
+        The sheet of a workbook, or the file of an archive.
     line_list
         Each row is one case.
     wide
@@ -53,7 +71,7 @@ class ReadOptions:
     weeks
         The calendar of numbered weeks.
     dated
-        Whether a weekly count carries the date of its start or of its end. By default, its end.
+        Whether a weekly count carries the date of its start or of its end.
     negatives
         Take a negative count out of the days before it, treat it as missing, or refuse it.
     reporting
@@ -67,10 +85,17 @@ class ReadOptions:
     """
 
     date: str | None = None
+    year: str | None = None
+    week: str | None = None
+    month: str | None = None
+    date_format: str | None = None
     count: str | None = None
     imported: str | None = None
     region: tuple[str, ...] = ()
     where: tuple[str, ...] = ()
+    sum: bool = False
+    absent: Literal["zero", "missing"] | None = None
+    missing: tuple[str, ...] = ()
     cumulative: bool = False
     start: str | None = None
     end: str | None = None
@@ -99,14 +124,38 @@ class ReadOptions:
                 require_choice(f"setting of {name}", value, [x for x in _CHOICES[name] if x])
         if isinstance(given.get("where"), dict):
             given["where"] = [f"{column}={value}" for column, value in given["where"].items()]
-        for name in ("region", "where"):
+        for name in ("region", "where", "missing"):
             several = given.get(name, ())
-            given[name] = (several,) if isinstance(several, str) else tuple(several)
-        if given.get("day_first") and given.get("month_first"):
-            raise InputError("Give only one of --day-first and --month-first.")
+            is_one = isinstance(several, str) or not isinstance(several, Iterable)
+            given[name] = tuple(map(str, [several] if is_one else several))
+        if "year" in given:
+            given["year"] = str(given["year"])
+        for pair in (("day_first", "month_first"), ("week", "month")):
+            if all(map(given.get, pair)):
+                raise InputError(f"Give only one of {' and '.join(map(flag, pair))}.")
+        if "date_format" in given:
+            _require_a_pattern(given["date_format"], "year" in given)
         return cls(**given)
 
     def chosen(self) -> dict[str, Any]:
         """Return the options that differ from their defaults."""
         values = {field.name: (getattr(self, field.name), field.default) for field in fields(self)}
         return {name: value for name, (value, default) in values.items() if value != default}
+
+
+def flag(name: str, value: str | None = None) -> str:
+    """Return an option as a message advises it, ready to be pasted into a shell."""
+    option = "--" + name.replace("_", "-")
+    if value is None:
+        return option
+    quoted = shlex.quote(value) if "'" in value else f"'{value}'"
+    return f"{option}{'=' if value.startswith('-') else ' '}{quoted}"
+
+
+def _require_a_pattern(pattern: str, has_year: bool) -> None:
+    """Refuse a pattern for which `strptime` would make up a year or a day in silence."""
+    if not (has_year or re.search("%[YyGxc]", pattern)):
+        raise InputError(f"--date-format {pattern} has no year. Add %Y to it, or give --year.")
+    is_weekday = re.search("%[UWV]", pattern) and re.search("%[aAuw]", pattern)
+    if not (is_weekday or re.search("%[mbBjxc]", pattern)):
+        raise InputError(f"--date-format {pattern} names no day or month. For weeks, give --week.")

@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.data.cases import label
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.data.read import columns
 from bayes_rt.data.read.dates import one_date
 from bayes_rt.data.read.formats import read_table
 from bayes_rt.data.read.numbers import is_missing
-from bayes_rt.data.read.tables import Table, fold
+from bayes_rt.data.read.tables import Table
+from bayes_rt.data.read.time_columns import of_days
+from bayes_rt.data.read.timeline import timeline
+from bayes_rt.data.read.words import fold
 
 _BOUNDS = ("el", "er", "sl", "sr")
 
@@ -31,7 +33,7 @@ def read_pairs(
     source: Any, date: str | None, days: str | None, until: Any, order: ReadOptions
 ) -> Pairs:
     """Read bounds, a table of cases with their infectors, or differences in days."""
-    table, dated = read_table(source), False
+    table, dated = read_table(source, order), False
     names = {fold(name): name for name in table.header}
     if days:
         if until is not None:
@@ -39,7 +41,7 @@ def read_pairs(
         bounds = _whole_days(np.zeros(len(table)), table.numbers(days))
     elif set(_BOUNDS) <= names.keys():
         dated = table.kinds[names["el"]] == "date"
-        read = (lambda n: columns.read_days(table, n, order)[0]) if dated else table.numbers
+        read = (lambda n: of_days(table, n, order).day) if dated else table.numbers
         bounds = np.column_stack([read(names[name]) for name in _BOUNDS])
         if dated:
             bounds += [0, 1, 0, 1]  # A latest date runs to the end of that day.
@@ -71,7 +73,8 @@ def _linked(table: Table, infector: str, options: ReadOptions) -> tuple[NDArray,
     ids = [name for name in ids if name != infector]
     if not ids or len(set(table.cells(ids[0]))) < len(table):
         raise InputError("A table of cases needs a column called id, with each case once.")
-    days, dated, _, used = columns.timeline(table, options, {ids[0], infector})
+    when = timeline(table, options, {ids[0], infector})
+    days, dated, used = when.day, when.dated, when.columns
     if not used:
         raise InputError("A table of cases needs a column of onsets. Name it with --date.")
     days = days if dated else table.numbers(used[0])

@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.clean.series import make_series
 from bayes_rt.data.clean.triangle import as_additions
 from bayes_rt.data.limits import require_within
-from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.options import ReadOptions, flag
 from bayes_rt.data.read.formats import read_table
-from bayes_rt.data.read.layouts import Records, from_series, from_table
+from bayes_rt.data.read.layouts import from_series, from_table
+from bayes_rt.data.read.totals import with_totals_known
+from bayes_rt.data.records import Records
 
 SEPARATOR = " / "
 
@@ -25,7 +28,7 @@ def read_cases(source: Any, **options: Any) -> Cases:
     Parameters
     ----------
     source : path, URL, "-", file, Series, DataFrame, xarray object or array
-        CSV, Excel or Parquet, in long, wide or JHU layout, or a line list.
+        CSV, JSON, Excel or Parquet, in long, wide or JHU layout, or a line list.
     **options
         The command line's input options: `date`, `count`, `imported`, `region`, `where` (a
         dict), `cumulative`, `start`, `end`, `day_first`, `month_first`, `sheet`, and the
@@ -47,14 +50,15 @@ def read_cases(source: Any, **options: Any) -> Cases:
     records = read_records(source, chosen)
     if len(records.regions) > 1:
         names = [SEPARATOR.join(key) for key in records.regions]
-        pick = f"--where '{records.levels[0]}={records.regions[0][0]}'"
-        if records.levels == ("region",) and not chosen.region:
-            pick = f"--count '{names[0]}'"
+        pairs = zip(records.levels, records.regions[0], strict=True)
+        pick = " ".join(flag("where", f"{x}={key.replace('(none)', '')}") for x, key in pairs)
+        if records.levels == ("region",) and not records.counted:
+            pick = flag("count", names[0])
         raise InputError(
             f"There are {len(names)} regions: {listing(names, 25)}. Pick one, as in {pick}."
         )
     name = dict.fromkeys(filter(None, [*records.kept, *records.regions[0]]))
-    return make_series(records.rows, records, ", ".join(name), chosen)
+    return make_series(np.arange(len(records.rows)), records, ", ".join(name), chosen)
 
 
 def read_regions(source: Any, **options: Any) -> dict[str, Cases]:
@@ -90,8 +94,8 @@ def read_records(source: Any, options: ReadOptions) -> Records:
     """Return a source's counts in long form, before any repair."""
     if not (isinstance(source, str | os.PathLike) or hasattr(source, "read")):
         source = _as_pandas(source)
-    records = from_series(source) if isinstance(source, pd.Series) else None
-    if records is None or options.where or options.region or options.imported:
+    records = from_series(source, options) if isinstance(source, pd.Series) else None
+    if records is None:
         if isinstance(source, pd.Series):
             source = source.rename_axis("date") if source.index.names == [None] else source
             source = source.to_frame(source.name or "cases")
@@ -103,22 +107,20 @@ def read_records(source: Any, options: ReadOptions) -> Records:
         require_within(
             "cells", min(days, 20_000) * len(records.regions), "Give --start or --where."
         )
-    return as_additions(records, options)
+    return as_additions(with_totals_known(records, options), options)
 
 
 def split_regions(
     records: Records, depth: int | None = None
-) -> Iterator[tuple[tuple[str, ...], pd.DataFrame]]:
-    """Yield each region's records; with `depth`, those of each parent at that level."""
+) -> Iterator[tuple[tuple[str, ...], NDArray]]:
+    """Yield the places of each region's rows; with `depth`, of each parent's at that level."""
     keys = [key[:depth] for key in records.regions]
     parents = {key: place for place, key in enumerate(dict.fromkeys(keys))}
-    if len(parents) == 1:
-        yield keys[0], records.rows
-        return
-    parent = np.array([parents[key] for key in keys])[records.rows["region"]]
-    names = list(parents)
-    for place, rows in records.rows.groupby(parent):
-        yield names[place], rows
+    parent = np.array([parents[key] for key in keys])[records.columns["region"]]
+    edges = np.cumsum(np.bincount(parent, minlength=len(parents)))[:-1]
+    for key, rows in zip(parents, np.split(np.argsort(parent, kind="stable"), edges), strict=True):
+        if len(rows):
+            yield key, rows
 
 
 def _as_given(cases: Cases, options: dict[str, Any]) -> Cases:

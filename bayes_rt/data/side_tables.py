@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.core.errors import InputError
-from bayes_rt.data.clean.series import as_date
+from bayes_rt.data.cases import as_date
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.data.read import columns
 from bayes_rt.data.read.formats import read_table
+from bayes_rt.data.read.timeline import timeline
 
 
 def read_dated_columns(source: Any, dated: bool) -> pd.DataFrame:
     """Return a table's columns of numbers, by date or day number."""
     table = read_table(source.to_frame() if isinstance(source, pd.Series) else source)
-    days, has_dates, _, used = columns.timeline(table, ReadOptions(), set())
+    when = timeline(table, ReadOptions(), set())
+    days, has_dates, used = when.day, when.dated, when.columns
     names = [name for name in table.header if name not in used]
     if has_dates != dated or not names or np.isnan(days).any() or len(set(days)) < len(days):
         kind = "date" if dated else "day number"

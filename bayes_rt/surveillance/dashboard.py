@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.core.files import write_text
-from bayes_rt.data.read.tables import fold
+from bayes_rt.data.read.words import fold
 from bayes_rt.data.reader import SEPARATOR
 from bayes_rt.results.pages import render
 from bayes_rt.results.report import brief

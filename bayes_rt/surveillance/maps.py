@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
 from bayes_rt.data.read.sources import fetch
-from bayes_rt.data.read.tables import fold
+from bayes_rt.data.read.words import fold
 from bayes_rt.data.reader import SEPARATOR
 
 SIZE = 1000

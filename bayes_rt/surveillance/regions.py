@@ -8,27 +8,28 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.clean.series import make_series
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.data.read.layouts import Records, RepeatedDateError
 from bayes_rt.data.read.sources import fetch
-from bayes_rt.data.read.tables import fold
+from bayes_rt.data.read.strata import RepeatedDateError
+from bayes_rt.data.read.words import fold
 from bayes_rt.data.reader import SEPARATOR, read_records, split_regions
+from bayes_rt.data.records import Records
 
 
 @dataclass(frozen=True)
 class Region:
-    """A place at some level of a hierarchy. `rows` are its own records and its children's."""
+    """A place at some level of a hierarchy. `rows` are its records' places, its children's too."""
 
     name: str
     parent: str
     tier: str
     depth: int
-    rows: pd.DataFrame
+    rows: NDArray
 
 
 @dataclass(frozen=True)
@@ -44,14 +45,7 @@ class Source:
         if name not in self.regions:
             raise InputError(f"There are no counts for {name}.")
         rows = self.regions[name].rows
-        cases = make_series(rows, self.records, name, replace(self.options, **changes))
-        children = rows.groupby("day")["region"].nunique() if "region" in rows else pd.Series()
-        if not self.records.line_list and children.nunique() > 1:
-            short = int((children < children.max()).sum())
-            return cases.noting(
-                f"On {short} dates some of its parts have no row, so the sum is short."
-            )
-        return cases
+        return make_series(rows, self.records, name, replace(self.options, **changes))
 
 
 def reusable(source: Any) -> Any:
@@ -72,7 +66,7 @@ def read_source(opened: Any, options: ReadOptions, total: str | None = None) -> 
         options = replace(options, region=error.columns[:1])
         records = read_records(opened(), options)
         records.notes.append(f"Regions: '{error.columns[0]}'.")
-    regions = {total: Region(total, "", "total", 0, records.rows)} if total else {}
+    regions = {total: Region(total, "", "total", 0, np.arange(len(records.rows)))} if total else {}
     for depth in range(1, len(records.regions[0]) + 1):
         for key, rows in split_regions(records, depth):
             # A country with no provinces has one unnamed child, which is the country again.

@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.core.summaries import percent
 from bayes_rt.data.read.formats import read_table
-from bayes_rt.data.read.tables import fold
+from bayes_rt.data.read.words import fold
 from bayes_rt.data.reader import SEPARATOR
 from bayes_rt.surveillance.regions import Region
 from bayes_rt.surveillance.rules import LEVELS, Rules

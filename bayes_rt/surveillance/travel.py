@@ -12,7 +12,8 @@ import pandas as pd
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.summaries import percent
 from bayes_rt.data.read.formats import read_table
-from bayes_rt.data.read.tables import fold, match
+from bayes_rt.data.read.tables import match
+from bayes_rt.data.read.words import fold
 from bayes_rt.data.reader import SEPARATOR
 from bayes_rt.surveillance.rules import LEVELS, Travel, read_rules
 

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, require_choice
 from bayes_rt.core.priors import FractionPrior, GammaPrior, PositivePrior, Prior
-from bayes_rt.data.cases import label
-from bayes_rt.data.clean.series import as_date
+from bayes_rt.data.cases import as_date, label
 from bayes_rt.data.read.dates import one_date
 from bayes_rt.transmission.base import FAMILIES, RtPrior, Steps
 from bayes_rt.transmission.pace import Rescaling, carried_over, duration, level_step, slope_step

@@ -1,6 +1,7 @@
 """Running totals and negative counts. Every change leaves a note."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,8 @@ from numpy.typing import NDArray
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.core.notes import warning
 from bayes_rt.data.cases import Cases, label, spans
+from bayes_rt.data.read import words
+from bayes_rt.data.read.totals import hardly_falls
 
 NEVER_FALLS = warning(
     "never_falls", "the counts hardly ever fall. If they are running totals, give --cumulative."
@@ -33,23 +36,35 @@ def from_totals(cases: Cases) -> Cases:
     counts, days = differences(totals), np.zeros(len(cases), int)
     if known.size:
         days[known] = np.append(cases.days[known[0]], np.diff(known))
-        if counts[known[0]] > 10 + 3 * counts[known[1:8]].max(initial=0):
-            days[known[0]] = 0
-            notes.append(
-                f"The first total, {counts[known[0]]:,.0f} on {label(cases.dates[known[0]])}, "
-                "holds earlier cases too, so it is left out."
-            )
     imported = None if cases.imported is None else differences(cases.imported)
-    return replace(cases, counts=counts, days=days, imported=imported).noting(*notes)
+    cases = replace(cases, counts=counts, days=days, imported=imported).noting(*notes)
+    return _without_first_total(cases, known) if known.size else cases
 
 
-def warn_if_cumulative(cases: Cases, named_so: bool) -> Cases:
-    """Note counts that never fall, as running totals do."""
-    values = cases.counts[cases.counts > 0]
-    steps = np.diff(values)
-    if (steps > 0).sum() >= (2 if named_so else 8) and (steps < 0).sum() <= 0.02 * len(steps):
-        return cases.noting(NEVER_FALLS)
-    return cases
+def _without_first_total(cases: Cases, known: NDArray) -> Cases:
+    """A first total holds all earlier cases. It is a count only if it is no larger than one."""
+    first, after = known[0], known[1:4]
+    total, length = cases.counts[first], max(cases.days[first], 1)
+    if total <= 10 + 1.5 * length * (cases.counts[after] / cases.days[after]).max(initial=0):
+        return cases
+    is_first = np.arange(len(cases)) == first
+    arrays: dict[str, Any] = {
+        name: np.where(is_first, np.nan, values)
+        for name in ("counts", "imported")
+        if (values := getattr(cases, name)) is not None
+    }
+    note = (
+        f"The first total, {total:,.0f} on {label(cases.dates[first])}, holds earlier cases too, "
+        "so it is left out."
+    )
+    own_period = first if first < length else 0
+    return replace(cases, days=cases.days * ~is_first, **arrays).cut(own_period).noting(note)
+
+
+def warn_if_cumulative(cases: Cases, name: str) -> Cases:
+    """Note counts that behave as running totals do. A name that says so needs less evidence."""
+    is_named = words.CUMULATIVE.within(name) or words.TOTAL.within(name)
+    return cases.noting(NEVER_FALLS) if hardly_falls(cases.counts, 2 if is_named else 8) else cases
 
 
 def without_negatives(cases: Cases, rule: str) -> Cases:

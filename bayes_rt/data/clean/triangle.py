@@ -7,11 +7,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
-from bayes_rt.core.notes import warning
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.dates import one_date
-from bayes_rt.data.read.layouts import Records
+from bayes_rt.data.records import Records
 
 MAX_DELAY = 120
 # Delays drift, so only recent days teach; the weekday's own pattern counts for more.
@@ -32,15 +31,15 @@ def as_additions(records: Records, options: ReadOptions) -> Records:
     if rows.empty:
         raise InputError("Nothing had been reported by then. Give a later --as-of.")
     notes = ["A reporting triangle: each date's reports so far are added up."]
-    by_day = rows.groupby(["region", "day"])["count"]
-    if options.snapshots:
-        rows = rows.assign(count=by_day.diff().fillna(rows["count"]))
-    elif (by_day.diff().dropna() >= 0).mean() > 0.95:
-        notes.append(
-            warning(
-                "snapshots", "a date's rows hardly ever fall. If they are totals, give --snapshots."
-            )
-        )
+    if "upper" in rows:
+        notes.append("Hidden counts in a triangle are taken as not reported.")
+        rows = rows[rows["upper"].isna()].drop(columns="upper")
+    if records.snapshots:
+        # Parts that are added up are versions of one count only together.
+        added = {name: "sum" if name in ("count", "imported") else "first" for name in rows}
+        rows = rows.groupby(["reported", "region", "day"]).agg(added).reset_index(drop=True)
+        counts = rows[[name for name, how in added.items() if how == "sum"]]
+        rows[counts.columns] = counts.groupby([rows["region"], rows["day"]]).diff().fillna(counts)
     # Days before the first report arrived all at once, which says nothing of the delay.
     rows = rows.assign(now=rows["reported"].max(), watched=rows["day"] >= rows["reported"].min())
     return replace(records, rows=rows, notes=[*records.notes, *notes])

@@ -2,93 +2,182 @@
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
-import epiweeks
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rt.core.errors import InputError, listing
+from bayes_rt.core.errors import InputError
 from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.read.calendars import day_number, full_year, short_year, without_era
+from bayes_rt.data.read.languages import Language, languages, letters
 from bayes_rt.data.read.numbers import number
 
-_EPOCH = datetime.date(1970, 1, 1).toordinal()
-_EXCEL_EPOCH = datetime.date(1899, 12, 30).toordinal() - _EPOCH
-_TIME = r"(?:(?:T|,? )\d{1,2}[:.]\d\d[\d:.,]* ?(?:[ap]m)? ?(?:[a-z]{1,4})? ?(?:[+-][\d:]+)?|z)?"
-_MONTH = r"((?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6})"
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-
-
-def _form(pattern: str) -> re.Pattern[str]:
-    return re.compile(_WEEKDAY + pattern + _TIME, re.I | re.A)
-
-
-_YEAR_FIRST = _form(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
-_COMPACT = _form(r"((?:19|20)\d\d)(\d\d)(\d\d)")
-_YEAR_LAST = _form(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
-_DAY_MONTH = _form(r"(\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?" + _MONTH + r"\.?[-/, ]*(\d{4}|\d\d)")
-_MONTH_DAY = _form(_MONTH + r"\.?[-/ ](\d\d?)(?:st|nd|rd|th)?[-/, ]+(\d{4}|\d\d)")
-_WEEK = re.compile(r"(\d{4})[- ]?W(\d\d?)", re.I | re.A)
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
+_EXCEL_EPOCH = day_number(1899, 12, 30)
+_CLOCK = re.compile(
+    r"(?:(?<=\d)T)?(?<!\d)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?(?i:[ap]\.? ?m\b\.?))?"
+    r"(?: ?(?:z|Uhr|[A-Z]{1,5})\b)?(?: ?[+-]\d\d(?::?\d\d)?)?"
+    r"|(?<=\d{8})T\d{4,6}Z?$|\d\d?[時时시](?: ?\d\d?[分분])?(?: ?\d\d?[秒초])?$"
 )
+_DOTTED_CLOCK = re.compile(r"(?<=\d\d)[T ]\d\d?\.\d\d(?:\.\d\d)?$")
+_ASIDE = re.compile(r"\(.*\)")
+_COMPACT = re.compile(r"((?:19|20|25)\d\d|1[0-4]\d)([01]\d)([0-3]\d)")
+_ENGLISH_SHORT = re.compile(r"\d\d?(st|nd|rd|th|\.)? \w{3,9}\.?,? \d\d|\w{3,9}\.? \d\d?, \d\d")
+YEARLESS = re.compile(r"\d\d?[/.月] ?\d\d?[.日]?|\d\d?\.?[- ]?[^\W\d]{3,}\.?|[^\W\d]{3}[- ]\d\d?")
+_THAI = re.compile(r"[\u0e00-\u0e7f]")
+_LONGEST = 70
+
+
+class Parts(NamedTuple):
+    """A cell's numbers, and the letters before, between and after them."""
+
+    numbers: tuple[str, ...]
+    words: tuple[str, ...]
+    text: str
+
+
+@lru_cache(100_000)
+def parts(cell: str) -> Parts:
+    """Take a cell apart, leaving out its time of day and anything in brackets."""
+    text = cell if len(cell) < _LONGEST else "?"
+    if not text.isascii():
+        text = re.sub(r"\d", lambda digit: str(int(digit[0])), unicodedata.normalize("NFKC", text))
+    text = _ASIDE.sub("", _CLOCK.sub("", without_era(text))).strip(" ,:")
+    if len(re.findall(r"\d+", text)) > 3:
+        text = _DOTTED_CLOCK.sub("", text)
+    if found := _COMPACT.fullmatch(text):
+        return Parts(found.groups(), ("",) * 4, text)
+    pieces = re.split(r"(\d+)", re.sub(r"(?<=\d)Z$", "", text))
+    return Parts(tuple(pieces[1::2]), tuple(map(letters, pieces[::2])), text)
 
 
 def is_date(cell: str) -> bool:
-    """Whether a cell has the form of a date, and could not be a number."""
-    forms = (_YEAR_FIRST, _YEAR_LAST, _DAY_MONTH, _MONTH_DAY, _WEEK)
-    return len(cell) < 60 and any(form.fullmatch(cell) for form in forms)
+    """Whether a cell has the shape of a day, a week or a month with its year, and is no number."""
+    numbers, words, text = parts(cell)
+    long = [each for each in numbers if len(each) > 2]
+    if text.isdigit() or len(long) > 1 or not all(len(x) < 5 and full_year(x) for x in long):
+        return False
+    if len(numbers) == 3:
+        is_marked = re.fullmatch(r"\D*\d+ ?[-/.] ?\d+ ?[-/.] ?\d+\D*", text)
+        return len(numbers[1]) < 3 and bool(is_marked or (long and (any(words) or " " in text)))
+    if len(numbers) != 2:
+        return False
+    if long:
+        return len(long[0]) == 4 and bool(any(words) or re.fullmatch(r"\d+[-/_]\d+", text))
+    is_joined = re.fullmatch(r"\d\d?[-/]?[^\W\d]{3,}\.?[-/]?\d\d|\w{3,9}[-/]\d\d?[-/]\d\d", text)
+    is_spaced = _ENGLISH_SHORT.fullmatch(text) and text.isascii() and "to" not in words
+    return bool(is_joined or is_spaced)
 
 
 def is_compact(cell: str) -> bool:
     """Whether a cell is a date written as YYYYMMDD."""
-    return bool(_COMPACT.fullmatch(cell)) and not np.isnan(_read(cell, True))
+    return cell.isdigit() and not np.isnan(_day(parts(cell), Language({}, frozenset()), "ymd"))
 
 
-def is_week(cell: str) -> bool:
-    """Whether a cell names a week, as 2021-W05 does."""
-    return bool(_WEEK.fullmatch(cell))
-
-
-def _day(year: str, month: str | int, day: str) -> float:
-    full = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 69 else 1900)
-    try:
-        ordinal = datetime.date(full, int(month), int(day)).toordinal()
-    except ValueError:
+def _day(cell: Parts, language: Language, order: str, thai: bool = False) -> float:
+    """Read one cell; `order` settles what the size of its numbers leaves open."""
+    numbers, words, _ = cell
+    if len(numbers) == 3 and all(not word or language.is_other(word) for word in words):
+        # Next to 年, two digits could as well be a year of Taiwan or of a Japanese era.
+        if len(numbers[0]) < 3 and words[1] in ("年", letters("년")):
+            return np.nan
+        order = "ymd" if len(numbers[0]) > 2 else order
+        year, month, day = (numbers[order.index(part)] for part in "ymd")
+    elif len(numbers) == 2 and (named := _named_month(words, language)):
+        day, year = numbers[::-1] if len(numbers[0]) > 2 or order == "ymd" else numbers
+        month = str(named)
+    else:
         return np.nan
-    return ordinal - _EPOCH if 1700 <= full <= 2200 else np.nan
-
-
-def _month(name: str) -> int:
-    return next((i for i, month in enumerate(_MONTHS, 1) if month.startswith(name.lower())), 0)
-
-
-def _read(cell: str, day_first: bool) -> float:
-    if len(cell) >= 60:
+    if len(year) > 4 or len(year) == 1 or len(month) > 2 or len(day) > 2:
         return np.nan
-    if found := _YEAR_FIRST.fullmatch(cell) or _COMPACT.fullmatch(cell):
-        return _day(*found.groups())
-    if found := _YEAR_LAST.fullmatch(cell):
-        return _day(found[3], found[2 if day_first else 1], found[1 if day_first else 2])
-    if found := _DAY_MONTH.fullmatch(cell):
-        return _day(found[3], _month(found[2]), found[1])
-    if found := _MONTH_DAY.fullmatch(cell):
-        return _day(found[3], _month(found[1]), found[2])
-    return np.nan
+    full = short_year(year, thai) if len(year) == 2 else full_year(year)
+    return day_number(full, int(month), int(day))
+
+
+def _named_month(words: tuple[str, ...], language: Language) -> int:
+    # The middle first: in "mar 5 abr 2024", the first word is a Tuesday.
+    for place in (1, 0, 2):
+        others = words[:place] + words[place + 1 :]
+        if (month := language.month(words[place])) and all(map(language.is_other, others)):
+            return month
+    return 0
+
+
+def _readings(cells: Sequence[str], header: str) -> dict[str, NDArray]:
+    """Return the days under each order of the fields, in the language that reads the most."""
+    split = list(map(parts, cells))
+    thai = bool(_THAI.search(header + "".join(cells[:20])))
+    worded = {word for x in split if len(x.numbers) in (2, 3) for word in x.words}
+    # With no language for every cell, English shows which of them cannot be read.
+    known = (list(languages(worded)) if len(worded) < 200 else []) or list(languages(["may"]))
+    meanings = {tuple((x.month(word), x.is_other(word)) for word in worded): x for x in known}
+
+    def read(language: Language, order: str) -> NDArray:
+        return np.array([_day(each, language, order, thai) for each in split])
+
+    found = [(read(language, "dmy"), language) for language in meanings.values()]
+    most = max(np.isfinite(days).sum() for days, _ in found)
+    found = [each for each in found if np.isfinite(each[0]).sum() == most]
+    days, language = found[0]
+    for other, _ in found[1:]:
+        if (differ := np.abs(other - days) > 0).any():
+            raise InputError(
+                f"The month in {cells[int(differ.argmax())]} is not the same one in every "
+                "language. Write the dates as YYYY-MM-DD."
+            )
+    if all(len(each.numbers[0]) > 2 for each in split if each.numbers):
+        return dict.fromkeys(("dmy", "mdy", "ymd"), days)
+    return {"dmy": days, "mdy": read(language, "mdy"), "ymd": read(language, "ymd")}
 
 
 def read_dates(
-    cells: Sequence[str], options: ReadOptions, place: Callable[[NDArray], str]
-) -> tuple[NDArray, bool, str]:
+    cells: Sequence[str], options: ReadOptions, place: Callable[[NDArray], str], header: str = ""
+) -> tuple[NDArray, str]:
     """Read a column's distinct cells; `place` names where some of them stand.
 
-    Returns the days (NaN where unreadable), whether they are real dates, and a note.
+    Returns the days, NaN where a cell is not a date, and a note.
     """
-    as_day, as_month = (np.array([_read(c, order) for c in cells]) for order in (True, False))
-    if np.isnan(as_day).all() and np.isnan(as_month).all():
-        return _from_numbers(np.array([number(cell, ".") for cell in cells]))
+    if options.date_format:
+        return np.array([by_pattern(cell, options.date_format) for cell in cells]), ""
+    found = _readings(cells, header)
+    if not (options.day_first or options.month_first):
+        _require_year_last(cells, found)
+    days, note = _day_or_month_first(cells, found["dmy"], found["mdy"], options, place)
+    read = np.flatnonzero(np.isfinite(days))
+    if read.size:
+        date = str(days[read[0]].astype(int).astype("datetime64[D]"))
+        written = re.findall(r"\d+", cells[read[0]])
+        if not any(date[:4] in each or date[2:4] == each for each in written):
+            note = f"{note} The years are not Gregorian: {cells[read[0]]} is {date}.".strip()
+    return days, note
+
+
+def _require_year_last(cells: Sequence[str], found: dict[str, NDArray]) -> None:
+    """21-03-10 may start with its year, if the dates then lie far closer together."""
+    read = np.isfinite(found["ymd"])
+    others = [found[order] for order in ("dmy", "mdy") if np.isfinite(found[order]).any()]
+    if read.sum() < 2 or any((np.isfinite(days) & ~read).any() for days in others):
+        return
+    if others and all(np.nanmax(x) - np.nanmin(x) > 5 * np.ptp(found["ymd"][read]) for x in others):
+        first = cells[int(read.argmax())]
+        fields = iter(("%y", "%m", "%d") if len(parts(first).numbers) == 3 else ("%y", "%d"))
+        pattern = re.sub(r"\d+", lambda _: next(fields, "%H"), re.sub("[A-Za-z]{3}", "%b", first))
+        raise InputError(
+            f"With the year last, the dates from {first} on would be a year apart. If the year "
+            f"is first, give --date-format '{pattern}'."
+        )
+
+
+def _day_or_month_first(
+    cells: Sequence[str],
+    as_day: NDArray,
+    as_month: NDArray,
+    options: ReadOptions,
+    place: Callable[[NDArray], str],
+) -> tuple[NDArray, str]:
     only_day = np.isfinite(as_day) & np.isnan(as_month)
     only_month = np.isfinite(as_month) & np.isnan(as_day)
     day_first = options.day_first or (not options.month_first and only_day.sum() > only_month.sum())
@@ -96,74 +185,77 @@ def read_dates(
         (as_day, as_month, only_month) if day_first else (as_month, as_day, only_day)
     )
     order, opposite = ("day", "month") if day_first else ("month", "day")
-    told = options.day_first or options.month_first
+    told, note = options.day_first or options.month_first, ""
+    ambiguous = np.flatnonzero(np.abs(as_day - as_month) > 0)
     if odd.any():
         if not (only_day.any() and only_month.any()):
             raise InputError(f"The dates are not {order} first: see {place(odd)}.")
         if not told:
             raise InputError(
                 f"Day-first and month-first dates are mixed. Most are {order} first, but not "
-                f"those of {place(odd)}. Correct them, or give --{order}-first to read every "
-                "date that way where it can be."
+                f"those of {place(odd)}. Correct them; or, if no other date is {opposite} first, "
+                f"give --{order}-first."
             )
         note = f"Read {opposite} first, since no other reading is possible: {place(odd)}."
-        return np.where(odd, other, chosen), True, note
-    ambiguous = np.flatnonzero(np.abs(as_day - as_month) > 0)
-    if ambiguous.size and not (told or only_day.any() or only_month.any()):
+        chosen = np.where(odd, other, chosen)
+    elif ambiguous.size:
+        if not (told or only_day.any() or only_month.any()):
+            raise InputError(
+                f"The date {cells[ambiguous[0]]} has two readings. Give --day-first or "
+                "--month-first."
+            )
+        note = f"Dates are {order} first."
+    if (only_day | only_month).any():
+        _require_none_swapped(chosen, place)
+    return chosen, note
+
+
+def _require_none_swapped(days: NDArray, place: Callable[[NDArray], str]) -> None:
+    """A spreadsheet in another locale swaps day and month wherever it can. The order shows it."""
+    read = np.flatnonzero(np.isfinite(days))
+    dates = days[read].astype(int).astype("datetime64[D]").tolist()
+    swapped = np.array([day_number(date.year, date.day, date.month) for date in dates])
+    given, odd = days[read], np.zeros(len(days), bool)
+    # Each date that could be either is put where it is nearer to the dates that cannot.
+    sure = np.isnan(swapped)
+    near = np.interp(np.arange(len(read)), np.flatnonzero(sure), given[sure])
+    odd[read] = np.abs(swapped - near) < np.abs(given - near)
+    steps = np.diff(np.where(odd[read], swapped, given))
+    in_order = [(x > 0).all() or (x < 0).all() for x in (steps, np.diff(given))]
+    if len(read) >= 10 and in_order == [True, False]:
         raise InputError(
-            f"The date {cells[ambiguous[0]]} has two readings. Give --day-first or --month-first."
+            "Day-first and month-first dates are mixed: the dates are in order only if day and "
+            f"month are swapped in {place(odd)}. Correct them."
         )
-    return chosen, True, f"Dates are {order} first." if ambiguous.size else ""
 
 
-def _from_numbers(values: NDArray) -> tuple[NDArray, bool, str]:
+def by_pattern(cell: str, pattern: str) -> float:
+    """Read a cell by a `strptime` pattern; NaN if it does not fit."""
+    try:
+        date = datetime.datetime.strptime(cell, pattern)
+    except (ValueError, re.error):
+        return np.nan
+    return day_number(full_year(str(date.year)), date.month, date.day)
+
+
+def from_numbers(cells: Sequence[str]) -> tuple[NDArray, str]:
+    """Read numbers as days. The note names their calendar, and is empty for plain day numbers."""
+    values = np.array([number(cell, ".") for cell in cells])
     known = values[np.isfinite(values)]
     if known.size and known.min() > 20_000 and known.max() < 80_000:
-        return np.floor(values) + _EXCEL_EPOCH, True, "Dates are Excel's serial numbers."
+        return np.floor(values) + _EXCEL_EPOCH, "Dates are Excel's serial numbers."
     for per_day in (86_400, 86_400_000):
         if known.size and known.min() > 5_000 * per_day and known.max() < 50_000 * per_day:
-            return np.floor(values / per_day), True, "Dates are Unix times, read in UTC."
+            return np.floor(values / per_day), "Dates are Unix times, read in UTC."
     with np.errstate(invalid="ignore"):
-        return np.where((values % 1 == 0) & (np.abs(values) <= 20_000), values, np.nan), False, ""
+        return np.where((values % 1 == 0) & (np.abs(values) <= 20_000), values, np.nan), ""
 
 
-def year_and_week(cell: str) -> tuple[float, float]:
-    """Read 2021-W05, 2021-05 or 202105."""
-    found = re.fullmatch(r"(\d{4})(?:[- ]?W(\d\d?)|[-_ ]?(\d\d))", cell, re.I | re.A)
-    return (int(found[1]), int(found[2] or found[3])) if found else (np.nan, np.nan)
-
-
-def week_ends(
-    years: NDArray, weeks: NDArray, system: str | None, guess: str
-) -> tuple[NDArray, str]:
-    """Return the last day of numbered weeks. Week 53 can settle the calendar; else `guess` does."""
-    known = np.isfinite(years + weeks)
-    pairs, position = np.unique(np.column_stack([years, weeks])[known], axis=0, return_inverse=True)
-    found, impossible = {}, []
-    for name in [system] if system else sorted(("iso", "mmwr"), key=lambda name: name != guess):
-        ends = np.array([_week_end(year, week, name) for year, week in pairs])
-        if np.isnan(ends).any():
-            impossible = [f"{year:g} week {week:g}" for year, week in pairs[np.isnan(ends)]]
-        else:
-            found[name] = ends
-    if not found:
-        raise InputError(f"There is no {listing(impossible)}. Check the weeks, and --weeks.")
-    name = min(found, key=lambda name: (np.diff(found[name]) != 7).sum())
-    days = np.full(len(years), np.nan)
-    days[known] = found[name][position]
-    last, other = ("Sunday", "mmwr") if name == "iso" else ("Saturday", "iso")
-    hint = "" if system else f" For the other calendar, give --weeks {other}."
-    return days, f"Weeks are {name.upper()} weeks, dated by the {last} that ends them.{hint}"
-
-
-def _week_end(year: float, week: float, system: str) -> float:
-    if not 1700 <= year <= 2200 or week % 1:
-        return np.nan
-    try:
-        end = epiweeks.Week(int(year), int(week), "iso" if system == "iso" else "cdc").enddate()
-    except ValueError:
-        return np.nan
-    return end.toordinal() - _EPOCH
+@lru_cache(64)
+def _one_day(text: str) -> float:
+    found = _readings([text], "")
+    first, second = found["dmy"][0], found["mdy"][0]
+    return np.nan if abs(first - second) > 0 else float(np.fmax(first, second))
 
 
 def one_date(given: Any, dated: bool, name: str) -> int:
@@ -173,7 +265,6 @@ def one_date(given: Any, dated: bool, name: str) -> int:
         if not re.fullmatch(r"-?\d{1,9}", text, re.A):
             raise InputError(f"The series has no dates, so {name} must be a day number: {text}.")
         return int(text)
-    first, second = _read(text, True), _read(text, False)
-    if np.isnan(np.fmax(first, second)) or abs(first - second) > 0:
+    if np.isnan(day := _one_day(text)):
         raise InputError(f"Cannot read {name} {text}. Write it as YYYY-MM-DD.")
-    return int(np.fmax(first, second))
+    return int(day)

@@ -3,17 +3,21 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from functools import cache
+from itertools import accumulate, compress
 
 import numpy as np
 from numpy.typing import NDArray
+from pandas.api.extensions import ExtensionArray
 
 from bayes_rt.core.errors import InputError, listing
-from bayes_rt.data.read.tables import Table, fold, kind_of, usual_kind
+from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.read import words
+from bayes_rt.data.read.dates import by_pattern, is_compact
+from bayes_rt.data.read.tables import Table, kind_of, usual_kind
 
-_TOTAL = re.compile(
-    r"(grand )?(totals?|sum|summe|summa|gesamt|insgesamt|totale|totalt|tong( cong)?)\b.{0,12}"
-)
-_SAMPLE = 200
+# The header is looked for in this many rows, and rows are judged by this many cells.
+_SAMPLE, _WIDTH = 200, 60
 
 
 def distinct_names(names: Iterable[str]) -> list[str]:
@@ -26,34 +30,107 @@ def distinct_names(names: Iterable[str]) -> list[str]:
     return header
 
 
-def under_header(codes: NDArray, texts: NDArray, notes: list[str]) -> Table:
+def under_header(
+    codes: NDArray, texts: ExtensionArray, notes: list[str], options: ReadOptions
+) -> Table:
     """Return the table in a grid of cells."""
     filled = np.count_nonzero(codes, axis=1)
     used = np.flatnonzero(filled)
     if not used.size:
         raise InputError("The file is empty.")
-    sample = [[kind_of(cell) for cell in texts[row[:60]]] for row in codes[used[:_SAMPLE]]]
-    usual = [usual_kind(column) for column in zip(*sample[1:] or sample, strict=True)]
+
+    def text(block: NDArray) -> NDArray:
+        return np.asarray(texts.take(block.ravel()), object).reshape(block.shape)
+
+    @cache
+    def kind(cell: str) -> str:
+        fits = options.date_format and np.isfinite(by_pattern(cell, options.date_format))
+        return "date" if fits else kind_of(cell)
+
+    cells = text(codes[used[:_SAMPLE], :_WIDTH])
+    sample = [[kind(cell) for cell in row] for row in cells]
+    below = 1
+    for place, row in enumerate(cells[: min(8, len(cells) - 1)]):
+        pairs = list(zip(sample[place], sample[place + 1], strict=True))
+        if pairs.count(("date", "number")) > max(2, len(row) / 3) or _numbers_the_columns(
+            list(row)
+        ):
+            sample[place], below = ["text" if cell else "" for cell in row], place + 1
+            break
+    usual = [usual_kind(column) for column in zip(*sample[below:] or sample, strict=True)]
     top, first = _header_and_first_row(sample, usual, used, filled)
     last = len(used)
-    while last > first + 1 and _is_footer(texts[codes[used[last - 1], :60]], usual):
+    while last > first + 1 and _is_footer(text(codes[used[first:last][-50:], :_WIDTH]), usual):
         last -= 1
-    if skipped := [row + 1 for row in (*used[:first], *used[last:]) if row != top]:
-        notes.append(f"Rows left out as titles, totals or footnotes: {listing(skipped, 6)}.")
 
-    body, heading = used[first:last], np.zeros_like(codes[0])
+    body, heading = used[first:last], []
+    names = [""] * codes.shape[1]
+    halves: dict[str, tuple[str, str]] = {}
     if top is not None:
-        heading = codes[top]
-        body = body[(codes[body] != heading).any(axis=1)]
-        _require_no_stray_cells(codes, body, heading)
-    columns = codes[body].any(axis=0) | (heading > 0)
-    if np.count_nonzero(columns) == 1 and usual[int(columns.argmax())] == "number":
+        body = body[(codes[body] != codes[top]).any(axis=1)]
+        heading = _rows_of_header(codes, top, used[:first], codes[body[:_SAMPLE]].any(axis=0))
+        names, halves = _names(text(codes[heading]))
+        _require_no_stray_cells(codes, body, codes[heading].any(axis=0))
+    if not body.size:
+        raise InputError("The table has no rows.")
+    if skipped := [row + 1 for row in (*used[:first], *used[last:]) if row not in heading]:
+        notes.append(f"Rows left out as titles, totals or footnotes: {listing(skipped, 6)}.")
+    inside = codes[body]
+    columns = inside.any(axis=0) | codes[heading].any(axis=0)
+    if np.count_nonzero(columns) == 1 and "number" in usual:
         # In a bare column of counts, an empty line is a day with no report.
         inner = np.arange(body[0], body[-1] + 1)
         body = inner if len(inner) < 2 * len(body) - 1 else body
-    names = distinct_names(texts[heading])
-    header = [name for name, kept in zip(names, columns, strict=True) if kept]
-    return Table(header, codes[body][:, columns], texts, body + 1, notes=notes)
+        inside = codes[body]
+    header = list(compress(distinct_names(names), columns))
+    title = " ".join(text(codes[[row for row in used[:first] if row not in heading]]).ravel())
+    inside = inside if columns.all() else inside[:, columns]
+    return Table(header, inside, texts, body + 1, options.decimal, "", notes, title, halves)
+
+
+def _numbers_the_columns(cells: list[str]) -> bool:
+    """Whether a row is a header of years, weeks or dates, although it is made of numbers."""
+    digits = [cell for cell in cells if cell.isdigit() and cell.isascii()]
+    if len(digits) < 2 or kind_of(cells[0]) in ("date", "number") or len(digits[0]) > 8:
+        return False
+    steps = np.diff([float(cell) for cell in dict.fromkeys(digits)])
+    is_year = all(len(cell) == 4 and cell[:2] in ("19", "20") for cell in digits)
+    is_run = len(steps) >= (1 if is_year else 5) and np.mean(steps == 1) > 0.8
+    return bool(is_run) or all(map(is_compact, digits))
+
+
+def _rows_of_header(codes: NDArray, top: int, above_data: NDArray, has_data: NDArray) -> list[int]:
+    """A header takes in the row next to it where its own names are repeated or left empty."""
+    own = codes[top][has_data]
+    if own.all() and len(set(own)) == len(own):
+        return [top]
+    is_repeated = len(set(own[own > 0])) < np.count_nonzero(own)
+    for other in (top + 1, top - 1):
+        if other in above_data and np.count_nonzero(codes[other]) > 1:
+            fills = codes[other][has_data][own == 0].any()
+            if fills or (is_repeated and codes[other, 1:].any()):
+                return sorted([top, other])
+    return [top]
+
+
+def _names(rows: NDArray) -> tuple[list[str], dict[str, tuple[str, str]]]:
+    """Return the names in a header of one row or two, and the halves of those that have both."""
+    upper, lower = rows[0], rows[-1]
+    given = [name for name in lower if name]
+    if len(rows) == 1 or (len(set(given)) == len(given) and not any(map(_is_year, upper))):
+        return [below or above for above, below in zip(upper, lower, strict=True)], {}
+    # A merged cell is written once, at its left.
+    spread: Iterable[str] = accumulate(upper, lambda left, own: own or left)
+    pairs = [
+        (merged, below) if below else (above, "")
+        for above, merged, below in zip(upper, spread, lower, strict=True)
+    ]
+    names = [" ".join(filter(None, pair)) for pair in pairs]
+    return names, {name: pair for name, pair in zip(names, pairs, strict=True) if all(pair)}
+
+
+def _is_year(cell: str) -> bool:
+    return bool(re.fullmatch(r"(19|20)\d\d年?", cell))
 
 
 def _header_and_first_row(
@@ -98,12 +175,20 @@ def _require_no_stray_cells(codes: NDArray, body: NDArray, heading: NDArray) -> 
         )
 
 
-def _is_footer(cells: NDArray, usual: list[str]) -> bool:
-    kinds = [kind_of(cell) for cell in cells]
-    if any(kind == "date" == wanted for kind, wanted in zip(kinds, usual, strict=True)):
-        return False
-    if any(_TOTAL.fullmatch(fold(cell)) for cell in cells[:3]):
-        return True
-    words = any(re.search(r"[^\W\d]{3}", cell) for cell in cells) and "text" in kinds
-    alone = sum(map(bool, kinds)) <= max(1, usual.count("text") // 2)
-    return words and bool(kinds[0]) and "number" not in kinds and (alone or "text" not in usual)
+def _is_footer(rows: NDArray, usual: list[str]) -> bool:
+    """Whether the last of some rows is a grand total or a footnote."""
+    cells, kinds = rows[-1], [kind_of(cell) for cell in rows[-1]]
+    is_alone = sum(map(bool, cells)) == 1 < sum(map(bool, rows[0]))
+    for cell, above, kind, wanted in zip(cells, rows[0], kinds, usual, strict=True):
+        # "Updated 5 May 2024" has the shape of a date, but more words than the dates above it.
+        if kind == "date" == wanted and not (is_alone and cell.count(" ") > above.count(" ")):
+            return False
+    for place, cell in enumerate(cells[:3]):
+        # A total that other dates have too is one of the groups.
+        if words.TOTAL.within(cell[:20]) and len(cell) < 25 and cell not in rows[:-1, place]:
+            return "number" not in kinds[:place] or place == 1
+    has_words = any(re.search(r"[^\W\d]{3}", cell) for cell in cells) and {"text", "date"} & {
+        *kinds
+    }
+    few = sum(map(bool, kinds)) <= max(1, usual.count("text") // 2)
+    return bool(has_words and kinds[0]) and "number" not in kinds and (few or "text" not in usual)

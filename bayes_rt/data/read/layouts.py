@@ -1,7 +1,6 @@
-"""Long, wide, JHU and line-list tables, all brought to one long form."""
+"""Long, wide and line-list tables, and those with a column per date, as `Records`."""
 
-import re
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,176 +8,176 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
+from bayes_rt.core.notes import warning
 from bayes_rt.data.limits import require_within
-from bayes_rt.data.options import ReadOptions
-from bayes_rt.data.read import columns, dates
-from bayes_rt.data.read.numbers import is_missing
-from bayes_rt.data.read.tables import Table, fold
-
-_JHU_LEVELS = ("country region", "province state", "admin2")
-
-
-@dataclass(frozen=True)
-class Records:
-    """Counts by day and region. Records that share both are added up.
-
-    `rows` has the columns `day` and `count`, and where they apply `region` (a place in
-    `regions`), `imported`, `length` (of the period) and `reported` (the day of the report).
-    `kept` has the values that `--where` chose.
-    """
-
-    rows: pd.DataFrame
-    dated: bool
-    regions: list[tuple[str, ...]] = field(default_factory=lambda: [("",)])
-    notes: list[str] = field(default_factory=list)
-    cumulative: bool = False
-    line_list: bool = False
-    dated_by_start: bool = False
-    named_as_total: bool = False
-    levels: tuple[str, ...] = ()
-    kept: tuple[str, ...] = ()
+from bayes_rt.data.options import ReadOptions, flag
+from bayes_rt.data.read import across, columns, numbers, words
+from bayes_rt.data.read.calendars import usual_step
+from bayes_rt.data.read.overlaps import combined, is_unique
+from bayes_rt.data.read.strata import Strata
+from bayes_rt.data.read.tables import Table, advice_on_missing
+from bayes_rt.data.read.time_columns import Timeline, of_days
+from bayes_rt.data.read.timeline import timeline
+from bayes_rt.data.read.words import fold
+from bayes_rt.data.read.zeros import with_zeros
+from bayes_rt.data.records import Records
 
 
-class RepeatedDateError(InputError):
-    """A date occurs twice. `columns` are those that tell its rows apart."""
-
-    def __init__(self, message: str, columns: tuple[str, ...] = ()) -> None:
-        super().__init__(message)
-        self.columns = columns
-
-
-def from_table(table: Table, options: ReadOptions) -> Records:
+def from_table(whole: Table, options: ReadOptions) -> Records:
     """Find a table's layout and return its counts."""
-    by_date = [name for name in table.header if dates.is_date(name)]
-    picks = [each.partition("=") for each in options.where]
-    picked = [value for name, _, value in picks if fold(name) == "region"]
-    if picked and "region" not in map(fold, table.header) and len(by_date) < 2:
-        # With a column per region, --where region=NAME picks columns.
-        others = tuple("".join(each) for each in picks if fold(each[0]) != "region")
-        options = replace(options, where=others, count="+".join(picked))
-    table, kept = columns.filtered(table, options.where)
-    if len(by_date) >= 2:
-        if options.count or options.date or options.imported:
-            raise InputError(
-                "Each column is a date, so --count, --date and --imported do not apply. "
-                "Pick rows with --where COLUMN=VALUE."
-            )
-        records = _column_per_date(table, by_date, options)
+    by_period = across.period_columns(whole, options)
+    if not by_period:
+        options = _with_regions_as_columns(whole, options)
+    table, kept = columns.filtered(whole, options.where)
+    if by_period:
+        long, options = across.lengthened(table, by_period, options)
+        records = _row_per_date(long, replace(options, where=()), across.is_jhu(table), True)
+        figures = [name for name in by_period if by_period[name][1] in ("", records.counted)]
     else:
         records = _row_per_date(table, options)
-    return replace(records, kept=kept)
+        figures = [x for x in whole.header if x in (records.counted, *records.counted.split("+"))]
+        figures = figures or [key[0] for key in records.regions if key[0] in whole.header]
+    records = replace(records, kept=kept, cumulative=options.cumulative)
+    if records.line_list:
+        return with_zeros(records, options)
+    cells = list(whole.distinct(*figures)[0]) if figures else []
+    records = with_zeros(records, options, any(numbers.number(x, ".") == 0 for x in cells))
+    if records.absent_is_zero and table is not whole and not by_period:
+        records = replace(records, elsewhere=_other_days(whole, records, options))
+    return records
+
+
+def _with_regions_as_columns(table: Table, options: ReadOptions) -> ReadOptions:
+    """With a column per region, --where region=NAME picks columns."""
+    picks = [each.partition("=") for each in options.where]
+    picked = [value for name, _, value in picks if fold(name) == "region"]
+    if not picked or "region" in map(fold, table.header):
+        return options
+    others = tuple("".join(each) for each in picks if fold(each[0]) != "region")
+    return replace(options, where=others, count="+".join(picked))
+
+
+def _other_days(whole: Table, records: Records, options: ReadOptions) -> tuple[float, ...]:
+    """Return the days of the whole file. A region's last rows are absent if it had no cases."""
+    try:
+        found = timeline(replace(whole, notes=[]), options, {records.counted, *records.levels})
+    except InputError:
+        return ()
+    days = found.distinct()
+    is_alike = records.step in (1, usual_step(days))
+    return tuple(days) if is_alike and np.isin(records.days, days).all() else ()
+
+
+def _row_per_date(
+    table: Table, options: ReadOptions, parts_add_up: bool = False, is_grid: bool = False
+) -> Records:
+    by_fold = {fold(name): name for name in table.header}
+    levels = [table.column(name) for name in options.region]
+    reported = _report_date_column(table, by_fold, options)
+    counted = columns.summed(table, options.count) if options.count else []
+    marker, _, marker_value = (options.imported or by_fold.get("imported", "")).partition("=")
+    imported = [x for x in columns.summed(table, marker) if x not in counted] if marker else []
+    taken = {*levels, *counted, *imported, reported, *columns.RANGE_COLUMNS}
+
+    when = timeline(table, options, taken)
+    taken |= {*when.columns, *columns.conditions_by_column(table, options.where)}
+    wide = False
+    if not counted and not options.line_list:
+        counted, wide = _unnamed_counts(table, when, taken, options)
+    dated = _dated_rows(table, when, bool(counted) and not options.line_list, options)
+    table, when = table.keep(dated), when.keep(dated)
+
+    region, regions = _regions(table, levels)
+    day = when.day if when.columns else pd.Series(region).groupby(region).cumcount().values + 1.0
+    least, most = _counts(table, counted, wide)
+    rows: dict[str, Any] = {"day": day, "region": region, "count": least.sum(axis=1)}
+    keys = [day, region]
+    if np.isfinite(most).any():
+        rows["upper"] = np.where(np.isfinite(most).any(1), np.fmax(least, most).sum(1), np.nan)
+    if when.length is not None:
+        rows["length"] = when.length
+    elif by_fold.get("days", reported) not in taken | set(counted):
+        rows |= _given_lengths(table, by_fold["days"], day)
+        taken |= {by_fold["days"]} if "length" in rows else set()
+    if imported and counted and not marker_value and table.kinds[imported[0]] != "text":
+        rows["imported"] = sum(map(table.numbers, imported))
+        table.note(f"Imported cases: '{marker}'. The counts are taken as the local ones.")
+    elif imported:
+        keys.append(marked := columns.imported_rows(table, imported[0], marker_value))
+        rows["imported"], rows["count"] = (np.where(m, rows["count"], 0) for m in (marked, ~marked))
+        rows |= {"upper": np.where(marked, np.nan, rows["upper"])} if "upper" in rows else {}
+    is_line_list = options.line_list or not counted
+    key = combined(*keys)
+    if not (reported or is_line_list or is_unique(key)):
+        reported = _as_of_column(table, key, taken)
+    if reported:
+        rows["reported"] = of_days(table, reported, options).day
+        key = combined(key, rows["reported"])
+    used = np.ones(len(table), bool)
+    if not (is_line_list or parts_add_up or is_unique(key)):
+        figure = np.nansum(least, axis=1) if wide else least.sum(axis=1)
+        used = Strata(table, key, day, figure, when.columns, counted, options).rows_to_add()
+        _require_one_length(table, key[used], rows.get("length", np.zeros(len(key)))[used])
+    elif parts_add_up and not is_unique(key):
+        table.note(
+            f"Rows with the same {' and '.join(levels)} are added up; --region keeps them apart."
+        )
+
+    blank = _blanks(table, counted, is_grid or wide)
+    frame = pd.DataFrame(rows | {"blank": blank.all(axis=1) & bool(counted)}, copy=False)
+    frame = frame if used.all() else frame[used]
+    if wide:
+        frame = _stacked(frame, count=least[used], upper=most[used], blank=blank[used])
+        regions, levels = [(name,) for name in counted], ["region"]
+    elif not levels:
+        regions = [("+".join(counted) if options.count else "",)]
+    notes = _how_it_was_read(table, when, counted, wide, {*taken, reported}, options)
+    return Records(
+        frame,
+        when.dated,
+        regions,
+        table.notes if is_grid and counted == ["count"] else notes,
+        counted="" if wide else "+".join(counted),
+        snapshots=options.snapshots or words.AS_OF.within(reported),
+        line_list=is_line_list,
+        dated_by_start=when.by_start,
+        dated_by_end=not when.by_start and any(map(words.END.within, when.columns)),
+        levels=tuple(levels),
+    )
+
+
+def _how_it_was_read(
+    table: Table,
+    when: Timeline,
+    counted: list[str],
+    wide: bool,
+    taken: set[str],
+    options: ReadOptions,
+) -> list[str]:
+    what = "each column is a region" if wide else f"counts: '{'+'.join(counted)}'"
+    what = what if counted else "each row is a case"
+    dates = ", ".join(when.columns)
+    notes = [f"Dates: '{dates}'; {what}." if dates else f"{what[0].upper()}{what[1:]}."]
+    said = " ".join(table.notes)
+    unused = [x for x in table.header if x not in {*taken, *counted} and f"'{x}'" not in said]
+    if unused := [name for name in unused if name != "column 1" and table.kinds[name]]:
+        notes.append(f"Not used: {listing(unused, 8)}.")
+    figures = [x for x in unused if columns.names_cases(x) and table.kinds[x] == "number"]
+    if not counted and (figures := [name for name in figures if fold(name) != "case"]):
+        advice = f"{flag('count', figures[0])} --sum"
+        text = f"each row counts as one case. If '{figures[0]}' has the cases, give {advice}."
+        notes.append(warning("rows_counted", text))
+    return notes + table.notes
 
 
 def _regions(table: Table, names: list[str]) -> tuple[NDArray, list[tuple[str, ...]]]:
     if not names:
         return np.zeros(len(table), int), [("",)]
-    places, keys = pd.MultiIndex.from_arrays([table.cells(name) for name in names]).factorize()
-    require_within("regions", len(keys), "Pick some with --where.")
-    return places, [tuple(part or "(none)" for part in key) for key in keys]
-
-
-def _column_per_date(table: Table, by_date: list[str], options: ReadOptions) -> Records:
-    days, dated, note = dates.read_dates(
-        by_date, options, lambda odd: f"the columns {listing(np.array(by_date)[odd])}"
-    )
-    if np.isnan(days).any():
-        raise InputError(f"Cannot read the date {by_date[int(np.isnan(days).argmax())]}.")
-    again = [name[:-4] for name in table.header if name.endswith(" (2)") and name[:-4] in by_date]
-    if again or len(set(days)) < len(days):
-        twice = again or np.array(by_date)[pd.Index(days).duplicated()]
-        raise InputError(f"A date heads more than one column: {listing(twice)}.")
-    labels = [name for name in table.header if name not in by_date]
-    country = [name for name in labels if fold(name) == "country region"]
-    names = [table.column(name) for name in options.region] or _jhu_levels(table, options)
-    names = names or [name for name in labels if table.kinds[name] == "text"]
-    region, regions = _regions(table, names)
-    counts = table.matrix(by_date)
-    notes = [*table.notes, "Each column is a date.", *filter(None, [note])]
-    if country:
-        notes.append("A JHU table: the counts are running totals.")
-    if len(regions) < len(table):
-        same = " and ".join(names) or "date"
-        notes.append(f"Rows with the same {same} are added up; --region keeps them apart.")
-    rows = {"day": np.tile(days, len(table)), "count": counts.ravel()}
-    frame = pd.DataFrame(rows | {"region": np.repeat(region, len(days))})
-    return Records(frame, dated, regions, notes, bool(country), levels=tuple(names))
-
-
-def _jhu_levels(table: Table, options: ReadOptions) -> list[str]:
-    """Return the country, or the levels down to the one chosen: counties' names recur."""
-    by_fold = {fold(name): name for name in table.header}
-    if _JHU_LEVELS[0] not in by_fold:
-        return []
-    levels = [by_fold[name] for name in _JHU_LEVELS if name in by_fold]
-    chosen = {table.column(each.partition("=")[0]) for each in options.where}
-    return levels[1:] if by_fold.get("admin2") in chosen else levels[:1]
-
-
-def _row_per_date(table: Table, options: ReadOptions) -> Records:
-    by_fold = {fold(name): name for name in table.header}
-    names = [table.column(name) for name in options.region]
-    reported = _report_date_column(table, by_fold, options)
-    counted = columns.summed(table, options.count) if options.count else []
-    marker, _, marker_value = (options.imported or by_fold.get("imported", "")).partition("=")
-    imported = (
-        [name for name in columns.summed(table, marker) if name not in counted] if marker else []
-    )
-    taken = {*names, *counted, *imported, reported}
-
-    day, dated, length, time_columns = columns.timeline(table, options, taken)
-    taken |= {*time_columns, *(each.partition("=")[0] for each in options.where)}
-    wide = False
-    if not counted and not options.line_list:
-        counted, wide = _unnamed_counts(table, day, dated, taken, options)
-    if time_columns:
-        table, day = _without_undated(table, day, time_columns[0], counted)
-
-    rows: dict[str, Any] = {"day": day}
-    rows["region"], regions = _regions(table, names)
-    counts = table.matrix(counted) if counted else np.ones((len(table), 1))
-    rows["count"] = counts.sum(axis=1)
-    if not wide:
-        _require_all_or_none(table, counts, counted)
-    if length:
-        rows["length"] = length
-    elif "days" in by_fold and by_fold["days"] not in taken | set(counted):
-        rows |= _given_lengths(table, by_fold["days"], day)
-    keys = {"day": day, "region": rows["region"]}
-    if imported and counted and not marker_value and table.kinds[imported[0]] != "text":
-        rows["imported"] = table.matrix(imported).sum(axis=1)
-        table.notes.append(f"Imported cases: '{marker}'. The counts are taken as the local ones.")
-    elif imported:
-        keys["imported"] = marked = columns.imported_rows(table, imported[0], marker_value)
-        rows["imported"], rows["count"] = (np.where(m, rows["count"], 0) for m in (marked, ~marked))
-    if reported:
-        keys["reported"] = rows["reported"] = columns.read_days(table, reported, options)[0]
-    if counted and not options.line_list:
-        _require_one_row_a_date(table, pd.DataFrame(keys), time_columns, set(counted))
-
-    frame = pd.DataFrame(rows)
-    if wide:
-        require_within("regions", len(counted), "Pick one with --count.")
-        frame = pd.concat([frame.drop(columns="imported", errors="ignore")] * len(counted))
-        frame["count"] = counts.ravel(order="F")
-        frame["region"] = np.repeat(np.arange(len(counted)), len(table))
-        regions = [(name,) for name in counted]
-    elif not names:
-        regions = [("+".join(counted) if options.count else "",)]
-    what = "each column is a region" if wide else f"counts: '{'+'.join(counted)}'"
-    if not counted:
-        what = "each row is a case, so a date with no row has none"
-    when = f"Dates: '{', '.join(time_columns)}'; {what}" if time_columns else what.capitalize()
-    by_start = bool(re.search(r"start|begin|commenc", fold(" ".join(time_columns))))
-    return Records(
-        frame,
-        dated,
-        regions,
-        [f"{when}.", *table.notes],
-        line_list=options.line_list or not counted,
-        dated_by_start=by_start,
-        named_as_total=bool(re.search(r"\b[ck]um|\btot", fold(" ".join(counted)))),
-        levels=tuple(names) or ("region",) * wide,
-    )
+    levels = [table.labels(name) for name in names]
+    region = combined(*(places for places, _ in levels))
+    require_within("regions", region.max() + 1, "Pick some with --where.")
+    first = np.flatnonzero(~pd.Series(region).duplicated())
+    return region, [tuple(x[places[row]] or "(none)" for places, x in levels) for row in first]
 
 
 def _report_date_column(table: Table, by_fold: dict[str, str], options: ReadOptions) -> str:
@@ -188,98 +187,152 @@ def _report_date_column(table: Table, by_fold: dict[str, str], options: ReadOpti
     return by_fold["report date"] if is_triangle and fold(options.date) != "report date" else ""
 
 
+def _as_of_column(table: Table, key: NDArray, taken: set[str]) -> str:
+    """Return the column, if there is one, that says which version of a count each row is."""
+    for name in (x for x in table.header if x not in taken and table.kinds[x] == "date"):
+        if words.AS_OF.within(name) and is_unique(combined(key, table.coded(name))):
+            return name
+    return ""
+
+
 def _unnamed_counts(
-    table: Table, day: NDArray, dated: bool, taken: set[str], options: ReadOptions
+    table: Table, when: Timeline, taken: set[str], options: ReadOptions
 ) -> tuple[list[str], bool]:
     """Return the columns of counts, none for a line list, and whether each is a region."""
     candidates = columns.count_candidates(table, taken)
     wide = not options.region and (options.wide or columns.are_regions(candidates))
+    # A table whose counts cannot be read must not turn into one case a row.
+    rows_a_day = pd.Series(when.day).value_counts().to_numpy()
+    is_uneven = rows_a_day.max() > 1 and (len(rows_a_day) <= 3 or np.ptp(rows_a_day) > 0)
+    columns.require_no_unread_counts(table, taken, when.dated or bool(when.columns), candidates)
     if candidates:
-        columns.require_no_unread_counts(table, taken, dated, candidates)
-        return (candidates if wide else [columns.count_column(candidates)]), wide
-    if not dated:
+        return (candidates if wide else [columns.count_column(table, candidates, is_uneven)]), wide
+    if not when.dated:
         raise InputError(f"No column holds counts. The columns are: {listing(table.header)}.")
-    _require_a_line_list(table, day, taken)
-    return [], False
-
-
-def _require_all_or_none(table: Table, counts: NDArray, counted: list[str]) -> None:
-    if (partly := np.isnan(counts).any(axis=1) & np.isfinite(counts).any(axis=1)).any():
-        raise InputError(
-            f"Only some of {listing(counted)} have a value in rows {listing(table.rows[partly], 6)}"
-            ", so they cannot be added. Write 0 where there were none."
-        )
-
-
-def _require_a_line_list(table: Table, day: NDArray, taken: set[str]) -> None:
-    """A table whose counts cannot be read must not turn into one case a row."""
-    columns.require_no_unread_counts(table, taken, True, [])
-    rows_a_day = np.unique(day, return_counts=True)[1]
-    if rows_a_day.max() == 1 or (len(rows_a_day) > 3 and np.ptp(rows_a_day) == 0):
+    if not is_uneven:
         raise InputError(
             f"No column holds counts, among {listing(table.header)}. Name one with --count, "
             "or give --line-list if each row is a case."
         )
+    return [], False
+
+
+def _counts(table: Table, counted: list[str], wide: bool) -> tuple[NDArray, NDArray]:
+    """Return each column's counts, and the most that each hidden one can be."""
+    if not counted:
+        return np.ones((len(table), 1)), np.full((len(table), 1), np.nan)
+    least, most = table.ranges(counted)
+    if set(columns.RANGE_COLUMNS) <= set(table.header) and len(counted) == 1:
+        low, most = (table.numbers(name)[:, None] for name in columns.RANGE_COLUMNS)
+        least, most = np.where(np.isnan(least), low, least), np.where(np.isnan(least), most, np.nan)
+    least = without_codes(least, table.notes)
+    if withheld := [x for x in table.distinct(*counted)[0] if x.lower() in numbers.WITHHELD]:
+        text = f"cells such as {withheld[0]} are taken as missing, so low counts go unseen."
+        table.note(
+            warning("withheld", f"{text} Write them as a range, such as <5, if you know it.")
+        )
+    partly = np.isnan(least).any(axis=1) & np.isfinite(least).any(axis=1)
+    if partly.any() and not wide:
+        raise InputError(
+            f"Only some of {listing(counted)} have a value in rows {listing(table.rows[partly], 6)}"
+            ", so they cannot be added. Write 0 where there were none."
+        )
+    return least, most
+
+
+def without_codes(values: NDArray, notes: list[str]) -> NDArray:
+    """Return counts with codes such as -9999 as missing, and add a note if there were any."""
+    if not (codes := numbers.codes_for_missing(values)):
+        return values
+    notes.append(f"{listing(f'{code:.0f}' for code in codes)} is taken as a code for not known.")
+    return np.where(np.isin(values, codes), np.nan, values)
+
+
+def _blanks(table: Table, counted: list[str], is_grid: bool) -> NDArray:
+    """Return the cells that stand for no row: dashes, and the empty cells of a grid."""
+    if not counted:
+        return np.zeros((len(table), 1), bool)
+    cells, places = table.distinct(*counted)
+    return np.array([x in numbers.DASHES or (is_grid and not x) for x in cells])[places]
+
+
+def _stacked(frame: pd.DataFrame, **by_region: NDArray) -> pd.DataFrame:
+    """Return the rows of a table with a column per region, one region after another."""
+    rows, regions = by_region["count"].shape
+    require_within("regions", regions, "Pick one with --count.")
+    shared = {x: np.tile(frame[x], regions) for x in ("day", "length", "reported") if x in frame}
+    own = {name: values.ravel(order="F") for name, values in by_region.items() if name in frame}
+    return pd.DataFrame(shared | own | {"region": np.repeat(np.arange(regions), rows)}, copy=False)
 
 
 def _given_lengths(table: Table, name: str, day: NDArray) -> dict[str, NDArray]:
+    if table.kinds[name] != "number":
+        return {}
     lengths = np.nan_to_num(table.numbers(name))
     numbers_the_days = len(day) > 2 and np.ptp(lengths - day) == 0
     if numbers_the_days or (lengths % 1).any() or lengths.min() < 0 or lengths.max() > 366:
         return {}
-    table.notes.append(f"'{name}' gives the number of days that each count covers.")
+    table.note(f"'{name}' gives the number of days that each count covers.")
     return {"length": lengths}
 
 
-def _without_undated(
-    table: Table, day: NDArray, name: str, counted: list[str]
-) -> tuple[Table, NDArray]:
-    undated = np.isnan(day)
-    if undated.any():
-        cells = table.cells(name)
-        garbled = undated.copy()
-        garbled[undated] = [
-            bool(re.search(r"\d", cell)) and not is_missing(cell) and not re.search(r"\D{5}", cell)
-            for cell in cells[undated]
-        ]
-        if garbled.any():
-            raise InputError(f"Cannot read the date in {table.place(garbled, name)}.")
-        what = "rows" if counted else "cases"
-        table.notes.append(
-            f"Left out {undated.sum():,} of the {what}, with no date: {table.place(undated, name)}."
+def _require_one_length(table: Table, key: NDArray, length: NDArray) -> None:
+    if np.ptp(length) and combined(key, length).max() > combined(key).max():
+        raise InputError(
+            "Rows that end on one date cover periods of different lengths, so they cannot be added "
+            "up. Keep one length of period with --where."
         )
-    return table.keep(~undated), day[~undated]
 
 
-def _require_one_row_a_date(
-    table: Table, keys: pd.DataFrame, time_columns: list[str], counted: set[str]
-) -> None:
-    repeated = keys.duplicated().to_numpy()
-    if not repeated.any():
-        return
-    same = (keys == keys.iloc[int(repeated.argmax())]).all(axis=1).to_numpy()
-    others = [name for name in table.header if name not in {*time_columns, *counted}]
-    others.sort(key=lambda name: table.kinds[name] != "text")
-    telling = [
-        name
-        for name in others[:40]
-        if not keys.assign(other=table.distinct(name)[1][:, 0]).duplicated().any()
-    ]
-    date = " ".join(table.cells(name)[same][0] for name in time_columns)
-    message = f"The date {date} occurs more than once, in rows {listing(table.rows[same], 4)}. "
-    if telling:
-        example = f"{telling[0]}={table.cells(telling[0])[same][0]}"
-        message += (
-            f"The column '{telling[0]}' tells them apart: give --where '{example}', or --region "
-            f"'{telling[0]}' for them all."
+def _dated_rows(table: Table, when: Timeline, has_counts: bool, options: ReadOptions) -> NDArray:
+    """Return the rows that have a date. Only those that say that they have none are left out."""
+    undated = np.isnan(when.day)
+    if not undated.any():
+        return ~undated
+    cells = [table.cells(name)[undated] for name in when.columns]
+    says_none = np.any([[_says_no_date(x, has_counts) for x in each] for each in cells], axis=0)
+    garbled = undated.copy()
+    garbled[undated] = ~says_none
+    name = when.columns[-1]
+    if garbled.any():
+        advice = advice_on_missing(table.cells(name)[garbled]) or _other_kind_of_row(table, undated)
+        where = " and ".join(table.place(garbled, each) for each in when.columns)
+        raise InputError(f"Cannot read the date in {where}.{advice}")
+    is_empty = np.any([table.coded(each) == 0 for each in when.columns], axis=0)
+    if has_counts and is_empty.mean() > 0.3 and "" not in options.missing:
+        raise InputError(
+            f"The date is empty in {table.place(is_empty, name)}. If they have the date above "
+            "them, write it on every row. If their dates are not known, give --missing ''."
         )
-    else:
-        message += "Remove the repeats, or give --line-list if each row is a case."
-    raise RepeatedDateError(message, tuple(telling))
+    what = "rows" if has_counts else "cases"
+    table.note(
+        f"Left out {undated.sum():,} of the {what}, with no date: {table.place(undated, name)}."
+    )
+    return ~undated
 
 
-def from_series(series: pd.Series) -> Records | None:
+def _says_no_date(cell: str, has_counts: bool) -> bool:
+    """An empty cell, a subtotal, or in a line list a word such as "asymptomatic"."""
+    if numbers.is_missing(cell) or words.TOTAL.within(cell):
+        return True
+    return not has_counts and not any(map(str.isdigit, cell))
+
+
+def _other_kind_of_row(table: Table, undated: NDArray) -> str:
+    """Advise --where if one label marks just the rows whose dates are read."""
+    for name in (x for x in table.header if table.kinds[x] == "text"):
+        codes = table.coded(name)
+        if len(set(codes[~undated])) == 1 and codes[~undated][0] not in codes[undated]:
+            condition = f"{name}={table.cells(name)[~undated][0]}"
+            return f" Those rows are of another kind: give {flag('where', condition)}."
+    return ""
+
+
+def from_series(series: pd.Series, options: ReadOptions) -> Records | None:
     """Return plain numbers on dates or day numbers; None where the table reader is needed."""
+    for_tables = (options.where, options.region, options.imported, options.missing)
+    if any(for_tables) or options.week or options.month or options.year or options.date_format:
+        return None
     if not pd.api.types.is_numeric_dtype(series) or not series.index.is_unique:
         return None
     index, notes = series.index, []
@@ -292,5 +345,8 @@ def from_series(series: pd.Series) -> Records | None:
         return None
     if len(np.unique(day)) < len(day):
         return None
-    rows = pd.DataFrame({"day": day, "count": series.to_numpy(float, na_value=np.nan)})
-    return Records(rows, not notes, [(str(series.name or ""),)], notes)
+    dated, name = not notes, str(series.name or "")
+    counts = without_codes(series.to_numpy(float, na_value=np.nan), notes)
+    rows = pd.DataFrame({"day": day, "count": counts, "region": 0, "blank": False})
+    records = Records(rows, dated, [(name,)], notes, counted=name, cumulative=options.cumulative)
+    return with_zeros(records, options, bool((counts == 0).any()))

@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""What a cell says: a number as people write it, a range, or that nothing is known."""
 
 import re
 from collections.abc import Sequence
@@ -8,17 +8,28 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
 
-MISSING = frozenset(
-    {"", ".", "..", "...", "-", "--", "–", "—", ":", "?", "*", "x", "na", "n/a", "n.a.", "#n/a"}
-    | {"nan", "nat", "null", "none", "missing", "unknown", "<na>", "\\n"}
+DASHES = frozenset({"-", "–", "—", "－", "ー"})
+# A count that is withheld is a small one, but these marks do not say how small.
+WITHHELD = frozenset(
+    {"*", "**", "***", "[c]", "(c)", "[s]", "(s)", "np", "n.p.", "suppressed", "supp", "censored"}
+    | {"masked", "redacted", "withheld", "confidential"}
 )
-_SUPPRESSED = re.compile(r"[<≤]=? ?\d+")
+_MISSING = (
+    DASHES
+    | WITHHELD
+    | {"", ".", "..", "...", "…", "--", ":", "?", "x", "[x]", "[z]", "na", "n/a", "n.a.", "#n/a"}
+    | {"nan", "nat", "null", "none", "missing", "unknown", "<na>", "\\n", "not available"}
+)
+_UNDER = re.compile(r"(?:[<＜]|(?:less|fewer) than|under) ?(\d{1,4})\*?|(\d{1,4})未満", re.I | re.A)
+_AT_MOST = re.compile(r"(?:≤|≦|<=) ?(\d{1,4})\*?|(\d{1,4})(?:以下| or (?:less|fewer))", re.A)
+_BETWEEN = re.compile(r"\[?(\d{1,3})(?: ?[-–~～] ?| to )(\d{1,3})\]?", re.A)
 _SPACED = re.compile(r"(?<=\d)[ '’_](?=\d{3}(?!\d))")
 
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:
-    whole = rf"[1-9]\d{{0,2}}(?:\{group}\d{{2,3}})*\{group}\d{{3}}|\d+"
-    return re.compile(rf"[+-]?(?:(?:{whole})(?:\{point}\d*)?|\{point}\d+)(?:[eE][+-]?\d+)?", re.A)
+    grouped = rf"[1-9]\d{{0,2}}(?:\{group}\d{{2,3}})*\{group}\d{{3}}(?:\{point}\d*)?"
+    plain = rf"(?:\d+(?:\{point}\d*)?|\{point}\d+)(?:[eE][+-]?\d+)?"
+    return re.compile(rf"[+-]?(?:{grouped}|{plain})", re.A)
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
@@ -26,12 +37,33 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 def is_missing(cell: str) -> bool:
     """Whether a cell says that there is no value."""
-    return cell.lower() in MISSING or is_suppressed(cell)
+    return cell.lower() in _MISSING
 
 
-def is_suppressed(cell: str) -> bool:
-    """Whether a cell withholds a small count, as "<5" does."""
-    return bool(_SUPPRESSED.fullmatch(cell))
+def hidden_range(cell: str) -> tuple[int, int] | None:
+    """Return the least and the most of a count that is hidden, as in "<5" or "1-4"."""
+    if found := _UNDER.fullmatch(cell):
+        return 0, max(int(found[1] or found[2]) - 1, 0)
+    if found := _AT_MOST.fullmatch(cell):
+        return 0, int(found[1] or found[2])
+    if (found := _BETWEEN.fullmatch(cell)) and int(found[1]) < int(found[2]):
+        return int(found[1]), int(found[2])
+    return None
+
+
+def codes_for_missing(values: NDArray) -> list[float]:
+    """Return the values, such as -9999, that stand for "not known" and are no counts."""
+    negative, uses = np.unique(values[values < 0], return_counts=True)
+    is_code = np.array(
+        [bool(re.fullmatch(r"-(9+|888+|777+)", f"{x:.15g}")) for x in negative], bool
+    )
+    # Among other negative values, or once, -9 is an ordinary correction.
+    is_code &= (negative < -9000) | (is_code.all() & ((negative < -9) | (uses > 1)))
+    codes, highest = negative[is_code].tolist(), np.nanmax(values, initial=0)
+    if re.fullmatch("999+", f"{highest:.15g}"):
+        others = values[values < highest]
+        codes += [highest] if len(others) > 5 and highest > 5 * others.max() else []
+    return codes
 
 
 def number(cell: str, decimal: str) -> float:

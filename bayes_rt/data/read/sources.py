@@ -10,22 +10,50 @@ import threading
 import urllib.request
 import zipfile
 import zlib
+from collections.abc import Iterator
 from concurrent.futures import Future, wait
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.data.limits import LIMITS, require_within
+from bayes_rt.data.read.tables import match
 
 _MOST_SECONDS = 600
 _HINT = "Keep only the rows and columns that you need."
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
+_TABLE = re.compile(r"\.(csv|tsv|txt|xls[xmb]?|ods|parquet|jsonl?|ndjson)(\.gz)?$", re.I)
+_ABOUT = re.compile(r"readme|licen[cs]e|metadata|dictionary|codebook", re.I)
 
 
 def fetch(source: Any) -> bytes:
     """Return the content of a source; a gzip or a zip of one file is unpacked."""
-    try:
+    with _explained(source):
         return _unpack(_content(source))
+
+
+def table_in_archive(content: bytes, sheet: str | None) -> tuple[bytes, str | None, list[str]]:
+    """Return the table among a zip's files, `sheet` unless it named that file, and a note."""
+    with _explained("the archive"):
+        if not (names := _members(content)):
+            return content, sheet, []
+        tables = [name for name in names if _TABLE.search(name) and not _ABOUT.search(name)]
+        # Beside a CSV file, text and JSON describe it.
+        tables = [x for x in tables if not x.lower().endswith((".txt", ".json"))] or tables
+        if sheet in names or (sheet and len(tables) != 1):
+            tables, sheet = [match(sheet, names, "file in the archive called")], None
+        if len(tables) != 1:
+            named = listing(f"'{name}'" for name in tables or names)
+            raise InputError(f"The archive holds several files. Give --sheet, one of: {named}.")
+        table = _unpack(_member(content, tables[0]))
+    return table, sheet, [f"Read {tables[0]} from the archive."]
+
+
+@contextmanager
+def _explained(source: Any) -> Iterator[None]:
+    try:
+        yield
     except InputError:
         raise
     except FileNotFoundError:
@@ -90,14 +118,21 @@ def _unpack(content: bytes) -> bytes:
         content = _limited(gzip.GzipFile(fileobj=io.BytesIO(content)))
     # Twice, for a workbook inside an archive: its own unpacked size counts too.
     for _ in range(2):
-        if not content.startswith(b"PK\x03\x04"):
-            break
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        require_within("bytes", sum(member.file_size for member in archive.infolist()), _HINT)
-        names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
-        if _WORKBOOK_PARTS & set(names):
-            break
-        if len(names) != 1:
-            raise InputError(f"The archive holds {listing(names)}. Unpack it, and give one file.")
-        content = _limited(archive.open(names[0]))
+        if len(names := _members(content)) == 1:
+            content = _member(content, names[0])
     return content
+
+
+def _member(content: bytes, name: str) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive, archive.open(name) as member:
+        return _limited(member)
+
+
+def _members(content: bytes) -> list[str]:
+    """Return the files of a zip; none for a workbook, or for anything else."""
+    if not content.startswith(b"PK\x03\x04"):
+        return []
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    require_within("bytes", sum(member.file_size for member in archive.infolist()), _HINT)
+    names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+    return [] if _WORKBOOK_PARTS & set(names) else names

@@ -5,12 +5,17 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from operator import methodcaller
 
 import pandas as pd
 
 from bayes_rt.core.errors import InputError
 from bayes_rt.data.limits import require_within
+from bayes_rt.data.read.words import unspaced_words
 
+_CELLS_AT_A_TIME = 400_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,22 +26,24 @@ _MARKS = (
 _VIETNAMESE_TONE = re.compile(rb"[aeiouyAEIOUY\xe2\xea\xf4\xe3\xf5\xfd][\xcc\xec\xde\xd2\xf2]")
 
 
-def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
-    """Return the text, with a note if its encoding had to be inferred."""
+def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
+    """Return the text in UTF-8, with a note if its encoding had to be inferred."""
     notes = []
     if not encoding:
         encoding, certain = _encoding(content)
         if not certain:
             notes.append(f"Not UTF-8: read as {encoding}. If names look wrong, give --encoding.")
     try:
-        text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a\x00")
+        if not (encoding == "utf-8" and content.isascii()):
+            content = content.decode(encoding).lstrip("\ufeff").encode(errors="replace")
     except LookupError:
         raise InputError(f"There is no encoding '{encoding}'. Try utf-8 or cp1252.") from None
     except UnicodeError:
         raise InputError(f"The file is not {encoding} text. Give its --encoding.") from None
-    if "\x00" in text:
-        raise InputError("The file is not a table: give CSV, Excel or Parquet.")
-    return text, notes
+    content = content.rstrip(b"\x1a\x00")
+    if b"\x00" in content:
+        raise InputError("The file is not a table: give CSV, JSON, Excel or Parquet.")
+    return content, notes
 
 
 def _encoding(content: bytes) -> tuple[str, bool]:
@@ -47,8 +54,11 @@ def _encoding(content: bytes) -> tuple[str, bool]:
     if head.count(0) > len(head) / 4:
         return ("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"), False
     try:
-        content.decode("utf-8")
+        if not content.isascii():
+            content.decode("utf-8")
     except UnicodeDecodeError as error:
+        if known := _by_known_words(content):
+            return known, False
         if len(re.findall(rb"[\xc3-\xc6][\x80-\xbf]|\xe1[\xba\xbb]", content[:1_000_000])) >= 3:
             line = content.count(b"\n", 0, error.start) + 1
             raise InputError(
@@ -67,24 +77,45 @@ def _encoding(content: bytes) -> tuple[str, bool]:
     return (best.encoding if best else "latin-1"), False
 
 
-def split(text: str) -> tuple[pd.DataFrame, str]:
-    """Return the cells, a row per line, and the separator."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if text.lstrip()[:15].lower().startswith(("<!doctype", "<html", "<?xml", "{", "[{")):
-        raise InputError("The file is a web page, XML or JSON. Give CSV, Excel or Parquet.")
-    # Emptying a comment keeps the numbers of the lines after it.
-    text = re.sub(r"(?m)^#(?: (?!of )|#|$).*$", "", text)
-    if declared := re.match(r"sep=(.)\n", text):
-        text = text[declared.end() - 1 :]
-    lines = [line for line in text[:2_000_000].split("\n")[:300] if line.strip()]
-    if not lines:
+def _by_known_words(content: bytes) -> str:
+    """Return the code page under which the top of the file has the words of a header."""
+
+    def score(name: str) -> int:
+        try:
+            top = content.decode(name)[:2000]
+        except UnicodeError:
+            return 0
+        return sum(len(word) for word in unspaced_words() if word in top)
+
+    scores = {name: score(name) for name in ("cp932", "cp950", "gb18030", "cp949", "cp874")}
+    best = max(scores, key=scores.__getitem__)
+    return best if scores[best] > 1 else ""
+
+
+def split(content: bytes) -> tuple[Iterator[pd.DataFrame], str]:
+    """Return the cells, a row per line and some rows at a time, and the separator."""
+    content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if content[:1000].lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml")):
+        raise InputError("The file is a web page or XML. Give CSV, JSON, Excel or Parquet.")
+    if content.startswith(b"#") or b"\n#" in content:
+        # Emptying a comment keeps the numbers of the lines after it.
+        content = re.sub(rb"(?m)^#(?: (?!of )|#|$).*$", b"", content)
+    if declared := re.match(rb"sep=([\t -~])\n", content):
+        content = content[declared.end() - 1 :]
+    top = content[:2_000_000].decode(errors="ignore").split("\n", 300)[:300]
+    if not (lines := [line for line in top if line.strip()]):
         raise InputError("The file is empty.")
-    try:
-        separator = declared[1] if declared else _separator(lines)
-        width = 1 + max(line.count(separator) for line in io.StringIO(text))
-        require_within("cells", width * text.count("\n"), "Keep only the columns that you need.")
-        cells = pd.read_csv(
-            io.BytesIO(text.encode(errors="replace")),
+    with _as_csv():
+        separator = declared[1].decode() if declared else _separator(lines)
+    width = 1 + max(map(methodcaller("count", separator.encode()), io.BytesIO(content)))
+    require_within("cells", width * content.count(b"\n"), "Keep only the columns that you need.")
+    return _chunks(content, separator, width), separator
+
+
+def _chunks(content: bytes, separator: str, width: int) -> Iterator[pd.DataFrame]:
+    with _as_csv():
+        yield from pd.read_csv(
+            io.BytesIO(content),
             sep=separator,
             names=range(width),
             header=None,
@@ -93,12 +124,16 @@ def split(text: str) -> tuple[pd.DataFrame, str]:
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=separator != "\t",
+            chunksize=max(_CELLS_AT_A_TIME // width, 5000),
         )
-    except InputError:
-        raise
+
+
+@contextmanager
+def _as_csv() -> Iterator[None]:
+    try:
+        yield
     except (ValueError, csv.Error) as error:
         raise InputError(f"The file is not valid CSV; look for a stray quote. {error}") from None
-    return cells, separator
 
 
 def _separator(lines: list[str]) -> str:

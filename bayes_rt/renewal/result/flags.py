@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from bayes_rt.core.notes import warning
 from bayes_rt.core.summaries import FEW_CASES, join_flags
 from bayes_rt.data.cases import label, spans
-from bayes_rt.data.read.tables import fold
+from bayes_rt.data.read.words import fold
 from bayes_rt.intervals.distributions import convolve, moments
 from bayes_rt.intervals.renewal_equation import after_gap, infectiousness
 from bayes_rt.renewal.model.clock import TAIL

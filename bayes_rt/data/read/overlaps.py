@@ -1,0 +1,234 @@
+"""Signs that the rows of one date overlap, so that adding them up would count cases twice."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_rt.core.errors import listing
+from bayes_rt.data.read import words
+from bayes_rt.data.read.calendars import usual_step
+from bayes_rt.data.read.columns import names_a_measure, names_cases
+
+# A sign must show on this share of the dates. Parts may fall this far short of their total,
+# which holds the cases of unknown age too; two ways to split the same cases agree this closely.
+_MOSTLY, _SHORTFALL, _AGREEMENT = 0.9, 0.15, 0.05
+_FEW_LABELS = 40
+
+
+def combined(*codes: NDArray) -> NDArray:
+    """Return one number for each combination of values, from 0 up in the order of the rows."""
+    key = np.zeros(len(codes[0]), int)
+    for each in codes:
+        places, found = pd.factorize(each, use_na_sentinel=False)
+        key = pd.factorize(key * len(found) + places)[0]
+    return key
+
+
+def is_unique(key: NDArray) -> bool:
+    """Whether no two rows share a number that `combined` gave."""
+    return bool(key.max(initial=-1) + 1 == len(key))
+
+
+@dataclass(frozen=True)
+class Split:
+    """Rows that share dates. `key` numbers each date and region; `labels` are by column."""
+
+    key: NDArray
+    day: NDArray
+    count: NDArray
+    labels: dict[str, tuple[NDArray, list[str]]]
+
+    def keep(self, chosen: NDArray) -> "Split":
+        """Return some of the rows."""
+        labels = {name: (places[chosen], x) for name, (places, x) in self.labels.items()}
+        return Split(combined(self.key[chosen]), self.day[chosen], self.count[chosen], labels)
+
+    def by(self, names: list[str]) -> NDArray:
+        """Return the key, split further by some columns."""
+        return combined(self.key, *(self.labels[name][0] for name in names))
+
+    def values(self, name: str) -> list[str]:
+        """Return the labels that occur in a column."""
+        places, labels = self.labels[name]
+        return [labels[place] for place in pd.unique(places)]
+
+    def telling(self) -> list[str]:
+        """Return the fewest columns that tell rows apart as well as all do. The first are kept."""
+        names = [name for name in self.labels if len(self.values(name)) > 1]
+        groups = self.by(names).max()
+        for name in names[::-1]:
+            fewer = [each for each in names if each != name]
+            names = fewer if self.by(fewer).max() == groups else names
+        return names
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """Why the labels of a column cannot be added up, and the one to keep if that is known."""
+
+    column: str
+    reason: str
+    keep: str | None = None
+    is_total: bool = False
+
+
+def overlaps(split: Split, telling: list[str]) -> Iterator[Overlap]:
+    """Yield what speaks against a sum, the surest first."""
+    for rule in (other_measures, mixed_periods, several_breakdowns):
+        for name in split.labels:
+            if 1 < len(split.values(name)) <= _FEW_LABELS and (found := rule(split, name)):
+                yield found
+    for name in telling:
+        if found := total(split, name, [each for each in telling if each != name]):
+            yield found
+    for name in telling:
+        if found := overlapping_ages(split, name):
+            yield found
+
+
+def _sums(split: Split, name: str) -> pd.DataFrame:
+    """Return the sum for each key and label, of the keys that have several labels."""
+    places, labels = split.labels[name]
+    sums = pd.Series(split.count).groupby([split.key, places]).sum().unstack()
+    return sums[sums.count(axis=1) > 1].rename(columns=labels.__getitem__)
+
+
+def other_measures(split: Split, name: str) -> Overlap | None:
+    """Cases and deaths, or two diseases, are not parts of one count."""
+    values = split.values(name)
+    has_cases = any(map(words.CASES.within, values))
+    others = (words.OTHER_MEASURE, words.RATE, words.CUMULATIVE)
+    differ = has_cases and any(kind.within(value) for kind in others for value in values)
+    is_named = words.MEASURES.within(name) and not re.search("unit", name, re.I)
+    if not (differ or is_named) or _sums(split, name).empty:
+        return None
+    cases = [value for value in values if names_cases(value)]
+    keep = cases[0] if len(cases) == 1 and any(map(names_a_measure, {*values} - {*cases})) else None
+    return Overlap(name, f"'{name}' says what each row measures", keep)
+
+
+def mixed_periods(split: Split, name: str) -> Overlap | None:
+    """Days beside the weeks or months that hold them."""
+    places, labels = split.labels[name]
+    days = {labels[x]: np.unique(split.day[places == x]) for x in pd.unique(places)}
+    steps = {label: usual_step(each) for label, each in days.items()}
+    finest = min(steps, key=lambda label: (steps[label], -len(days[label])))
+    for label, step in steps.items():
+        is_full = np.mean(np.diff(days[label]) <= step) > _MOSTLY if step > 1 else False
+        shared = np.isin(days[label], days[finest]).any()
+        if step > steps[finest] and is_full and shared:
+            reason = (
+                f"the rows of '{label}' in '{name}' cover longer periods than those of '{finest}'"
+            )
+            alone = sum(each == steps[finest] for each in steps.values()) == 1
+            return Overlap(name, reason, finest if alone else None)
+    return None
+
+
+def several_breakdowns(split: Split, name: str) -> Overlap | None:
+    """The same cases split once by age and again by sex, or by region and again by district."""
+    places = split.labels[name][0]
+    # Each way of splitting has its own labels in another column, or its own number of rows.
+    sizes = pd.Series(split.key).groupby(places).agg(lambda keys: len(keys) / keys.nunique())
+    others = (x for other, (x, _) in split.labels.items() if other != name)
+    has_own = any(
+        combined(x, places).max() < 1.5 * (combined(x).max() + 1) - 1 < 1.5 * len(places)
+        and combined(x).max() >= len(sizes)
+        for x in others
+    )
+    sums = _sums(split, name).dropna()
+    sums = sums[sums.max(axis=1) > 0]
+    if not has_own or sizes.max() < 1.5 or len(sums) < 3:
+        return None
+    gap = 1 - sums.min(axis=1) / sums.max(axis=1)
+    # Two regions of one size differ by chance at least. Two splits of the same cases do not.
+    by_chance = np.median(gap * np.sqrt(sums.max(axis=1))) > 0.3 and (
+        sums.idxmax(axis=1).value_counts(normalize=True).max() < _MOSTLY
+    )
+    if np.mean(gap <= _AGREEMENT) < 0.7 or by_chance:
+        return None
+    rows = sizes.rename(split.labels[name][1].__getitem__)
+    keep = min(sums, key=lambda label: (-sums[label].sum(), rows[label]))
+    return Overlap(name, f"each of {listing(sums, 5)} in '{name}' has the same cases", keep)
+
+
+def total(split: Split, name: str, others: list[str]) -> Overlap | None:
+    """One label whose count is that of all the rest, or that is called a total."""
+    places, labels = split.labels[name]
+    count, group = np.nan_to_num(split.count), split.by(others)
+    sums = np.bincount(places, count, len(labels))
+    named = [x for x in pd.unique(places) if _names_a_total(labels[x])]
+    top = max(named or pd.unique(places), key=sums.__getitem__)
+    is_top = places == top
+    whole, rest = (np.bincount(group, count * x) for x in (is_top, ~is_top))
+    parts = np.bincount(group, (count > 0) & ~is_top)
+    shared = (np.bincount(group, is_top) > 0) & (np.bincount(group, ~is_top) > 0) & (whole > 0)
+    found = Overlap(
+        name, f"'{labels[top]}' in '{name}' is the total of the rest", labels[top], True
+    )
+    if named:
+        return found if sums[top] >= 0.9 * sums.max() else _largest_is_total(split, name, group)
+    ages = [_ages(label) for label in split.values(name)]
+    if all(ages) and not overlapping_ages(split, name):
+        return None
+    if np.sum(shared & (parts > 1)) < min(2, split.key.max() + 1):
+        return _largest_is_total(split, name, group)
+    ratio = rest[shared] / whole[shared]
+    # Twice the total, where a country stands beside its regions and their districts.
+    levels = max(1, round(np.median(ratio)))
+    is_highest = sums[top] > np.delete(sums, top).max()
+    if is_highest and levels <= 3 and np.mean(ratio == levels) >= _MOSTLY:
+        return found
+    is_near = np.mean((ratio <= levels) & (ratio >= levels * (1 - _SHORTFALL))) >= _MOSTLY
+    # A third of the cases is a common share for one part, but a part strays by chance.
+    strays = np.std((ratio - np.median(ratio)) * np.sqrt(whole[shared])) > 1
+    if is_highest and is_near and len(ratio) >= 5 and (levels == 1 or not strays):
+        return Overlap(
+            name, f"'{labels[top]}' in '{name}' may be the total of the rest", labels[top]
+        )
+    return _largest_is_total(split, name, group)
+
+
+def _largest_is_total(split: Split, name: str, group: NDArray) -> Overlap | None:
+    """Totals that go by another name in each region."""
+    rows = pd.Series(split.count).where(split.count > 0).groupby(group).agg(["max", "sum", "count"])
+    rows = rows[rows["count"] > 2]
+    if len(rows) >= 5 and np.mean(2 * rows["max"] == rows["sum"]) >= _MOSTLY:
+        return Overlap(name, f"'{name}' has totals beside their parts")
+    return None
+
+
+def _names_a_total(label: str) -> bool:
+    is_short = len(label.split()) <= 3 and not words.CUMULATIVE.within(label)
+    return (is_short and words.TOTAL.within(label)) or _ages(label) == (0, np.inf)
+
+
+def _ages(label: str) -> tuple[float, float] | None:
+    """Return the ends of a label such as 15-64, 65+ or <5."""
+    found = [int(each) for each in re.findall(r"\d+", label)]
+    if not found or max(found) > 130 or re.search(r"mon|\d ?m\b", label, re.I):
+        return None
+    if len(found) == 2 and found[0] < found[1]:
+        return found[0], found[1]
+    if len(found) == 1 and re.search(r"[+>≥]|plus|over|older|以上", label, re.I):
+        return found[0], np.inf
+    is_under = len(found) == 1 and re.search(r"[<≤]|under|未満", label, re.I)
+    return (0, found[0]) if is_under else None
+
+
+def overlapping_ages(split: Split, name: str) -> Overlap | None:
+    """65+ beside 80+."""
+    values = split.values(name)
+    ages = {label: found for label in values[:_FEW_LABELS] if (found := _ages(label))}
+    if len(values) > _FEW_LABELS or len(ages) <= len(values) / 2:
+        return None
+    sums = _sums(split, name)
+    for (one, (a, b)), (other, (c, d)) in combinations(ages.items(), 2):
+        if max(a, c) < min(b, d) and len(sums.reindex(columns=[one, other]).dropna()):
+            return Overlap(name, f"the groups {one} and {other} in '{name}' overlap")
+    return None

@@ -1,0 +1,93 @@
+"""Counts that are really totals: of all days so far, or of all reports of a day so far."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_rt.core.errors import InputError
+from bayes_rt.core.notes import warning
+from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.read import words
+from bayes_rt.data.records import Records
+
+# Revisions can keep this share of a running total's changes from being new highs.
+_REVISED = 0.25
+# A total that grows by this much at each report is not undone by a revision.
+_FAST = 1.1
+
+
+def hardly_falls(values: NDArray, least_rises: int = 8) -> bool:
+    """Whether some values behave as a running total does, in spite of gaps and revisions."""
+    values = values[values > 0]
+    steps = np.diff(values)
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    if rises < least_rises or falls > _REVISED * (rises + falls):
+        return False
+    if falls <= 0.02 * len(steps):
+        return True
+    # The lower of each two neighbours, so that one mistyped total does not outdo all the rest.
+    highest = np.maximum.accumulate(np.minimum(values, np.append(values[:1], values[:-1])))
+    is_high = (values[1:] >= highest[:-1])[steps != 0]
+    late = values[-max(3, len(values) // 3) :]
+    is_fast = least_rises > 2 and np.median(late[1:] / late[:-1]) >= _FAST
+    return bool(is_high.mean() >= 1 - _REVISED and not is_fast)
+
+
+def with_totals_known(records: Records, options: ReadOptions) -> Records:
+    """Recognise running totals by their name and their values together, and snapshots."""
+    if "reported" in records.rows:
+        return _with_snapshots_known(records, options)
+    is_named = words.CUMULATIVE.within(records.counted)
+    if records.cumulative or records.line_list or options.reporting == "as-given":
+        return records
+    if not (is_named or words.TOTAL.within(records.counted)):
+        return records
+    sums = records.rows.groupby(["region", "day"])["count"].sum()
+    largest = sums.groupby("region").sum().nlargest(5).index
+    found = [hardly_falls(sums[region].to_numpy(), 2 if is_named else 8) for region in largest]
+    if np.mean(found) <= 0.5:
+        return records
+    if not is_named:
+        raise InputError(
+            f"'{records.counted}' hardly ever falls. If it is a running total, give --cumulative; "
+            "if it holds new cases, give --reporting as-given."
+        )
+    return replace(records, cumulative=True, absent_is_zero=False).noting(
+        f"'{records.counted}' is named as a running total and behaves as one, so it is read as "
+        "with --cumulative."
+    )
+
+
+def _with_snapshots_known(records: Records, options: ReadOptions) -> Records:
+    """What reports add dies away, while snapshots of a count settle at its final value."""
+    if options.snapshots or records.line_list:
+        return records
+    rows = records.rows.groupby(["region", "day", "reported"])["count"].sum(min_count=1).dropna()
+    by_day = rows.groupby(["region", "day"])
+    days = by_day.agg(["last", "max", "size"]).assign(
+        before=by_day.shift().groupby(level=[0, 1]).last()
+    )
+    days = days[(days["size"] > 1) & (days["max"] > 0)]
+    settled = np.fmin(days["last"], days["before"]) >= 0.7 * days["max"]
+    telling = (days["size"] >= 3) & (days["max"] >= 5)
+    if records.snapshots:
+        # A column that is named as-of needs only values that do not contradict it.
+        is_sure = days.empty or np.mean(days["last"] >= 0.5 * days["max"]) > 0.7
+    else:
+        is_sure = telling.any() and settled[telling].mean() > 0.7 and days["size"].max() > 6
+    if is_sure:
+        return replace(records, snapshots=True).noting(
+            "Each row is the count as it stood on its report date, as with --snapshots."
+        )
+    records = replace(records, snapshots=False)
+    never_falls = (by_day.diff().dropna() >= 0).mean() > 0.95
+    if options.sum or not (never_falls or settled.mean() > 0.7):
+        return records
+    if days["max"].median() >= 5:
+        raise InputError(
+            "A date's rows hardly fall from one report to the next. If each is the count as it "
+            "then stood, give --snapshots; if each is what a report added, give --sum."
+        )
+    text = "a date's rows hardly ever fall. If they are totals, give --snapshots."
+    return records.noting(warning("snapshots", text))

@@ -1,0 +1,141 @@
+"""What the words of a header say. A name is only evidence: the values must agree with it."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache
+
+# Scripts that put no spaces between words, or glue endings on: Thai, and those of East Asia.
+_UNSPACED = re.compile(r"[\u0e00-\u0e7f\u1100-\u11ff\u3040-\u9fff]")
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)|(?<=\d)(?=[^\W\d])")
+
+
+def fold(name: object) -> str:
+    """Return a name without case, accents or punctuation, for matching."""
+    plain = unicodedata.normalize("NFKD", str(name).casefold().replace("đ", "d"))
+    return " ".join(
+        re.findall(r"[^\W_]+", "".join(c for c in plain if not unicodedata.combining(c)))
+    )
+
+
+@lru_cache(4096)
+def _words(name: str) -> tuple[str, ...]:
+    return tuple(fold(_WORD_BREAK.sub(" ", name[:200]).replace("%", " percent ")).split())
+
+
+@dataclass(frozen=True)
+class Words:
+    """One idea in many languages. `a*` is any word that starts with a, and `*a` ends with it."""
+
+    listed: str
+
+    @cached_property
+    def unspaced(self) -> list[str]:
+        """The words that are looked for anywhere in a name, the longest first."""
+        found = [word for word in self.listed.split() if _UNSPACED.search(fold(word))]
+        return sorted(found, key=len, reverse=True)
+
+    @cached_property
+    def _rest_of(self) -> "re.Pattern[str]":
+        return re.compile("|".join(" ".join(_words(word)) for word in self.unspaced) or "(?!)")
+
+    @cached_property
+    def _spaced(self) -> tuple[set[str], tuple[str, ...], tuple[str, ...]]:
+        words = self.listed.split()
+        starts = tuple(word[:-1] for word in words if word[-1] == "*")
+        return set(words), starts, tuple(word[1:] for word in words if word[0] == "*")
+
+    def without(self, words: tuple[str, ...]) -> tuple[str, ...]:
+        """Return the words that are not these."""
+        if not all(map(str.isascii, words)):
+            words = tuple(self._rest_of.sub(" ", " ".join(words)).split())
+        whole, starts, ends = self._spaced
+        return tuple(
+            x for x in words if not (x in whole or x.startswith(starts) or x.endswith(ends))
+        )
+
+    def within(self, name: str) -> bool:
+        """Whether a name has one of these words."""
+        return self.without(_words(name)) != _words(name)
+
+    def make_up(self, name: str, *others: "Words") -> bool:
+        """Whether a name has one of these words, and nothing else but some of the `others`."""
+        rest = _words(name)
+        for each in (*others, self):
+            rest = each.without(rest)
+        return not rest and self.within(name)
+
+
+YEAR = Words(
+    """year years yr *year *jahr ar aar anno annee an ano anio any anul nam jaar rok ev yil vuosi
+    tahun год рік 年 연도 년 ปี"""
+)
+MONTH = Words(
+    """month months mon mo *monat mes mese mois maand manad maned miesiac mesic honap luna ay
+    kuukausi bulan thang месяц місяць 月 월 เดือน"""
+)
+WEEK = Words(
+    """week weeks wk *week weeknum* weekno ew kw *woche sem se semana* semaine settimana setmana
+    vecka* uke uge viikko tydzien tyden tyzden teden het saptamana hafta minggu tuan неделя тиждень
+    週 周 주 สัปดาห์"""
+)
+DAY = Words("day days dia tag jour giorno dag den dzien nap gun hari ngay день 日 일 วัน")
+DATE = Words(
+    """date dates *datum data fecha* dato ngay tanggal tarih time timestamp period periodo periode
+    дата 日付 日期 年月日 날짜 일자 วันที่"""
+)
+SEASON = Words("season saison temporada stagione seizoen sasong シーズン 절기")
+START = Words(
+    """start* begin* *beginn commenc* from ini inici* inizio debut *anfang von desde dal vanaf
+    starting first primer* начал* 開始 开始 起 시작 เริ่ม"""
+)
+END = Words("end ends ending *ende fin fim final fine to until bis hasta al last 終了 迄 结束 종료")
+ONSET = Words("onset sympt* sintom* erkrank*")
+AS_OF = Words("asof as issue issued version snapshot vintage *stand publi* release* updated")
+# Where weeks are called by these names, they run from Sunday to Saturday.
+MMWR = Words("mmwr epiweek epi ew ilitotal se epidemiol* 數 發病 週別 주")
+
+CASES = Words(
+    """case cases confirm confirmed count counts incidence infections positives fall falle faelle
+    fallzahl anzahl caso casos casi cas confirmados confirmes gevallen aantal antal antall tilfeller
+    przypadki przypadkow pripady vaka kasus ca случаи случаев 陽性者 感染者 患者 報告 症例 病例 確診
+    确诊 件数 확진자 환자 ผู้ป่วย"""
+)
+PLAIN = Words("value n i local observation")
+NEW = Words("new daily weekly monthly neue nuevos novos nuovi nouveaux 新規 新增 신규 รายใหม่")
+FILLER = Words(
+    """number num no nb of reported lab local numero nombre de di der so liczba pocet jumlah 数 數
+    確定 수 จำนวน"""
+)
+RATE = Words(
+    """rate rates ratio percent* pct perc prop proportion share per 100k 100000 inc inzidenz*
+    incidenc* incidenza tasa taxa taux tasso mean average avg smoothed 率 定当 当り 율 률 อัตรา"""
+)
+OTHER_MEASURE = Words(
+    """death* dead died deces* deced* tote *todesfalle obito* muert* fallec* test* hosp* admis* icu
+    recover* activ* vaccin* 死亡 検査 入院 사망"""
+)
+NO_COUNT = Words(
+    """id uid code codigo codice cod fips latitude longitude age edad idade alter leeftijd infector
+    index delay unnamed population pop poblacion populacao einwohner* weight height 年齢 年齡 人口
+    나이"""
+)
+CUMULATIVE = Words(
+    """cum cumul* kum kumul* acum* accum* cumsum cumcases running накоп* 累計 累计 累積 누적 สะสม"""
+)
+TOTAL = Words(
+    """total* tot totaal all alle overall both sum summe summa *gesamt gesamt* todos todas tous
+    toutes tutti ambos ensemble tong razem ogolem celkem toplam yhteensa всего итого 総数 合計 総計
+    總計 合计 总计 全体 全国 全國 합계 전체 รวม"""
+)
+MEASURES = Words(
+    """metric* measure* indicator* indikator variable statistic unit units disease* krankheit
+    pathogen* erreger enfermedad maladie target 疾病"""
+)
+
+
+@cache
+def unspaced_words() -> list[str]:
+    """Return words by which a header in an East Asian or Thai code page is known."""
+    lists = (YEAR, MONTH, WEEK, DAY, DATE, CASES, CUMULATIVE, TOTAL)
+    return [word for each in lists for word in each.unspaced]
