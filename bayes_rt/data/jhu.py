@@ -11,8 +11,8 @@ import numpy as np
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.files import atomic, cache_folder
 from bayes_rt.data.cases import Cases
-from bayes_rt.data.read.columns import filtered
 from bayes_rt.data.read.formats import read_table
+from bayes_rt.data.read.layout.columns import filtered
 from bayes_rt.data.read.sources import fetch
 from bayes_rt.data.read.words import fold
 from bayes_rt.data.reader import read_cases

@@ -11,10 +11,10 @@ from bayes_rt.data.cases import label
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.dates import one_date
 from bayes_rt.data.read.formats import read_table
+from bayes_rt.data.read.layout.time_columns import of_days
+from bayes_rt.data.read.layout.timeline import timeline
 from bayes_rt.data.read.numbers import is_missing
 from bayes_rt.data.read.tables import Table
-from bayes_rt.data.read.time_columns import of_days
-from bayes_rt.data.read.timeline import timeline
 from bayes_rt.data.read.words import fold
 
 _BOUNDS = ("el", "er", "sl", "sr")

@@ -9,14 +9,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
+from bayes_rt.core.notes import warning
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.clean.series import make_series
 from bayes_rt.data.clean.triangle import as_additions
 from bayes_rt.data.limits import require_within
 from bayes_rt.data.options import ReadOptions, flag
 from bayes_rt.data.read.formats import read_table
-from bayes_rt.data.read.layouts import from_series, from_table
-from bayes_rt.data.read.totals import with_totals_known
+from bayes_rt.data.read.layout.overlaps import Split, combined, total
+from bayes_rt.data.read.layout.rows import from_series, from_table
+from bayes_rt.data.read.layout.totals import with_totals_known
 from bayes_rt.data.records import Records
 
 SEPARATOR = " / "
@@ -121,6 +123,29 @@ def split_regions(
     for key, rows in zip(parents, np.split(np.argsort(parent, kind="stable"), edges), strict=True):
         if len(rows):
             yield key, rows
+
+
+def counted_once(records: Records, rows: NDArray, depth: int) -> NDArray:
+    """Return the rows whose sum is a parent's count: a child that is its total stands alone.
+
+    `depth` is the number of levels that name the parent. What is found goes into the notes.
+    """
+    if records.line_list or not records.levels or depth == len(records.regions[0]):
+        return rows
+    regions, places = np.unique(records.columns["region"][rows], return_inverse=True)
+    child, names = pd.factorize(np.array([records.regions[x][depth] for x in regions], object))
+    children = pd.Series(rows).groupby(child[places])
+    parts = [counted_once(records, own.to_numpy(), depth + 1) for _, own in children]
+    rows, child = np.concatenate(parts), np.repeat(np.arange(len(parts)), list(map(len, parts)))
+    day, level = records.columns["day"][rows], records.levels[depth]
+    split = Split(combined(day), day, records.columns["count"][rows], {level: (child, list(names))})
+    if len(parts) < 2 or not (found := total(split, level, [])):
+        return rows
+    note: str = f"A parent's count is that of one child, since {found.reason}."
+    if not found.is_total:
+        note = warning("counted_twice", f"{found.reason}. If so, its parent counts cases twice.")
+    records.notes.extend({note} - {*records.notes})
+    return parts[list(names).index(found.keep)] if found.is_total else rows
 
 
 def _as_given(cases: Cases, options: dict[str, Any]) -> Cases:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_rt.data.read.calendars import are_month_starts, usual_step
+from bayes_rt.data.calendars import are_month_starts, usual_step
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from bayes_rt.core.errors import InputError
 from bayes_rt.data.cases import as_date
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.formats import read_table
-from bayes_rt.data.read.timeline import timeline
+from bayes_rt.data.read.layout.timeline import timeline
 
 
 def read_dated_columns(source: Any, dated: bool) -> pd.DataFrame:

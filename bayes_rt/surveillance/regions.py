@@ -14,10 +14,10 @@ from bayes_rt.core.errors import InputError
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.clean.series import make_series
 from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.read.layout.strata import RepeatedDateError
 from bayes_rt.data.read.sources import fetch
-from bayes_rt.data.read.strata import RepeatedDateError
 from bayes_rt.data.read.words import fold
-from bayes_rt.data.reader import SEPARATOR, read_records, split_regions
+from bayes_rt.data.reader import SEPARATOR, counted_once, read_records, split_regions
 from bayes_rt.data.records import Records
 
 
@@ -66,7 +66,10 @@ def read_source(opened: Any, options: ReadOptions, total: str | None = None) -> 
         options = replace(options, region=error.columns[:1])
         records = read_records(opened(), options)
         records.notes.append(f"Regions: '{error.columns[0]}'.")
-    regions = {total: Region(total, "", "total", 0, np.arange(len(records.rows)))} if total else {}
+    regions = {}
+    if total:
+        every = counted_once(records, np.arange(len(records.rows)), 0)
+        regions[total] = Region(total, "", "total", 0, every)
     for depth in range(1, len(records.regions[0]) + 1):
         for key, rows in split_regions(records, depth):
             # A country with no provinces has one unnamed child, which is the country again.
@@ -81,7 +84,8 @@ def read_source(opened: Any, options: ReadOptions, total: str | None = None) -> 
             if _name(key) in regions:
                 raise InputError(f"Two regions are called {_name(key)}. Give another --total.")
             tier = records.levels[depth - 1] if records.levels else "region"
-            regions[_name(key)] = Region(_name(key), parent, tier, depth - (not total), rows)
+            own = counted_once(records, rows, depth)
+            regions[_name(key)] = Region(_name(key), parent, tier, depth - (not total), own)
     return Source(records, options, {name: x for name, x in regions.items() if name == x.name})
 
 

@@ -10,7 +10,7 @@ from bayes_rt.core.errors import InputError, listing
 from bayes_rt.core.notes import warning
 from bayes_rt.data.cases import Cases, label, spans
 from bayes_rt.data.read import words
-from bayes_rt.data.read.totals import hardly_falls
+from bayes_rt.data.read.layout.totals import hardly_falls
 
 NEVER_FALLS = warning(
     "never_falls", "the counts hardly ever fall. If they are running totals, give --cumulative."

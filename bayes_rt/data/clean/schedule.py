@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.notes import warning
+from bayes_rt.data import calendars
 from bayes_rt.data.cases import Cases, as_date, daily_index, label
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.data.read import calendars
 from bayes_rt.data.records import Records
 
 _LONGEST_PERIOD = 300

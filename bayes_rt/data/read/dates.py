@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
+from bayes_rt.data.calendars import day_number, full_year, short_year, without_era
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.data.read.calendars import day_number, full_year, short_year, without_era
 from bayes_rt.data.read.languages import Language, languages, letters
 from bayes_rt.data.read.numbers import number
 

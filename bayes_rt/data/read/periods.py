@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
-from bayes_rt.data.read import calendars, words
+from bayes_rt.data import calendars
+from bayes_rt.data.read import words
 from bayes_rt.data.read.dates import parts
 from bayes_rt.data.read.languages import languages
 

@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import listing
+from bayes_rt.data.calendars import usual_step
 from bayes_rt.data.read import words
-from bayes_rt.data.read.calendars import usual_step
-from bayes_rt.data.read.columns import names_a_measure, names_cases
+from bayes_rt.data.read.layout.columns import names_a_measure, names_cases
 
 # A sign must show on this share of the dates. Parts may fall this far short of their total,
 # which holds the cases of unknown age too; two ways to split the same cases agree this closely.

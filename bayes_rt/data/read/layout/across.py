@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read import dates, periods, words
-from bayes_rt.data.read.columns import conditions_by_column
+from bayes_rt.data.read.layout.columns import conditions_by_column
+from bayes_rt.data.read.layout.time_columns import year_columns
 from bayes_rt.data.read.tables import Table
-from bayes_rt.data.read.time_columns import year_columns
 from bayes_rt.data.read.words import fold
 
 PERIOD = "the header"

@@ -8,8 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
+from bayes_rt.data import calendars
 from bayes_rt.data.options import ReadOptions, flag
-from bayes_rt.data.read import calendars, dates, periods, words
+from bayes_rt.data.read import dates, periods, words
 from bayes_rt.data.read.tables import Table
 
 _PER_YEAR = {"week": 53, "month": 12}

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.data.options import ReadOptions, flag
-from bayes_rt.data.read import columns, periods, words
-from bayes_rt.data.read.overlaps import Overlap, Split, combined, is_unique, overlaps
+from bayes_rt.data.read import periods, words
+from bayes_rt.data.read.layout import columns
+from bayes_rt.data.read.layout.overlaps import Overlap, Split, combined, is_unique, overlaps
 from bayes_rt.data.read.tables import Table
 
 # Repeats on fewer than this share of the dates, with nothing to tell them apart, are mistakes.

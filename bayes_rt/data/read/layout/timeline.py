@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.core.errors import InputError, listing
+from bayes_rt.data import calendars
 from bayes_rt.data.options import ReadOptions, flag
-from bayes_rt.data.read import calendars, dates, periods, words
-from bayes_rt.data.read import time_columns as read
+from bayes_rt.data.read import dates, periods, words
+from bayes_rt.data.read.layout import time_columns as read
+from bayes_rt.data.read.layout.time_columns import Timeline
 from bayes_rt.data.read.numbers import number
 from bayes_rt.data.read.tables import Table
-from bayes_rt.data.read.time_columns import Timeline
 
 # A column is taken for a time by its values alone if this share of its steps are one period.
 _STEADY = 0.7

@@ -9,17 +9,18 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.core.notes import warning
+from bayes_rt.data.calendars import usual_step
 from bayes_rt.data.limits import require_within
 from bayes_rt.data.options import ReadOptions, flag
-from bayes_rt.data.read import across, columns, numbers, words
-from bayes_rt.data.read.calendars import usual_step
-from bayes_rt.data.read.overlaps import combined, is_unique
-from bayes_rt.data.read.strata import Strata
+from bayes_rt.data.read import numbers, words
+from bayes_rt.data.read.layout import across, columns
+from bayes_rt.data.read.layout.overlaps import combined, is_unique
+from bayes_rt.data.read.layout.strata import Strata
+from bayes_rt.data.read.layout.time_columns import Timeline, of_days
+from bayes_rt.data.read.layout.timeline import timeline
+from bayes_rt.data.read.layout.zeros import with_zeros
 from bayes_rt.data.read.tables import Table, advice_on_missing
-from bayes_rt.data.read.time_columns import Timeline, of_days
-from bayes_rt.data.read.timeline import timeline
 from bayes_rt.data.read.words import fold
-from bayes_rt.data.read.zeros import with_zeros
 from bayes_rt.data.records import Records
 
 
