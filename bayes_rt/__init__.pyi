@@ -31,6 +31,7 @@ from .intervals.renewal_equation import effective_r as effective_r
 from .intervals.renewal_equation import growth_from_r as growth_from_r
 from .intervals.renewal_equation import r_from_growth as r_from_growth
 from .outbreak.cluster import cluster as cluster
+from .outbreak.offspring.estimate import offspring as offspring
 from .outbreak.trace import trace as trace
 from .renewal.demo import demo as demo
 from .renewal.demo import demo_outbreak as demo_outbreak

@@ -14,7 +14,6 @@ from scipy import optimize, stats
 
 import bayes_rt as br
 from bayes_rt.core.files import cache_folder
-from bayes_rt.outbreak import compiled
 from bayes_rt.outbreak.control import chance_of
 from bayes_rt.outbreak.durations import as_duration
 
@@ -278,7 +277,6 @@ def test_a_damaged_cache_that_cannot_be_replaced_costs_a_compile(tmp_path, monke
     monkeypatch.setenv("BAYES_RT_CACHE", str(tmp_path))
     monkeypatch.setattr(os, "replace", refuse)
     monkeypatch.setattr("bayes_rt.engine.compile.cache._made", {})
-    compiled.simulator.cache_clear()
     caplog.clear()
     assert br.trace(2, runs=50, seed=1).to_dict() == expected
     assert "Compiling" in caplog.text

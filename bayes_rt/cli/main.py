@@ -19,7 +19,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 _COMMANDS: dict[str, tuple[Callable[..., Any], ...]] = {
     "Estimate R_t": (renewal.demo, renewal.estimate, renewal.prior),
     "Compartmental models": compartments.COMMANDS,
-    "Before there are data": outbreak.COMMANDS,
+    "Early outbreaks": outbreak.COMMANDS,
     "Many regions": surveillance.COMMANDS,
     "Inputs": (inputs.read, inputs.models, inputs.interval, inputs.jhu),
     "Check a result": (checks.compare, checks.validate, checks.overlay),

@@ -8,13 +8,13 @@ from cyclopts import Parameter
 
 import bayes_rt as br
 from bayes_rt.cli import shared
-from bayes_rt.cli.shared import Seed, keywords
+from bayes_rt.cli.shared import File, Seed, keywords
 from bayes_rt.core.files import json_text, require_writable_folder
 
 _R0 = Parameter(
     name="--r0",
     help="A number; a distribution such as gamma:mean=2.5,sd=0.5 or lognormal:between=1.5+3.5; "
-    "or a saved fit.nc.",
+    "a saved fit.nc; or the .json file of offspring, which brings its dispersion too.",
 )
 Date = Annotated[
     str | None,
@@ -52,7 +52,8 @@ class Disease:
     transmission_scale
         The scale in days of transmission around onset. By default 2.
     dispersion
-        Of the offspring; lower means more superspreading. By default 0.16.
+        Of the offspring; lower means more superspreading. A number, by default 0.16, or the
+        .json file of offspring.
     asymptomatic_factor
         The offspring of a case with no symptoms, as a multiple of R_0. By default 1.
     """
@@ -61,7 +62,7 @@ class Disease:
     presymptomatic: float | None = None
     incubation: str | None = None
     transmission_scale: float | None = None
-    dispersion: float | None = None
+    dispersion: str | None = None
     asymptomatic_factor: float | None = None
 
 
@@ -120,7 +121,7 @@ def cluster(
     delay: float | None = None,
     confidence: float | None = None,
     horizon: int | None = None,
-    dispersion: float | None = None,
+    dispersion: str | None = None,
     date: Date = None,
     runs: int | None = None,
     seed: Seed = None,
@@ -141,7 +142,8 @@ def cluster(
     horizon
         Days to project beyond that. By default 14.
     dispersion
-        Of random offspring; lower means more superspreading. By default 0.16.
+        Of random offspring; lower means more superspreading. A number, by default 0.16, or the
+        .json file of offspring.
     runs
         Clusters to simulate. By default 20000.
     """
@@ -178,6 +180,55 @@ def trace(
     return _show(br.trace(r0, **given), output)
 
 
+def offspring(
+    file: File,
+    /,
+    *,
+    count: str | None = None,
+    where: tuple[str, ...] | None = None,
+    cases: int | None = None,
+    interval: str | None = None,
+    until: str | None = None,
+    date: str | None = None,
+    day_first: bool = False,
+    month_first: bool = False,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    output: OutputOptions = None,
+) -> int:
+    """R and superspreading (k), from the numbers of people that cases infected.
+
+    The file is a table of offspring and cases; or a row per case, with its offspring, or with an id
+    and an infector; or pairs of infector and infectee.
+
+    Parameters
+    ----------
+    count
+        The column of offspring, if it has another name.
+    where
+        Keep the rows with COL=VALUE. Repeatable.
+    cases
+        The number of cases in all. Those who are not in the file infected nobody.
+    interval
+        The serial interval, as a SPEC. Allows for recent cases who have not finished infecting.
+    until
+        The last day of observation. By default, the last onset.
+    date
+        The column of onsets.
+    day_first
+        01/02/2021 is 1 February.
+    month_first
+        01/02/2021 is 2 January.
+    sheet
+        The sheet of a workbook.
+    encoding
+        The text encoding, such as cp1258.
+    """
+    given = {k: v for k, v in locals().items() if k not in ("file", "output")}
+    output = _checked(output)
+    return _show(br.offspring(file, **given), output)
+
+
 def _checked(output: Output | None) -> Output:
     output = output or Output()
     for folder in (output.out, output.plot and output.plot.parent):
@@ -203,4 +254,4 @@ def _show(result: Any, output: Output) -> int:
     return 0 if result.converged else shared.FAILED_CHECKS
 
 
-COMMANDS = (cluster, trace)
+COMMANDS = (offspring, cluster, trace)

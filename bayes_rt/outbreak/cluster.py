@@ -6,6 +6,7 @@ from bayes_rt.core.errors import InputError
 from bayes_rt.outbreak.cluster_result import Cluster
 from bayes_rt.outbreak.cluster_sizes import ClusterSettings
 from bayes_rt.outbreak.durations import number_or_text
+from bayes_rt.outbreak.process import DEFAULT_DISPERSION, dispersion_settings
 from bayes_rt.outbreak.reproduction import as_reproduction
 
 
@@ -17,7 +18,7 @@ def cluster(
     delay: float = 7,
     confidence: float = 0.95,
     horizon: int = 14,
-    dispersion: float = 0.16,
+    dispersion: Any = DEFAULT_DISPERSION,
     date: Any = None,
     runs: int = 20_000,
     seed: int | None = None,
@@ -27,7 +28,7 @@ def cluster(
     Parameters
     ----------
     r0 : float, Prior, array, fit or path
-        A number, a prior, draws, or a fit.
+        A number, a prior, draws, a fit, or a result of `offspring`, which brings its k too.
     interval : float, interval or SPEC
         Days from one generation to the next. Of a distribution, only the mean is used.
     detection : float
@@ -38,7 +39,7 @@ def cluster(
         The chance of having detected a case at which the cluster counts as found.
     horizon : int
         Days to project beyond that, with no control.
-    dispersion : float
+    dispersion : float, or a result of `offspring` or its file
         Of the negative-binomial offspring in the stochastic version.
     date : optional
         The day whose R_t is taken from a renewal fit. By default, the first with no flag.
@@ -52,6 +53,7 @@ def cluster(
     Cluster
     """
     numbers = {name: value for name, value in locals().items() if name not in ("r0", "date")}
+    numbers |= dispersion_settings(dispersion, r0)
     settings = ClusterSettings(**numbers | {"interval": _mean_days(interval)})
     return Cluster.of(as_reproduction(r0, date), settings)
 

@@ -65,10 +65,11 @@ class Cluster(Result):
     def of(cls, r0: Reproduction, s: ClusterSettings) -> Self:
         """Work out both versions."""
         figures: dict[str, Any] = {k: _plain(v) for k, v in on_average(r0.median, s).items()}
+        extinct = generations.extinction(r0.spread(_R0_POINTS), s.dispersions(_R0_POINTS))
         return cls(
             generations.cases_needed(s.detection, s.confidence),
             **figures,
-            dies_out=float(generations.extinction(r0.spread(_R0_POINTS), s.dispersion).mean()),
+            dies_out=float(extinct.mean()),
             _r0=r0,
             _settings=s,
             _found=at_random(r0, s),
@@ -144,7 +145,7 @@ class Cluster(Result):
             data["uncertainty"] = {"reached": self._reached(), **plain(self.uncertainty())}
         return data | {
             "stochastic": {"found": self._share_found(), **plain(self.sizes())},
-            "settings": {"r0": self._r0.plain(), **dict(self._settings)},
+            "settings": {"r0": self._r0.plain(), **self._settings.to_dict()},
             "notes": self._cautions(),
         }
 
@@ -170,7 +171,7 @@ class Cluster(Result):
             *(f"\n{caution}" for caution in self._cautions()),
             f"\nAssumed: R_0 {self._r0.describe()}; generations {s.interval:g} days apart; "
             f"{100 * s.detection:g}% of cases detected, {s.delay:g} days later; "
-            f"dispersion {s.dispersion:g} ({s.runs:,} runs, seed {s.seed}).",
+            f"dispersion {s.describe_dispersion()} ({s.runs:,} runs, seed {s.seed}).",
         ]
 
     def _average_sentences(self) -> list[str]:

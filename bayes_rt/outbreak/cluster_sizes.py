@@ -56,10 +56,10 @@ def _offsets(s: ClusterSettings) -> dict[str, int]:
 
 
 def at_random(r0: Reproduction, s: ClusterSettings) -> Found:
-    """Simulate clusters, each with its own R_0."""
+    """Simulate clusters, each with its own R_0 and dispersion."""
     rng = np.random.default_rng(s.seed)
     values = r0.quantile(rng.random(s.runs))
-    return generations.random_clusters(values, s.dispersion, s.detection, s.later, rng)
+    return generations.random_clusters(values, s.dispersions(s.runs), s.detection, s.later, rng)
 
 
 def size_quantiles(found: Found, s: ClusterSettings) -> pd.DataFrame:

@@ -3,7 +3,6 @@
 import ctypes
 import logging
 from collections.abc import Callable
-from functools import cache
 
 import numba
 
@@ -14,7 +13,6 @@ from bayes_rt.outbreak import kernel
 _POINTERS = 5
 
 
-@cache
 def simulator() -> Callable[..., None]:
     """Return `kernel.simulate` as a function of addresses, which runs without the GIL."""
     address = cached(_compile, _compile).address

@@ -45,7 +45,7 @@ def around(days: float, interval: float) -> tuple[int, int]:
     return math.floor(days / interval + _SLACK), math.ceil(days / interval - _SLACK)
 
 
-def extinction(r0: NDArray, dispersion: float) -> NDArray:
+def extinction(r0: NDArray, dispersion: NDArray | float) -> NDArray:
     """Return the least root of the negative binomial's generating function, q = G(q)."""
     low, high = np.zeros_like(r0), np.ones_like(r0)
     for _ in range(50):
@@ -67,26 +67,26 @@ class Found(NamedTuple):
 
 
 def random_clusters(
-    r0: NDArray, dispersion: float, detection: float, later: int, rng: np.random.Generator
+    r0: NDArray, dispersion: NDArray, detection: float, later: int, rng: np.random.Generator
 ) -> Found:
     """Grow a cluster for each R_0 until a case is detected, and for `later` generations more."""
 
-    def offspring(cases: NDArray, means: NDArray) -> NDArray:
+    def offspring(cases: NDArray, chosen: NDArray) -> NDArray:
         # The sum of n negative binomials is one with n times the dispersion.
-        rate = rng.gamma(cases * dispersion, means / dispersion)
+        rate = rng.gamma(cases * dispersion[chosen], r0[chosen] / dispersion[chosen])
         return np.where(rate < _LARGE, rng.poisson(np.minimum(rate, _LARGE)), rate)
 
     new, total, generation = np.ones(len(r0)), np.ones(len(r0)), np.zeros(len(r0))
     unseen = np.arange(len(r0))
     while len(unseen):
         unseen = unseen[rng.random(len(unseen)) < (1 - detection) ** new[unseen]]
-        new[unseen] = offspring(new[unseen], r0[unseen])
+        new[unseen] = offspring(new[unseen], unseen)
         total[unseen] += new[unseen]
         generation[unseen] += 1
         unseen = unseen[new[unseen] > 0]
     found = new > 0
     new, totals = new[found], [total[found]]
     for _ in range(later):
-        new = offspring(new, r0[found])
+        new = offspring(new, found)
         totals.append(totals[-1] + new)
     return Found(generation[found], np.column_stack(totals))

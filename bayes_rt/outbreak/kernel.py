@@ -10,13 +10,13 @@ from bayes_rt.engine.compile.jit import helper
 
 _REAL = (
     "traced asymptomatic asymptomatic_factor presymptomatic transmission_scale "
-    "dispersion r0_isolated isolated_dispersion"
+    "r0_isolated isolated_dispersion"
 )
 _WHOLE = "initial_cases quarantine max_cases max_days weeks points variants trials"
 SETTINGS = np.dtype(
     [(name, "f8") for name in _REAL.split()] + [(name, "i8") for name in _WHOLE.split()]
 )
-_GIVEN = [("r0", "f8"), ("state", "u8"), ("variant", "i8")]
+_GIVEN = [("r0", "f8"), ("dispersion", "f8"), ("state", "u8"), ("variant", "i8")]
 _COUNTS = "extinct cases whole_weeks peak_cases peak_interviews peak_traced"
 RUN = np.dtype([*_GIVEN, *((name, "i8") for name in _COUNTS.split()), ("effective_r", "f8")])
 CASE = np.dtype(
@@ -115,8 +115,8 @@ def _outbreak(run: Any, s: Any, days: Any, cases: Any, tallies: Any) -> None:
     # Cases transmit week by week, not generation by generation, so that a run which is
     # stopped at the cap still has the true counts of every earlier week.
     waiting, contacts = tallies[0], tallies[3]
-    ill = _negative_binomial(run.r0, s.dispersion)
-    well = _negative_binomial(run.r0 * s.asymptomatic_factor, s.dispersion)
+    ill = _negative_binomial(run.r0, run.dispersion)
+    well = _negative_binomial(run.r0 * s.asymptomatic_factor, run.dispersion)
     isolated = _negative_binomial(s.r0_isolated, s.isolated_dispersion)
     run.extinct, run.cases = 1, s.initial_cases
     for index in range(s.initial_cases):

@@ -1,4 +1,4 @@
-"""Figures of a cluster's growth and of contact tracing."""
+"""Figures of a cluster's growth, of contact tracing and of offspring."""
 
 import numpy as np
 import pandas as pd
@@ -110,6 +110,20 @@ def plot_sweep(table: pd.DataFrame, converged: bool) -> Figure:
         axes.xaxis.set_major_formatter(PercentFormatter(1))
     if others:
         axes.legend(title=_label(others[0]), loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+@style.styled
+def plot_offspring(counts: pd.DataFrame, heading: str) -> Figure:
+    """Draw the cases by their number of offspring, and the numbers that are expected."""
+    figure, (axes,) = style.panels(height=4.8)
+    style.title(figure, heading)
+    axes.bar(counts.index, counts["cases"], color=style.SKY, label="Seen")
+    axes.plot(counts.index, counts["expected"], "o", ms=4, color=style.INK, label="Expected")
+    axes.set(xlabel="People infected (the last point is that many or more)", ylabel="Cases")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    style.count_axis(axes)
+    axes.legend()
     return figure
 
 

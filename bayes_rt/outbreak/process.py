@@ -12,18 +12,32 @@ import pydantic
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
+from bayes_rt.core.offspring_priors import is_offspring, offspring_prior
+from bayes_rt.core.priors import Prior
 from bayes_rt.core.values import Value
 from bayes_rt.outbreak.durations import POINTS, VARIANTS, Duration, as_duration
 from bayes_rt.outbreak.reproduction import MOST_R0, Reproduction, as_reproduction
 
 _MOST_RUN_WEEKS = 20_000_000
 _RUNS_PER_TASK = 50
+DEFAULT_DISPERSION = 0.16
+_LEAST_DISPERSION, _MOST_DISPERSION = 0.001, 1e6
+
+
+def dispersion_settings(dispersion: Any, r0: Any) -> dict[str, Any]:
+    """Read `dispersion`. Left as it is, it comes with an `r0` that is a result of `offspring`."""
+    given = r0 if dispersion is DEFAULT_DISPERSION and is_offspring(r0) else dispersion
+    if not is_offspring(given):
+        return {"dispersion": given}
+    prior = offspring_prior(given)
+    return {"dispersion": float(prior.quantile(0.5)), "dispersion_range": prior.between}
 
 
 class Random(Value):
     """What both simulations are given. A seed is always chosen, so a run can be repeated."""
 
-    dispersion: float = pydantic.Field(ge=0.001, le=1e6)
+    dispersion: float = pydantic.Field(ge=_LEAST_DISPERSION, le=_MOST_DISPERSION)
+    dispersion_range: tuple[float, float] | None = None
     runs: int = pydantic.Field(ge=1, le=1_000_000)
     seed: int = pydantic.Field(ge=0, lt=2**63)
 
@@ -31,6 +45,20 @@ class Random(Value):
     @classmethod
     def _chosen(cls, seed: Any) -> Any:
         return secrets.randbelow(2**31) if seed is None else seed
+
+    def dispersions(self, count: int) -> NDArray:
+        """Return a dispersion for each of some runs. `dispersion_range` holds 90% of them."""
+        if not self.dispersion_range:
+            return np.full(count, self.dispersion)
+        prior = Prior(distribution="lognormal", between=self.dispersion_range)
+        drawn = prior.quantile(np.random.default_rng([self.seed, 1]).random(count))
+        return drawn.clip(_LEAST_DISPERSION, _MOST_DISPERSION)
+
+    def describe_dispersion(self) -> str:
+        if not self.dispersion_range:
+            return f"{self.dispersion:g}"
+        low, high = self.dispersion_range
+        return f"{self.dispersion:.2g} (90% between {low:.2g} and {high:.2g})"
 
 
 class Settings(Random):
@@ -91,6 +119,7 @@ class Process:
         if r0 is None:
             raise InputError("r0 is needed: a number, a distribution or a saved fit.")
         durations = as_duration("incubation", incubation), as_duration("delay", delay)
+        numbers |= dispersion_settings(numbers["dispersion"], r0)
         return cls(Settings(**numbers), as_reproduction(r0, date), *durations)
 
     def to_dict(self) -> dict[str, Any]:
@@ -99,7 +128,11 @@ class Process:
             "r0": self.r0.plain(),
             "incubation": self.incubation.description,
             "delay": self.delay.description,
-            **{name: value for name, value in self.settings if name != "cores"},
+            **{
+                name: value
+                for name, value in self.settings
+                if name != "cores" and value is not None
+            },
         }
 
     def tracing(self, share: float) -> Self:
@@ -163,6 +196,7 @@ class Process:
         days = np.ascontiguousarray(days)
         runs, weekly = np.zeros(len(r0), RUN), np.zeros((len(r0), weeks), np.int32)
         runs["r0"], runs["variant"] = r0, variants
+        runs["dispersion"] = self.settings.dispersions(len(r0))
         runs["state"] = rng.integers(2**64, size=len(r0), dtype=np.uint64)
 
         def work(first: int) -> None:

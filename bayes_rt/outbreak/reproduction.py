@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, require_between
+from bayes_rt.core.offspring_priors import is_offspring, offspring_prior
 
 MOST_R0 = 100
 _FORMS = (
     "Give a number, a distribution such as gamma:mean=2.5,sd=0.5 or lognormal:between=1.5+3.5, "
-    "or a saved fit.nc."
+    "a saved fit.nc, or the .json file of offspring."
 )
 
 
@@ -53,7 +54,8 @@ class Reproduction:
 
 def as_reproduction(given: Any, date: Any = None) -> Reproduction:
     """Read the `r0` setting, and the `date` that picks a day of a fit."""
-    if isinstance(given, os.PathLike) or (isinstance(given, str) and _names_a_file(given)):
+    is_file = isinstance(given, os.PathLike) or (isinstance(given, str) and _names_a_file(given))
+    if is_file and not is_offspring(given):
         from bayes_rt.results.stored import StoredFit, read_tree
 
         given = StoredFit(read_tree(given))
@@ -61,6 +63,9 @@ def as_reproduction(given: Any, date: Any = None) -> Reproduction:
         found = _from_fit(given, date)
     elif date is not None:
         raise InputError("date picks a day of a fit, but r0 is not a fit.")
+    elif is_offspring(given):
+        note = "The R from offspring stands in for R_0: it already includes any control then."
+        found = Reproduction(offspring_prior(given, "r").quantile, "from offspring", notes=(note,))
     else:
         found = _from_value(_from_text(given) if isinstance(given, str) else given)
     if not found.quantile(np.array(0.99)) <= MOST_R0:

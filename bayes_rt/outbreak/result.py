@@ -1,4 +1,4 @@
-"""What the results of `cluster` and `trace` share."""
+"""What the results of `cluster`, `trace` and `offspring` share."""
 
 import os
 from typing import TYPE_CHECKING, Any

@@ -6,7 +6,7 @@ from typing import Any
 
 from bayes_rt.core.errors import InputError, require_between
 from bayes_rt.outbreak.control import Needed, chance_of, share_needed
-from bayes_rt.outbreak.process import Process
+from bayes_rt.outbreak.process import DEFAULT_DISPERSION, Process
 from bayes_rt.outbreak.sweep import Sweep, read_sweep
 from bayes_rt.outbreak.trace_result import Trace
 
@@ -26,7 +26,7 @@ def trace(
     incubation: Any = None,
     delay: Any = None,
     transmission_scale: float = 2,
-    dispersion: float = 0.16,
+    dispersion: Any = DEFAULT_DISPERSION,
     asymptomatic_factor: float = 1,
     r0_isolated: float = 0,
     isolated_dispersion: float = 1,
@@ -44,7 +44,8 @@ def trace(
     Parameters
     ----------
     r0 : float, Prior, array, fit or path
-        Each run takes one value from a prior, from draws, or from a fit.
+        Each run takes one value from a prior, draws, a fit, or a result of `offspring`, which
+        brings its k too.
     initial_cases : int
         Infected on day 0, and not traced.
     traced : float
@@ -60,7 +61,7 @@ def trace(
         The defaults are Weibulls for COVID-19, with means of 5.75 and 3.83 days.
     transmission_scale : float
         The scale in days of the skew-normal time of transmission around onset.
-    dispersion : float
+    dispersion : float, or a result of `offspring` or its file
         Of the negative-binomial offspring. Lower means more superspreading.
     asymptomatic_factor : float
         The mean offspring of a case with no symptoms, as a multiple of `r0`.

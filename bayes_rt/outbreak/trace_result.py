@@ -148,7 +148,7 @@ class Trace(Result):
             self._busiest_week(),
             *self._cautions(),
             "\nAssumed:",
-            f"  R_0 {process.r0.describe()}, dispersion {s.dispersion:g}; "
+            f"  R_0 {process.r0.describe()}, dispersion {s.describe_dispersion()}; "
             f"{s.r0_isolated:g} once isolated",
             f"  first cases: {s.initial_cases:,}; quarantine: {'yes' if s.quarantine else 'no'}",
             f"  {100 * s.asymptomatic:g}% of cases have no symptoms; "

@@ -6,6 +6,7 @@ import pydantic
 
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.model_files import NO_GENERATION, model_fields
+from bayes_rt.core.offspring_priors import is_offspring, offspring_prior
 from bayes_rt.core.priors import PositivePrior, Prior, RealPrior
 from bayes_rt.core.values import Value
 from bayes_rt.data.holidays import as_holidays
@@ -25,11 +26,15 @@ AS_FIRST_RELEASED: dict[str, Any] = {
 def _as_superspreading(given: Any) -> Any:
     if isinstance(given, str) and given in ("estimate", "none"):
         return given
+    if is_offspring(given):
+        return offspring_prior(given)
     if isinstance(given, str):
         try:
             given = float(given)
         except ValueError:
-            raise InputError(f"Give estimate, none or a number k, not '{given}'.") from None
+            raise InputError(
+                f"Give estimate, none, a number k or a .json file, not '{given}'."
+            ) from None
     return pydantic.TypeAdapter(PositivePrior).validate_python(given)
 
 

@@ -14,6 +14,7 @@ from bayes_rt.core.errors import InputError, listing
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read import words
 from bayes_rt.data.read.dates import by_pattern, is_compact
+from bayes_rt.data.read.links import header_of_links
 from bayes_rt.data.read.tables import Table, kind_of, usual_kind
 
 # The header is looked for in this many rows, and rows are judged by this many cells.
@@ -58,9 +59,12 @@ def under_header(
             sample[place], below = ["text" if cell else "" for cell in row], place + 1
             break
     usual = [usual_kind(column) for column in zip(*sample[below:] or sample, strict=True)]
-    top, first = _header_and_first_row(sample, usual, used, filled)
+    links = header_of_links(cells, usual, used)
+    top, first = links or _header_and_first_row(sample, usual, used, filled)
     last = len(used)
     while last > first + 1 and _is_footer(text(codes[used[first:last][-50:], :_WIDTH]), usual):
+        if links and used[last - 1] - used[first] == last - 1 - first:
+            break  # With no blank line above it, a name alone is a case.
         last -= 1
 
     body, heading = used[first:last], []

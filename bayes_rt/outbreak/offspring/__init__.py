@@ -1,0 +1,1 @@
+"""R and k, from the numbers of people that cases infected."""
