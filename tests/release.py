@@ -70,7 +70,7 @@ _VARIABLES = {"rt", "infections", "cases", "expected_cases", "counts", "flag"}
 
 def interface():
     """Return the facts that a program can rely on, for each public thing."""
-    found = {"presets": list(br.models())}
+    found = {"presets": [line.split()[0] for line in br.models().splitlines()]}
     found["**options"] = [fact for fact in arguments(ReadOptions) if "@" not in fact]
     for name in br.__all__:
         _describe(name, getattr(br, name), found)
