@@ -183,7 +183,7 @@ def finish(answer: str, notes: Iterable[str], out: Path, passed: bool) -> int:
     """Print a long command's result, and return its exit status."""
     if not passed:
         tell(answer.splitlines()[:1])
-    tell(notes)
+    tell(note for note in notes if note not in answer)
     print(answer, flush=True)
     tell([f"The results are in {out}."])
     return 0 if passed else FAILED_CHECKS

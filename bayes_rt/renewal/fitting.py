@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,6 +12,7 @@ from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.diagnostics import Diagnostics, diagnose
 from bayes_rt.engine.sample.driver import run, with_retry
 from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.renewal.doubts import doubted_counts, hanging_on_delay, turn_of_the_year
 from bayes_rt.renewal.forecast.tempering import is_tempered
 from bayes_rt.renewal.groups import observed_group, posterior_groups, prior_groups
 from bayes_rt.renewal.model.layout import Layout
@@ -55,6 +55,8 @@ def fit_layout(layout: Layout, cases: Cases, model: RenewalModel, settings: Samp
     notes = [f"An interval is uncertain, so this is a mixture of {MIXTURE} fits."] * (
         len(parts) > 1
     )
+    latest = groups["posterior"]["rt"].to_numpy()[..., -1]
+    notes += hanging_on_delay(layout, model, latest, settings.seed)
     return make_fit(layout, cases, model, groups | priors, settings, diagnostics, notes)
 
 
@@ -66,10 +68,13 @@ def make_fit(
     settings: Sampling,
     diagnostics: Diagnostics,
     notes: list[str],
-    **about: Any,
 ) -> Fit:
     """Join sampled groups with the data, the flags and the notes."""
     flags, own_notes = flags_and_notes(layout)
+    for signal in layout.signals:
+        own_notes += doubted_counts(signal, groups["fitted"])
+    if model.renewal == "latent":
+        own_notes += turn_of_the_year(layout.signals[0])
     flags = without_empty_estimates(flags, groups["posterior"]["rt"].to_numpy())
     constant, skipped = cases_dataset(cases), len(cases) - len(flags)
     constant["flag"] = ("date", np.array(["not_estimable"] * skipped + list(flags), str))
@@ -90,7 +95,6 @@ def make_fit(
         model=model.to_dict(),
         assumptions=assumptions,
         notes=[*cases.notes, *own_notes, *notes],
-        **about,
     )
     return Fit(tree)
 

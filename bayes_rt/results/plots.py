@@ -18,7 +18,7 @@ def draw_counts(axes: Axes, reported: pd.Series, fitted: pd.DataFrame, *more: pd
     style.bands(axes, fitted, style.BLUE)
     size = 3 if len(reported) < 200 else 1.5
     axes.plot(reported.index, reported, "o", ms=size, color=style.INK, zorder=3)
-    both, highest = pd.concat([fitted, *more]), reported.max()
+    both, highest = pd.concat([fitted, *more]), reported.to_numpy().max(initial=0)
     top = max(highest, min(both["q95"].max(), 2 * max(highest, both["median"].max()))) or 1
     style.count_axis(axes, 1.05 * top)
     return [

@@ -85,7 +85,8 @@ class StoredFit:
         """Return the model's predictions of each count that it scored, per day of its period.
 
         `observed` is the count itself, per day, and `days` the length of its period. `rank` is
-        where it lies among the predictions, from 0 to 1, with ties counted half.
+        where it lies among the predictions, from 0 to 1, with ties counted half. A hidden count
+        is the middle of its range.
 
         Parameters
         ----------
@@ -99,9 +100,12 @@ class StoredFit:
         # The lengths of the periods are a coordinate, or else those of the main series.
         lengths = [each for name, each in observed.coords.items() if name.startswith("days")]
         days = np.asarray(lengths[0] if lengths else self.cases.days[self.cases.dates.isin(dates)])
-        rank = ((draws < counts).mean(axis=(0, 1)) + (draws <= counts).mean(axis=(0, 1))) / 2
+        most = counts
+        if signal == self.signals[0] and self.cases.hidden.any():
+            most = self.cases.upper_totals()[self.cases.dates[self.cases.days > 0].isin(dates)]
+        rank = ((draws < counts).mean(axis=(0, 1)) + (draws <= most).mean(axis=(0, 1))) / 2
         table = summarise(draws / days, dates.rename("date"))
-        return self._marked(table.assign(observed=counts / days, days=days, rank=rank))
+        return self._marked(table.assign(observed=(counts + most) / 2 / days, days=days, rank=rank))
 
     def parameters(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
         """Return the posterior of everything that does not vary by day.

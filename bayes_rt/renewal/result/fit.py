@@ -45,11 +45,19 @@ class Fit(RenewalTables):
             truth = self.tree["truth"].to_dataset().to_dataframe()
         cases, ahead = self.cases, self.forecast(periods=True)
         ends, left_out = cases.days > 0, (cases.period() < 0) & np.isfinite(cases.counts)
+        ranges = pd.DataFrame(
+            {"least": cases.totals(), "most": cases.upper_totals()}, cases.dates[ends]
+        )
+        ranges = ranges.div(cases.days[ends], axis=0)
+        hidden, doubted = ranges["most"] > ranges["least"], ranges.index.isin(self.outliers().index)
         apart = len(ahead) and forecasts_apart(self)
         counts = Counts(
             signal=self.signals[0],
-            reported=pd.Series(cases.totals() / cases.days[ends], cases.dates[ends]),
-            left_out=pd.Series(cases.counts, cases.dates)[left_out],
+            reported=ranges["least"][~hidden & ~doubted],
+            hidden=ranges[hidden & ~doubted],
+            left_out=pd.concat(
+                [pd.Series(cases.counts, cases.dates)[left_out], ranges["least"][doubted]]
+            ),
             fitted=self.predictive(),
             ahead=ahead.select_dtypes("float").div(ahead["days"], axis=0),
             days_ahead=self.tree["predictions"]["date"].to_index(),

@@ -22,6 +22,7 @@ class Counts:
 
     signal: str
     reported: pd.Series
+    hidden: pd.DataFrame
     left_out: pd.Series
     fitted: pd.DataFrame
     ahead: pd.DataFrame
@@ -76,8 +77,11 @@ def _draw_signal(axes: Axes, counts: Counts) -> list:
     more = [each for each in (ahead, nowcast) if each is not None and len(each)]
     handles = draw_counts(axes, counts.reported, counts.fitted, *more)
     if len(counts.left_out):
-        shown = counts.left_out.clip(upper=1.02 * counts.reported.max())
-        handles += axes.plot(shown, "x", ms=4, color=style.RED, label="Left out")
+        shown = counts.left_out.clip(upper=0.97 * axes.get_ylim()[1])
+        handles += axes.plot(shown, "x", ms=4, color=style.RED, label="Doubted or left out")
+    if len(hidden := counts.hidden):
+        ends = hidden["least"], hidden["most"]
+        handles.append(axes.vlines(hidden.index, *ends, color=style.GREY, label="Hidden: a range"))
     if len(ahead):
         style.bands(axes, ahead, style.GREEN, "-.", marker="o" if len(ahead) < 4 else "")
         handles.append(Line2D([], [], color=style.GREEN, ls="-.", label="Forecast"))

@@ -84,6 +84,14 @@ class RenewalTables(StoredFit):
         so_far = pd.Series(self.cases.counts, self.cases.dates)
         return self._marked(table.assign(reported=so_far, flag="provisional"))
 
+    def outliers(self) -> pd.DataFrame:
+        """Return the counts that are more likely outliers than not, with `p_outlier`."""
+        observed = self.tree["observed_data"][self.signals[0]]
+        table = pd.DataFrame({"reported": observed.to_series(), "p_outlier": 0.0})
+        if "p_outlier" in self.tree["fitted"]:
+            table["p_outlier"] = self.tree["fitted"]["p_outlier"].mean(["chain", "draw"])
+        return table[table["p_outlier"] > 0.5].rename_axis("date")
+
     def changes(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
         """Return the change in R, in percent, on each date of a piecewise prior."""
         if not self.model.rt.named_changes():
@@ -110,8 +118,11 @@ class RenewalTables(StoredFit):
 
         A negative doubling time is a halving time. Its `slowest` and `fastest` are at the
         ends of the growth rate's interval, and `slowest` is None where that includes zero.
+        `p_over` is the probability that nobody infected so far will be reported or infect another,
+        in a model with chance. `p_no_further_case` is that of no case within the horizon.
         """
-        last = self.cases.dates[-1:]
+        last, fitted, ahead = self.cases.dates[-1:], self.tree["fitted"], self.tree["predictions"]
+        none = fitted["p_none"] if "p_none" in fitted else ahead[self.signals[0]].sum("date") == 0
         flag = str(self.tree["constant_data"]["flag"].to_numpy()[-1])
         draws = self.tree["posterior"]["rt"][..., -1]
         rt = self._marked(summarise_r(draws, last, flag, level or 0.9, interval)).iloc[0]
@@ -127,6 +138,8 @@ class RenewalTables(StoredFit):
             "trend": trend_label(rt["p_above_1"]),
             "growth_rate": growth.to_dict(),
             "doubling_time": {k: math.log(2) / v if v else None for k, v in speeds.items()},
+            "p_over": float(fitted["p_over"].mean()) if "p_over" in fitted else None,
+            "p_no_further_case": float(none.mean()) if ahead.sizes["date"] else None,
         }
 
     def _on_every_day(self, table: pd.DataFrame) -> pd.DataFrame:

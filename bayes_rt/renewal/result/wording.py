@@ -1,12 +1,17 @@
 """A renewal fit in a few sentences."""
 
+from typing import Any
+
 import pandas as pd
 
+from bayes_rt.core.notes import Caution
 from bayes_rt.core.summaries import interval_name, percent, summarise
 from bayes_rt.data.cases import label
 from bayes_rt.renewal.forecast.simple import forecasts_apart, is_faded
 from bayes_rt.renewal.result.tables import RenewalTables
 
+# An outbreak is called steady only if R_t's 90% interval lies within this factor of 1.
+_STEADY = 1.15
 # No test can tell a real turn from counts that are still coming in.
 TAKEN_AS_COMPLETE = (
     "The last counts are taken as complete. If more will be added to those days, R_t is too low "
@@ -19,13 +24,14 @@ def in_words(fit: RenewalTables, level: float | None, interval: str) -> str:
     latest, name = fit.latest(level, interval), interval_name(level, interval)
     rt, days = latest["rt"], latest["doubling_time"]["median"]
     when, lines = _day(latest["date"]), [fit.diagnostics.warning]
+    doubts = [note for note in fit.notes if isinstance(note, Caution)]
     if latest["trend"] == "not estimable":
         lines.append(f"R_t is not estimable on {when}: there have been too few cases for too long.")
-        lines.append(_last_known(fit, level, interval))
+        lines += [_last_known(fit, level, interval), *doubts, _ending(fit, latest)]
         return "\n".join(filter(None, lines))
-    trend = latest["trend"].replace("not changing", "not changing, as far as the data can tell")
+    trend = latest["trend"]
     lines += [
-        f"On {when}, the outbreak is {trend}.",
+        f"On {when}, {_trend_in_words(trend, rt)}.",
         f"R_t is {rt['median']:.2f} ({name} interval {rt['lower']:.2f} to {rt['upper']:.2f}); "
         f"the probability that it is above 1 is {percent(rt['p_above_1'])}.",
     ]
@@ -34,9 +40,28 @@ def in_words(fit: RenewalTables, level: float | None, interval: str) -> str:
         lines.append(f"At this rate, infections {change} about every {abs(days):.{digits}f} days.")
     if "growing" not in trend and fit.cases.share is None and not fit.model.reporting_delay:
         lines.append(TAKEN_AS_COMPLETE)
-    lines += _cautions(fit, rt["flag"], level, interval)
+    lines += [*doubts, *_cautions(fit, rt["flag"], level, interval), _ending(fit, latest)]
     lines += _outlook(fit, level, interval)
     return "\n".join(filter(None, lines))
+
+
+def _trend_in_words(trend: str, rt: dict[str, Any]) -> str:
+    if trend != "not changing":
+        return f"the outbreak is {trend}"
+    if rt["q05"] > 1 / _STEADY and rt["q95"] < _STEADY:
+        return "the outbreak is not changing, or only slowly"
+    return "the data cannot tell whether the outbreak is growing or declining"
+
+
+def _ending(fit: RenewalTables, latest: dict[str, Any]) -> str:
+    """Return the probabilities that it is over, unless that is out of the question."""
+    over, none = latest["p_over"], latest["p_no_further_case"]
+    if not max(over or 0, none or 0) >= 0.01:
+        return ""
+    days = fit.tree["predictions"].sizes["date"]
+    told = [f"that the outbreak is over is {percent(over)}"] if over is not None else []
+    told += [f"of no further case in {days} days is {percent(none)}"] if none is not None else []
+    return f"The probability {', and that '.join(told)}."
 
 
 def forecast_caveat(fit: RenewalTables, days: int = 1, when: str = "") -> str:
@@ -71,9 +96,7 @@ def _earlier_rt(row: pd.Series, which: str) -> str:
 
 
 def _cautions(fit: RenewalTables, flag: str, level: float | None, interval: str) -> list[str]:
-    cautions, cases = [], fit.cases
-    if cases.days[-1] == 0 and cases.counts[-1] > 0:
-        cautions.append(f"The newest count, {cases.counts[-1]:,.0f}, is left out: see the notes.")
+    cautions = []
     if "few_cases" in flag or "after_gap" in flag:
         cautions.append("There are few recent cases, so this rests largely on the prior.")
     if "partial" in flag:

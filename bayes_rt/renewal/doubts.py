@@ -1,0 +1,107 @@
+"""What could overturn a fit's conclusion. Each doubt is a caution, and so part of the answer."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from bayes_rt.core.notes import Caution
+from bayes_rt.core.summaries import trend_label
+from bayes_rt.data.cases import label, spans
+from bayes_rt.engine.compile.cache import compiled
+from bayes_rt.engine.sample.driver import run
+from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.intervals.distributions import Discrete, Interval
+from bayes_rt.renewal.model.clock import TAIL
+from bayes_rt.renewal.model.layout import Layout
+from bayes_rt.renewal.model.signal import Signal
+from bayes_rt.renewal.model.whitening import whiten
+from bayes_rt.renewal.prepare import like
+from bayes_rt.renewal.spec import RenewalModel
+
+# A count is named from this probability of being an outlier. The newest matters more.
+_DOUBTED, _NEWEST_DOUBTED = 0.5, 0.2
+# A modest error in a reporting delay, as a factor.
+_MODEST = 1.4
+# The turn of the year runs this many days from 24 December, and then bends R_t for as many more.
+_TURN_DAYS, _AFTER_TURN = 10, 14
+
+
+def doubted_counts(signal: Signal, fitted: xr.Dataset) -> list[Caution]:
+    """Name the counts that the model took to be outliers."""
+    p_outlier = fitted[signal.names("p_outlier")].to_numpy().mean(axis=(0, 1))
+    expected = np.median(fitted[signal.names.expected], axis=(0, 1))
+    cases, found = signal.cases, []
+    ends = np.flatnonzero(cases.days)
+    if len(earlier := ends[:-1][p_outlier[:-1] > _DOUBTED]):
+        dates = spans(cases.dates, np.isin(np.arange(len(cases)), earlier))
+        gist = "Some counts are far from their neighbours, and were given little weight."
+        text = f"What was reported on {dates} is far from the rest, and was given little weight."
+        found.append(Caution(text, "outliers", gist))
+    if p_outlier[-1] > _NEWEST_DOUBTED:
+        usual = cases.totals(expected * signal.share)[-1]
+        side = "higher" if signal.counts[-1] > usual else "lower"
+        text = (
+            f"The newest count, {signal.counts[-1]:,.0f} on {label(cases.dates[ends[-1]])}, is far "
+            f"{side} than the {usual:,.0f} expected, and may be a fault of reporting. If it is "
+            f"real, R_t is {side} than shown: the next count will tell."
+        )
+        found.append(
+            Caution(text, "newest", "The newest count is doubted, and may be a real turn.")
+        )
+    return found
+
+
+def turn_of_the_year(signal: Signal) -> list[Caution]:
+    """Say what undeclared holidays may do to a series that ends in or soon after them."""
+    dates = signal.cases.dates
+    if not isinstance(dates, pd.DatetimeIndex):
+        return []
+    eve = pd.Timestamp((dates[-1] - pd.DateOffset(months=2)).year, 12, 24)
+    since, last = (dates[-1] - eve).days, eve + pd.Timedelta(days=_TURN_DAYS - 2)
+    declared = signal.is_holiday[: len(dates)][(dates >= eve) & (dates <= last)].any()
+    if declared or not 0 <= since < _TURN_DAYS + _AFTER_TURN or dates[0] > last:
+        return []
+    effect = (
+        "R_t is too low now, and growth may be hidden"
+        if since < _TURN_DAYS
+        else "their return looks like growth, and R_t is too high now"
+    )
+    text = (
+        f"Fewer cases are often found around the turn of the year. If so here, {effect}. To allow "
+        f"for it, give --holidays {label(eve)}..{label(last)}."
+    )
+    return [Caution(text, "holidays")]
+
+
+def hanging_on_delay(layout: Layout, model: RenewalModel, rt: NDArray, seed: int) -> list[Caution]:
+    """Refit briefly with an exact reporting delay a little off, and say if the trend is another."""
+    if not model.reporting_delay or model.reporting_delay.uncertain:
+        return []
+    trend, others = trend_label((rt > 1).mean()).removeprefix("likely "), []
+    for factor, how in ((_MODEST, "longer"), (1 / _MODEST, "shorter")):
+        other = like(
+            layout, model.replace(reporting_delay=_stretched(model.reporting_delay, factor))
+        )
+        guide, mode = whiten(other)
+        density = compiled(other.problem(guide))
+        positions = run(
+            density, mode, Sampling.of(chains=2, draws=200, seed=seed, cores=1)
+        ).positions
+        last = density.report(positions)["posterior"]["rt"][..., -1]
+        if trend_label((last > 1).mean()).removeprefix("likely ") != trend:
+            low, middle, high = np.quantile(last, [0.05, 0.5, 0.95])
+            others.append(
+                f"were it {abs(factor - 1):.0%} {how}, R_t would be {middle:.2f} "
+                f"(90% interval {low:.2f} to {high:.2f})"
+            )
+    gist = "The trend hangs on the reporting delay, which is taken as exact"
+    text = f"{gist}: {'; '.join(others)}. Give its mean_sd to allow for that."
+    return [Caution(text, "reporting-delay", f"{gist}.")] if others else []
+
+
+def _stretched(delay: Interval, factor: float) -> Discrete:
+    arrived = np.append(0, np.cumsum(delay.probabilities(TAIL)))
+    ends = np.append(0, np.arange(len(arrived) - 1) + 0.5)
+    days = np.arange(np.ceil(ends[-1] * factor) + 1) + 0.5
+    return Discrete(np.diff(np.interp(days, ends * factor, arrived), prepend=0))
