@@ -21,6 +21,8 @@ from bayes_rt.renewal.model.signal import Signal
 
 Guide = dict[str, Any]
 _TINY = 1e-100
+# A run of zeros has no curvature at the mode, but is a wall just above it. So each step has some.
+_LEAST_WEIGHT = 0.05
 # The first reference: its noise, the sd of its smoothing in steps, and its limit on R.
 _ROUGH_NOISE, _ROUGH_SMOOTHING, _ROUGH_R = 0.3, 3, 1e3
 # The filter is matched on a wave in R_t of this many radians a generation, or a step if less.
@@ -163,8 +165,9 @@ def _weigh(signal: Signal, how: Reporting, dynamics: _Dynamics) -> tuple[NDArray
     sources = sources * signal.delay * (how.detection * signal.share)[seen, None]
     source_steps = step[:, None] + np.arange(1 - span, 1)
     expected = np.bincount(period, sources.sum(axis=1)) + _TINY
+    lengths = np.bincount(period) / signal.clock.step_days
     damping = how.trust / (1 + expected * (how.overdispersion**2 + signal.share_variance))
-    weight = expected * damping + _TINY
+    weight = np.maximum(expected, _LEAST_WEIGHT * lengths) * damping + _TINY
 
     # Each count is read on the step at which the filter's centre is that of its infections.
     centre = np.bincount(period, (sources * source_steps).sum(axis=1)) / expected
