@@ -95,19 +95,13 @@ def jhu(
 
 
 def _print_regions(regions: dict[str, Any], by_region: bool, out: Path | None) -> None:
-    import pandas as pd
+    from bayes_rt.data.cases import region_notes, regions_frame
 
-    from bayes_rt.data.cases import region_notes
-
-    tables = {name: cases.to_frame() for name, cases in regions.items()}
     if len(regions) > 1 or by_region:
-        table = pd.concat(tables, names=["region"]).reset_index("region")
-        if "days" in table:
-            table["days"] = table["days"].fillna(table["cases"].notna().astype(int))
-        table = table[["cases", *table.columns.drop("cases")]]
+        table = regions_frame(regions)
         shared.tell([f"{len(regions)} regions."])
     else:
-        table = next(iter(tables.values()))
+        table = next(iter(regions.values())).to_frame()
         shared.tell([f"{cases.describe()}." for cases in regions.values()])
     shared.tell(region_notes(regions), most=sys.maxsize)
     shared.print_table(table, out)

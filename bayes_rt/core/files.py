@@ -82,10 +82,17 @@ def csv_text(table: "pd.DataFrame", digits: int = 12) -> str:
     def as_text(cell: object) -> object:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
+    form = f"%.{digits}g"
     flat = table.reset_index(drop=table.index.names == [None]).rename(columns=as_text)
     for column in flat.select_dtypes(exclude=["number", "datetime", "bool"]):
         flat[column] = flat[column].map(as_text)
-    return str(flat.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n"))
+    # Long tables repeat their dates and counts, so each distinct one is formatted once.
+    for place, (_, values) in enumerate(flat.items() if len(flat) > 10_000 else ()):
+        if values.dtype.kind in "fM":
+            codes, distinct = values.factorize()
+            texts = distinct.astype(str) if values.dtype.kind == "M" else distinct.map(form.__mod__)
+            flat.isetitem(place, texts.astype(object).take(codes, fill_value=float("nan")))
+    return str(flat.to_csv(index=False, float_format=form, lineterminator="\n"))
 
 
 def json_text(content: Any) -> str:

@@ -127,15 +127,8 @@ class Cases:
 
         A hidden count is empty, and its range is in `at_least` and `at_most`.
         """
-        table = pd.DataFrame({"cases": np.where(self.hidden, np.nan, self.counts)}, self.dates)
-        if self.imported is not None:
-            table["imported"] = self.imported
-        if (self.days != np.isfinite(self.counts)).any():
-            table["days"] = self.days
-        if self.hidden.any():
-            table["at_least"] = np.where(self.hidden, self.counts, np.nan)
-            table["at_most"] = self.upper
-        return table[np.isfinite(self.counts) | (self.period() < 0)]
+        dates, columns = _shown(self)
+        return pd.DataFrame(columns, self.dates[dates])
 
     @property
     def hidden(self) -> NDArray:
@@ -163,6 +156,8 @@ class Cases:
 
     def period(self) -> NDArray:
         """Return the number of the reporting period that holds each day, or -1 for none."""
+        if (self.days == 1).all():
+            return np.arange(len(self))
         ends = np.flatnonzero(self.days)
         position = np.arange(len(self))
         number = np.searchsorted(ends, position)
@@ -172,7 +167,8 @@ class Cases:
     def totals(self, values: NDArray | None = None) -> NDArray:
         """Return each reporting period's sum of the counts, or of other daily values."""
         period = self.period()
-        daily = np.nan_to_num(self.counts if values is None else values)
+        daily = np.asarray(self.counts if values is None else values)
+        daily = daily if np.isfinite(daily).all() else np.nan_to_num(daily)
         return np.bincount(period[period >= 0], daily[period >= 0], np.count_nonzero(self.days))
 
     def daily(self, values: NDArray | None = None, fill: bool = False) -> NDArray:
@@ -206,6 +202,40 @@ class Cases:
                     "rates and smoothed values would make them wrong. Give the raw counts, or "
                     "use `ratio`, which accepts any values."
                 )
+
+
+def _shown(cases: Cases) -> tuple[NDArray, dict[str, NDArray]]:
+    """Return which dates have a row in a table, and the columns that apply."""
+    hidden, has_count = cases.hidden, np.isfinite(cases.counts)
+    columns = {"cases": np.where(hidden, np.nan, cases.counts)}
+    if cases.imported is not None:
+        columns["imported"] = cases.imported
+    if (cases.days != has_count).any():
+        columns["days"] = cases.days
+    if cases.upper is not None and hidden.any():
+        columns |= {"at_least": np.where(hidden, cases.counts, np.nan), "at_most": cases.upper}
+    shown = has_count | (cases.period() < 0)
+    return shown, {name: values[shown] for name, values in columns.items()}
+
+
+def regions_frame(regions: Mapping[str, Cases]) -> pd.DataFrame:
+    """Return the tables of `to_frame` one after another, with a column `region`."""
+    shown, tables = zip(*map(_shown, regions.values()), strict=True)
+    dates = [cases.dates.to_numpy()[x] for cases, x in zip(regions.values(), shown, strict=True)]
+
+    def column(table: dict[str, NDArray], name: str) -> NDArray:
+        if name in table:
+            return table[name]
+        if name == "days":
+            return np.isfinite(table["cases"]) | np.isfinite(table.get("at_most", np.nan))
+        return np.full(len(table["cases"]), np.nan)
+
+    names = dict.fromkeys(name for table in tables for name in table)
+    columns = {name: np.concatenate([column(table, name) for table in tables]) for name in names}
+    frame = pd.DataFrame(columns, pd.Index(np.concatenate(dates), name="date"))
+    places = np.repeat(np.arange(len(regions)), list(map(len, dates)))
+    frame.insert(1, "region", pd.Categorical.from_codes(places, list(regions)))
+    return frame
 
 
 def exact_regions(regions: Mapping[str, Cases]) -> dict[str, Cases]:

@@ -29,6 +29,8 @@ def detect_patterns(cases: Cases, line_list: bool = False) -> Cases:
 
 def _join_silent_days(cases: Cases, line_list: bool) -> Cases:
     counts, days, size = cases.counts, cases.days.copy(), len(cases)
+    if (counts > 0.02 * counts.max()).all():
+        return cases
     rate = cases.daily()
     seen, summed = (np.append(0, np.cumsum(x)) for x in (np.isfinite(rate), np.nan_to_num(rate)))
 
