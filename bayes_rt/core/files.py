@@ -1,12 +1,15 @@
 """Writing files so that nothing is lost, and users' text stays text."""
 
+import hashlib
+import itertools
 import json
+import logging
 import math
 import os
 import secrets
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -42,24 +45,73 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def write_files(
-    out: str | os.PathLike[str], files: Mapping[str, str | bytes], optional: Iterable[str] = ()
+    out: str | os.PathLike[str],
+    files: Mapping[str, str | bytes],
+    optional: Iterable[str] = (),
+    all_ours: bool = False,
 ) -> None:
     """Write files by name, and move them into a folder once all have been written.
 
     Those of `optional` that this run lacks are removed: an earlier run's would pass for its own.
+    A file that we did not write is kept, under another name if need be, unless it is `all_ours`.
     """
     folder = Path(out)
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        stale = set(optional) - set(files)
+        written = {} if all_ours else _written(folder, {*files, *stale})
         with tempfile.TemporaryDirectory(prefix=".", dir=folder) as scratch:
             for name, data in files.items():
                 Path(scratch, name).write_bytes(data.encode() if isinstance(data, str) else data)
             for name in files:
+                if not all_ours:
+                    digest = _digest(Path(scratch, name))
+                    if _digest(folder / name) not in ("", digest, written.get(name)):
+                        _keep(folder / name)
+                    written[name] = digest
                 Path(scratch, name).replace(folder / name)
-        for name in set(optional) - set(files):
-            (folder / name).unlink(missing_ok=True)
+        for name in stale:
+            if all_ours or _digest(folder / name) == written.get(name):
+                (folder / name).unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror or error}.") from None
+    if not all_ours:
+        # Without the record, the next run keeps more than it needs to, and loses nothing.
+        with suppress(InputError):
+            write_text(_record(folder), json.dumps(written))
+
+
+def _digest(path: Path) -> str:
+    if not path.is_file():
+        return ""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _record(folder: Path) -> Path:
+    """Return where the digests of what we wrote in a folder are kept: not among the results."""
+    name = hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:24]
+    return cache_folder() / "written" / f"{name}.json"
+
+
+def _written(folder: Path, names: set[str]) -> dict[str, str]:
+    """Return the digests of the files that we wrote in a folder, by name."""
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads(_record(folder).read_bytes()))
+    # A fit's folder from release 0.1, or from another machine, has no record.
+    with suppress(OSError, ValueError, TypeError, KeyError):
+        if "bayes_rt" in json.loads((folder / "summary.json").read_bytes())["versions"]:
+            return {name: _digest(folder / name) for name in names}
+    return {}
+
+
+def _keep(path: Path) -> None:
+    names = (f"{path.stem}.kept{f'-{n}' * (n > 1)}{path.suffix}" for n in itertools.count(1))
+    kept = next(name for name in names if not os.path.lexists(path.with_name(name)))
+    path.rename(path.with_name(kept))
+    logging.getLogger("bayes_rt").warning(
+        "Warning: %s is not known to be an earlier result, so it is kept as %s.", path, kept
+    )
 
 
 def require_writable_folder(path: str | os.PathLike[str]) -> None:

@@ -14,6 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from bayes_rt.results.fonts import in_any_script
+
 BLUE, ORANGE, GREEN, PINK, SKY, RED = (
     "#0072B2",
     "#E69F00",
@@ -55,6 +57,14 @@ def styled[**P](draw: Callable[P, Figure]) -> Callable[P, Figure]:
 
 class Plot(Figure):
     """A figure that shows itself in a notebook although pyplot does not know it."""
+
+    def draw(self, renderer: Any) -> None:
+        with in_any_script(self):
+            super().draw(renderer)
+
+    def get_tightbbox(self, *args: Any, **kwargs: Any) -> Any:
+        with in_any_script(self):
+            return super().get_tightbbox(*args, **kwargs)
 
     def _repr_png_(self) -> bytes:
         return png(self)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.core.errors import InputError, listing, require_between
-from bayes_rt.core.files import csv_text, require_writable_folder, write_text
+from bayes_rt.core.files import csv_text, require_writable_folder, write_files
 from bayes_rt.core.notes import Caution, stored_notes
 from bayes_rt.data.cases import label
 from bayes_rt.data.extent import MOST_DAYS, MOST_HORIZON
@@ -162,7 +162,7 @@ def monitor(
     if not spec.reporting_delay and "reported" not in source.records.rows:
         notes.append(TAKEN_AS_COMPLETE)
     write_dashboard(Path(out), table, run.summaries, shapes, notes)
-    write_text(Path(out) / "regions.csv", csv_text(table, digits=6))
+    write_files(out, {"regions.csv": csv_text(table, digits=6)})
     table.attrs = {"notes": tuple(notes), "fitted": tuple(run.fitted)}
     return table
 
