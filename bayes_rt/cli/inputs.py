@@ -30,6 +30,8 @@ def interval(
     until: str | None = None,
     day_first: bool = False,
     month_first: bool = False,
+    date_format: str | None = None,
+    missing: tuple[str, ...] = (),
 ) -> None:
     """Estimate a serial interval or delay from pairs, and print it as a SPEC.
 
@@ -46,6 +48,10 @@ def interval(
         The column of differences.
     until
         When observation ended. Corrects for long intervals that had not ended yet.
+    date_format
+        A strptime pattern, for dates that nothing else reads.
+    missing
+        A cell that means "not known". Repeatable.
     """
     found = br.estimate_interval(
         file,
@@ -55,6 +61,8 @@ def interval(
         until=until,
         day_first=day_first,
         month_first=month_first,
+        date_format=date_format,
+        missing=missing,
     )
     shared.tell(found.notes)
     print(found.spec)

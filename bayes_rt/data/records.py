@@ -48,6 +48,11 @@ class Records:
         return np.union1d(pd.unique(self.rows["day"]), self.elsewhere).astype(int)
 
     @cached_property
+    def omits_zeros(self) -> bool:
+        """Whether the counts have ones but never a zero."""
+        return bool((self.columns["count"] == 1).any() and not (self.columns["count"] == 0).any())
+
+    @cached_property
     def step(self) -> int:
         """The days from one row to the next where none is absent; 31 for calendar months."""
         if "length" not in self.rows:

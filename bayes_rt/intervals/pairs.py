@@ -50,6 +50,8 @@ def estimate_interval(
     until: Any = None,
     day_first: bool = False,
     month_first: bool = False,
+    date_format: str | None = None,
+    missing: Any = (),
 ) -> IntervalEstimate:
     """Estimate a serial interval or a delay, allowing for censoring and right truncation.
 
@@ -68,11 +70,18 @@ def estimate_interval(
         The column of differences.
     until : date or int, optional
         The last day of observation. Long intervals that had not ended by then are allowed for.
-    day_first, month_first : bool
+    day_first, month_first, date_format, missing
         As for `read_cases`.
     """
     require_choice("distribution", distribution, ("gamma", "lognormal", "weibull"))
-    order = ReadOptions.of({"day_first": day_first, "month_first": month_first})
+    order = ReadOptions.of(
+        {
+            "day_first": day_first,
+            "month_first": month_first,
+            "date_format": date_format,
+            "missing": missing,
+        }
+    )
     read = read_pairs(pairs, date, days, until, order)
     bounds, notes = read.bounds.copy(), read.notes
     bounds[:, [1, 3]] = np.maximum(bounds[:, [1, 3]], bounds[:, [0, 2]] + _INSTANT)

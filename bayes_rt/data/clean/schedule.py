@@ -90,6 +90,8 @@ def _short_of_parts(
             f"On {short.sum()} dates some of the parts have no row, so the sum is not known."
         )
         return short
+    if records.omits_zeros:
+        return np.zeros(len(parts), bool)
     notes.append(f"On {short.sum()} dates some of its parts have no row, so the sum is short.")
     if short[-1]:
         text = (

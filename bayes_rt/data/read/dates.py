@@ -62,7 +62,8 @@ def is_date(cell: str) -> bool:
         return False
     if len(numbers) == 3:
         is_marked = re.fullmatch(r"\D*\d+ ?[-/.] ?\d+ ?[-/.] ?\d+\D*", text)
-        return len(numbers[1]) < 3 and bool(is_marked or (long and (any(words) or " " in text)))
+        has_year = max(len(numbers[0]), len(numbers[2])) > 1 and len(numbers[1]) < 3
+        return has_year and bool(is_marked or (long and (any(words) or " " in text)))
     if len(numbers) != 2:
         return False
     if long:

@@ -62,9 +62,13 @@ def under_header(
     links = header_of_links(cells, usual, used)
     top, first = links or _header_and_first_row(sample, usual, used, filled)
     last = len(used)
-    while last > first + 1 and _is_footer(text(codes[used[first:last][-50:], :_WIDTH]), usual):
-        if links and used[last - 1] - used[first] == last - 1 - first:
-            break  # With no blank line above it, a name alone is a case.
+    # A last row of totals is data where it is asked for, or is needed to check a sum.
+    asked = {each.partition("=")[2].casefold() for each in options.where}
+    while last > first + 1:
+        rows = text(codes[used[first:last][-50:], :_WIDTH])
+        is_wanted = rows[-1, 0].casefold() in asked or (options.sum and _is_total(rows))
+        if (is_wanted and usual[0] == "text") or not _is_footer(rows, usual):
+            break
         last -= 1
 
     body, heading = used[first:last], []
@@ -72,6 +76,8 @@ def under_header(
     halves: dict[str, tuple[str, str]] = {}
     if top is not None:
         body = body[(codes[body] != codes[top]).any(axis=1)]
+        if _lacks_row_names(codes[top], text(codes[body[:5]])):
+            codes[top] = np.roll(codes[top], 1)
         heading = _rows_of_header(codes, top, used[:first], codes[body[:_SAMPLE]].any(axis=0))
         names, halves = _names(text(codes[heading]))
         _require_no_stray_cells(codes, body, codes[heading].any(axis=0))
@@ -101,6 +107,17 @@ def _numbers_the_columns(cells: list[str]) -> bool:
     is_year = all(len(cell) == 4 and cell[:2] in ("19", "20") for cell in digits)
     is_run = len(steps) >= (1 if is_year else 5) and np.mean(steps == 1) > 0.8
     return bool(is_run) or all(map(is_compact, digits))
+
+
+def _lacks_row_names(header: NDArray, rows: NDArray) -> bool:
+    """R numbers the rows of a table, and leaves that column out of the header altogether."""
+    width = np.count_nonzero(header)
+    is_short = width < rows.shape[1] and header[:width].all() and all(rows[:, width])
+    return bool(
+        is_short
+        and list(rows[:, 0]) == ["1", "2", "3", "4", "5"]
+        and not any(rows[:, width + 1 :].flat)
+    )
 
 
 def _rows_of_header(codes: NDArray, top: int, above_data: NDArray, has_data: NDArray) -> list[int]:
@@ -187,12 +204,19 @@ def _is_footer(rows: NDArray, usual: list[str]) -> bool:
         # "Updated 5 May 2024" has the shape of a date, but more words than the dates above it.
         if kind == "date" == wanted and not (is_alone and cell.count(" ") > above.count(" ")):
             return False
-    for place, cell in enumerate(cells[:3]):
-        # A total that other dates have too is one of the groups.
-        if words.TOTAL.within(cell[:20]) and len(cell) < 25 and cell not in rows[:-1, place]:
-            return "number" not in kinds[:place] or place == 1
+    if _is_total(rows):
+        return True
     has_words = any(re.search(r"[^\W\d]{3}", cell) for cell in cells) and {"text", "date"} & {
         *kinds
     }
     few = sum(map(bool, kinds)) <= max(1, usual.count("text") // 2)
-    return bool(has_words and kinds[0]) and "number" not in kinds and (few or "text" not in usual)
+    is_prose = ("text", "number") in zip(kinds, usual, strict=True) or "text" not in usual
+    return bool(has_words and kinds[0]) and "number" not in kinds and (few or is_prose)
+
+
+def _is_total(rows: NDArray) -> bool:
+    """Whether the last row is a grand total. One that other dates have too is one of the groups."""
+    for place, cell in enumerate(rows[-1, :2]):
+        if words.TOTAL.within(cell[:20]) and len(cell) < 25 and cell not in rows[:-1, place]:
+            return True
+    return False

@@ -107,6 +107,8 @@ def split(content: bytes) -> tuple[Iterator[pd.DataFrame], str]:
         raise InputError("The file is empty.")
     with _as_csv():
         separator = declared[1].decode() if declared else _separator(lines)
+    if _is_aligned(lines, separator):
+        content, separator = content.replace(b"\t", b" "), " "
     width = 1 + max(map(methodcaller("count", separator.encode()), io.BytesIO(content)))
     require_within("cells", width * content.count(b"\n"), "Keep only the columns that you need.")
     return _chunks(content, separator, width), separator
@@ -134,6 +136,14 @@ def _as_csv() -> Iterator[None]:
         yield
     except (ValueError, csv.Error) as error:
         raise InputError(f"The file is not valid CSV; look for a stray quote. {error}") from None
+
+
+def _is_aligned(lines: list[str], separator: str) -> bool:
+    """Whether numbers stand in columns under their names, with any mix of spaces and tabs."""
+    widths = {len(line.split()) for line in lines[1:]}
+    is_numbers = all(re.fullmatch(r'[-\d./"\sW]+', line) for line in lines[1:])
+    fits = len(widths) == 1 and len(lines[0].split()) - min(widths) in (0, -1) and min(widths) > 1
+    return fits and is_numbers and separator not in lines[0]
 
 
 def _separator(lines: list[str]) -> str:

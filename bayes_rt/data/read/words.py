@@ -121,7 +121,8 @@ NO_COUNT = Words(
     나이"""
 )
 CUMULATIVE = Words(
-    """cum cumul* kum kumul* acum* accum* cumsum cumcases running накоп* 累計 累计 累積 누적 สะสม"""
+    """cum cumul* *cumul kum kumul* acum* accum* cumsum cumcases running накоп* 累計 累计
+    累積 누적 สะสม"""
 )
 TOTAL = Words(
     """total* tot totaal all alle overall both sum summe summa *gesamt gesamt* todos todas tous

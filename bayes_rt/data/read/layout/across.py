@@ -115,16 +115,19 @@ def lengthened(
     long = replace(table, header=header, codes=codes, texts=texts, halves={})
     long = replace(long, rows=np.repeat(table.rows, len(in_order)))
     table.note("Each column is a year." if are_years else "Each column is a date.")
+    unit = (
+        "" if dates.is_date(in_order[0]) else periods.numbered(in_order).unit.replace("other", "")
+    )
+    if not unit and all(len(period) < 3 for period in in_order):
+        unit = periods.unit_in(" ".join([table.title, *labels]))
+    if not (options.week or options.month or are_years) and (unit or not times):
+        told_by: dict[str, Any] = {unit or "date": PERIOD}
+        options = replace(options, **told_by)
     if times:
         # A grid of years by weeks has cells for weeks that do not exist, or are still to come.
         return long.keep(cells.any(axis=2).ravel()), options
     filled = np.flatnonzero(cells.any(axis=(0, 2)))
     inside = np.arange(len(in_order)) <= filled.max(initial=0)
-    unit = periods.unit_in(" ".join([table.title, *labels]))
-    is_bare = unit and all(map(str.isdigit, in_order)) and len(in_order[0]) != 8
-    if not (options.week or options.month):
-        told_by: dict[str, Any] = {unit if is_bare else "date": PERIOD}
-        options = replace(options, **told_by)
     return long.keep(np.tile(inside, len(table))), options
 
 

@@ -3,10 +3,12 @@
 import re
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.data.read import words
+from bayes_rt.data.read.layout.totals import hardly_falls
 from bayes_rt.data.read.numbers import number
 from bayes_rt.data.read.tables import Table, match
 from bayes_rt.data.read.words import fold
@@ -131,7 +133,7 @@ def are_regions(names: list[str]) -> bool:
     return places >= max(3, 0.8 * len(names))
 
 
-def count_column(table: Table, candidates: list[str], could_list_cases: bool) -> str:
+def count_column(table: Table, candidates: list[str], day: NDArray, could_list_cases: bool) -> str:
     """Return the one column of counts, or ask which. A rate is never chosen over a count."""
     whole = [name for name in candidates if not is_rate(table, name)]
     cases = [name for name in whole if names_cases(name)]
@@ -153,11 +155,19 @@ def count_column(table: Table, candidates: list[str], could_list_cases: bool) ->
         message = (
             f"No column is named as the counts. If {offered} has them, give --count '{offered}'."
         )
+    if totals := [name for name in whole[:30] if _hardly_falls(table, name, day)]:
+        message += f" With a running total, add --cumulative: {listing(totals)} hardly ever fall."
     if not any(map(names_a_measure, candidates)):
         message += " If each is a region, give --wide."
     if could_list_cases and not any(map(words.CASES.within, candidates)):
         message += " If each row is a case, give --line-list."
     raise InputError(message)
+
+
+def _hardly_falls(table: Table, name: str, day: NDArray) -> bool:
+    cells, places = table.distinct(name)
+    values = np.array([number(cell, table.decimal or ".") for cell in cells])[places[:, 0]]
+    return hardly_falls(pd.Series(values).groupby(day).sum().to_numpy())
 
 
 def summed(table: Table, expression: str) -> list[str]:

@@ -42,10 +42,11 @@ def from_table(whole: Table, options: ReadOptions) -> Records:
     if records.line_list:
         return with_zeros(records, options)
     cells = list(whole.distinct(*figures)[0]) if figures else []
-    records = with_zeros(records, options, any(numbers.number(x, ".") == 0 for x in cells))
-    if records.absent_is_zero and table is not whole and not by_period:
+    has_zeros = any(numbers.number(cell, ".") == 0 for cell in cells)
+    may_omit_zeros = options.absent == "zero" or (records.omits_zeros and not has_zeros)
+    if may_omit_zeros and table is not whole and not by_period:
         records = replace(records, elsewhere=_other_days(whole, records, options))
-    return records
+    return with_zeros(records, options, has_zeros)
 
 
 def _with_regions_as_columns(table: Table, options: ReadOptions) -> ReadOptions:
@@ -207,7 +208,9 @@ def _unnamed_counts(
     is_uneven = rows_a_day.max() > 1 and (len(rows_a_day) <= 3 or np.ptp(rows_a_day) > 0)
     columns.require_no_unread_counts(table, taken, when.dated or bool(when.columns), candidates)
     if candidates:
-        return (candidates if wide else [columns.count_column(table, candidates, is_uneven)]), wide
+        return (
+            candidates if wide else [columns.count_column(table, candidates, when.day, is_uneven)]
+        ), wide
     if not when.dated:
         raise InputError(f"No column holds counts. The columns are: {listing(table.header)}.")
     if not is_uneven:

@@ -11,6 +11,7 @@ from bayes_rt.data.options import ReadOptions, flag
 from bayes_rt.data.read import periods, words
 from bayes_rt.data.read.layout import columns
 from bayes_rt.data.read.layout.overlaps import Overlap, Split, combined, is_unique, overlaps
+from bayes_rt.data.read.layout.totals import hardly_falls
 from bayes_rt.data.read.tables import Table
 
 # Repeats on fewer than this share of the dates, with nothing to tell them apart, are mistakes.
@@ -113,6 +114,12 @@ class Strata:
         if against:
             said.append(f"They cannot be added up: {'; '.join(x.reason for x in against)}.")
         said.append(self._advice(against, rest))
+        sums = pd.Series(rest.count).groupby(rest.day).sum().to_numpy()
+        is_named = self.options.cumulative or any(map(words.CUMULATIVE.within, self.counted))
+        if not is_named and hardly_falls(sums):
+            said.append(
+                "The counts hardly ever fall: if they are running totals, add --cumulative."
+            )
         is_told_apart = is_unique(split.by(telling))
         if telling and is_told_apart and table.kinds[telling[0]] != "date":
             said.append("For a series each, name the columns with --region.")

@@ -183,7 +183,7 @@ def of_periods(table: Table, name: str, unit: str, options: ReadOptions) -> Time
     if unit == "month":
         day, length = periods.month_ends(years, numbers)
         return Timeline(day, (*used, name), length=length, notes=tuple(notes))
-    is_mmwr = any(map(words.MMWR.within, [*table.header[:60], cells[0]]))
+    is_mmwr = any(map(words.MMWR.within, [*table.header[:60], cells[0], table.title]))
     day, note = periods.week_ends(years, numbers, options.weeks, "mmwr" if is_mmwr else "iso")
     return Timeline(day, (*used, name), length=np.full(len(day), 7), notes=(*notes, note))
 

@@ -127,7 +127,8 @@ def _by_year_and_number(table: Table, options: ReadOptions, free: list[str]) -> 
         name
         for name in free
         if not (_INDEX.fullmatch(words.fold(name)) or words.NO_COUNT.within(name))
-        and not (words.CASES.within(name) or _is_named_as_days(name) or name in months)
+        and not (words.CASES.within(name) or words.PLAIN.make_up(name))
+        and not (_is_named_as_days(name) or name in months)
     ]
     unnamed = [name for name in others if _counts_up(table, name)]
     could_be_months = months or [name for name in others if _highest(table, name) <= 12]
@@ -201,7 +202,11 @@ def _counts_up(table: Table, name: str) -> bool:
     # Every period has about as many rows as any other, which is not so of the values of a count.
     rows = np.bincount(table.distinct(name)[1][:, 0])
     is_even = numbers.min() > 0 and rows.std() < 0.5 * rows.mean()
-    return bool(is_even and np.mean(np.diff(np.sort(numbers)) == 1) > _STEADY)
+    follows = np.diff(np.sort(numbers)) == 1
+    is_over_new_year = (
+        numbers.min() == 1 and numbers.max() in (12, 52, 53) and np.sum(~follows) == 1
+    )
+    return bool(is_even and (follows.mean() > _STEADY or is_over_new_year))
 
 
 def _is_named_as_days(name: str) -> bool:
@@ -264,7 +269,7 @@ def _require_no_time(table: Table, free: list[str]) -> None:
         elif len(cells) > 2 and not words.CASES.within(name):
             steps = np.diff(np.sort([number(cell, ".") for cell in cells]))
             in_order = np.diff([number(cell, ".") for cell in table.cells(name)[:200]])
-            is_sorted = max(np.mean(in_order >= 0), np.mean(in_order <= 0)) > 0.85
+            is_sorted = abs(np.nansum(np.sign(in_order))) > _STEADY * np.count_nonzero(in_order)
             is_run = is_sorted or len(cells) >= min(len(table), 50)
             if is_run and np.mean(steps == np.median(steps)) > _STEADY:
                 raise InputError(

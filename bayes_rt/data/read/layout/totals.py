@@ -11,8 +11,8 @@ from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read import words
 from bayes_rt.data.records import Records
 
-# Revisions can keep this share of a running total's changes from being new highs.
-_REVISED = 0.25
+# Revisions can undo this share of a running total's changes, and keep it this far under its high.
+_REVISED, _SMALL_REVISION = 0.3, 0.03
 # A total that grows by this much at each report is not undone by a revision.
 _FAST = 1.1
 
@@ -28,10 +28,10 @@ def hardly_falls(values: NDArray, least_rises: int = 8) -> bool:
         return True
     # The lower of each two neighbours, so that one mistyped total does not outdo all the rest.
     highest = np.maximum.accumulate(np.minimum(values, np.append(values[:1], values[:-1])))
-    is_high = (values[1:] >= highest[:-1])[steps != 0]
+    is_high = (values[1:] >= (1 - _SMALL_REVISION) * highest[:-1])[steps != 0]
     late = values[-max(3, len(values) // 3) :]
     is_fast = least_rises > 2 and np.median(late[1:] / late[:-1]) >= _FAST
-    return bool(is_high.mean() >= 1 - _REVISED and not is_fast)
+    return bool(is_high.mean() >= 0.85 and not is_fast)
 
 
 def with_totals_known(records: Records, options: ReadOptions) -> Records:

@@ -35,6 +35,8 @@ def with_zeros(records: Records, options: ReadOptions, has_zeros: bool = True) -
     if is_zero and not records.cumulative:
         rows = rows.assign(count=np.where(blank, 0, rows["count"]))
         records = replace(records, rows=rows, absent_is_zero=True)
+    else:
+        records = replace(records, elsewhere=())
     return records.noting(note) if note and not records.cumulative else records
 
 
