@@ -62,11 +62,12 @@ def languages(words: Iterable[str]) -> Iterator[Language]:
     elif knows(_language("en")):
         yield _language("en")
     else:
-        yield from filter(knows, _every_language())
+        # A word that is a month as it stands is not read as another language's, cut short.
+        yield from [*filter(knows, _every_language(False))] or filter(knows, _every_language(True))
 
 
 @cache
-def _every_language() -> list[Language]:
+def _every_language(cut_short: bool) -> list[Language]:
     from babel import localedata
     from babel.core import get_global
 
@@ -77,11 +78,12 @@ def _every_language() -> list[Language]:
         if about["official_status"] in ("official", "de_facto_official")
     }
     names = sorted(x for x in localedata.locale_identifiers() if x.partition("_")[0] in official)
-    return list({(*x.months.items(), x.others): x for x in map(_language, names)}.values())
+    found = (_language(name, cut_short) for name in names)
+    return list({(*each.months.items(), each.others): each for each in found}.values())
 
 
 @cache
-def _language(name: str) -> Language:
+def _language(name: str, cut_short: bool = True) -> Language:
     from babel import Locale
     from babel.dates import tokenize_pattern
 
@@ -97,7 +99,10 @@ def _language(name: str) -> Language:
             others.update(str(text).split() if kind == "chars" else ())
     # A spreadsheet turns only the months that it knows into English.
     months = {} if name == "en" else _language("en").months
-    return Language(months | _cut_short(named) | named, _EVERYWHERE | set(map(letters, others)))
+    return Language(
+        months | (_cut_short(named) if cut_short else {}) | named,
+        _EVERYWHERE | set(map(letters, others)),
+    )
 
 
 def _cut_short(named: dict[str, int]) -> dict[str, int]:

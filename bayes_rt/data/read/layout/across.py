@@ -53,7 +53,9 @@ def _are_periods(table: Table, names: list[str], options: ReadOptions) -> NDArra
     years = np.array([bool(re.fullmatch(r"(19|20)\d\d", name)) for name in names])
     if years.sum() >= 2 or len(named) < 4 or any(map(words.CASES.make_up, named)):
         return years
-    if any(x.make_up(name) for name in named for x in (words.DAY, words.WEEK, words.DATE)):
+    if "t" in named or any(
+        x.make_up(y) for y in named for x in (words.DAY, words.WEEK, words.DATE)
+    ):
         return whole
     days = np.array([bool(dates.YEARLESS.fullmatch(name)) for name in names])
     if days.sum() > 0.7 * len(named):
@@ -89,14 +91,15 @@ def lengthened(
     _require_no_period_among(table, labels, found)
     in_order = list(dict.fromkeys(period for period, _ in found.values()))
     are_years = all(re.fullmatch(r"\d{4}", period) for period in in_order)
-    times = [name for name in year_columns(table) if name in labels]
+    beside = replace(table, header=labels, codes=table.codes[:, np.isin(table.header, labels)])
+    times = year_columns(beside)
     if are_years:
         times = [name for name in labels if periods.unit_in(name)] or labels[:1]
     told = [table.column(x) for x in (options.year, options.week, options.month) if x in labels]
     times = told or times
-    options = _with_regions(table, [name for name in labels if name not in times], options)
+    options = _with_regions(beside, [name for name in labels if name not in times], options)
 
-    kept = [*times, *(x for x in labels if x not in times and _is_label(table, x, options))]
+    kept = [*times, *(x for x in labels if x not in times and _is_label(beside, x, options))]
     if ignored := [name for name in labels if name not in kept]:
         table.note(f"Not used: {listing(ignored, 8)}.")
     cells = np.zeros((len(table), len(in_order), len(measures)), np.int32)
@@ -136,7 +139,7 @@ def _require_no_period_among(table: Table, labels: list[str], found: dict) -> No
     first = table.header.index(next(iter(found)))
     for name in (x for x in labels if table.header.index(x) > first):
         is_timed = len(dates.parts(name).numbers) > 1 and not words.TOTAL.within(name)
-        if is_timed and table.kinds[name] == "number" and not re.search(r"[^\W\d]{5}", name):
+        if is_timed and not re.search(r"[^\W\d]{5}", name) and table.kinds[name] == "number":
             raise InputError(f"Cannot read the date {name}.")
 
 
