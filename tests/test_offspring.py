@@ -90,6 +90,7 @@ def test_every_form_of_one_outbreak_gives_one_result():
         br.offspring(cases),
         br.offspring(cases[["id"]].assign(infected=counts), count="infected"),
         br.offspring(counts.value_counts().to_dict()),
+        br.offspring(counts.value_counts().rename("cases").rename_axis("offspring")),
         br.offspring(pd.concat([pairs, pairs]), cases=len(cases)),
         br.offspring(counts[counts > 0], cases=len(cases)),
     ):
@@ -126,6 +127,10 @@ def test_counts_that_are_not_overdispersed_give_k_no_upper_limit():
 def test_a_source_that_is_not_a_case_is_no_superspreader():
     found = text("id,infector\nA,abroad\nB,abroad\nC,abroad\nX,A\nD,X\nE,unknown\n")
     assert (found.cases, found.infections) == (6, 2) and "no row: abroad" in found.answer()
+
+
+def test_names_that_may_be_one_person_are_pointed_out():
+    assert "different people: BOB, Bob" in text("infector,infectee\nAnn,Bob\nBOB,Eve\n").answer()
 
 
 def test_first_cases_with_no_onset_are_not_taken_for_a_title():

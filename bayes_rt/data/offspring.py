@@ -59,7 +59,10 @@ def _as_frame(source: Any) -> pd.DataFrame:
     if isinstance(source, dict) and all(np.ndim(each) == 1 for each in source.values()):
         return pd.DataFrame(source)
     # What value_counts gives is a table, though it has one dimension.
-    if isinstance(source, dict) or getattr(source, "name", None) == "count":
+    is_table = isinstance(source, pd.Series) and (
+        source.name == "count" or fold(source.index.name) in _OFFSPRING
+    )
+    if is_table or isinstance(source, dict):
         return pd.Series(source).rename_axis("offspring").rename("cases").reset_index()
     if np.ndim(source) != 1:
         raise InputError("Give a file, a table, or a list with each case's number of offspring.")
@@ -169,6 +172,9 @@ def _linked(table: Table, infector: str, case: str, clock: _Clock | None) -> pd.
         table.notes.append(
             f"The first of several infectors is used for: {listing(sorted(doubted))}."
         )
+    spellings = Counter(map(fold, days))
+    if alike := sorted(who for who in days if spellings[fold(who)] > 1):
+        table.notes.append(f"These are taken as different people: {listing(alike)}.")
     try:
         graphlib.TopologicalSorter({who: [by] for who, by in infectors.items()}).prepare()
     except graphlib.CycleError as error:

@@ -93,11 +93,12 @@ class Offspring(Result):
                 "limit: they vary no more than they could if all cases were equally infectious."
             )
         return [
-            f"{self.cases:,} cases infected {self.infections:,} people.",
+            f"{self.cases:,} cases infected {self.infections:,} "
+            + ("people." if self.infections > 1 else "person."),
             f"R is {r['median']:.2f} (90% interval {r['q05']:.2f} to {r['q95']:.2f}); the "
             f"probability that it is above 1 is {percent(self.p_above_1)}.",
             dispersion,
-            f"{share['median']:.0%} of cases cause 80% of transmission (90% interval "
-            f"{share['q05']:.0%} to {share['q95']:.0%}).",
+            f"{percent(share['median']).capitalize()} of cases cause 80% of transmission "
+            f"(90% interval {percent(share['q05'])} to {percent(share['q95'])}).",
             *(["\n" + "\n".join(self.notes)] if self.notes else []),
         ]
