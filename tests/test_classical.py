@@ -48,6 +48,7 @@ def test_ratio_is_rkis(shared, file, window):
     ours = br.ratio(path, count="PS_COVID_Faelle", window=window, dating="rki")["ratio"].to_numpy()
     error = np.abs(ours - pd.read_csv(path)[f"PS_{window}_Tage_R_Wert"])
     assert error.max() < 0.006 and error.count() > 360
+    assert error.last_valid_index() == len(error) - 1 - (window == 7)
 
 
 def test_cori_on_a_given_window_with_imports_and_a_prior():

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -93,6 +94,29 @@ def varying(lockdown):
     return br.fit(*lockdown[:2], chains=2, **QUICK)
 
 
+def test_a_backlog_stays_in_the_data_and_moves_nothing(lockdown, varying):
+    model, cases, _ = lockdown
+    result = br.fit(model, cases.counts + 3000 * (np.arange(60) == 20), chains=2, **QUICK)
+    assert result.converged and (result.cases.days == 1).all()
+    ours, clean = (
+        each.tree["posterior"]["rt"].median(("chain", "draw")) for each in (result, varying)
+    )
+    assert np.abs(ours - clean).max() < 0.08
+    assert " on 21." in next(note for note in result.notes if "outlier" in note)
+
+
+def test_hidden_counts_are_scored_as_their_range(own_series, own):
+    deaths = own_series["deaths"]
+    low = deaths.counts < 1000
+    hidden = replace(
+        deaths, counts=np.where(low, 0, deaths.counts), upper=np.where(low, 999, np.nan)
+    )
+    result = br.fit(OWN, own_series["cases"], deaths=hidden, chains=2, **QUICK)
+    assert low.sum() > 2 and result.converged and not result.about["misfits"]
+    mu = [each.parameters().loc["mu", "median"] for each in (result, own)]
+    assert mu[0] == pytest.approx(mu[1], rel=0.15)
+
+
 @pytest.mark.parametrize("sampler", ["nuts", "metropolis"])
 def test_the_boarding_school_posterior_is_that_of_quadrature(cli, school_file, tmp_path, sampler):
     options = ["--model=boarding-school", "--count=in_bed", "--seed=1", "--cores=1"]
@@ -165,7 +189,11 @@ def test_the_likelihood_is_that_of_scipys_solution(own, own_series):
     }
     for name, spread in (("cases", "overdispersion"), ("deaths", "overdispersion_deaths")):
         size = at[spread] ** -2
-        scores = stats.nbinom.logpmf(own_series[name].totals(), size, size / (size + means[name]))
+        counts, mean = own_series[name].totals(), means[name]
+        usual = stats.nbinom.pmf(counts, size, size / (size + mean))
+        scores = np.log(
+            0.998 * usual + 0.002 * (mean / (mean + counts) - mean / (mean + counts + 1))
+        )
         assert own.idata["log_likelihood"][name][1, 5].to_numpy() == pytest.approx(scores, abs=2e-3)
     assert at["final_size"] == pytest.approx(2e5 - left[-1], rel=1e-5)
     assert at["peak_size"] == pytest.approx(infectious.max(), rel=2e-3)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.model_files import NO_GENERATION, model_fields
 from bayes_rt.data.cases import Cases, region_notes
+from bayes_rt.data.clean.unusual import unusual_counts
 from bayes_rt.intervals.distributions import Interval, convolve, moments
 from bayes_rt.intervals.parse import as_generation, as_intervals
 from bayes_rt.intervals.renewal_equation import days_without_a_past
@@ -99,5 +100,6 @@ def dating_note(shift: bool, delay: float) -> str:
 
 def with_notes(table: pd.DataFrame, regions: Mapping[str, Cases], *notes: str) -> pd.DataFrame:
     """Record the notes in `table.attrs`; those that only some regions have carry their names."""
-    table.attrs["notes"] = (*region_notes(regions), *notes)
+    noted = {name: cases.noting(*unusual_counts(cases)) for name, cases in regions.items()}
+    table.attrs["notes"] = (*region_notes(noted), *notes)
     return table

@@ -9,6 +9,7 @@ from scipy import linalg
 
 from bayes_rt.classical.daily import Daily, intervals_of
 from bayes_rt.core.errors import InputError
+from bayes_rt.data.clean.unusual import unusual_counts
 from bayes_rt.data.reader import read_cases
 
 if TYPE_CHECKING:
@@ -73,5 +74,5 @@ def generations(
     return Generations(
         pd.DataFrame(every[:, None] * per_case, dates.rename("infector_date"), dates),
         pd.DataFrame(np.transpose(layers), dates).add_prefix("generation_"),
-        series.notes,
+        (*series.notes, *unusual_counts(series)),
     )

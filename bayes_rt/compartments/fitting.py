@@ -17,7 +17,7 @@ from bayes_rt.compartments.model.guide import no_guide
 from bayes_rt.compartments.model.layout import Setup, set_up
 from bayes_rt.compartments.model.search import MOST_SUBSTEPS, Mode, find_mode
 from bayes_rt.compartments.model.weighting import weighted_r0
-from bayes_rt.compartments.result.doubts import misfits, weighting_disagrees
+from bayes_rt.compartments.result.doubts import misfits, outlier_notes, weighting_disagrees
 from bayes_rt.compartments.result.fit import CompartmentalFit
 from bayes_rt.compartments.spec import CompartmentalModel, compartmental_model
 from bayes_rt.core.errors import InputError, NotEstimableError, require_between
@@ -155,7 +155,7 @@ def _read_series(
         if is_stock and not isinstance(source, Cases):
             # A head count has no backlog to catch up on.
             chosen = chosen | {"reporting": "as-given"}
-        return read_cases(source, **chosen).exact()
+        return read_cases(source, **chosen)
 
     found = {"cases": read("cases", cases, options)}
     shared = {name: value for name, value in options.items() if name not in ("count", "imported")}
@@ -226,8 +226,8 @@ def _fit(
         diagnostics,
         model=setup.model.to_dict(),
         assumptions=setup.model.assumptions(),
-        notes=[*cases.notes, *notes, *setup.notes],
-        misfits=misfits(groups, rng),
+        notes=[*cases.notes, *notes, *setup.notes, *outlier_notes(setup, given, groups["fitted"])],
+        misfits=misfits(setup, groups, rng),
         **facts,
     )
     return CompartmentalFit(tree)

@@ -75,7 +75,7 @@ class ReadOptions:
     negatives
         Take a negative count out of the days before it, treat it as missing, or refuse it.
     reporting
-        Detect catch-up reports and backlogs, or score each count as it is given.
+        Detect catch-up reports and schedules, or score each count as it is given.
     report_date
         The column that says when each row was reported: a reporting triangle.
     snapshots

@@ -40,11 +40,11 @@ def add_compartmental_model(
     )
     expected = totals * (1 + parts["partly_reported"] * (parts["reporting_fraction"] - 1))
     pm.Deterministic("expected", expected, dims="count")
-    observed = {"observed": parts["counts"], "dims": "count"}
-    if spread is None:
-        pm.Poisson("cases", expected, **observed)
-    else:
-        add_counts("cases", expected, spread[parts["series_of_count"]], **observed)
+    by_count = 0.0 if spread is None else spread[parts["series_of_count"]]
+    doubt = add_counts(
+        "cases", expected, by_count, parts["counts"], "count", parts["widths"], parts["outliers"]
+    )
+    pm.Deterministic("p_outlier", doubt, dims="count")
 
 
 def _move(name: str, log_factor: Any, parts: dict[str, Any]) -> None:

@@ -78,6 +78,7 @@ class _Labels:
         self.coords = {"date": setup.dates}
         for name, series in setup.series.items():
             self.dims[name] = (of_series("report_date", name),)
+            self.dims[of_series("p_outlier", name)] = self.dims[name]
             self.coords[self.dims[name][0]] = series.dates
 
     def split(self, arrays: Values) -> dict[str, NDArray]:
@@ -124,6 +125,9 @@ def posterior_groups(
         "log_likelihood": labels({name: scores[:, part] for name, part in setup.parts.items()}),
         "log_prior": labels(_log_prior(setup, reported, values)),
         "posterior_predictive": labels(predicted),
+        "fitted": labels(
+            {of_series("p_outlier", x): found["p_outlier"][:, at] for x, at in setup.parts.items()}
+        ),
         "predictions": dataset(labels.split(future), dict.fromkeys(future, ("date",)), later),
     }
     return groups, float(np.sqrt(np.quantile(squares, 0.95))), unfinished

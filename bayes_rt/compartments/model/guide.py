@@ -54,17 +54,25 @@ def rough_guide(setup: Setup, values: Mapping[str, NDArray]) -> Guide:
     rates = {name: values[name] for name in equations.rates} | {"N": setup.model.population}
     days, seen = np.arange(len(setup.dates)), cases.period >= 0
     daily = np.interp(days, days[seen], (cases.counts / cases.lengths)[cases.period[seen]])
+    # One outlier must not make a wave in it.
+    daily = ndimage.median_filter(daily, 3, mode="mirror")
     smooth = ndimage.gaussian_filter1d(np.log(daily + 0.5), 3, mode="nearest")
     slowest = min(np.min(evaluate(each, rates)) for each in equations.leaving.values())
     growth = np.maximum(np.gradient(smooth), -0.8 * slowest)
     expected = {"cases": cases.totals(np.exp(smooth))}
-    guide = _approximate(setup, rates, growth, expected, np.full(len(setup.series), 0.09))
+    spread, trust = np.full(len(setup.series), 0.09), np.ones(len(cases.counts))
+    guide = _approximate(setup, rates, growth, expected, spread, trust)
     guide["guide"][:, column.SLOPE] = 0
     return guide
 
 
-def make_guide(setup: Setup, outbreak: Outbreaks, spread: NDArray, means: NDArray) -> Guide:
-    """Return the guide around an outbreak, given each series' 1/phi and each count's mean."""
+def make_guide(
+    setup: Setup, outbreak: Outbreaks, spread: NDArray, means: NDArray, trust: NDArray
+) -> Guide:
+    """Return the guide around an outbreak, given each series' 1/phi and each count's mean.
+
+    `trust` is the chance that each count is no outlier.
+    """
     equations, rates = setup.equations, outbreak.rates
     r = outbreak.reproduction()[0]
     if not setup.model.rt:
@@ -72,7 +80,7 @@ def make_guide(setup: Setup, outbreak: Outbreaks, spread: NDArray, means: NDArra
         return _around(setup, np.full(len(r), equations.growth(first, rates)[0]))
     growth = equations.growth(np.maximum(r, 1e-3), rates)
     expected = {name: means[part] for name, part in setup.parts.items()}
-    guide = _approximate(setup, rates, growth, expected, spread)
+    guide = _approximate(setup, rates, growth, expected, spread, trust)
     if setup.series["cases"].is_flow:
         slowest = min(np.min(evaluate(each, rates)) for each in equations.leaving.values())
         growth = _settled(growth, slowest)
@@ -112,7 +120,12 @@ def _around(setup: Setup, growth: NDArray) -> Guide:
 
 
 def _approximate(
-    setup: Setup, rates: dict, growth: NDArray, expected: Mapping[str, NDArray], spread: NDArray
+    setup: Setup,
+    rates: dict,
+    growth: NDArray,
+    expected: Mapping[str, NDArray],
+    spread: NDArray,
+    trust: NDArray,
 ) -> Guide:
     """Add a Gaussian stand-in for the likelihood. Log prevalence adds up changes in log R."""
     equations, days = setup.equations, len(growth)
@@ -123,8 +136,9 @@ def _approximate(
     shares, poisson = np.zeros(len(spread)), np.ones(len(spread))
     for place, (name, mean) in enumerate(expected.items()):
         series, mean = setup.series[name], mean + 1e-9
-        damping = 1 / (1 + mean * spread[place])
-        weight, residual = mean * damping, (series.counts - mean) * damping
+        damping = (trust[setup.parts[name]] + 1e-9) / (1 + mean * spread[place])
+        nearest = np.clip(mean, series.counts, series.counts + series.widths)
+        weight, residual = mean * damping, (nearest - mean) * damping
         day = np.rint(series.totals(np.arange(days)) / series.lengths).astype(int)
         # A count of infections also sees the day's own R; a flow sees the stock at midday.
         direct = series.columns[len(equations.states) :][equations.infects].any()

@@ -14,20 +14,27 @@ from bayes_rt.compartments.spec import CompartmentalModel
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.priors import Prior
 from bayes_rt.data.cases import Cases, extend
+from bayes_rt.data.clean.unusual import spikes
 from bayes_rt.data.extent import first_modelled_day
 from bayes_rt.engine.compile.problem import Problem
 
 MOST_DAYS = 1500
+# The prior chance that a count has nothing to do with the outbreak, as a backlog has not.
+OUTLIERS = 0.002
 NOISE = ("overdispersion", "inverse_phi")
 
 
 @dataclass(frozen=True)
 class Series:
-    """One series on the modelled days. `period` is the count that holds each day, or -1."""
+    """One series on the modelled days. `period` is the count that holds each day, or -1.
+
+    A hidden count is the least that it can be, and its width is how much more.
+    """
 
     columns: NDArray
     period: NDArray
     counts: NDArray
+    widths: NDArray
     dates: pd.Index
     is_flow: bool
 
@@ -75,6 +82,12 @@ class Setup:
         found = (name for name in names if name in self.priors)
         return [name for name in found if self.priors[name].distribution not in ("fixed", "beta")]
 
+    @property
+    def outliers(self) -> float:
+        """The prior chance of an outlier. Head counts and Poisson counts have none."""
+        has_flow = any(each.is_flow for each in self.series.values())
+        return OUTLIERS * (has_flow and self.model.likelihood != "poisson")
+
     @cached_property
     def parts(self) -> dict[str, slice]:
         """Each series' place among all the counts."""
@@ -96,6 +109,8 @@ class Setup:
             "counted": np.array([each.columns for each in every]),
             "period": np.pad(period, ((0, 0), (0, ahead)), constant_values=-1),
             "counts": np.concatenate([each.counts for each in every]),
+            "widths": np.concatenate([each.widths for each in every]),
+            "outliers": self.outliers,
             "series_of_count": np.repeat(np.arange(len(every)), sizes),
             "partly_reported": np.repeat([name != "deaths" for name in self.series], sizes),
             "substeps": substeps,
@@ -166,7 +181,9 @@ def _lay_out(name: str, cases: Cases, dates: pd.Index, model: CompartmentalModel
     own = cases.period() if is_flow else np.where(ends, np.cumsum(ends) - 1, -1)
     period[dates.get_indexer(cases.dates)] = own
     counts = cases.totals() if is_flow else np.nan_to_num(cases.counts[ends])
-    people = counts.sum() if is_flow and equations.burns_out else counts.max() * (not is_flow)
+    # A backlog is no evidence of so many people.
+    usual = counts[~spikes(cases)[0]]
+    people = usual.sum() if is_flow and equations.burns_out else counts.max() * (not is_flow)
     share = 1 if name == "deaths" else model.reporting_fraction.quantile(0.999)
     # Noise can carry a total past the population, but not far.
     if people > 1.5 * share * (model.population or 0):
@@ -175,7 +192,8 @@ def _lay_out(name: str, cases: Cases, dates: pd.Index, model: CompartmentalModel
             f"{model.population:,.0f}. Check --population, --reporting-fraction and --observed, "
             "and give --cumulative if the counts are running totals."
         )
-    return Series(columns, period, counts, cases.dates[ends], is_flow)
+    widths = cases.upper_totals() - cases.totals()
+    return Series(columns, period, counts, widths, cases.dates[ends], is_flow)
 
 
 def _first_infections(cases: Series, model: CompartmentalModel) -> Prior:

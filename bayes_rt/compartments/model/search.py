@@ -99,7 +99,8 @@ def _summits(density: Density, starts: list[NDArray]) -> list[NDArray]:
 def _guide_around(setup: Setup, reported: dict[str, NDArray]) -> tuple[Guide, int]:
     outbreak = outbreaks_at(setup, reported, len(setup.dates), 2 * _FIRST_SUBSTEPS)
     spread = spreads(setup, outbreak.values)[0]
-    return make_guide(setup, outbreak, spread, reported["expected"][0]), _substeps(outbreak)
+    means, trust = reported["expected"][0], 1 - reported["p_outlier"][0]
+    return make_guide(setup, outbreak, spread, means, trust), _substeps(outbreak)
 
 
 def _substeps(outbreak: Outbreaks) -> int:

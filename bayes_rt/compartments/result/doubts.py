@@ -8,8 +8,13 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import special, stats
 
+from bayes_rt.compartments.model.groups import of_series
+from bayes_rt.compartments.model.layout import Setup
 from bayes_rt.compartments.model.weighting import LEAST_EFFECTIVE
 from bayes_rt.core.errors import listing
+from bayes_rt.core.notes import under
+from bayes_rt.data.cases import Cases, label
+from bayes_rt.data.clean.unusual import unusual_counts
 
 # A posterior that keeps more of its prior's sd than this owes over a third of its precision to it.
 HARDLY_MOVED = 0.6
@@ -57,23 +62,37 @@ def movement_cautions(table: pd.DataFrame, wanted: list[str]) -> list[str]:
     return cautions
 
 
-def misfits(groups: Mapping[str, xr.Dataset], rng: np.random.Generator) -> list[str]:
+def outlier_notes(setup: Setup, given: Mapping[str, Cases], fitted: xr.Dataset) -> list[str]:
+    """Name the counts that the fit doubted or, if it can doubt none, those that stand out."""
+    notes = []
+    for name, series in setup.series.items():
+        own = unusual_counts(given[name]) if series.is_flow and not setup.outliers else []
+        if (odd := fitted[of_series("p_outlier", name)].to_numpy().mean(axis=(0, 1)) > 0.5).any():
+            pairs = zip(series.counts[odd], series.dates[odd], strict=True)
+            named = listing(f"{count:,.0f} on {label(date)}" for count, date in pairs)
+            own.append(f"Far from the curve, so probably an outlier, and hardly believed: {named}.")
+        notes += [note if name == "cases" else under(name, note) for note in own]
+    return notes
+
+
+def misfits(setup: Setup, groups: Mapping[str, xr.Dataset], rng: np.random.Generator) -> list[str]:
     """Name the series whose counts stray from the curve in long runs, or too often.
 
     The likelihood takes the counts to be independent around the curve. Where they are not, it
     counts the same evidence many times, and every interval is too narrow.
     """
     found = []
-    for name, observed in groups["observed_data"].data_vars.items():
-        counts = observed.to_numpy()
+    for name, series in setup.series.items():
+        counts = series.counts
         draws = groups["posterior_predictive"][name].to_numpy().reshape(-1, len(counts))
-        ranks = (draws < counts).sum(0) + rng.random(len(counts)) * ((draws == counts).sum(0) + 1)
+        ties = ((draws >= counts) & (draws <= counts + series.widths)).sum(0)
+        ranks = (draws < counts).sum(0) + rng.random(len(counts)) * (ties + 1)
         scores = special.ndtri(ranks / (len(draws) + 1))
         by_chance = np.quantile(_smoothness(rng.standard_normal((2000, len(counts)))), 0.99)
         outside = int((np.abs(scores) > special.ndtri(0.95)).sum())
         too_many = stats.binom.sf(outside - 1, len(counts), 0.1) < 0.001
         if _smoothness(scores) > max(0.3, by_chance) or too_many:
-            found.append(str(name))
+            found.append(name)
     return found
 
 

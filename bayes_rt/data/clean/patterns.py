@@ -1,4 +1,4 @@
-"""Finding days on which nothing was reported, and reports that hold a backlog.
+"""Finding days on which nothing was reported, and the reports that make up for them.
 
 The counts stay as they are. Only the periods over which they are scored change.
 """
@@ -6,24 +6,20 @@ The counts stay as they are. Only the periods over which they are scored change.
 from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from bayes_rt.core.errors import listing
-from bayes_rt.core.notes import Caution
 from bayes_rt.data.cases import Cases, label, spans
+from bayes_rt.data.clean.unusual import CLEAR_LEVEL, spikes
+from bayes_rt.data.clean.weekdays import scheduled_periods
 
 # A run of zeros is no chance when even very noisy counts give it a probability under e^-7.
 _NOISY_DISPERSION, _SURPRISE = 3.0, 7.0
-_BACKLOG_RATIO = 2.5
-# Below this many cases a day, one odd count or a last run of zeros may well be real.
-_CLEAR_LEVEL = 10
 _UNDO = "Give --reporting as-given to score each count as it is."
 
 
 def detect_patterns(cases: Cases, line_list: bool = False) -> Cases:
-    """Join unreported days to the report that catches up, and leave out lone backlogs."""
-    found = _hold_back_the_newest(_leave_out_backlogs(_join_silent_days(cases, line_list)))
+    """Join unreported days, and low ones, to the report that catches up."""
+    found = _join_low_days(_join_silent_days(cases, line_list))
     return found.noting(_UNDO) if len(found.notes) > len(cases.notes) else cases
 
 
@@ -66,7 +62,7 @@ def _join_silent_days(cases: Cases, line_list: bool) -> Cases:
     level = np.where((start == 0) & ~weekly, 0, np.nan_to_num(level))
     surprise = np.minimum(length, 6) * _NOISY_DISPERSION * np.log1p(level / _NOISY_DISPERSION)
     unreported = ~is_gap & (surprise * np.where(weekly, 2, 1) > _SURPRISE)
-    unreported &= level >= np.where(at_end & ~weekly, _CLEAR_LEVEL, 2)
+    unreported &= level >= np.where(at_end & ~weekly, CLEAR_LEVEL, 2)
     unreported &= weekly | (not line_list)
     joined = unreported & (weekly | (next_count >= 0.5 * (length + 1) * level))
 
@@ -80,11 +76,13 @@ def _join_silent_days(cases: Cases, line_list: bool) -> Cases:
     joined |= is_gap & caught_up
     joined &= ~at_end & (days[np.minimum(stop, size - 1)] == 1)
 
-    in_sum, left_out = np.zeros(size, bool), np.zeros(size, bool)
     for i in np.flatnonzero(joined | unreported):
         days[start[i] : stop[i]] = 0
-        (in_sum if joined[i] else left_out)[start[i] : stop[i]] = True
     days[stop[joined]] = length[joined] + 1
+    found = _on_schedule(cases, replace(cases, days=days), silent)
+    is_scored = found.period() >= 0
+    in_sum = is_scored & (found.days == 0) & (silent | (cases.days > 0))
+    left_out = ~is_scored & (cases.period() >= 0)
     notes = []
     if in_sum.any():
         notes.append(
@@ -93,65 +91,44 @@ def _join_silent_days(cases: Cases, line_list: bool) -> Cases:
         )
     if left_out.any():
         notes.append(f"Taken as not reported, and left out: {spans(cases.dates, left_out)}.")
-    return replace(cases, days=days).noting(*notes)
+    return found.noting(*notes)
 
 
-def _leave_out_backlogs(cases: Cases) -> Cases:
-    ends, totals = np.flatnonzero(cases.days), cases.totals()
-    if len(ends) < 8:
+def _on_schedule(given: Cases, found: Cases, silent: NDArray) -> Cases:
+    """Give every week of a plain schedule its periods, unless its report was found to be lost."""
+    is_day = given.days == 1
+    if not (silent & is_day).any():
+        return found
+    days, size = found.days.copy(), len(given)
+    for period in scheduled_periods(is_day & ~silent):
+        inside, end = slice(max(period.start, 0), period.stop), period.stop - 1
+        covered = period.stop - inside.start
+        if not is_day[inside].all() or (end < size and not 0 < found.days[end] <= covered):
+            continue
+        days[inside] = 0
+        # A first report that is mostly of days before the series cannot be scored.
+        if end < size and covered > -period.start:
+            days[end] = covered
+    return replace(found, days=days)
+
+
+def _join_low_days(cases: Cases) -> Cases:
+    """Score a spike in one sum with the low reports just before it, if it makes up for them."""
+    is_spike, usual = spikes(cases)
+    if not is_spike.any():
         return cases
-    lengths = cases.days[ends]
-    rates = totals / lengths
-    around = np.sort(np.delete(sliding_window_view(np.pad(rates, 7), 15), 7, axis=1), axis=1)
-    # The second highest, so that two backlogs cannot hide each other. The newest reports have
-    # too little after them for that: they could be the start of a real surge.
-    highest = np.where(np.arange(len(ends)) < len(ends) - 3, around[:, -2], around[:, -1]) * lengths
-    backlog = totals > _BACKLOG_RATIO * highest + 6 * np.sqrt(highest) + 10
-    backlog &= around[:, -5] * lengths >= 3
-    days, notes = cases.days.copy(), []
-    for report in np.flatnonzero(backlog):
-        first, usual = report, around[report, -5]
-        while first > 0 and report - first < 6 and rates[first - 1] < usual / 2:
+    ends, totals = np.flatnonzero(cases.days), cases.totals()
+    lengths, days, notes = cases.days[ends], cases.days.copy(), []
+    for report in np.flatnonzero(is_spike):
+        first, is_low = report, totals / lengths < usual[report] / 2
+        while first > 0 and report - first < 6 and is_low[first - 1]:
             first -= 1
-        covered = ends[report] - ends[first] + lengths[first]
-        days[ends[first] : ends[report] + 1] = 0
-        whole = covered == lengths[first : report + 1].sum()
-        if first < report and whole and totals[first : report + 1].sum() < 1.5 * usual * covered:
-            days[ends[report]], backlog[report] = covered, False
+        covered, joined = ends[report] - ends[first] + lengths[first], slice(first, report + 1)
+        is_whole = first < report and covered == lengths[joined].sum()
+        if is_whole and totals[joined].sum() < 1.5 * usual[report] * covered:
+            days[ends[first] : ends[report]], days[ends[report]] = 0, covered
             notes.append(
                 f"The count of {label(cases.dates[ends[report]])} makes up for low ones, so the "
                 f"{covered} days to then are scored as one sum."
             )
-        else:
-            days[ends[first:report]] = cases.days[ends[first:report]]
-    if backlog.any():
-        pairs = zip(totals[backlog], cases.dates[ends[backlog]], strict=True)
-        named = listing(f"{total:,.0f} on {label(date)}" for total, date in pairs)
-        notes.append(f"Far above the reports around it, so left out as a backlog: {named}.")
-    return replace(cases, days=days).noting(*notes) if notes else cases
-
-
-def _hold_back_the_newest(cases: Cases) -> Cases:
-    """Leave out a last count far from all before it: alone, it would set the headline."""
-    ends = np.flatnonzero(cases.days)[-36:]
-    rates = cases.totals()[-36:] / cases.days[ends]
-    if len(ends) < 15 or ends[-1] < len(cases) - 1 or np.median(rates[-8:-1]) < _CLEAR_LEVEL:
-        return cases
-    logs = np.log(rates + 0.5)
-    series = [logs]
-    if len(ends) > 28 and ends[-1] - ends[0] == len(ends) - 1:
-        series.append(logs[7:] - logs[:-7])  # Free of the weekday.
-    for values in series:
-        jumps = values[5:] - np.median(sliding_window_view(values[:-1], 5), axis=1)
-        jumps = np.abs(jumps - np.median(jumps[:-1]))
-        if jumps[-1] > max(1.5 * jumps[:-1].max() + np.median(rates[-8:-1]) ** -0.5, 0.3):
-            return replace(cases, days=np.append(cases.days[:-1], 0)).noting(
-                Caution(
-                    f"The newest count, {cases.totals()[-1]:,.0f}, is far from those before it. It "
-                    "may be a backlog, a part of a day or a real turn, and is left out until more "
-                    "is known. Last days that are always incomplete need a --reporting-delay.",
-                    "newest_left_out",
-                    "The newest count is far from those before it, and left out.",
-                )
-            )
-    return cases
+    return replace(cases, days=days).noting(*notes)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from bayes_rt.core.notes import warning
 from bayes_rt.core.summaries import FEW_CASES, join_flags
 from bayes_rt.data.cases import label, spans
+from bayes_rt.data.clean.unusual import unusual_counts
 from bayes_rt.data.read.words import fold
 from bayes_rt.intervals.distributions import convolve, moments
 from bayes_rt.intervals.renewal_equation import after_gap, infectiousness
@@ -63,7 +64,8 @@ def flags_and_notes(layout: Layout) -> tuple[NDArray, list[str]]:
         partial=seen_at_all < 0.9,
         prior=seen_at_all < 0.25,
     )
-    notes = []
+    has_outliers = signal.spec.outliers and signal.spec.overdispersed
+    notes = [] if has_outliers else unusual_counts(cases)
     if gap.any():
         notes.append(
             f"Cases on {spans(cases.dates, gap)} follow a gap longer than the generation time. "
