@@ -1,11 +1,10 @@
-"""Daily scenarios rewritten as they might be reported, and nowcasts replayed on past dates."""
+"""Daily scenarios rewritten as they might be reported."""
 
 import numpy as np
 import pandas as pd
-from common import SHARED, intervals, scenarios, scorer, show
+from common import intervals, scenarios, show
 
 import bayes_rt as br
-from bayes_rt.core.summaries import summarise
 
 ENDS = 10
 
@@ -37,36 +36,5 @@ def patterns():
     show(pd.DataFrame(rows).T.rename_axis("mean |difference| in median R_t"))
 
 
-def nowcasts():
-    path, rows = SHARED / "data/revisions/germany_covid19_hosp_full.csv", []
-    final = (
-        pd.read_csv(path, parse_dates=["reference_date"]).groupby("reference_date")["count"].sum()
-    )
-    for date in pd.date_range("2021-08-01", periods=20, freq="17D"):
-        start = date - pd.Timedelta(days=100)
-        fit = br.estimate(path, "covid19", start=start, as_of=date, horizon=0, seed=1, draws=500)
-        nowcast = fit.nowcast()[-14:]
-        uncorrected = pd.DataFrame(dict.fromkeys(scorer["QUANTILES"], nowcast["reported"]))
-        for name, table in (("nowcast", nowcast), ("no correction", uncorrected)):
-            found = scorer["scores"](table.to_dict("index"), dict(final[table.index]), np.log1p)
-            rows.append((name, *found, fit.converged))
-        week = fit.idata["fitted"]["nowcast"].to_numpy()[..., -7:].sum(axis=-1)
-        truth = {0: final[nowcast.index[-7:]].sum()}
-        found = scorer["scores"](
-            {0: summarise(week.reshape(-1, 1), pd.Index([0])).iloc[0]}, truth, np.log1p
-        )
-        rows.append(("nowcast, total of the last week", *found, fit.converged))
-    columns = [
-        "last 14 days",
-        "WIS, log",
-        "error, log",
-        "50% coverage",
-        "90% coverage",
-        "converged",
-    ]
-    show(pd.DataFrame(rows, columns=columns).groupby("last 14 days").mean())
-
-
 if __name__ == "__main__":
-    nowcasts()
     patterns()

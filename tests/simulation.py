@@ -27,3 +27,15 @@ def dumped(series, silent, blank=0):
     """Move the counts of some days to the next day that reports."""
     totals = series.cumsum()[~silent]
     return totals.diff().fillna(totals).reindex(series.index, fill_value=blank)
+
+
+def triangle(counts, delay, wait=0):
+    """Report each count over the periods from its own on, `wait` days after their ends."""
+    rng = np.random.default_rng(0)
+    ends = pd.date_range(counts.index[0], periods=len(counts) + len(delay), freq=counts.index.freq)
+    rows = [
+        (date, ends[place + lag] + pd.Timedelta(days=wait), part)
+        for place, (date, count) in enumerate(counts.items())
+        for lag, part in enumerate(rng.multinomial(int(count), delay))
+    ]
+    return pd.DataFrame(rows, columns=["reference_date", "report_date", "count"])

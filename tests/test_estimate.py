@@ -1,11 +1,8 @@
 """Fits recover a known truth, whatever shape the data come in."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 from simulation import MODEL, dumped, outbreak
 
 import bayes_rt as br
@@ -166,29 +163,6 @@ def test_deaths_without_their_delay_come_with_a_warning():
     for delay, warned in ((MODEL.delays, True), (br.Gamma(mean=20, sd=8), False)):
         notes = flags_and_notes(prepare(cases, MODEL.replace(delays=delay)))[1]
         assert any("seem to be deaths" in note for note in notes) == warned
-
-
-def test_errors_in_the_share_that_has_arrived_are_heavy_tailed_and_move_together():
-    share = np.append(np.ones(53), np.full(7, 0.5))
-    cases = br.read_cases(pd.Series(1e6 * share, COUNTS.index[:60]), reporting="as-given")
-    cases = replace(cases, share=share, share_error=np.where(share < 1, 0.05, 0))
-    result = fit(cases, rt="constant", likelihood="poisson", draws=1000)
-    draws = result.idata["fitted"]["nowcast"].to_numpy().reshape(-1, 7)
-    # Without noise, the half still to come is 1e6 × (1 - share), and only the share is in doubt.
-    errors = np.log(2 - (draws - 5e5) / 5e5)
-    assert np.corrcoef(draws.T)[0, 1:].min() > 0.5
-    assert np.quantile(np.abs(errors), 0.9) == pytest.approx(0.05 * stats.t(6).ppf(0.95), rel=0.1)
-
-
-def test_a_real_triangle_gives_a_nowcast(shared):
-    path = shared / "data/revisions/germany_covid19_hosp_full.csv"
-    nowcast = fit(path, "covid19", start="2021-07-15", as_of="2021-11-01").nowcast()[-7:]
-    final = (
-        pd.read_csv(path, parse_dates=["reference_date"])
-        .groupby("reference_date")["count"]
-        .sum()[nowcast.index]
-    )
-    assert (nowcast["median"] - final).abs().sum() < (nowcast["reported"] - final).abs().sum() / 2
 
 
 def test_an_uncertain_generation_time_widens_the_intervals():

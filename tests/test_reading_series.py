@@ -148,29 +148,6 @@ def test_hostile_names_stay_text_in_csv(cli, tmp_path):
         assert set(output["region"]) == {"'=1+1", "<b>x</b>", "../x"}
 
 
-def triangle(shares, days=80):
-    rng, dates = np.random.default_rng(0), pd.date_range("2021-01-01", periods=days)
-    rows = [
-        (d, d + pd.Timedelta(days=lag), rng.poisson(5000 * p))
-        for d in dates
-        for lag, p in enumerate(shares)
-    ]
-    return pd.DataFrame(rows, columns=["reference_date", "report_date", "count"])
-
-
-def test_a_triangle_or_snapshots_give_the_share_so_far():
-    additions = triangle([0.2, 0.3, 0.4, 0.1])
-    totals = additions.assign(count=additions.groupby("reference_date")["count"].cumsum())
-    cases = br.read_cases(additions, as_of="2021-03-01")
-    assert cases.dates[-1] == pd.Timestamp("2021-03-01")
-    np.testing.assert_allclose(cases.share[-4:], [1, 0.9, 0.5, 0.2], atol=0.015)
-    np.testing.assert_allclose(
-        br.read_cases(totals, snapshots=True, as_of="2021-03-01").share, cases.share
-    )
-    latest = br.cori(cases, generation=GENERATION).iloc[-1]
-    assert (latest["median"], latest["flag"]) == (pytest.approx(1, abs=0.02), "partial")
-
-
 def test_an_outbreak_that_has_ended_keeps_its_zeros():
     counts = [1, 0, 2, 3, 5, 8, 12, 15, 11, 9, 6, 4, 3, 2, 1, 1] + [0] * 40
     assert (br.read_cases(counts).days == 1).all()

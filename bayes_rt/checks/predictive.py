@@ -12,6 +12,8 @@ from scipy import special, stats
 
 from bayes_rt.core.errors import InputError
 from bayes_rt.data.cases import Cases
+from bayes_rt.renewal.model.signal import arrived
+from bayes_rt.renewal.spec import SignalSpec
 
 WEEK = 7
 _LEAST_DAYS = 21
@@ -85,8 +87,10 @@ def leave_future_out(
 def _log_score(fit: Any, held: Cases) -> float:
     daily = fit.tree["predictions"][f"expected_{fit.signals[0]}"].to_numpy().reshape(-1, len(held))
     in_period = held.period()[:, None] == np.arange(np.count_nonzero(held.days))
-    expected = np.maximum((daily if held.share is None else daily * held.share) @ in_period, 1e-12)
-    size = 1 / np.maximum(fit.overdispersion().reshape(-1, 1) ** 2, 1e-8)
+    share = arrived(fit.model, held) if isinstance(fit.model, SignalSpec) else 1
+    expected = np.maximum((daily * share) @ in_period, 1e-12)
+    doubt = 0 if held.share_error is None else held.share_error[held.days > 0]
+    size = 1 / np.maximum(fit.overdispersion().reshape(-1, 1) ** 2 + doubt**2, 1e-8)
     logs = stats.nbinom.logpmf(held.totals(), size, size / (size + expected))
     return float((special.logsumexp(logs, axis=0) - np.log(len(logs))).sum())
 

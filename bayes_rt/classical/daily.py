@@ -45,13 +45,10 @@ class Daily:
     def of(cls, cases: Cases) -> "Daily":
         """Spread a series over its days."""
         local, period = cases.daily(), cases.period()
-        every = cases.daily(
-            cases.counts if cases.imported is None else cases.counts + cases.imported, True
-        )
-        share = np.ones(len(cases)) if cases.share is None else cases.share
+        every = cases.completed(None if cases.imported is None else cases.counts + cases.imported)
         spread = (period >= 0) & (cases.days != 1)
-        complete = np.nan_to_num(every) / np.maximum(share, 1e-3)
-        return cls(np.nan_to_num(local), complete, share * (period >= 0), spread)
+        share = cases.arrived() * (period >= 0)
+        return cls(np.nan_to_num(local), np.nan_to_num(every), share, spread)
 
 
 def intervals_of(model: Any, generation: Any, delay: Any = None) -> tuple[Interval, float]:

@@ -60,9 +60,7 @@ def generations(
         raise InputError(f"Generations take at most {_MOST_DAYS:,} days. Give --start or --end.")
     weights, days = intervals_of(model, generation)[0].weights(1e-6), len(series)
     every = Daily.of(series).every
-    local = np.nan_to_num(series.daily(fill=True))
-    if series.share is not None:
-        local = local / np.maximum(series.share, 1e-3)
+    local = np.nan_to_num(series.completed())
     by_lag = linalg.toeplitz(np.zeros(days), np.pad(weights, (0, days))[:days])
     pressure = every @ by_lag
     per_case = by_lag * np.divide(local, pressure, out=np.zeros(days), where=pressure > 0)

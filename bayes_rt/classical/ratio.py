@@ -76,7 +76,7 @@ def ratio(
 
 
 def _ratios(cases: Cases, interval: int, window: int, earlier: int, smooth: bool) -> pd.DataFrame:
-    share = np.ones(len(cases)) if cases.share is None else np.maximum(cases.share, 1e-3)
+    share = np.where(cases.arrived() > 0, cases.arrived(), np.nan)
     local = cases.daily() / share
     every = local if cases.imported is None else local + cases.daily(cases.imported) / share
     ends = np.arange(len(cases)) + earlier

@@ -13,6 +13,8 @@ from bayes_rt.core.errors import InputError, listing
 from bayes_rt.core.notes import under, warning
 
 DAILY_FIELDS = ("counts", "days", "imported", "share", "share_error", "upper")
+# A count of which less than this part has arrived says nothing of its final size.
+_NOTHING_YET = 1e-3
 
 
 def label(date: Any) -> str:
@@ -81,10 +83,14 @@ class Cases:
         How the input was understood, and every repair.
     share, share_error : numpy.ndarray or None
         From a reporting triangle: the part of each day's final count that has arrived, and
-        the sd of its log.
+        the scale of the error in its log.
     upper : numpy.ndarray or None
         Where a count is hidden, as "<5" is, the most that it can be; `counts` then holds the
         least. NaN where the count is exact.
+    as_of : date, day number or None
+        The day on which the counts stood as they are. None is the last of `dates`.
+    can_fall : bool
+        Whether a triangle's reports take cases away too, so that a count may end up lower.
     """
 
     dates: pd.Index
@@ -96,6 +102,8 @@ class Cases:
     share: NDArray | None = None
     share_error: NDArray | None = None
     upper: NDArray | None = None
+    as_of: Any = None
+    can_fall: bool = False
 
     def __post_init__(self) -> None:
         for name in DAILY_FIELDS:
@@ -105,6 +113,11 @@ class Cases:
                     raise InputError(f"{name} must have one value for each date.")
                 array.flags.writeable = False
                 object.__setattr__(self, name, array)
+        if self.as_of is not None:
+            is_dated = isinstance(self.dates, pd.DatetimeIndex)
+            object.__setattr__(self, "as_of", (pd.Timestamp if is_dated else int)(self.as_of))
+            if len(self) and self.as_of < self.dates[-1]:
+                raise InputError(f"as_of cannot be before the last date, {label(self.dates[-1])}.")
 
     def __len__(self) -> int:
         return len(self.dates)
@@ -134,6 +147,28 @@ class Cases:
     def hidden(self) -> NDArray:
         """Whether each date's count is known only as a range."""
         return np.zeros(len(self), bool) if self.upper is None else np.isfinite(self.upper)
+
+    def arrived(self, delay: NDArray | None = None) -> NDArray:
+        """Return the part of each day's final count that had arrived on the as-of date.
+
+        Parameters
+        ----------
+        delay : array, optional
+            The probabilities of a reporting delay of 0, 1, 2... days, in place of `share`.
+        """
+        if delay is None:
+            return np.ones(len(self)) if self.share is None else self.share
+        waited = 0 if self.as_of is None else self.as_of - self.dates[-1]
+        ages = getattr(waited, "days", waited) + np.arange(len(self))[::-1]
+        return np.append(np.cumsum(delay), 1)[np.minimum(ages, len(delay))]
+
+    def completed(self, values: NDArray | None = None, share: NDArray | None = None) -> NDArray:
+        """Return counts by day, scaled up to their final size. Days with none are interpolated."""
+        arrived = self.daily(self.arrived() if share is None else share)
+        position, known = np.arange(len(self)), arrived > _NOTHING_YET
+        if not known.any():
+            return np.full(len(self), np.nan)
+        return np.interp(position, position[known], self.daily(values)[known] / arrived[known])
 
     def upper_totals(self) -> NDArray:
         """Return the most that each reporting period can hold: its total, unless it is hidden."""
@@ -186,7 +221,10 @@ class Cases:
         arrays = {name: getattr(self, name) for name in DAILY_FIELDS}
         kept = {name: array[part] for name, array in arrays.items() if array is not None}
         kept["days"] = np.where(kept["days"] > np.arange(len(kept["days"])) + 1, 0, kept["days"])
-        return replace(self, dates=self.dates[part], **kept)
+        dates, as_of = self.dates[part], self.as_of
+        if as_of is None and len(dates) and dates[-1] < self.dates[-1]:
+            as_of = self.dates[-1]
+        return replace(self, dates=dates, as_of=as_of, **kept)
 
     def noting(self, *notes: str) -> Self:
         """Return the same series with more notes."""

@@ -81,7 +81,7 @@ class ReadOptions:
     snapshots
         Each row of the triangle is the total known on its report date, not an addition.
     as_of
-        Use only what a triangle held on this date.
+        Use only what a triangle held on this date. For any other file, the day it was made.
     """
 
     date: str | None = None

@@ -20,6 +20,7 @@ class Records:
 
     `counted` names the column of counts, and `kept` has the values that `--where` chose.
     `elsewhere` has the days of the rows that it left out, where a date with no row means zero.
+    `report_days` are those of a triangle's reports, up to the day on which it is read.
     """
 
     rows: pd.DataFrame
@@ -36,6 +37,7 @@ class Records:
     levels: tuple[str, ...] = ()
     kept: tuple[str, ...] = ()
     elsewhere: tuple[float, ...] = ()
+    report_days: tuple[int, ...] = ()
 
     @cached_property
     def columns(self) -> dict[str, NDArray]:

@@ -9,8 +9,7 @@ from bayes_rt.engine.compile.program import Density
 from bayes_rt.engine.sample.trace import dataset, dims_of, lengthen, noisy_counts, prior_draws
 from bayes_rt.intervals.renewal_equation import growth_rates
 from bayes_rt.renewal.forecast.ahead import Draws, predictions
-from bayes_rt.renewal.forecast.nowcast import nowcast
-from bayes_rt.renewal.model.clock import TAIL
+from bayes_rt.renewal.forecast.nowcast import incomplete_days, nowcast
 from bayes_rt.renewal.model.guide import Guide, lengthen_guide, no_guide
 from bayes_rt.renewal.model.layout import Layout
 
@@ -38,9 +37,8 @@ def posterior_groups(
         fitted |= {names.expected: expected, names("p_outlier"): values[names("p_outlier")]}
         if signal.is_holiday.any():
             fitted[names("detection")] = values[names("detection")]
-        if (incomplete := signal.share < 1 - TAIL).any():
-            final = nowcast(signal, expected, signal.overdispersion(values), rng)
-            fitted[names("nowcast")] = final[..., incomplete]
+        if (incomplete := incomplete_days(signal)).any():
+            fitted[names("nowcast")] = nowcast(signal, values, rng)
             dims[names("nowcast")] = (names("nowcast_date"),)
             coords[names("nowcast_date")] = clock.fitted[incomplete]
     groups = {

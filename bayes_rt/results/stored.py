@@ -18,7 +18,7 @@ from bayes_rt.core.files import atomic, json_text
 from bayes_rt.core.notes import cautions, stored_notes
 from bayes_rt.core.summaries import summarise
 from bayes_rt.core.version import __version__
-from bayes_rt.data.cases import DAILY_FIELDS, Cases
+from bayes_rt.data.cases import DAILY_FIELDS, Cases, label
 from bayes_rt.engine.sample.diagnostics import Diagnostics
 from bayes_rt.engine.sample.settings import Sampling
 
@@ -74,6 +74,7 @@ class StoredFit:
         data = self.tree["constant_data"]
         arrays = {name: data[name].to_numpy() for name in DAILY_FIELDS if name in data}
         dates, notes = data["date"].to_index(), tuple(stored_notes(self.about, "data_notes"))
+        arrays |= {name: self.about[name] for name in ("as_of", "can_fall") if name in self.about}
         return Cases(dates, name=self.about["name"], notes=notes, **arrays)
 
     @property
@@ -179,6 +180,8 @@ def make_tree(
     versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
     about |= {
         "name": cases.name,
+        "as_of": None if cases.as_of is None else label(cases.as_of),
+        "can_fall": cases.can_fall,
         "data_notes": cases.notes,
         "cautions": cautions([*cases.notes, *about.get("notes", ())]),
         "sampling": {k: v for k, v in settings if k not in ("cores", "progress")},

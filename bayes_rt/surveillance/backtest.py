@@ -13,12 +13,14 @@ from numpy.typing import NDArray
 from bayes_rt.checks.scores import no_change_draws, scored_quantiles, with_scores
 from bayes_rt.core.errors import InputError, listing, require_between
 from bayes_rt.core.files import csv_text, write_files
+from bayes_rt.core.notes import warning
 from bayes_rt.data.cases import Cases, label
 from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.renewal.forecast.simple import forecast_draws
-from bayes_rt.renewal.spec import renewal_model
+from bayes_rt.renewal.model.signal import arrived
+from bayes_rt.renewal.spec import RenewalModel, renewal_model
 from bayes_rt.surveillance import regions as places
 from bayes_rt.surveillance.pool import pool
 from bayes_rt.surveillance.task import limited_fit, without_estimate
@@ -28,6 +30,13 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger("bayes_rt")
 _LEAST_DAYS = 21
+# A day can be scored once this much of its count has arrived.
+_COMPLETE = 0.99
+_HINDSIGHT = warning(
+    "hindsight",
+    "the file does not say what was known at each origin, so the forecasts start from complete "
+    "counts, and score better than they would have. A reporting triangle gives the true scores.",
+)
 _FORECASTERS = ("model", "renewal", "seir", "growth")
 
 
@@ -115,7 +124,9 @@ def backtest(
     """Score the model's forecast, its other methods, and a no-change baseline.
 
     Each origin's series is read anew up to that date, so no repair uses later data. A reporting
-    triangle is read as it stood then.
+    triangle is read as it stood then, so the scores include the nowcast's errors. Any other file
+    holds only today's counts: a model's reporting delay then decides which days are complete, and
+    no others are fitted or scored.
 
     Parameters
     ----------
@@ -145,11 +156,11 @@ def backtest(
 
     def tasks() -> Iterator[tuple[tuple, tuple]]:
         for name in source.regions:
-            for origin, truth in _origins(source, name, horizon, origins, every, statuses):
+            for origin, truth in _origins(source, name, spec, horizon, origins, every, statuses):
                 key = (name, label(origin))
                 try:
                     then = source
-                    if "reported" in source.records.rows:
+                    if source.records.report_days:
                         then = places.read_source(
                             opened, ReadOptions.of(options | {"as_of": key[1]})
                         )
@@ -158,18 +169,7 @@ def backtest(
                     statuses[key] = without_estimate(error)
                     continue
                 own = settings | {"seed": places.region_seed(seed, *key)}
-                # A series that ends before its origin is forecast from its own last day.
-                yield (
-                    key,
-                    (
-                        known,
-                        days,
-                        truth.cut(int(truth.dates.get_loc(known.dates[-1])) + 1),
-                        spec,
-                        own,
-                        time_limit,
-                    ),
-                )
+                yield key, (known, days, truth, spec, own, time_limit)
 
     tables = {}
     with pool(workers, scheduler) as mapper:
@@ -187,20 +187,25 @@ def backtest(
     names = ["region", "origin"]
     forecasts = pd.concat(dict(sorted(tables.items())), names=names).reset_index(names)
     done = pd.DataFrame.from_dict(statuses, "index").sort_index().rename_axis(names)
-    return Backtest(
-        with_scores(forecasts.reset_index(drop=True)), done, tuple(source.records.notes)
-    )
+    notes = (*source.records.notes, *[_HINDSIGHT] * bool(spec.reporting_delay))
+    return Backtest(with_scores(forecasts.reset_index(drop=True)), done, notes)
 
 
 def _origins(
-    source: places.Source, name: str, horizon: int, origins: int, every: int, statuses: dict
+    source: places.Source,
+    name: str,
+    model: RenewalModel,
+    horizon: int,
+    origins: int,
+    every: int,
+    statuses: dict,
 ) -> Iterator[tuple[Any, Cases]]:
     try:
         truth = source.cases(name)
     except InputError as error:
         statuses[name, ""] = without_estimate(error)
         return
-    complete = len(truth) if truth.share is None else int(np.sum(truth.share > 0.99))
+    complete = int(np.argmin(np.append(arrived(model, truth) > _COMPLETE, False)))
     for place in range(complete - 1 - horizon, _LEAST_DAYS - 2, -every)[:origins]:
         yield truth.dates[place], truth.cut(0, complete)
 
@@ -211,17 +216,25 @@ def _forecast(task: tuple) -> tuple[dict[str, Any], pd.DataFrame | None]:
     if not fit.converged:
         return {"status": "not_converged", "reason": fit.diagnostics.warning}, None
     horizon, so_far = settings["horizon"], np.nansum(known.counts)
+    # A series that ends before its origin is forecast from its own last day.
+    past = int(truth.dates.get_loc(known.dates[-1])) + 1
+    final, late = so_far, np.zeros((1, 1))
+    if "nowcast" in fit.tree["fitted"]:
+        nowcast = fit.tree["fitted"]["nowcast"].to_numpy()
+        final = np.nansum(truth.counts[:past])
+        late = nowcast.sum(axis=-1).reshape(-1, 1) - fit.nowcast()["reported"].sum()
     draws = {method: forecast_draws(fit, method) for method in _FORECASTERS}
-    draws["no change"] = no_change_draws(fit.cases.daily(fill=True), horizon)
-    truth = truth.cut(0, horizon).exact()
+    draws["no change"] = no_change_draws(fit.cases.completed(), horizon)
+    truth = truth.cut(past, past + horizon).exact()
     ends = truth.days > 0
     # Only a day that was reported alone can be scored as a day.
     targets: dict[str, NDArray] = {"daily": np.where(truth.days == 1, truth.counts, np.nan)}
     whole = np.cumsum(np.isnan(truth.counts) & (np.cumsum(ends) > 0) & (truth.period() < 0)) == 0
-    targets["cumulative"] = np.where(ends & whole, so_far + np.nancumsum(truth.counts), np.nan)
+    targets["cumulative"] = np.where(ends & whole, final + np.nancumsum(truth.counts), np.nan)
     tables = []
     for forecaster, daily in draws.items():
-        for target, values in (("daily", daily), ("cumulative", so_far + daily.cumsum(axis=1))):
+        running = so_far + np.resize(late, (len(daily), 1)) + daily.cumsum(axis=1)
+        for target, values in (("daily", daily), ("cumulative", running)):
             table = {"forecaster": forecaster, "target": target, "horizon": np.arange(horizon) + 1}
             table |= scored_quantiles(values) | {"truth": targets[target]}
             tables.append(pd.DataFrame(table).dropna(subset="truth"))

@@ -11,7 +11,7 @@ from bayes_rt.data.cases import Cases, as_date, label, spans
 from bayes_rt.data.clean.patterns import detect_patterns
 from bayes_rt.data.clean.repairs import from_totals, warn_if_cumulative, without_negatives
 from bayes_rt.data.clean.schedule import on_days
-from bayes_rt.data.clean.triangle import with_completeness
+from bayes_rt.data.clean.triangle import as_known
 from bayes_rt.data.limits import LIMITS, require_within
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.dates import one_date
@@ -29,8 +29,8 @@ def make_series(rows: NDArray, records: Records, name: str, options: ReadOptions
             ("end", options.end, np.inf),
         )
     )
-    rows, low, high = _within(rows, records, first, last)
-    own = {column: values[rows] for column, values in records.columns.items()}
+    kept, low, high = _within(rows, records, first, last)
+    own = {column: values[kept] for column, values in records.columns.items()}
     cases = on_days(own, low, high, records, options)
     notes = (*records.notes, *cases.notes, *_stray_dates(own["day"], records.dated))
     cases = replace(cases, name=name, notes=notes)
@@ -40,8 +40,7 @@ def make_series(rows: NDArray, records: Records, name: str, options: ReadOptions
         cases = cases.cut(int(max(0, len(cases) - (high - first + 1))))
     else:
         cases = warn_if_cumulative(cases, records.counted)
-    if "reported" in own:
-        cases = with_completeness(cases, records.rows.iloc[rows], high)
+    cases = as_known(cases, records, rows, high, options)
     cases = without_negatives(cases, options.negatives)
     if options.reporting == "detect" and "reported" not in own:
         cases = _with_patterns(cases, records.line_list)

@@ -1,4 +1,4 @@
-"""Reporting triangles: how much of each recent day's count has arrived."""
+"""Reporting triangles: what was known on a date, and how much of each count had arrived."""
 
 from dataclasses import replace
 
@@ -7,98 +7,164 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
-from bayes_rt.data.cases import Cases
+from bayes_rt.core.notes import warning
+from bayes_rt.data.cases import Cases, as_date, label
+from bayes_rt.data.clean.ladder import Ladder
+from bayes_rt.data.clean.onsets import with_both_dates
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.dates import one_date
 from bayes_rt.data.records import Records
 
-MAX_DELAY = 120
-# Delays drift, so only recent days teach; the weekday's own pattern counts for more.
-_RECENT_DAYS, _WEEKDAY_WEIGHT, _REPLAYS = 42, 0.9, 42
+# A longer delay is counted as this many days, or this many periods if that is more.
+MAX_DELAY, _MAX_PERIODS = 120, 12
+# The least time of reporting from which a delay is learnt, in days and in periods.
+_LEAST_DAYS, _LEAST_PERIODS = 14, 4
+_MONTH = 30.44
 
 
 def as_additions(records: Records, options: ReadOptions) -> Records:
-    """Return what each report added, up to `--as-of`; `now` is the last day of reporting."""
+    """Return what each report added, up to `--as-of`."""
     if "reported" not in records.rows:
-        if options.as_of or options.snapshots:
-            raise InputError("--as-of and --snapshots need --report-date, the column of reports.")
+        if options.snapshots or _as_of(records, options) < records.days[-1]:
+            raise InputError(
+                "--snapshots, and an --as-of before the last date, need --report-date, the column "
+                "of reports. To leave out the last days of any file, give --end."
+            )
         return records
-    rows = records.rows.dropna(subset="count").sort_values("reported", kind="stable")
+    whole, as_of = records.rows.dropna(subset="count"), _as_of(records, options)
+    rows, notes = whole, ["A reporting triangle: each date's reports so far are added up."]
+    if records.line_list:
+        rows = with_both_dates(rows, as_of, notes)
     if not (rows["reported"] >= rows["day"]).all():
         raise InputError("Each row needs a report date, on or after the date of its count.")
-    if options.as_of:
-        rows = rows[rows["reported"] <= one_date(options.as_of, records.dated, "--as-of")]
+    rows = rows[rows["reported"] <= as_of].sort_values("reported", kind="stable")
     if rows.empty:
         raise InputError("Nothing had been reported by then. Give a later --as-of.")
-    notes = ["A reporting triangle: each date's reports so far are added up."]
     if "upper" in rows:
         notes.append("Hidden counts in a triangle are taken as not reported.")
         rows = rows[rows["upper"].isna()].drop(columns="upper")
     if records.snapshots:
-        # Parts that are added up are versions of one count only together.
-        added = {name: "sum" if name in ("count", "imported") else "first" for name in rows}
-        rows = rows.groupby(["reported", "region", "day"]).agg(added).reset_index(drop=True)
-        counts = rows[[name for name, how in added.items() if how == "sum"]]
-        rows[counts.columns] = counts.groupby([rows["region"], rows["day"]]).diff().fillna(counts)
-    # Days before the first report arrived all at once, which says nothing of the delay.
-    rows = rows.assign(now=rows["reported"].max(), watched=rows["day"] >= rows["reported"].min())
-    return replace(records, rows=rows, notes=[*records.notes, *notes])
+        rows = _differences(rows)
+    reports = _report_days(rows, min(as_of, whole["reported"].max()))
+    records = replace(records, rows=rows, report_days=reports).noting(*notes)
+    return _with_empty_days(records, options, np.inf if records.line_list else whole["day"].max())
 
 
-def with_completeness(cases: Cases, rows: pd.DataFrame, last_day: int) -> Cases:
-    """Estimate each day's share so far by the chain ladder, and its error by replaying the past."""
-    now, rows = int(rows["now"].iloc[0]), rows[rows["watched"]]
-    delays = (rows["reported"] - rows["day"]).to_numpy(int)
-    if rows["day"].nunique() < 14:
-        raise InputError("A reporting delay needs reports on at least 14 days to be estimated.")
-    longest, first = min(delays.max(), MAX_DELAY), int(rows["day"].min())
-    added = np.zeros((now - first + 1, longest + 1))
-    np.add.at(added, (rows["day"].to_numpy(int) - first, delays.clip(max=longest)), rows["count"])
-    arrived = np.cumsum(added, axis=1)
+def as_known(
+    cases: Cases, records: Records, rows: NDArray, high: int, options: ReadOptions
+) -> Cases:
+    """Give a series its as-of date and, from a triangle, the share of each count so far.
 
-    ages = now - last_day + np.arange(len(cases))[::-1]
-    recent = ages < longest
-    share, error = np.ones(len(cases)), np.zeros(len(cases))
-    share[recent] = _shares(arrived)[ages[recent]]
-    error[recent] = _errors(arrived)[ages[recent]]
-    note = f"The last days are provisional: {share[-1]:.0%} of the newest count has arrived."
-    return replace(cases, share=share, share_error=error).noting(note) if recent.any() else cases
-
-
-def _growth(arrived: NDArray) -> NDArray:
-    """Return, for the day of each age, the factor by which each further day of delay adds."""
-    days, longest = arrived.shape[0], arrived.shape[1] - 1
-    factors = np.ones((longest, longest))
-    for delay in range(min(longest, days - 1)):
-        taught = np.arange(max(0, days - 1 - delay - _RECENT_DAYS), days - 1 - delay)
-        same_weekday = (days - 1 - np.arange(longest)[:, None] - taught) % 7 == 0
-        weights = np.where(same_weekday, _WEEKDAY_WEIGHT, (1 - _WEEKDAY_WEIGHT) / 6)
-        before, after = (weights @ arrived[taught, lag] + 0.1 for lag in (delay, delay + 1))
-        factors[:, delay] = np.maximum(after, 0.1) / np.maximum(before, 0.1)
-    return factors
+    `rows` are all of its region's, and `high` is the day on which the file has its last count.
+    """
+    last = cases.dates[-1]
+    if records.report_days:
+        cases = _with_shares(cases, records, rows, high)
+        as_of = as_date(records.report_days[-1], records.dated)
+    elif options.as_of:
+        as_of = as_date(_as_of(records, options), records.dated)
+    else:
+        later = int(records.days[-1]) - high
+        as_of = last + (pd.Timedelta(days=later) if records.dated else later)
+    return replace(cases, as_of=as_of) if as_of > last else cases
 
 
-def _shares(arrived: NDArray) -> NDArray:
-    to_come = np.triu(np.log(_growth(arrived))).sum(axis=1)
-    return np.minimum(np.exp(-to_come), 1)
+def _as_of(records: Records, options: ReadOptions) -> float:
+    return one_date(options.as_of, records.dated, "--as-of") if options.as_of else np.inf
 
 
-def _errors(arrived: NDArray) -> NDArray:
-    """Return, by age, the sd of the log error that this method made on past dates."""
-    days, longest = arrived.shape[0], arrived.shape[1] - 1
-    ages, squares = np.arange(longest), []
-    for back in range(7, min(7 + _REPLAYS, days - 7)):
-        day = days - 1 - back - ages
-        log_growth = np.triu(np.log(_growth(arrived[: days - back])))
-        until = np.minimum(ages + back, longest)
-        expected = np.where(ages < until[:, None], log_growth, 0).sum(axis=1)
-        start, end = (np.maximum(arrived[day, lag], 0) + 0.5 for lag in (ages, until))
-        # What has not arrived yet is taken to err in proportion.
-        whole = np.clip(log_growth.sum(axis=1) / np.maximum(expected, 1e-9), 1, 3)
-        chance = np.abs(1 / start - 1 / end)
-        square = ((np.log(end / start) - expected) ** 2 - chance) * whole**2
-        squares.append(np.where(day >= 0, square, np.nan))
-    known = np.isfinite(squares).sum(axis=0) if squares else np.zeros(longest)
-    unknown = (0.3 * np.log(_shares(arrived))) ** 2
-    total = np.nansum(squares, axis=0) if squares else 0
-    return np.sqrt(np.maximum((total + unknown) / (known + 1), 0))
+def _differences(rows: pd.DataFrame) -> pd.DataFrame:
+    # Parts that are added up are versions of one count only together.
+    added = {name: "sum" if name in ("count", "imported") else "first" for name in rows}
+    rows = rows.groupby(["reported", "region", "day"]).agg(added).reset_index(drop=True)
+    counts = rows[[name for name, how in added.items() if how == "sum"]]
+    rows[counts.columns] = counts.groupby([rows["region"], rows["day"]]).diff().fillna(counts)
+    return rows
+
+
+def _report_days(rows: pd.DataFrame, until: float) -> tuple[int, ...]:
+    """Return the days of reports. The last is the last on which one was due, if it had no row."""
+    days = np.unique(rows["reported"]).astype(int)
+    gap = _usual_gap(days)
+    return tuple(np.union1d(days, days[-1] + int(until - days[-1]) // gap * gap).tolist())
+
+
+def _usual_gap(report_days: NDArray | tuple[int, ...]) -> int:
+    return int(np.quantile(np.diff(report_days), 0.25)) if len(report_days) > 1 else 1
+
+
+def _with_empty_days(records: Records, options: ReadOptions, last_day: float) -> Records:
+    """Where additions of zero have no row, a date with none has no cases so far."""
+    counts = records.rows["count"]
+    omits_zeros = (counts == 1).any() and not (records.snapshots or (counts == 0).any())
+    if omits_zeros and not (options.absent or records.absent_is_zero or records.cumulative):
+        note = "A date with no row has no cases so far."
+        records = replace(records, absent_is_zero=True).noting(note)
+    if not records.absent_is_zero:
+        return records
+    soonest = (records.rows["reported"] - records.rows["day"]).min()
+    due, newest = min(records.report_days[-1] - soonest, last_day), records.rows["day"].max()
+    own = replace(records, elsewhere=tuple(day for day in records.elsewhere if day <= due))
+    if own.step > 28:
+        return own
+    return replace(own, elsewhere=(*own.elsewhere, due - (due - newest) % own.step))
+
+
+def _with_shares(cases: Cases, records: Records, rows: NDArray, high: int) -> Cases:
+    step = _MONTH if records.step == 31 else records.step
+    ladder, newest_age = _ladder(records, rows, step)
+    share, error = ladder.now()
+    ends = np.append(np.flatnonzero(cases.days), 0)[cases.period()]
+    before_last = len(cases) - 1 - np.where(cases.period() < 0, np.arange(len(cases)), ends)
+    ages = newest_age + np.rint((records.days[-1] - high + before_last) / step).astype(int)
+    ages = np.minimum(ages, len(share) - 1)
+    if (share[ages] == 1).all() and not error[ages].any():
+        return cases
+    cases = replace(cases, share=share[ages], share_error=error[ages], can_fall=ladder.has_fallen)
+    return cases.noting(*_notes(cases, records, ladder, share))
+
+
+def _ladder(records: Records, rows: NDArray, step: float) -> tuple[Ladder, int]:
+    """Return a region's triangle, and the age in it of the file's newest period."""
+    first, now = records.report_days[0], records.report_days[-1]
+    if now - first + step < max(_LEAST_DAYS, _LEAST_PERIODS * step):
+        raise InputError(
+            f"A reporting delay needs reports over at least {_LEAST_DAYS} days and "
+            f"{_LEAST_PERIODS} periods to be estimated. Give a later --as-of, or read the dates "
+            "alone with --date, and give --reporting-delay."
+        )
+    # A report that is a little early or late still belongs to its turn.
+    slack = min(_usual_gap(records.report_days), step) / 2
+    own = {name: values[rows] for name, values in records.columns.items()}
+    reports_ago = ((now - np.append(own["reported"], first) + slack) // step).astype(int)
+    reports_ago, first_ago = reports_ago[:-1], int(reports_ago[-1])
+    periods_ago = np.rint((records.days[-1] - own["day"]) / step).astype(int)
+    newest_age = int((reports_ago - periods_ago).max(initial=0))
+    ages = periods_ago + newest_age - reports_ago
+    counts = own["count"] + np.nan_to_num(own.get("imported", 0))
+    # What came before the first report arrived all at once, which says nothing of the delay.
+    longest = ages[(reports_ago < first_ago) & (counts != 0)].max(initial=0)
+    longest = min(longest, max(int(MAX_DELAY / step), _MAX_PERIODS))
+    reports_ago, ages = reports_ago + np.maximum(ages - longest, 0), np.minimum(ages, longest)
+    last = reports_ago.max(initial=first_ago)
+    added = np.zeros((last + 1, longest + 1))
+    np.add.at(added, (last - reports_ago, ages), counts)
+    return Ladder(added, last - first_ago, step), newest_age
+
+
+def _notes(cases: Cases, records: Records, ladder: Ladder, share: NDArray) -> list[str]:
+    newest, now = cases.arrived()[-1], records.report_days[-1]
+    notes = [f"The last days are provisional: {newest:.0%} of the newest count has arrived."]
+    if ladder.is_gap[-1]:
+        text = (
+            f"little or nothing was reported on {label(as_date(now, records.dated))}. That is "
+            "taken as a gap in reporting that will be made up, so the last counts say less."
+        )
+        notes.append(warning("report_gap", text))
+    if 2 * np.argmax(share > 0.9) > len(ladder.added) - ladder.first:
+        text = (
+            "the triangle is too young to show its longest delays, so the final counts and R_t "
+            "may be too low."
+        )
+        notes.append(warning("young_triangle", text))
+    return notes

@@ -91,6 +91,7 @@ START = Words(
 )
 END = Words("end ends ending *ende fin fim final fine to until bis hasta al last 終了 迄 结束 종료")
 ONSET = Words("onset sympt* sintom* erkrank*")
+REPORT = Words("report* notif* melde* declara*")
 AS_OF = Words("asof as issue issued version snapshot vintage *stand publi* release* updated")
 # Where weeks are called by these names, they run from Sunday to Saturday.
 MMWR = Words("mmwr epiweek epi ew ilitotal se epidemiol* 數 發病 週別 주")

@@ -108,8 +108,7 @@ class Signal:
         if given.upper is not None:
             local = (local + np.fmax(local, given.upper)) / 2
         imported = np.zeros(len(given)) if given.imported is None else given.imported
-        arrived = np.maximum(self.share, TAIL)
-        return given.daily(local, fill=True) / arrived, given.daily(imported, fill=True) / arrived
+        return given.completed(local, self.share), given.completed(imported, self.share)
 
     def overdispersion(self, values: Mapping[str, NDArray]) -> NDArray:
         """Return the relative noise of a count in each draw, with an axis for the days."""
@@ -151,8 +150,9 @@ class Signal:
 
 def lay_out_signal(names: Names, spec: SignalSpec, cases: Cases, clock: Clock) -> Signal:
     """Return a signal, with the share of each day that has arrived."""
-    share = np.ones(len(cases)) if cases.share is None else cases.share.copy()
-    if spec.reporting_delay:
-        arrived = np.cumsum(spec.reporting_delay.probabilities(TAIL))[: len(cases)]
-        share[len(cases) - len(arrived) :] = arrived[::-1]
-    return Signal(clock, names, spec, cases, share)
+    return Signal(clock, names, spec, cases, arrived(spec, cases))
+
+
+def arrived(spec: SignalSpec, cases: Cases) -> NDArray:
+    """Return the part of each day's final count that is in the data."""
+    return cases.arrived(spec.reporting_delay.probabilities(TAIL) if spec.reporting_delay else None)

@@ -6,7 +6,13 @@ from bayes_rt.renewal.result.tables import RenewalTables
 from bayes_rt.renewal.result.wording import in_words
 from bayes_rt.results.report import brief, common_files, explained, fit_page
 
-OPTIONAL = ("changes.csv", "nowcast.csv", "forecast_periods.csv", "forecast_renewal.csv")
+OPTIONAL = (
+    "changes.csv",
+    "nowcast.csv",
+    "nowcast_periods.csv",
+    "forecast_periods.csv",
+    "forecast_renewal.csv",
+)
 
 
 def fit_files(
@@ -23,6 +29,8 @@ def fit_files(
         tables["changes.csv"] = fit.changes(level, interval)
     if "nowcast" in fit.tree["fitted"]:
         tables["nowcast.csv"] = fit.nowcast(level, interval)
+        if ((periods := fit.nowcast(level, interval, periods=True))["days"] > 1).any():
+            tables["nowcast_periods.csv"] = periods
     if f"period_{fit.signals[0]}" in fit.tree["predictions"]:
         tables["forecast_periods.csv"] = fit.forecast(level, interval, periods=True)
     if is_faded(fit):
@@ -33,6 +41,7 @@ def fit_files(
     for file, caption, extra in (
         ("changes.csv", "The change in R on each given date, in percent", ["p_decrease"]),
         ("nowcast.csv", "Final counts of the last days", ["reported"]),
+        ("nowcast_periods.csv", "Final counts of the last periods", ["reported", "days"]),
         ("forecast.csv", "Forecast of reported cases", []),
         ("forecast_periods.csv", "The forecast over the data's own periods", ["days"]),
     ):

@@ -11,6 +11,7 @@ import xarray as xr
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.summaries import flagged, summarise, summarise_r, trend_label
 from bayes_rt.data.cases import label
+from bayes_rt.renewal.forecast.nowcast import by_period
 from bayes_rt.renewal.forecast.simple import forecast_draws
 from bayes_rt.renewal.result.changes import chance_in_changes
 from bayes_rt.renewal.spec import AS_FIRST_RELEASED, RenewalModel
@@ -76,13 +77,33 @@ class RenewalTables(StoredFit):
         table = _table(ahead[signal], level, interval)
         return self._marked(table.assign(days=1) if periods else table)
 
-    def nowcast(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
-        """Return the final counts of the days that are still incomplete, and `reported` so far."""
-        if "nowcast" not in self.tree["fitted"]:
+    def nowcast(
+        self, level: float | None = None, interval: str = "eti", periods: bool = False
+    ) -> pd.DataFrame:
+        """Return the final counts of the days that are still incomplete, and `reported` so far.
+
+        Parameters
+        ----------
+        level, interval
+            As for `summary`.
+        periods : bool
+            Give totals over the data's own reporting periods, with their lengths in `days`.
+            Otherwise a period's counts are spread evenly over its days.
+        """
+        cases = self.cases
+        if "nowcast" in self.tree["fitted"]:
+            draws = self.tree["fitted"]["nowcast"]
+            dates, final = draws["nowcast_date"].to_index(), draws.to_numpy()
+        elif cases.share is not None or self.model.reporting_delay:
+            dates, final = cases.dates[:0], np.zeros((2, 0))
+        else:
             raise InputError("A nowcast needs a reporting delay or a reporting triangle.")
-        table = _table(self.tree["fitted"]["nowcast"], level, interval)
-        so_far = pd.Series(self.cases.counts, self.cases.dates)
-        return self._marked(table.assign(reported=so_far, flag="provisional"))
+        places = cases.dates.get_indexer(dates)
+        own = {"reported": cases.daily()[places]}
+        if periods:
+            places, final, own = by_period(cases, places, final)
+        table = summarise(final, cases.dates[places], level, interval)
+        return self._marked(table.assign(**own, flag="provisional"))
 
     def outliers(self) -> pd.DataFrame:
         """Return the counts that are more likely outliers than not, with `p_outlier`."""

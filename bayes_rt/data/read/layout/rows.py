@@ -75,6 +75,7 @@ def _row_per_date(
 ) -> Records:
     by_fold = {fold(name): name for name in table.header}
     levels = [table.column(name) for name in options.region]
+    options = _with_onset_and_report(table, options)
     reported = _report_date_column(table, by_fold, options)
     counted = columns.summed(table, options.count) if options.count else []
     marker, _, marker_value = (options.imported or by_fold.get("imported", "")).partition("=")
@@ -86,7 +87,8 @@ def _row_per_date(
     wide = False
     if not counted and not options.line_list:
         counted, wide = _unnamed_counts(table, when, taken, options)
-    dated = _dated_rows(table, when, bool(counted) and not options.line_list, options)
+    has_counts = bool(counted) and not options.line_list
+    dated = _dated_rows(table, when, has_counts, options, bool(reported) and not has_counts)
     table, when = table.keep(dated), when.keep(dated)
 
     region, regions = _regions(table, levels)
@@ -180,6 +182,24 @@ def _regions(table: Table, names: list[str]) -> tuple[NDArray, list[tuple[str, .
     require_within("regions", region.max() + 1, "Pick some with --where.")
     first = np.flatnonzero(~pd.Series(region).duplicated())
     return region, [tuple(x[places[row]] or "(none)" for places, x in levels) for row in first]
+
+
+def _with_onset_and_report(table: Table, options: ReadOptions) -> ReadOptions:
+    """Dates of onset and of report make a triangle, unless --date asks for one of them alone."""
+    dates = [name for name in table.header if table.kinds[name] == "date"]
+    onsets = [name for name in dates if words.ONSET.within(name)]
+    reports = [name for name in dates if words.REPORT.within(name) and name not in onsets]
+    if options.report_date or len(onsets) != 1 or len(reports) != 1:
+        return options
+    if not options.date and "date" in map(fold, dates):
+        return options
+    if not options.date or options.as_of:
+        is_onset = table.column(options.date or onsets[0]) == onsets[0]
+        return replace(options, date=onsets[0], report_date=reports[0]) if is_onset else options
+    if table.column(options.date) == onsets[0]:
+        advice = f"To allow for that, give {flag('report_date', reports[0])}."
+        table.note(warning("onsets", f"the last onsets may not all be reported yet. {advice}"))
+    return options
 
 
 def _report_date_column(table: Table, by_fold: dict[str, str], options: ReadOptions) -> str:
@@ -288,7 +308,9 @@ def _require_one_length(table: Table, key: NDArray, length: NDArray) -> None:
         )
 
 
-def _dated_rows(table: Table, when: Timeline, has_counts: bool, options: ReadOptions) -> NDArray:
+def _dated_rows(
+    table: Table, when: Timeline, has_counts: bool, options: ReadOptions, can_impute: bool
+) -> NDArray:
     """Return the rows that have a date. Only those that say that they have none are left out."""
     undated = np.isnan(when.day)
     if not undated.any():
@@ -308,6 +330,8 @@ def _dated_rows(table: Table, when: Timeline, has_counts: bool, options: ReadOpt
             f"The date is empty in {table.place(is_empty, name)}. If they have the date above "
             "them, write it on every row. If their dates are not known, give --missing ''."
         )
+    if can_impute:
+        return np.ones(len(table), bool)
     what = "rows" if has_counts else "cases"
     table.note(
         f"Left out {undated.sum():,} of the {what}, with no date: {table.place(undated, name)}."
