@@ -1,13 +1,11 @@
 """Getting the bytes of a path, a URL or a stream, unpacked and within the limit."""
 
 import gzip
-import http.client
 import io
 import os
 import re
 import sys
 import threading
-import urllib.request
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -58,7 +56,7 @@ def _explained(source: Any) -> Iterator[None]:
         raise
     except FileNotFoundError:
         raise InputError(f"There is no file {source}.") from None
-    except (OSError, http.client.HTTPException, ValueError) as error:
+    except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {source}: {reason}.") from None
     except (EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
@@ -81,6 +79,9 @@ def _content(source: Any) -> bytes:
 
 def _download(url: str) -> bytes:
     """A socket's own limit starts again with each byte, so a thread is waited for instead."""
+    import http.client
+    import urllib.request
+
     result: Future[bytes] = Future()
 
     def get() -> None:
@@ -92,6 +93,8 @@ def _download(url: str) -> bytes:
             if len(content) < promised:
                 raise InputError(f"The download of {url} stopped early. Try again.")
             result.set_result(content)
+        except http.client.HTTPException as error:
+            result.set_exception(OSError(str(error)))
         except Exception as error:
             result.set_exception(error)
 

@@ -5,8 +5,8 @@ import unicodedata
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 
-# Scripts that put no spaces between words, or glue endings on: Thai, and those of East Asia.
-_UNSPACED = re.compile(r"[\u0e00-\u0e7f\u1100-\u11ff\u3040-\u9fff]")
+# Scripts that put no spaces between words, or glue endings on, start with Thai.
+_UNSPACED = "\u0e00"
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)|(?<=\d)(?=[^\W\d])")
 
 
@@ -32,7 +32,7 @@ class Words:
     @cached_property
     def unspaced(self) -> list[str]:
         """The words that are looked for anywhere in a name, the longest first."""
-        found = [word for word in self.listed.split() if _UNSPACED.search(fold(word))]
+        found = [word for word in self.listed.split() if word[0] >= _UNSPACED]
         return sorted(found, key=len, reverse=True)
 
     @cached_property
