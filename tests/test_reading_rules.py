@@ -340,3 +340,37 @@ def test_the_options_reach_other_commands(cli, tmp_path):
     for command in (["read"], ["ratio"], ["cori", "--model", "covid19"]):
         status, printed, notes = cli(*command, tmp_path / "a.csv", *options)
         assert status == 0 and "2024-03-08" in printed and "Negative" not in notes
+
+
+def test_a_total_of_the_year_to_date_starts_again():
+    totals = [*(5000 + np.cumsum(COUNTS[:7])), *np.cumsum(COUNTS[7:])]
+    rows = (f"{2023 + (i > 6)},{(45 + i) % 52 + 1},{total}" for i, total in enumerate(totals))
+    assert list(reported(read(table("year,week,cum_cases", *rows)))) == COUNTS[1:]
+
+
+def test_the_new_cases_are_chosen_over_their_total_and_over_a_rounded_rate():
+    both = CLEAN.assign(cases=np.cumsum(COUNTS), daily=COUNTS)
+    assert list(br.read_cases(both).counts) == COUNTS
+    rounded = pd.DataFrame({"date": DAYS, "incidence": np.floor_divide(COUNTS, 7), "ill": COUNTS})
+    assert advice(refusal(rounded)) == [{"count": "ill"}]
+
+
+def test_weeks_and_months_that_share_no_date_are_still_not_one_series():
+    weeks = pd.DataFrame(
+        {"date": pd.date_range("2024-01-02", periods=14, freq="7D"), "cases": COUNTS}
+    )
+    months = pd.DataFrame({"date": pd.date_range("2024-01-31", periods=3, freq="ME"), "cases": 200})
+    rows = pd.concat([weeks.assign(kind="w"), months.assign(kind="m")])
+    assert advice(refusal(rows)) == [{"where": ["kind=w"]}]
+
+
+def test_a_fiscal_year_is_not_read_as_a_calendar_one():
+    rows = (f"2023,{(i + 3) % 12 + 1},{count}" for i, count in enumerate(COUNTS[:12]))
+    assert "over New Year" in refusal(table("year,month,cases", *rows))
+
+
+def test_a_corrected_row_replaces_the_one_before_it():
+    rows = pd.concat(
+        [CLEAN.assign(updated="2024-04-01"), CLEAN[:1].assign(cases=33, updated="2024-04-02")]
+    )
+    assert list(br.read_cases(rows).counts) == [33, *COUNTS[1:]]

@@ -21,6 +21,9 @@ def from_totals(cases: Cases) -> Cases:
     """Turn running totals into counts. A count covers the days since the last total."""
     totals = cases.counts.copy()
     notes = ["Running totals are turned into counts."]
+    if (again := _new_years(cases)).any():
+        totals += np.cumsum(again)
+        notes.append(f"The total starts again with the year: {spans(cases.dates, again > 0)}.")
     # No correction takes a total back to nothing: the publisher has stopped filling it in.
     stopped = (totals == 0) & (np.fmax.accumulate(totals) >= 10)
     if stopped.any():
@@ -39,6 +42,22 @@ def from_totals(cases: Cases) -> Cases:
     imported = None if cases.imported is None else differences(cases.imported)
     cases = replace(cases, counts=counts, days=days, imported=imported).noting(*notes)
     return _without_first_total(cases, known) if known.size else cases
+
+
+def _new_years(cases: Cases) -> NDArray:
+    """Return last year's total on each day where a total of the year to date starts again."""
+    known, carried = np.flatnonzero(np.isfinite(cases.counts)), np.zeros(len(cases))
+    totals = cases.counts[known]
+    for place in np.flatnonzero(totals[1:] < totals[:-1] / 2) + 1:
+        before, date = cases.dates[known[place - 1 : place + 1]]
+        # The last week of a year can end in the first days of the next.
+        is_turn = hasattr(date, "month") and date.month == 1
+        is_turn = is_turn and (before.month == 12 or (before.month == 1 and before.day <= 4))
+        # A mistyped total is soon back, and one that is no longer filled in stays at zero.
+        after = totals[place:]
+        if is_turn and after[:3].max() < totals[place - 1] and (after.any() or len(after) < 4):
+            carried[known[place]] = totals[place - 1]
+    return carried
 
 
 def _without_first_total(cases: Cases, known: NDArray) -> Cases:

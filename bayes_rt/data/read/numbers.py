@@ -55,10 +55,12 @@ def codes_for_missing(values: NDArray) -> list[float]:
     """Return the values, such as -9999, that stand for "not known" and are no counts."""
     negative, uses = np.unique(values[values < 0], return_counts=True)
     is_code = np.array(
-        [bool(re.fullmatch(r"-(9+|888+|777+)", f"{x:.15g}")) for x in negative], bool
+        [bool(re.fullmatch(r"-(9+|999+\d|888+|777+)", f"{x:.15g}")) for x in negative], bool
     )
     # Among other negative values, or once, -9 is an ordinary correction.
     is_code &= (negative < -9000) | (is_code.all() & ((negative < -9) | (uses > 1)))
+    if len(negative) == 1 and uses[0] >= 3 and np.nanmedian(values) >= 10:
+        is_code[0] = True  # Corrections do not cancel a day's many cases to the same figure.
     codes, highest = negative[is_code].tolist(), np.nanmax(values, initial=0)
     if re.fullmatch("999+", f"{highest:.15g}"):
         others = values[values < highest]

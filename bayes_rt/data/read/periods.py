@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.data import calendars
 from bayes_rt.data.read import words
-from bayes_rt.data.read.dates import parts
+from bayes_rt.data.read.dates import Parts, parts
 from bayes_rt.data.read.languages import languages
 
 _LETTERS = {"w": "week", "s": "week", "v": "week", "u": "week", "m": "month"}
@@ -32,7 +32,7 @@ class Numbered(NamedTuple):
 def numbered(cells: Sequence[str]) -> Numbered:
     """Read cells such as 2024-W05, 202405, KW 5, 2024年5月, May 2024 and mai."""
     split = [parts(cell) for cell in cells]
-    found = np.array([_year_and_number(each.numbers) for each in split]).reshape(-1, 2)
+    found = np.array([_year_and_number(each) for each in split], float).reshape(-1, 2)
     read = np.isfinite(found[:, 1])
     labels = {re.sub(r"[-\d_/.,: ]+", " ", x.text).strip() for x in compress(split, read)}
     units = set(map(_unit, labels))
@@ -47,7 +47,10 @@ def numbered(cells: Sequence[str]) -> Numbered:
     return Numbered(found[:, 0], found[:, 1], max(units, default=""))
 
 
-def _year_and_number(numbers: tuple[str, ...]) -> tuple[float, float]:
+def _year_and_number(cell: Parts) -> tuple[float, float]:
+    numbers = cell.numbers
+    if re.fullmatch(r"\d\d-?[Ww]\d\d", cell.text):
+        return calendars.short_year(numbers[0]) or np.nan, int(numbers[1])
     if len(numbers) == 1 and len(numbers[0]) == 6:
         numbers = (numbers[0][:4], numbers[0][4:])
     if len(numbers) == 1 and len(numbers[0]) < 3:

@@ -143,7 +143,7 @@ class Table:
             # A count is hidden in one or two ways. More ranges than that are groups of ages.
             ranges = sum(bool(numbers.hidden_range(cell)) for cell in cells)
             return usual_kind([*map(kind_of, cells), *["text"] * ranges * (ranges > 2)]) or (
-                "text" if ranges else ""
+                "" if not ranges else "text" if ranges > 1 else "number"
             )
 
         return {name: kind(self.sample(name)) for name in self.header}

@@ -87,7 +87,8 @@ DATE = Words(
 SEASON = Words("season saison temporada stagione seizoen sasong シーズン 절기")
 START = Words(
     """start* begin* *beginn commenc* from ini inici* inizio debut *anfang von desde dal vanaf
-    starting first primer* начал* 開始 开始 起 시작 เริ่ม"""
+    starting first primer* poczat* zacatek forsta forste eerste erste* alku* baslang* awal dau
+    начал* 開始 开始 起 시작 เริ่ม"""
 )
 END = Words("end ends ending *ende fin fim final fine to until bis hasta al last 終了 迄 结束 종료")
 ONSET = Words("onset sympt* sintom* erkrank*")
@@ -97,7 +98,8 @@ AS_OF = Words("asof as issue issued version snapshot vintage *stand publi* relea
 MMWR = Words("mmwr epiweek epi ew ilitotal se epidemiol* 數 發病 週別 주")
 
 CASES = Words(
-    """case cases confirm confirmed count counts incidence infections positives fall falle faelle
+    """case cases confirm confirmed count counts incidence infections positives notifications
+    fall falle faelle
     fallzahl anzahl caso casos casi cas confirmados confirmes gevallen aantal antal antall tilfeller
     przypadki przypadkow pripady vaka kasus ca случаи случаев 陽性者 感染者 患者 報告 症例 病例 確診
     确诊 件数 확진자 환자 ผู้ป่วย"""
@@ -127,7 +129,8 @@ CUMULATIVE = Words(
 )
 TOTAL = Words(
     """total* tot totaal all alle overall both sum summe summa *gesamt gesamt* todos todas tous
-    toutes tutti ambos ensemble tong razem ogolem celkem toplam yhteensa всего итого 総数 合計 総計
+    subtotal* zwischensumme 小計 toutes
+    tutti ambos ensemble tong razem ogolem celkem toplam yhteensa всего итого 総数 合計 総計
     總計 合计 总计 全体 全国 全國 합계 전체 รวม"""
 )
 MEASURES = Words(

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
-from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.options import ReadOptions, flag
 from bayes_rt.data.read import dates, periods, words
 from bayes_rt.data.read.layout.columns import conditions_by_column
 from bayes_rt.data.read.layout.time_columns import year_columns
@@ -18,7 +18,8 @@ from bayes_rt.data.read.words import fold
 
 PERIOD = "the header"
 _JHU_LEVELS = ("country region", "province state", "admin2")
-_COPY = re.compile(r" \(\d+\)$")
+# What R puts before a name that starts with a digit, and what we put after a repeated one.
+_COPY = re.compile(r"^X(?=\d)| \(\d+\)$")
 
 
 def period_columns(table: Table, options: ReadOptions) -> dict[str, tuple[str, str]]:
@@ -78,7 +79,11 @@ def lengthened(
 ) -> tuple[Table, ReadOptions]:
     """Return the table with a row for each row and period, and the options that read it."""
     measures = list(dict.fromkeys(measure for _, measure in found.values()))
-    if options.date or options.imported or (options.count and len(measures) == 1):
+    if (
+        options.date not in (None, PERIOD)
+        or options.imported
+        or (options.count and len(measures) == 1)
+    ):
         raise InputError(
             "Each column is a date, so --count, --date and --imported do not apply. "
             "Pick rows with --where COLUMN=VALUE."
@@ -121,8 +126,13 @@ def lengthened(
     unit = (
         "" if dates.is_date(in_order[0]) else periods.numbered(in_order).unit.replace("other", "")
     )
-    if not unit and all(len(period) < 3 for period in in_order):
+    if not unit and all(len(period) < 4 and period.isdigit() for period in in_order):
         unit = periods.unit_in(" ".join([table.title, *labels]))
+        if not (unit or options.date or options.week or options.month or times):
+            raise InputError(
+                f"The columns are numbered. If they are days, give {flag('date', PERIOD)}; if "
+                f"weeks, {flag('week', PERIOD)}; if months, {flag('month', PERIOD)}."
+            )
     if not (options.week or options.month or are_years) and (unit or not times):
         told_by: dict[str, Any] = {unit or "date": PERIOD}
         options = replace(options, **told_by)

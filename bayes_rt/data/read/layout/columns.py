@@ -136,6 +136,9 @@ def are_regions(names: list[str]) -> bool:
 def count_column(table: Table, candidates: list[str], day: NDArray, could_list_cases: bool) -> str:
     """Return the one column of counts, or ask which. A rate is never chosen over a count."""
     whole = [name for name in candidates if not is_rate(table, name)]
+    # An incidence is the count only if no other column could be.
+    if any(fold(name) != "incidence" and not words.OTHER_MEASURE.within(name) for name in whole):
+        whole = [name for name in whole if fold(name) != "incidence"]
     cases = [name for name in whole if names_cases(name)]
     named = [name for name in candidates if names_counts(name)]
     new = [name for name in cases if words.NEW.within(name)]
@@ -164,10 +167,23 @@ def count_column(table: Table, candidates: list[str], day: NDArray, could_list_c
     raise InputError(message)
 
 
-def _hardly_falls(table: Table, name: str, day: NDArray) -> bool:
+def _by_day(table: Table, name: str, day: NDArray) -> NDArray:
     cells, places = table.distinct(name)
     values = np.array([number(cell, table.decimal or ".") for cell in cells])[places[:, 0]]
-    return hardly_falls(pd.Series(values).groupby(day).sum().to_numpy())
+    return pd.Series(values).groupby(day).sum().to_numpy()
+
+
+def _hardly_falls(table: Table, name: str, day: NDArray) -> bool:
+    return hardly_falls(_by_day(table, name, day))
+
+
+def increments_of(table: Table, name: str, candidates: list[str], day: NDArray) -> str:
+    """Return the column of which another is the running total; or that one, if there is none."""
+    if len(candidates) > 1 and hardly_falls(totals := _by_day(table, name, day)):
+        for other in candidates[:30]:
+            if np.mean(_by_day(table, other, day)[1:] == np.diff(totals)) > 0.8:
+                return other
+    return name
 
 
 def summed(table: Table, expression: str) -> list[str]:

@@ -120,7 +120,7 @@ def mixed_periods(split: Split, name: str) -> Overlap | None:
     finest = min(steps, key=lambda label: (steps[label], -len(days[label])))
     for label, step in steps.items():
         is_full = np.mean(np.diff(days[label]) <= step) > _MOSTLY if step > 1 else False
-        shared = np.isin(days[label], days[finest]).any()
+        shared = days[finest][0] < days[label][-1] and days[label][0] < days[finest][-1]
         if step > steps[finest] and is_full and shared:
             reason = (
                 f"the rows of '{label}' in '{name}' cover longer periods than those of '{finest}'"

@@ -15,7 +15,7 @@ from bayes_rt.data.options import ReadOptions, flag
 from bayes_rt.data.read import numbers, words
 from bayes_rt.data.read.layout import across, columns
 from bayes_rt.data.read.layout.overlaps import combined, is_unique
-from bayes_rt.data.read.layout.strata import Strata
+from bayes_rt.data.read.layout.strata import Strata, require_one_kind_of_period
 from bayes_rt.data.read.layout.time_columns import Timeline, of_days
 from bayes_rt.data.read.layout.timeline import timeline
 from bayes_rt.data.read.layout.zeros import with_zeros
@@ -122,6 +122,8 @@ def _row_per_date(
         figure = np.nansum(least, axis=1) if wide else least.sum(axis=1)
         used = Strata(table, key, day, figure, when.columns, counted, options).rows_to_add()
         _require_one_length(table, key[used], rows.get("length", np.zeros(len(key)))[used])
+    elif not (is_line_list or parts_add_up or reported):
+        require_one_kind_of_period(table, day, region, taken)
     elif parts_add_up and not is_unique(key):
         table.note(
             f"Rows with the same {' and '.join(levels)} are added up; --region keeps them apart."
@@ -227,10 +229,13 @@ def _unnamed_counts(
     rows_a_day = pd.Series(when.day).value_counts().to_numpy()
     is_uneven = rows_a_day.max() > 1 and (len(rows_a_day) <= 3 or np.ptp(rows_a_day) > 0)
     columns.require_no_unread_counts(table, taken, when.dated or bool(when.columns), candidates)
+    if wide and candidates:
+        return candidates, True
     if candidates:
-        return (
-            candidates if wide else [columns.count_column(table, candidates, when.day, is_uneven)]
-        ), wide
+        name = columns.count_column(table, candidates, when.day, is_uneven)
+        if not options.cumulative:
+            name = columns.increments_of(table, name, candidates, when.day)
+        return [name], False
     if not when.dated:
         raise InputError(f"No column holds counts. The columns are: {listing(table.header)}.")
     if not is_uneven:

@@ -10,7 +10,14 @@ from bayes_rt.core.errors import InputError, listing
 from bayes_rt.data.options import ReadOptions, flag
 from bayes_rt.data.read import periods, words
 from bayes_rt.data.read.layout import columns
-from bayes_rt.data.read.layout.overlaps import Overlap, Split, combined, is_unique, overlaps
+from bayes_rt.data.read.layout.overlaps import (
+    Overlap,
+    Split,
+    combined,
+    is_unique,
+    mixed_periods,
+    overlaps,
+)
 from bayes_rt.data.read.layout.totals import hardly_falls
 from bayes_rt.data.read.tables import Table
 
@@ -165,6 +172,21 @@ class Strata:
         if np.corrcoef(split.day, np.bincount(split.key)[split.key])[0, 1] > 0:
             date, report = report, date
         return [flag("date", date), flag("report_date", report), "--snapshots"]
+
+
+def require_one_kind_of_period(
+    table: Table, day: NDArray, region: NDArray, taken: set[str]
+) -> None:
+    """Weeks and the months that hold them need not share a date to overlap."""
+    gaps = np.diff(np.sort(pd.unique(day)))
+    if region.any() or len(set(gaps)) < 3:
+        return
+    for name in (x for x in table.header if x not in taken and table.kinds[x] == "text"):
+        if 1 < len(table.sample(name)) <= 4:
+            found = mixed_periods(Split(day, day, day, {name: table.labels(name)}), name)
+            if found and found.keep is not None:
+                choice = flag("where", f"{name}={found.keep}")
+                raise InputError(f"The periods overlap: {found.reason}. Give {choice}.")
 
 
 def _are_versions(split: Split, name: str) -> bool:

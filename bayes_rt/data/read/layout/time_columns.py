@@ -180,6 +180,7 @@ def of_periods(table: Table, name: str, unit: str, options: ReadOptions) -> Time
         if not given:
             return _without_years(name, unit, numbers, bool(wraps and np.nanmax(numbers) <= 53))
         years, used = _years(table, given, numbers, _PER_YEAR[unit])
+        _require_calendar_years(name, unit, years, numbers)
     if unit == "month":
         day, length = periods.month_ends(years, numbers)
         return Timeline(day, (*used, name), length=length, notes=tuple(notes))
@@ -195,6 +196,19 @@ def of_day_month_and_year(table: Table, day: str, month: str, year: str) -> Time
     last, length = periods.month_ends(years, np.where((months > 0) & (months < 13), months, np.nan))
     found = np.where((days > 0) & (days <= length), last - length + days, np.nan)
     return Timeline(found, (*used, month, day))
+
+
+def _require_calendar_years(name: str, unit: str, years: NDArray, numbers: NDArray) -> None:
+    """Rows that run in order over New Year under one year have a fiscal year, or a season's."""
+    years, numbers = np.divmod(_in_order(100 * years + numbers), 100)
+    steps = np.diff(numbers)[np.diff(years) == 0]
+    for way in (1, -1):
+        wraps = way * steps <= 2 - _PER_YEAR[unit]
+        if wraps.any() and (wraps | (way * steps == 1)).mean() > 0.9 and len(steps) > 2:
+            raise InputError(
+                f"The {unit}s in '{name}' run over New Year while the year stays the same. Write "
+                "each row's own year, or the season as 2023/24."
+            )
 
 
 def _numbers(table: Table, name: str) -> NDArray:

@@ -15,6 +15,8 @@ from bayes_rt.data.records import Records
 _REVISED, _SMALL_REVISION = 0.3, 0.03
 # A total that grows by this much at each report is not undone by a revision.
 _FAST = 1.1
+# With fewer dates than this seen from their first report, versions say nothing of the delay.
+_LEAST_WATCHED = 14
 
 
 def hardly_falls(values: NDArray, least_rises: int = 8) -> bool:
@@ -24,7 +26,8 @@ def hardly_falls(values: NDArray, least_rises: int = 8) -> bool:
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     if rises < least_rises or falls > _REVISED * (rises + falls):
         return False
-    if falls <= 0.02 * len(steps):
+    # A total that is named as one may start again each year.
+    if falls <= (0.02 if least_rises > 2 else 0.15) * len(steps):
         return True
     # The lower of each two neighbours, so that one mistyped total does not outdo all the rest.
     highest = np.maximum.accumulate(np.minimum(values, np.append(values[:1], values[:-1])))
@@ -76,6 +79,13 @@ def _with_snapshots_known(records: Records, options: ReadOptions) -> Records:
         is_sure = days.empty or np.mean(days["last"] >= 0.5 * days["max"]) > 0.7
     else:
         is_sure = telling.any() and settled[telling].mean() > 0.7 and days["size"].max() > 6
+    watched = records.days >= records.rows["reported"].min()
+    if is_sure and watched.sum() < _LEAST_WATCHED and not (options.report_date or options.as_of):
+        every = records.rows
+        newest = every["reported"] == every.groupby(["region", "day"])["reported"].transform("max")
+        return replace(
+            records, rows=every[newest].drop(columns="reported"), snapshots=False
+        ).noting("Where a count has several versions, the newest is used.")
     if is_sure:
         return replace(records, snapshots=True).noting(
             "Each row is the count as it stood on its report date, as with --snapshots."
