@@ -79,6 +79,32 @@ def test_a_gap_in_reporting_holds_counts_up_and_spoils_no_later_week(as_of, arri
     assert ("gap in reporting" in " ".join(cases.notes)) == (as_of < "2021-05-20")
 
 
+def test_snapshots_that_stop_for_a_summer_and_restate_the_past():
+    table = triangle(steady(periods=70, freq="W"), DELAY, wait=4)
+    table = held_up(table, "2021-05-01", "2021-11-30", "2021-12-02")
+    is_restated = (table["reference_date"] < "2021-06-01") & (table["report_date"] > "2021-12-01")
+    table.loc[is_restated, "count"] += 2000
+    for as_of in ("2021-12-02", "2021-12-23", "2022-04-14"):
+        np.testing.assert_allclose(
+            shares(br.read_cases(table, as_of=as_of))[-4:], ARRIVED, atol=0.015
+        )
+
+
+def test_one_report_that_raises_all_earlier_counts_is_no_delay():
+    counts = steady(periods=30, freq="W")
+    table = triangle(counts, [0.95, 0.05])
+    raised = {"reference_date": counts.index[:22], "report_date": counts.index[23], "count": 500}
+    cases = br.read_cases(pd.concat([table, pd.DataFrame(raised)]), as_of=counts.index[25])
+    np.testing.assert_allclose(shares(cases)[-2:], [1, 0.95], atol=0.01)
+
+
+def test_a_triangle_of_numbered_days():
+    rows = [(day, day + lag, 40 - 10 * lag) for day in range(1, 41) for lag in range(4)]
+    table = pd.DataFrame(rows, columns=["day", "known", "count"])
+    cases = br.read_cases(table, date="day", report_date="known", as_of=30)
+    np.testing.assert_allclose(cases.share[-4:], [1, 0.9, 0.7, 0.4], atol=0.01)
+
+
 def test_a_count_of_which_nothing_has_arrived_is_no_fall():
     table = triangle(steady(), DELAY)
     table.loc[table["report_date"] == "2021-03-01", "count"] = 0
@@ -97,10 +123,12 @@ def test_an_office_that_is_shut_at_weekends(as_of):
     np.testing.assert_allclose(cases.completed()[-7:], 5000, rtol=0.1)
 
 
-def test_an_outbreak_that_fades_fast_is_no_gap():
-    counts = steady(periods=16, freq="W") * np.append(np.ones(12), 0.3 ** np.arange(1, 5))
-    cases = br.read_cases(triangle(counts, [0.7, 0.2, 0.1]), as_of=counts.index[-1])
-    assert shares(cases)[-1] == pytest.approx(0.7, abs=0.02)
+@pytest.mark.parametrize("delay", [[0.7, 0.2, 0.1], [0.999, 0.001]])
+@pytest.mark.parametrize("fall", [0.3, 0.7])
+def test_an_outbreak_that_fades_fast_is_no_gap(delay, fall):
+    counts = steady(periods=16, freq="W") * np.append(np.ones(12), fall ** np.arange(1, 5))
+    cases = br.read_cases(triangle(counts, delay), as_of=counts.index[-1])
+    assert shares(cases)[-1] == pytest.approx(delay[0], abs=0.02)
 
 
 def test_a_triangle_that_is_younger_than_its_delays_says_so():
@@ -154,6 +182,7 @@ def test_a_line_list_is_a_triangle_and_missing_onsets_are_imputed():
     assert "imputed" in " ".join(cases.notes)
     np.testing.assert_allclose(cases.share[-4:], ARRIVED, atol=0.04)
     assert np.abs(cases.counts - whole.counts).mean() < 6
+    assert br.read_cases(rows, as_of="2021-02-20", end="2021-02-28").dates[-1] == cases.dates[-1]
     alone = br.read_cases(rows, date="onset")
     assert alone.share is None and "--report-date" in " ".join(alone.notes)
 

@@ -10,12 +10,16 @@ from numpy.typing import NDArray
 
 # Delays drift, so what a report teaches halves in this many days, or this many longer periods.
 _HALF_LIFE_DAYS, _HALF_LIFE_PERIODS = 14, 8
+# After this many half-lives it is forgotten.
+_HALF_LIVES = 8
 # A weekday's own pattern is shrunk to the common one by this many cases, and this many weeks.
 _POOLED_CASES, _POOLED_WEEKS = 10, 0.5
-# The pace of daily reports is judged over fewer days, and shrunk by this many cases.
-_PACE_HALF_LIFE, _PACE_CASES = 4, 100
+# The pace of daily reports is judged over fewer days.
+_PACE_HALF_LIFE = 4
 # A report that holds under this part of what was due is a gap in reporting, made up later.
 _GAP = 0.4
+# One that changes earlier periods by this many times what was due restates them, and is not learnt.
+_RESTATED = 3
 # Past errors are remembered this many times longer than delays, and replayed over two such spans.
 _ERROR_MEMORY = 3
 # Errors are Student-t, and their scale is a multiple of the log of the growth still to come.
@@ -28,27 +32,34 @@ _NEAR_AGES = 0.7
 class Ladder:
     """A triangle as it stood at each of its last reports.
 
-    `added` is what each report added at each age. `first` is the row of the first report, which
+    `added` is what each report added at each age. The first row is the first report, which
     holds all that had come until then. `step` is the days in a period.
     """
 
-    def __init__(self, added: NDArray, first: int, step: float) -> None:
-        self.first, self.longest = first, added.shape[1] - 1
+    def __init__(self, added: NDArray, step: float) -> None:
+        self.longest = added.shape[1] - 1
         self.cycle, self.half_life = (7, _HALF_LIFE_DAYS) if step == 1 else (1, _HALF_LIFE_PERIODS)
         # A gap can hold a period up beyond the longest delay seen so far.
         self.added = added = np.pad(added, ((0, 0), (0, self.half_life)))
+        self.totals = added.sum(axis=1)
         self.ages, self.known = np.arange(added.shape[1]), added.copy()
         for age in self.ages[1:]:
             self.known[1:, age] += self.known[:-1, age - 1]
         log_age = np.log1p(self.ages * step)
         self.near = np.exp(-0.5 * ((log_age[:, None] - log_age) / _NEAR_AGES) ** 2)
-        self.is_gap = np.zeros(len(added), bool)
+        self.is_gap, self.restates = np.zeros((2, len(added)), bool)
         self.curves: dict[int, NDArray] = {}
         self.taught: dict[int, NDArray] = {}
-        replayed = 2 * _ERROR_MEMORY * self.half_life
-        for report in range(max(first + 1, len(added) - replayed), len(added)):
-            self.is_gap[report] = bool(self.curves) and self._is_gap(report)
-            if not self.is_gap[report]:
+        replayed = max(1, len(added) - 2 * _ERROR_MEMORY * self.half_life)
+        for report in range(max(1, replayed - _HALF_LIVES * self.half_life), replayed + 1):
+            self.is_gap[report] = self._is_small(report)
+        whole = int(np.flatnonzero(~self.is_gap[: replayed + 1])[-1])
+        self.curves[whole] = self._curves(whole)
+        for report in range(replayed + 1, len(added)):
+            is_gap = self._is_small(report) and self._since_last_whole(report)[2] < _GAP
+            self.is_gap[report] = is_gap
+            if not is_gap:
+                self.restates[report] = self._restates(report)
                 self.curves[report] = self._curves(report)
 
     @property
@@ -68,9 +79,9 @@ class Ladder:
 
     def _curves(self, report: int) -> NDArray:
         """Return the share that arrives by each age, for the periods of each weekday."""
-        rows = np.arange(max(self.first + 1, report - 8 * self.half_life), report + 1)
+        rows = np.arange(max(1, report - _HALF_LIVES * self.half_life), report + 1)
         # The report after a gap makes up for it, so it shows no usual step either.
-        rows = rows[~self.is_gap[rows] & ~self.is_gap[rows - 1]]
+        rows = rows[~self.is_gap[rows] & ~self.is_gap[rows - 1] & ~self.restates[rows]]
         weights = 0.5 ** ((report - rows) / self.half_life)
         by_day = (rows % self.cycle == np.arange(self.cycle)[:, None]) * weights
         added, known = by_day @ self.added[rows], by_day @ self.known[rows]
@@ -98,7 +109,7 @@ class Ladder:
         weights = 0.5 ** ((report - rows) / _PACE_HALF_LIFE)
         due = self.known[rows] * (1 - ratios[(rows[:, None] - self.ages) % 7, self.ages])
         came, due = ((weights @ each)[1:] @ self.near[1:] for each in (self.added[rows], due))
-        return (np.maximum(came, 0) + _PACE_CASES) / (np.maximum(due, 0) + _PACE_CASES)
+        return (np.maximum(came, 0) + _POOLED_CASES) / (np.maximum(due, 0) + _POOLED_CASES)
 
     def _share(self, learnt: int, report: int, ages: NDArray) -> NDArray:
         """Return the shares, at some ages, of the periods that a report has, as once learnt."""
@@ -118,15 +129,27 @@ class Ladder:
         then, telling = self.known[whole, ages_then.clip(min=0)], had > 0.1
         expected = then[telling] @ (due[telling] / had[telling] - 1)
         came = (self.known[report] - then)[telling].sum()
-        return had, due, float(np.clip(came / expected, 0, 1)) if expected > 0 else 0.0
+        part = came / expected if expected > _POOLED_CASES else self.added[report].any()
+        return had, due, float(np.clip(part, 0, 1))
 
-    def _is_gap(self, report: int) -> bool:
-        """Whether a report is far smaller than usual, and not because the outbreak is fading."""
-        earlier = np.arange(report - self.cycle, self.first, -self.cycle)
-        earlier = earlier[~self.is_gap[earlier]][:7]
-        usual = np.median(self.added[earlier].sum(axis=1)) if len(earlier) else 0
-        is_small = abs(self.added[report].sum()) < _GAP * usual - 2 * np.sqrt(max(usual, 0))
-        return bool(is_small and self._since_last_whole(report)[2] < _GAP)
+    def _is_small(self, report: int) -> bool:
+        """Whether a report is far smaller than usual: a gap, or an outbreak that is fading."""
+        earlier = np.arange(report - self.cycle, 0, -self.cycle)
+        # Only silence can last: a second small report in a row is the new usual.
+        earlier = self.totals[earlier[(self.totals[earlier] != 0) | ~self.is_gap[earlier]][:7]]
+        usual = max(min(np.median(earlier), earlier[0]), 0) if len(earlier) else 0
+        return bool(abs(self.totals[report]) < _GAP * usual - 2 * np.sqrt(usual))
+
+    def _restates(self, report: int) -> bool:
+        """Whether a report changed earlier periods far more than was due, and not twice running."""
+        is_new = report <= 2 * self.cycle
+        if is_new or self.is_gap[report - 1] or self.restates[report - self.cycle]:
+            return False
+        had, due, _ = self._since_last_whole(report)
+        telling = had > 0.1
+        expected = self.known[report, telling] @ np.abs(1 - had[telling] / due[telling])
+        changed = np.abs(self.added[report, telling]).sum()
+        return bool(changed > _RESTATED * (expected + _POOLED_CASES))
 
     def _to_come(self, share: NDArray) -> NDArray:
         """Return the log of the growth still to come. Revisions that cancel leave a little."""
@@ -135,7 +158,7 @@ class Ladder:
     def _multiple(self) -> NDArray:
         """Return, by age, the scale of past errors beyond chance, over the growth expected."""
         now = len(self.added) - 1
-        past = np.array([x for x in self.curves if self.first + self.cycle + 1 < x < now], int)
+        past = np.array([x for x in self.curves if self.cycle + 1 < x < now], int)
         scores = np.zeros((len(_MULTIPLES), len(self.ages)))
         for report in past:
             memory = 0.5 ** ((now - report) / _ERROR_MEMORY / self.half_life)

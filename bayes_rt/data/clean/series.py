@@ -58,6 +58,8 @@ def _within(rows: NDArray, records: Records, first: float, last: float) -> tuple
         return " to ".join(label(as_date(day, records.dated)) for day in days)
 
     day = records.columns["day"][rows]
+    # Nothing is known of the days after a triangle's newest.
+    last = min(last, records.days[-1]) if records.report_days else last
     spans_the_file = records.line_list or records.absent_is_zero
     start, stop = records.days[[0, -1]] if spans_the_file else (day.min(), day.max())
     # A running total needs the one before the first that is kept.

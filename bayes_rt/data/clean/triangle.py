@@ -15,7 +15,7 @@ from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.dates import one_date
 from bayes_rt.data.records import Records
 
-# A longer delay is counted as this many days, or this many periods if that is more.
+# What comes later than this many days, and this many periods, restates history, and is not learnt.
 MAX_DELAY, _MAX_PERIODS = 120, 12
 # The least time of reporting from which a delay is learnt, in days and in periods.
 _LEAST_DAYS, _LEAST_PERIODS = 14, 4
@@ -143,13 +143,12 @@ def _ladder(records: Records, rows: NDArray, step: float) -> tuple[Ladder, int]:
     ages = periods_ago + newest_age - reports_ago
     counts = own["count"] + np.nan_to_num(own.get("imported", 0))
     # What came before the first report arrived all at once, which says nothing of the delay.
-    longest = ages[(reports_ago < first_ago) & (counts != 0)].max(initial=0)
-    longest = min(longest, max(int(MAX_DELAY / step), _MAX_PERIODS))
-    reports_ago, ages = reports_ago + np.maximum(ages - longest, 0), np.minimum(ages, longest)
-    last = reports_ago.max(initial=first_ago)
-    added = np.zeros((last + 1, longest + 1))
-    np.add.at(added, (last - reports_ago, ages), counts)
-    return Ladder(added, last - first_ago, step), newest_age
+    is_learnt = ages <= max(MAX_DELAY / step, _MAX_PERIODS)
+    longest = ages[is_learnt & (reports_ago < first_ago) & (counts != 0)].max(initial=0)
+    reports_ago, ages, counts = (each[ages <= longest] for each in (reports_ago, ages, counts))
+    added = np.zeros((first_ago + 1, longest + 1))
+    np.add.at(added, (first_ago - reports_ago, ages), counts)
+    return Ladder(added, step), newest_age
 
 
 def _notes(cases: Cases, records: Records, ladder: Ladder, share: NDArray) -> list[str]:
@@ -161,7 +160,7 @@ def _notes(cases: Cases, records: Records, ladder: Ladder, share: NDArray) -> li
             "taken as a gap in reporting that will be made up, so the last counts say less."
         )
         notes.append(warning("report_gap", text))
-    if 2 * np.argmax(share > 0.9) > len(ladder.added) - ladder.first:
+    if 2 * np.argmax(share > 0.9) > len(ladder.added):
         text = (
             "the triangle is too young to show its longest delays, so the final counts and R_t "
             "may be too low."

@@ -16,7 +16,7 @@ from bayes_rt.data.read import numbers, words
 from bayes_rt.data.read.layout import across, columns
 from bayes_rt.data.read.layout.overlaps import combined, is_unique
 from bayes_rt.data.read.layout.strata import Strata, require_one_kind_of_period
-from bayes_rt.data.read.layout.time_columns import Timeline, of_days
+from bayes_rt.data.read.layout.time_columns import Timeline, of_column, of_days
 from bayes_rt.data.read.layout.timeline import timeline
 from bayes_rt.data.read.layout.zeros import with_zeros
 from bayes_rt.data.read.tables import Table, advice_on_missing
@@ -115,7 +115,7 @@ def _row_per_date(
     if not (reported or is_line_list or is_unique(key)):
         reported = _as_of_column(table, key, taken)
     if reported:
-        rows["reported"] = of_days(table, reported, options).day
+        rows["reported"] = (of_days if when.dated else of_column)(table, reported, options).day
         key = combined(key, rows["reported"])
     used = np.ones(len(table), bool)
     if not (is_line_list or parts_add_up or is_unique(key)):
