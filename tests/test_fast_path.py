@@ -22,18 +22,28 @@ GENERATION, DELAY = np.array([0, 0.2, 0.4, 0.3, 0.1]), np.array([0.1, 0.4, 0.3, 
 COUNTS = np.array(
     [4, 6, 3, 9, 8, 7, 5, 14, 12, 19, 15, 22, 13, 11, 24, 19, 21, 12, 16, 9, 6, 13, 8, 9]
 )
-MODEL = br.RenewalModel(generation=GENERATION, delays=DELAY.tolist())
+PRIOR = br.rt.Adaptive(
+    start={"between": (0.5, 3)},
+    trend_sd={"between": (0.002, 0.015)},
+    step_sd=0.004,
+    tail=2,
+    unsettled=0,
+    reversion=1,
+)
+MODEL = br.RenewalModel(
+    generation=GENERATION, delays=DELAY.tolist(), rt=PRIOR, chance={"between": (0.5, 10)}
+)
 AWKWARD = pd.DataFrame({"local": COUNTS, "imported": np.arange(24) % 3, "days": 1}).astype(float)
 AWKWARD.loc[[8, 9, 10], "days"] = [0, 0, 3]
 AWKWARD.loc[15, "local"] = np.nan
 
 
 def at_a_random_point(cases, model):
-    setup = prepare(br.read_cases(cases), model)
-    guide, mode = whiten(setup)
+    layout = prepare(br.read_cases(cases), model)
+    guide, mode = whiten(layout)
     return (
-        setup,
-        compiled(setup.problem(guide)),
+        layout,
+        compiled(layout.problem(guide)),
         mode + np.random.default_rng(0).normal(0, 0.5, len(mode)),
     )
 
@@ -44,7 +54,7 @@ def test_the_posterior_is_the_textbooks():
         nutpie.compile_pymc_model(model), seed=1, chains=4, target_accept=0.95, progress_bar=False
     )
     fast = br.estimate(COUNTS, MODEL, seed=1).idata
-    for name in ("rt", "infections", "weekday_effect", "overdispersion", "trend_sd", "persistence"):
+    for name in fast["posterior"].data_vars:
         logs = [np.log(tree["posterior"][name]) for tree in (slow, fast)]
         for method, statistic in (("mean", np.mean), ("sd", np.std)):
             first, second = (statistic(each.to_numpy(), axis=(0, 1)) for each in logs)
@@ -54,7 +64,12 @@ def test_the_posterior_is_the_textbooks():
 
 @pytest.mark.parametrize(
     "changes",
-    [{}, {"population": 2000, "immune": 0.2, "ascertainment": 0.5}, {"renewal": "observed"}],
+    [
+        {},
+        {"population": 2000, "immune": 0.2, "ascertainment": 0.5},
+        {"renewal": "observed"},
+        {"holidays": "9..12", "delays": (), "rt": "adaptive"},
+    ],
 )
 def test_gradients_match_finite_differences(changes):
     _, density, position = at_a_random_point(AWKWARD, MODEL.replace(**changes))
@@ -64,44 +79,55 @@ def test_gradients_match_finite_differences(changes):
 
 
 def test_the_density_is_the_plain_one_times_the_jacobian():
-    """With imports, depletion, a three-day report, a missing day and an incomplete end."""
+    """With chance, imports, depletion, a three-day report, a missing day and an incomplete end."""
     model = MODEL.replace(
-        rt=br.rt.RandomWalk(),
+        rt=br.rt.RandomWalk(clock="day"),
         weekday=False,
         population=2000,
         immune=0.2,
         ascertainment=0.5,
         reporting_delay=[0.4, 0.6],
+        beginning="midway",
+        outliers=0,
     )
-    setup, density, position = at_a_random_point(AWKWARD, model)
-    noise = next(part for each, part in density.slices.items() if each.name == "noise")
+    layout, density, position = at_a_random_point(AWKWARD, model)
+    parts = {each.name: np.arange(density.size)[part] for each, part in density.slices.items()}
 
     def unknowns(at):
         values = density.report(at)["posterior"]
-        seed = values["seeded"][-1] ** 2 / values["seeded"][-2]
-        return np.log([seed, *values["rt"] / values["susceptible"]])
+        log_r = np.log(values["rt"] / values["susceptible"])
+        return np.concatenate(
+            [[np.log(values["seed"])], log_r, np.log(values["chance_factor"][1:])]
+        )
 
-    steps = 1e-6 * np.eye(len(position))[noise]
+    steps = 1e-6 * np.eye(len(position))[[*parts["noise"], *parts["luck"]]]
     jacobian = [(unknowns(position + step) - unknowns(position - step)) / 2e-6 for step in steps]
-    seed, *log_r = unknowns(position)
+    (seed,), log_r, chance = np.split(unknowns(position), [1, 25])
     values = density.report(position)["posterior"]
 
     rate = optimize.brentq(
         lambda r: 0.8 * np.exp(log_r[0]) * GENERATION @ np.exp(-r * np.arange(5)) - 1, -2, 2
     )
     infections, susceptible = list(np.exp(seed + rate * np.arange(-4, 0))), 1600
-    for day, value in enumerate(log_r):
-        pressure = GENERATION[:0:-1] @ infections[-4:] + setup.outside[day]
-        infections.append(susceptible * (1 - np.exp(-np.exp(value) * pressure / 2000)))
+    arriving, chance, plain = values["introductions"] / 2.3, np.append(0, chance), 0
+    for day, outside in enumerate(layout.infections.outside[:24]):
+        if day:
+            size = pd.Series([0, *infections]).ewm(alpha=1 / 2.3, adjust=False).mean().iloc[-1]
+            variance = np.log1p(values["chance"] / 0.5 * 0.3 / (size + outside + arriving))
+            mean = (7 * chance[day - 1] - 3 * variance) / 13
+            plain += stats.norm.logpdf(chance[day], mean, np.sqrt(variance * 120 / 169))
+        force = np.exp(log_r[day]) * (GENERATION[:0:-1] @ infections[-4:] + outside) + arriving
+        infections.append(susceptible * (1 - np.exp(-np.exp(chance[day]) * force / 2000)))
         susceptible -= infections[-1]
     expected, counts = 0.5 * np.convolve(infections, DELAY)[4:28], COUNTS.copy()
     expected[-1] *= 0.4
     expected[10], counts[10] = expected[8:11].sum(), counts[8:11].sum()
     size = values["overdispersion"] ** -2
-    plain = np.delete(stats.nbinom.logpmf(counts, size, size / (size + expected)), [8, 9, 15]).sum()
-    plain += stats.norm.logpdf(seed, *setup.seed_prior) + stats.norm.logpdf(
-        log_r[0], *model.rt.start.parameters()
-    )
+    plain += np.delete(
+        stats.nbinom.logpmf(counts, size, size / (size + expected)), [8, 9, 15]
+    ).sum()
+    plain += stats.norm.logpdf(seed, *layout.infections.seed_prior)
+    plain += stats.norm.logpdf(log_r[0], *model.rt.start.parameters())
     plain += stats.norm.logpdf(np.diff(log_r), 0, values["step_sd"]).sum()
     for name, prior in density.problem.priors.items():
         plain += stats.norm.logpdf(np.log(values[name]), *prior.parameters())
@@ -110,18 +136,10 @@ def test_the_density_is_the_plain_one_times_the_jacobian():
 
 def test_imports_are_dated_back_to_their_infection():
     table = pd.DataFrame({"local": COUNTS, "imported": np.eye(24)[6] * 10})
-    setup = prepare(br.read_cases(table), MODEL.replace(delays=[0, 0, 1]))
-    np.testing.assert_allclose(setup.outside[:12], np.pad(10 * GENERATION, (4, 3)), atol=1e-12)
-
-
-def test_the_pymc_model_is_the_one_that_is_sampled():
-    _, density, position = at_a_random_point(COUNTS, MODEL)
-    model = br.pymc_model(COUNTS, MODEL)
-    point = {
-        model.rvs_to_values[model[each.name]].name: position[part].reshape(density.shape(each))
-        for each, part in density.slices.items()
-    }
-    assert model.compile_logp(mode="FAST_COMPILE")(point) == pytest.approx(density(position))
+    layout = prepare(br.read_cases(table), MODEL.replace(delays=[0, 0, 1]))
+    np.testing.assert_allclose(
+        layout.infections.outside[:12], np.pad(10 * GENERATION, (4, 3)), atol=1e-12
+    )
 
 
 @pytest.fixture

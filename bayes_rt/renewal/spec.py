@@ -7,6 +7,7 @@ import pydantic
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.model_files import NO_GENERATION, model_fields
 from bayes_rt.core.offspring_priors import is_offspring, offspring_prior
+from bayes_rt.core.offspring_priors import is_offspring, offspring_prior
 from bayes_rt.core.priors import PositivePrior, Prior, RealPrior
 from bayes_rt.core.values import Value
 from bayes_rt.data.holidays import as_holidays
@@ -24,6 +25,8 @@ AS_FIRST_RELEASED: dict[str, Any] = {
 
 
 def _as_superspreading(given: Any) -> Any:
+    if is_offspring(given):
+        return offspring_prior(given)
     if isinstance(given, str) and given in ("estimate", "none"):
         return given
     if is_offspring(given):
@@ -55,7 +58,7 @@ class InfectionsSpec(Value):
     superspreading: Annotated[str | Prior, pydantic.BeforeValidator(_as_superspreading)] = (
         "estimate"
     )
-    chance: PositivePrior = Prior(between=(0.6, 15))
+    chance: PositivePrior = Prior(between=(0.4, 10))
     introductions: Literal[0] | PositivePrior = Prior(between=(0.01, 0.5))
     beginning: Literal["estimate", "midway"] = "estimate"
 

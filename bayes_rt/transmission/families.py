@@ -15,6 +15,8 @@ from bayes_rt.data.read.dates import one_date
 from bayes_rt.transmission.base import FAMILIES, RtPrior, Steps
 from bayes_rt.transmission.pace import Rescaling, carried_over, duration, level_step, slope_step
 
+# The mean variance of a day's step, as a share of the largest, at the default tail.
+_IN_BURSTS = 0.05
 _BURSTS = {"step_sd": level_step, "largest_sd": level_step, "burst_days": duration}
 
 
@@ -285,12 +287,11 @@ class Adaptive(Bursts):
     step_sd: PositivePrior = Prior(distribution="fixed", mean=0.004)
     unsettled: float = pydantic.Field(default=0, ge=0)
     settling_days: float = pydantic.Field(default=15, gt=0)
-    memory: float = pydantic.Field(default=1, ge=0, le=1)
+    reversion: float = pydantic.Field(default=1, ge=0)
 
     timed: ClassVar[dict[str, Rescaling] | None] = _BURSTS | {
         "trend_sd": slope_step,
         "settling_days": duration,
-        "memory": carried_over,
         "persistence": carried_over,
     }
 
@@ -300,12 +301,15 @@ class Adaptive(Bursts):
 
         steps = Bursts.variances(parts["step_sd"], parts)
         scale, kick, _ = merge_shocks(steps, parts["trend_sd"] ** 2, parts["persistence"])
-        wider = parts["wider"]
-        return Steps(wider * scale, wider * kick, parts["memory"], parts["persistence"])
+        # The faster log R wanders, the sooner it returns, so that its spread has a limit.
+        wander = (parts["trend_sd"] / (1 - parts["persistence"])) ** 2
+        wander += _IN_BURSTS * parts["largest_sd"] ** 2
+        memory, wider = np.exp(-parts["reversion"] * wander / 2), parts["wider"]
+        return Steps(wider * scale, wider * kick, memory, parts["persistence"])
 
     def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
         wider = 1 + self.unsettled * np.exp(-np.arange(len(dates)) / self.settling_days)
-        return super().inputs(dates, fitted) | {"wider": wider, "memory": self.memory}
+        return super().inputs(dates, fitted) | {"wider": wider, "reversion": self.reversion}
 
 
 class Windows(RtPrior):

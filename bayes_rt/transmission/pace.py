@@ -28,10 +28,8 @@ def _times(power: float, value: Any, speed: float) -> Any:
     return value.replace(mean=(value.mean or 0) * factor, sd=value.sd and value.sd * factor)
 
 
-def carried_over(value: Any, speed: float) -> Any:
+def carried_over(value: Prior, speed: float) -> Prior:
     """Rescale the part of something that lasts a day."""
-    if not isinstance(value, Prior):
-        return value**speed
     if value.fixed:
         return value.replace(mean=(value.mean or 0) ** speed)
     ends = value.between or value.quantile(0.5 + value.probability * np.array([-0.5, 0.5]))

@@ -3,7 +3,7 @@
 # The reference course of log R_t.
 REFERENCE = 0
 # How the stock of infectiousness and its smoothed copy respond to log R_t.
-CARRY, RESPONSE, START_RESPONSE, SMOOTHING = 1, 2, 3, 4
+CARRY, RESPONSE, DIRECT_RESPONSE, SMOOTHING = 1, 2, 3, 4
 # The likelihood's curvature in (smoothed stock, log R_t), and its slope in log R_t.
 STOCK_WEIGHT, CROSS_WEIGHT, R_WEIGHT, SLOPE = 5, 6, 7, 8
 COLUMNS = 9

@@ -47,7 +47,7 @@ def gains(*given: NDArray) -> tuple[NDArray, ...]:
         cost[at(LOG_R, LOG_R)] += weight * guide[t, column.R_WEIGHT]
         cost[at(LOG_R, ONE)] -= weight * guide[t, column.SLOPE]
 
-        quadratic.add(cost, LOG_R, SMOOTH, guide[t, column.START_RESPONSE])
+        quadratic.add(cost, LOG_R, SMOOTH, guide[t, column.DIRECT_RESPONSE])
         quadratic.add(cost, STOCK, SMOOTH, 1 - guide[t, column.SMOOTHING])
         quadratic.scale(cost, SMOOTH, guide[t, column.SMOOTHING])
         quadratic.add(cost, LOG_R, STOCK, guide[t, column.RESPONSE])
@@ -158,7 +158,7 @@ def gains_adjoint(*given: NDArray) -> tuple[NDArray, ...]:
         quadratic.add(d_cost, STOCK, LOG_R, guide[t, column.RESPONSE])
         quadratic.scale(d_cost, SMOOTH, guide[t, column.SMOOTHING])
         quadratic.add(d_cost, SMOOTH, STOCK, 1 - guide[t, column.SMOOTHING])
-        quadratic.add(d_cost, SMOOTH, LOG_R, guide[t, column.START_RESPONSE])
+        quadratic.add(d_cost, SMOOTH, LOG_R, guide[t, column.DIRECT_RESPONSE])
 
         d_strength += (
             d_cost[at(SMOOTH, SMOOTH)] * guide[t, column.STOCK_WEIGHT]

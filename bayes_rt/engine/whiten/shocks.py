@@ -19,7 +19,7 @@ from bayes_rt.engine.whiten.columns import (
     SEED_REFERENCE,
     SEED_SD,
     SMOOTHING,
-    START_RESPONSE,
+    DIRECT_RESPONSE,
 )
 from bayes_rt.engine.whiten.quadratic import CHANCE, LOG_R, ONE, SMOOTH, STATES, STOCK, TREND
 
@@ -87,7 +87,7 @@ def settle(state: NDArray, t: int, stock: float, guide: NDArray) -> None:
     """End a day with its log stock."""
     state[STOCK] = stock
     state[SMOOTH] = guide[t, SMOOTHING] * (state[SMOOTH] - stock) + stock
-    state[SMOOTH] += guide[t, START_RESPONSE] * state[LOG_R]
+    state[SMOOTH] += guide[t, DIRECT_RESPONSE] * state[LOG_R]
 
 
 @kernel
@@ -102,7 +102,7 @@ def gradients(days: int) -> tuple[NDArray, ...]:
 def settle_adjoint(d_state: NDArray, t: int, guide: NDArray) -> float:
     """Undo `settle`; return the gradient with respect to the stock that it was given."""
     d_stock = d_state[STOCK] + d_state[SMOOTH] * (1 - guide[t, SMOOTHING])
-    d_state[LOG_R] += d_state[SMOOTH] * guide[t, START_RESPONSE]
+    d_state[LOG_R] += d_state[SMOOTH] * guide[t, DIRECT_RESPONSE]
     d_state[STOCK], d_state[SMOOTH] = 0.0, d_state[SMOOTH] * guide[t, SMOOTHING]
     return d_stock
 

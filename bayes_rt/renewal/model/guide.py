@@ -22,7 +22,7 @@ from bayes_rt.renewal.model.signal import Signal
 Guide = dict[str, Any]
 _TINY = 1e-100
 # A run of zeros has no curvature at the mode, but is a wall just above it. So each step has some.
-_LEAST_WEIGHT = 0.05
+_LEAST_WEIGHT = 0.2
 # The first reference: its noise, the sd of its smoothing in steps, and its limit on R.
 _ROUGH_NOISE, _ROUGH_SMOOTHING, _ROUGH_R = 0.3, 3, 1e3
 # The filter is matched on a wave in R_t of this many radians a generation, or a step if less.
@@ -62,6 +62,7 @@ class _Dynamics:
     infections: NDArray
     parents: NDArray
     response: NDArray
+    direct: NDArray
     age: NDArray
     lag: float
     lead: float
@@ -126,15 +127,21 @@ def make_guide(layout: Layout, course: Course) -> Guide:
     stock, carry, response = _stock(parents)
     age = stock @ np.arange(span, -1, -1)
     lag, lead = _filter_times(part, layout.signals[0])
-    dynamics = _Dynamics(infections, parents, response, age, lag, lead)
+    # The filter is matched at R = 1. Away from it, a day's R shows more directly in its infections.
+    direct = (1 - response / part.pooling) * parents.sum(axis=1)
+    unspent = np.cumsum(part.generation)[::-1]
+    steady_age = unspent @ np.arange(span) * part.pooling
+    shown = (steady_age - lead) * np.minimum(1 - direct, 1)
+    dynamics = _Dynamics(infections, parents, response, direct, shown, lag, lead)
 
     table = np.zeros((steps, column.COLUMNS))
     table[:, column.REFERENCE] = np.log(realised)
     table[:, column.CARRY], table[:, column.RESPONSE] = carry, response
     table[:, column.SMOOTHING] = smoothing = lag / (1 + lag)
+    table[:, column.DIRECT_RESPONSE] = (1 - smoothing) * direct
     # The first R also tilts the seeded days, which lowers the stock instead of raising it.
     table[0, column.CARRY], table[0, column.RESPONSE] = 1, -response[0] * age[0]
-    table[0, column.START_RESPONSE] = -response[0] * (lag + smoothing * age[0])
+    table[0, column.DIRECT_RESPONSE] = -response[0] * (lag + smoothing * age[0])
 
     pairs = zip(layout.signals, course.reporting, strict=True)
     weights, slopes, own = zip(*(_weigh(*pair, dynamics) for pair in pairs), strict=True)
@@ -173,7 +180,7 @@ def _weigh(signal: Signal, how: Reporting, dynamics: _Dynamics) -> tuple[NDArray
     centre = np.bincount(period, (sources * source_steps).sum(axis=1)) / expected
     at = np.clip(np.rint(centre).astype(int), 0, steps - 1)
     local = dynamics.parents.sum(axis=1)[at]
-    wanted = centre + local * (dynamics.age[at] + dynamics.lag - dynamics.lead)
+    wanted = centre + local * (dynamics.age[at] + dynamics.lag)
     read = np.clip(np.rint(wanted).astype(int), 0, steps - 1)
     beyond = wanted - np.clip(wanted, 0, steps - 1)
     on_r = local * dynamics.response[read] * (dynamics.lead + beyond) + 1 - local

@@ -1,0 +1,118 @@
+"""The model's parts take another signal, and its `pm.Model` is safe to extend."""
+
+import numpy as np
+import nutpie
+import pandas as pd
+import pymc as pm
+import pytensor
+import pytest
+from pytensor.gradient import NullTypeGradError
+from simulation import MODEL, outbreak
+
+import bayes_rt as br
+from bayes_rt.engine.compile.cache import compiled
+from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.renewal.fitting import fit_layout
+from bayes_rt.renewal.model.layout import lay_out
+from bayes_rt.renewal.model.whitening import whiten
+from bayes_rt.renewal.prepare import prepare
+from bayes_rt.renewal.spec import SignalSpec
+
+COUNTS = outbreak(np.full(30, 1.2))
+DEPLETING = MODEL.replace(population=1e5, ascertainment=0.5)
+
+
+def test_the_pymc_model_is_the_one_that_is_sampled_and_has_all_its_gradients():
+    counts = pd.concat([COUNTS[:20], COUNTS[20:] * 0])
+    layout = prepare(br.read_cases(counts, reporting="as-given"), DEPLETING)
+    guide, mode = whiten(layout)
+    density = compiled(layout.problem(guide))
+    model = br.pymc_model(layout.signals[0].given, DEPLETING)
+    position = mode + np.random.default_rng(0).normal(0, 0.3, len(mode))
+
+    def point(at):
+        return [at[part].reshape(density.shape(each)) for each, part in density.slices.items()]
+
+    used = model["susceptible"][-1] + model["weekday_effect"][2] + model["expected_cases"][5] / 100
+    (used,) = model.replace_rvs_by_values([used])
+    gradients = pytensor.grad(used, model.value_vars, disconnected_inputs="ignore")
+    outputs = [model.logp(), used, *gradients]
+    run = pytensor.function(model.value_vars, outputs, mode="FAST_COMPILE")
+    logp, _, *slopes = run(*point(position))
+    assert logp == pytest.approx(density(position))
+
+    def reported(at):
+        found = density.report(at)["posterior"]
+        return (
+            found["susceptible"][-1] + found["weekday_effect"][2] + found["expected_cases"][5] / 100
+        )
+
+    steps = 1e-5 * np.eye(len(position))
+    numeric = [(reported(position + step) - reported(position - step)) / 2e-5 for step in steps]
+    np.testing.assert_allclose(np.concatenate([*map(np.ravel, slopes)]), numeric, atol=1e-6)
+    (lacking,) = model.replace_rvs_by_values([model["chance_factor"].sum()])
+    with pytest.raises(NullTypeGradError):
+        pytensor.grad(lacking, model.rvs_to_values[model["luck"]])
+
+
+def test_the_pymc_model_says_that_it_holds_an_uncertain_interval_fixed():
+    with pytest.warns(UserWarning, match="takes its intervals as exact"):
+        br.pymc_model(COUNTS, MODEL, generation="gamma:mean=4.8,sd=2.4,mean_sd=1")
+
+
+def test_a_trace_that_is_not_the_models_is_refused():
+    with pytest.raises(br.InputError, match="did not come from"):
+        br.as_fit({}, pm.Model())
+    trace = br.estimate(COUNTS, MODEL, seed=1, draws=500).idata
+    with pytest.raises(br.InputError, match="not of this model"):
+        br.as_fit(trace, br.pymc_model(COUNTS, MODEL))
+
+
+def test_the_trace_of_an_extended_model_becomes_a_fit(tmp_path):
+    model = br.pymc_model(COUNTS, MODEL)
+    with model:
+        share = pm.Beta("admitted", 1, 1)
+        pm.Poisson("admissions", share * model["infections"][:20].sum(), observed=700)
+        pm.Normal("survey", model["rt"][-1], 0.05, observed=0.9)
+    trace = nutpie.sample(nutpie.compile_pymc_model(model), seed=1, chains=4, progress_bar=False)
+    fit = br.as_fit(trace, model, seed=1)
+    assert fit.converged and fit.latest()["rt"]["median"] == pytest.approx(0.92, abs=0.05)
+    infections = fit.infections()["median"][:20].sum()
+    assert fit.parameters().loc["admitted", "median"] == pytest.approx(700 / infections, rel=0.05)
+    fit.write(tmp_path)
+    assert len(br.load(tmp_path / "fit.nc").forecast()) == 14
+
+
+def test_two_signals_of_any_name_share_one_curve_of_infections(tmp_path):
+    rt = 1 + 0.25 * np.sin(np.arange(70) / 10)
+    visits = br.read_cases(outbreak(rt, noise=0.6))
+    admissions = br.read_cases(
+        (outbreak(rt, seed=1, noise=0.05) / 2).round().mask(np.arange(70) == 9)
+    )
+    steady = SignalSpec(delays=MODEL.delays, ascertainment=0.5, weekday=False)
+    layout = lay_out(MODEL, {"visits": (MODEL, visits), "admissions": (steady, admissions)}, 14)
+    fit = fit_layout(layout, visits, MODEL, Sampling.of(seed=1, draws=500))
+    both, alone = fit.summary(), br.estimate(visits, MODEL, seed=1, draws=500).summary()
+    assert fit.converged and fit.signals == ["visits", "admissions"]
+    assert (both["median"] - rt)[:-7].abs().mean() < 0.04 and both["sd"].mean() < alone["sd"].mean()
+    noise = fit.parameters()["median"]
+    assert noise["overdispersion"] > 0.4 > 0.1 > noise["overdispersion_admissions"]
+    assert len(fit.predictive("admissions")) == 69 and "cases" not in str(fit.idata["predictions"])
+    fit.write(tmp_path)
+    assert br.load(tmp_path / "fit.nc").answer() == fit.answer()
+
+
+class Shifted(br.rt.RandomWalk):
+    family: str = "shifted"
+
+    @staticmethod
+    def build(parts):
+        return br.rt.Steps(scale=parts["step_sd"] * parts["step_size"], offset=1.0)
+
+
+def test_the_log_prior_of_the_start_leaves_out_a_familys_offset():
+    tree = br.estimate(COUNTS, MODEL, rt=Shifted(), seed=1, draws=500).idata
+    mean, sd = Shifted().start.parameters()
+    level = np.log(tree["posterior"]["rt"][..., 0]) - 1
+    expected = -0.5 * ((level - mean) / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi))
+    np.testing.assert_allclose(tree["log_prior"]["start"], expected)
