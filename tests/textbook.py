@@ -43,7 +43,7 @@ def textbook_model(counts, generation, delay, persistence):
         for _ in range(4):
             terms = generation * pt.exp(-rate * lags)
             rate += (first + pt.log(terms.sum())) * terms.sum() / (terms @ lags)
-        index = 1 - pt.exp(-20 / mean / first_week * pm.Normal("index") ** 2)
+        index = 1 - pt.exp(-(pm.Normal("index") ** 2) / (1.5 + mean * first_week / 20))
         seeded = (1 - index) * pt.exp(rate * np.arange(-past, 0)) + index * mean * np.eye(past)[-1]
         seeded *= pt.exp(pm.Normal("log_seed", np.log(first_week), 2))
         spread = pm.LogNormal("chance", *between(0.5, 10)) * overlap

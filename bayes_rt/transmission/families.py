@@ -304,12 +304,13 @@ class Adaptive(Bursts):
         # The faster log R wanders, the sooner it returns, so that its spread has a limit.
         wander = (parts["trend_sd"] / (1 - parts["persistence"])) ** 2
         wander += _IN_BURSTS * parts["largest_sd"] ** 2
-        memory, wider = np.exp(-parts["reversion"] * wander / 2), parts["wider"]
+        memory = np.exp(-parts["reversion"] * wander / 2)
+        wider = 1 + parts.get("youth", 0.0) ** 2 * parts["unsettled"]
         return Steps(wider * scale, wider * kick, memory, parts["persistence"])
 
     def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
-        wider = 1 + self.unsettled * np.exp(-np.arange(len(dates)) / self.settling_days)
-        return super().inputs(dates, fitted) | {"wider": wider, "reversion": self.reversion}
+        unsettled = self.unsettled * np.exp(-np.arange(len(dates)) / self.settling_days)
+        return super().inputs(dates, fitted) | {"unsettled": unsettled, "reversion": self.reversion}
 
 
 class Windows(RtPrior):

@@ -25,6 +25,9 @@ def add_renewal_model(
 ) -> None:
     """Add the three parts to the open model."""
     spread = _spread_of_chance(parts)
+    # The seed's share of index cases may be near 0 or near 1, and neither is a wall to the sampler.
+    noise = pm.Normal("index_noise", dims="index")
+    parts["youth"] = -pt.expm1(-(noise**2).sum() * parts["index_reach"])
     process, bend, offset = _add_transmission(family, signals, spread, parts)
     infections, rt = _add_infections(process, bend, spread, parts)
     pm.Deterministic("first_level", pt.log(rt[0] / parts["depletion"][1]) - offset[0])
@@ -55,15 +58,13 @@ def _add_transmission(
 
 
 def _add_infections(process: tuple, bend: Any, spread: Any, parts: dict[str, Any]) -> tuple:
-    # Near 0 and near 1 are both likely, and neither is a wall that the sampler could hit.
-    from_index = -pt.expm1(-(pm.Normal("index_noise", dims="index") ** 2) * parts["index_reach"])
     infections, correction, rt, susceptible, factor, tape = _renew(
         *process,
         pm.Normal("luck", dims="chance_step"),
         bend,
         spread,
         parts.get("introductions", 0.0) * parts["pooling"],
-        from_index.sum(),
+        parts["youth"],
         *(parts[name] for name in ("guide", "seed_guide", "stock_weights", "lasting", "pooling")),
         *(parts[name] for name in ("generation", "outside", "index_cases", "depletion")),
     )

@@ -27,8 +27,8 @@ _LEAST_WEIGHT = 0.2
 _ROUGH_NOISE, _ROUGH_SMOOTHING, _ROUGH_R = 0.3, 3, 1e3
 # The filter is matched on a wave in R_t of this many radians a generation, or a step if less.
 _WAVE_A_GENERATION, _WAVE_A_STEP = 2, 0.4
-# Where the delay all but hides that wave, the filter is not made slower still.
-_LEAST_POWER = 0.01
+# Its lag is at most this share of the delay, or counts would be read after they were reported.
+_LONGEST_LAG = 0.3
 
 
 @dataclass(frozen=True)
@@ -261,6 +261,7 @@ def _filter_times(part: Infections, signal: Signal) -> tuple[float, float]:
     blur = np.convolve(signal.delay, np.ones(min(math.ceil(summed), 7)))
     delayed = np.average(np.exp(1j * frequency * np.arange(len(blur))), weights=blur)
     renewed = 1 - np.exp(1j * frequency * np.arange(len(part.weights))) @ part.weights
-    power = max(abs(delayed / renewed) ** 2 * difference / part.pooling**2, _LEAST_POWER)
+    power = max(abs(delayed / renewed) ** 2 * difference / part.pooling**2, _TINY)
     time = math.sqrt(0.25 + (max(power, 1 / power) - 1) / difference) - 0.5
-    return (time, 0.0) if power < 1 else (0.0, time)
+    longest = 1 + _LONGEST_LAG * np.average(np.arange(len(blur))[::-1], weights=blur)
+    return (min(time, longest), 0.0) if power < 1 else (0.0, time)

@@ -17,8 +17,9 @@ from bayes_rt.renewal.model.signal import Signal
 from bayes_rt.renewal.spec import InfectionsSpec
 
 SEED_SD = 2.0
-# The prior mean of the index cases that are counted, where the first counts leave room for them.
-_INDEX_CASES = 20
+# The prior mean of the index cases that are counted, in a large series. In a small one, the
+# second number keeps a history about as likely as not.
+_INDEX_CASES, _MIDWAY = 20, 1.5
 # Imports go on arriving at the rate of this many last days.
 _RECENT_DAYS = 14
 
@@ -104,7 +105,8 @@ class Infections:
             "lasting": (1 - overlap) / (1 + overlap),
             "pooling": self.pooling,
             "index_cases": self.index_cases,
-            "index_reach": _INDEX_CASES / self.counted * self.pooling / self.first_level,
+            "index_reach": 1
+            / (_MIDWAY + self.first_level * self.counted / self.pooling / _INDEX_CASES),
         }
         coords = {
             "seed_step": range(-self.history, 0),
