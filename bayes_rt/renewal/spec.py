@@ -7,7 +7,6 @@ import pydantic
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.model_files import NO_GENERATION, model_fields
 from bayes_rt.core.offspring_priors import is_offspring, offspring_prior
-from bayes_rt.core.offspring_priors import is_offspring, offspring_prior
 from bayes_rt.core.priors import PositivePrior, Prior, RealPrior
 from bayes_rt.core.values import Value
 from bayes_rt.data.holidays import as_holidays
@@ -29,8 +28,6 @@ def _as_superspreading(given: Any) -> Any:
         return offspring_prior(given)
     if isinstance(given, str) and given in ("estimate", "none"):
         return given
-    if is_offspring(given):
-        return offspring_prior(given)
     if isinstance(given, str):
         try:
             given = float(given)

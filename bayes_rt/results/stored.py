@@ -22,7 +22,7 @@ from bayes_rt.data.cases import DAILY_FIELDS, Cases, label
 from bayes_rt.engine.sample.diagnostics import Diagnostics
 from bayes_rt.engine.sample.settings import Sampling
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
 _MOST_PANELS = 500
 

@@ -279,15 +279,20 @@ class Adaptive(Bursts):
         The sd of a step on a usual day.
     tail, largest_sd, burst_days
         As for `HeavyTailed`.
+    unsettled, settling_days : float
+        An outbreak that starts from index cases is soon noticed and fought. Its first steps are
+        1 + `unsettled` times as large, and the excess fades over about `settling_days`.
+    reversion : float
+        How strongly log R is drawn back to 0. At 0, it may wander without limit.
     """
 
     family: str = "adaptive"
-    trend_sd: PositivePrior = Prior(between=(0.002, 0.015))
-    persistence: FractionPrior = Prior(between=(0.7, 0.95))
+    trend_sd: PositivePrior = Prior(between=(0.001, 0.025))
+    persistence: FractionPrior = Prior(between=(0.65, 0.93))
     step_sd: PositivePrior = Prior(distribution="fixed", mean=0.004)
-    unsettled: float = pydantic.Field(default=0, ge=0)
-    settling_days: float = pydantic.Field(default=15, gt=0)
-    reversion: float = pydantic.Field(default=1, ge=0)
+    unsettled: float = pydantic.Field(default=6, ge=0)
+    settling_days: float = pydantic.Field(default=20, gt=0)
+    reversion: float = pydantic.Field(default=1.5, ge=0)
 
     timed: ClassVar[dict[str, Rescaling] | None] = _BURSTS | {
         "trend_sd": slope_step,
@@ -368,8 +373,11 @@ class Unavailable(RtPrior):
 
 def with_saved_prior(model: dict[str, Any]) -> dict[str, Any]:
     """Return a saved model's fields, which open whether or not its prior's class is at hand."""
+    saved = model.get("rt")
+    if saved and saved["family"] == "adaptive":
+        saved = {"unsettled": 0, "reversion": 0} | saved  # Format 1 had neither.
     try:
-        return model | {"rt": model.get("rt") and as_rt_prior(model["rt"])}
+        return model | {"rt": saved and as_rt_prior(saved)}
     except InputError:
         return model | {"rt": Unavailable(family=model["rt"]["family"], saved=model["rt"])}
 
