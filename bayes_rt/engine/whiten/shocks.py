@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 
 from bayes_rt.engine.compile.jit import helper, kernel
 from bayes_rt.engine.whiten.columns import (
+    DIRECT_RESPONSE,
     SEED_MEAN,
     SEED_REFERENCE,
     SEED_SD,
     SMOOTHING,
-    DIRECT_RESPONSE,
 )
 from bayes_rt.engine.whiten.quadratic import CHANCE, LOG_R, ONE, SMOOTH, STATES, STOCK, TREND
 
