@@ -303,13 +303,13 @@ def _years(table: Table, given: str, places: NDArray, per_year: int) -> tuple[ND
     name = table.column(given)
     cells, position = table.distinct(name)
     if not is_season(table, name):
-        years = np.array([periods.year_in(cell) for cell in cells])[position[:, 0]]
+        years = np.array([periods.year_in(cell) for cell in cells], float)[position[:, 0]]
         # A year is often written once, in a merged cell beside its weeks.
         blank = (cells == "")[position[:, 0]]
         if blank.mean() > 0.5:
             years = np.where(blank, pd.Series(years).ffill(), years)
         return years, (name,)
-    years = np.array([periods.season_in(cell) for cell in cells])[position[:, 0]]
+    years = np.array([periods.season_in(cell) for cell in cells], float)[position[:, 0]]
     for rows in pd.Series(years).groupby(years).indices.values():
         later, share = passed(places[rows]), places[rows] / per_year
         wraps, first, last = np.nanmax(np.abs(later)) > 0, np.nanmin(share), np.nanmax(share)

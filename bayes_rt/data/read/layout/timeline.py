@@ -179,7 +179,7 @@ def _runs_day_by_day(found: Timeline) -> bool:
 def _named(table: Table, free: list[str], named: words.Words, most: int) -> list[str]:
     """Return the columns that are named as days, weeks or months, and hold their numbers."""
     found = []
-    for name in free:
+    for name in filter(table.sample, free):
         if named.within(name) and not (words.CASES.within(name) or words.RATE.within(name)):
             cells = [cell.removesuffix(".0") for cell in table.sample(name)]
             numbers = periods.numbered(cells).numbers
