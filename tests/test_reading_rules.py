@@ -1,7 +1,9 @@
 """Each rule of the reader, alone: what it reads, and where it stops to ask."""
 
+import bz2
 import io
 import json
+import tarfile
 import zipfile
 
 import numpy as np
@@ -17,6 +19,7 @@ COUNTS = [31, 45, 38, 52, 47, 60, 41, 55, 39, 44, 58, 36, 49, 53]
 DAYS = pd.date_range("2024-02-24", periods=14)
 CLEAN = pd.DataFrame({"date": DAYS, "cases": COUNTS})
 TRUTH = pd.Series(COUNTS, DAYS, float)
+WEEK_2 = ("2024-01-14", 7)
 
 
 def table(header, *rows):
@@ -97,6 +100,22 @@ def test_a_date_as_the_world_writes_it(cell):
         ),
         (table("year,Jan,Feb,Mar,Apr", "2023,1,2,3,4", "2024,5,6,,"), {}, "2024-02-29", 29),
         (table("week,2023,2024", "1,4,5", "2,9,6", "3,2,"), {}, "2024-01-14", 7),
+        (table("p,n", "2024/1/1~2024/1/7,6"), {}, "2024-01-07", 7),
+        (table("p,n", "25.12.-31.12.2023,4", "01.01.-07.01.2024,6"), {}, "2024-01-07", 7),
+        (table("p,n", "29-4 February 2024,6"), {}, "2024-02-04", 7),
+        (table("p,n", "2023年12月28日～1月3日,6"), {}, "2024-01-03", 7),
+        (table("area,2024-01-01 to 2024-01-07,2024-01-08 to 2024-01-14", "A,4,6"), {}, *WEEK_2),
+        (table("p,n", "Week ending 7 Jan 2024,4", "Week ending 14 Jan 2024,6"), {}, *WEEK_2),
+        (table("p,n", "w/c 2024-01-01,4", "w/c 2024-01-08,6"), {}, *WEEK_2),
+        (table("p,n", "2024-W01-1,4", "2024-W02-1,6"), {}, *WEEK_2),
+        (table("WEEKSTARTDATE,n", "2024-01-01,4", "2024-01-08,6"), {}, *WEEK_2),
+        (table("Woche ab,n", "2024-01-07,4", "2024-01-14,6"), {}, "2024-01-20", 7),
+        (table("By week starting\nd,n", "2024-01-01,4", "2024-01-08,6"), {}, *WEEK_2),
+        (table("p,n", "2024MM01,4", "2024MM02,6"), {}, "2024-02-29", 29),
+        (table("年月,n", "11301,4", "11302,6"), {}, "2024-02-29", 29),
+        (table("年,月,n", "R6,1,4", "R6,2,6"), {}, "2024-02-29", 29),
+        (table("fy,month,n", "2023/24,12,4", "2023/24,1,9", "2024/25,4,6"), {}, "2024-04-30", 30),
+        (table(",area,jan,feb,mar,apr", "1,A,4,9,2,6"), {"year": 2024}, "2024-04-30", 30),
         (table("area,2023,,2024,\n,W51,W52,W01,W02", "A,3,4,5,6"), {}, "2024-01-14", 7),
     ],
     ids=lambda value: str(value)[:24],
@@ -122,6 +141,10 @@ def test_a_period_ends_where_its_columns_say(content, options, last, days):
         (table("date,sex,cases", "2024-03-01,F,5", ",M,6", "2024-03-02,F,5", ",M,7"), "every row"),
         (table("date,ill,incidence", "2024-03-01,5,0.4", "2024-03-02,6,0.5"), "--count 'ill'"),
         (table("date,cases", "2024-03-01,5", "2024-03-02,geheim"), "--missing 'geheim'"),
+        (table("date,n", "2024-03-01,5", "Deaths,", "2024-03-01,1"), "Row 3 .* heading"),
+        (table("date,cases", "200314,5", "200315,6"), "--date-format '%y%m%d'"),
+        (table("date,positive,n", "2024-03-01,5,80"), "one of: positive, n"),
+        (table("date,case_rate,deaths", "2024-03-01,5.5,1"), "one of: case_rate, deaths"),
     ],
     ids=lambda value: str(value)[:24],
 )
@@ -164,6 +187,10 @@ OVERLAPS = {
     "three levels": pd.concat([AGES, SEXES, CLEAN.assign(group="Ruritania")]),
     "other measures": pd.concat([CLEAN.assign(x="cases"), CLEAN.assign(x="deaths", cases=2)]),
     "weeks beside days": pd.concat([CLEAN.assign(x="d"), WEEKS.assign(x="w")]),
+    "a country and some of it": pd.concat(
+        [parts("group", {"Wales": 0.2, "": 0.8})[:14], CLEAN.assign(group="United Kingdom")]
+    ),
+    "of which": pd.concat([CLEAN.assign(x="Fälle"), CLEAN.assign(x="davon schwer", cases=4)]),
     "a row twice": pd.concat([AGES, AGES[4:5]]),
     "the whole file twice": pd.concat([CLEAN, CLEAN]),
 }
@@ -244,6 +271,7 @@ def test_snapshots_are_never_added_up(column):
         ("<5", {}, 0, 4),
         ("≤5", {}, 0, 5),
         ("1-4", {}, 1, 4),
+        ("٥٢", {}, 52, np.nan),
         ("5.2E+01", {}, 52, np.nan),
         ("1.175E+03", {}, 1175, np.nan),
     ],
@@ -293,6 +321,16 @@ def archive(**files):
     return buffer.getvalue()
 
 
+def tar(content):
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w:xz") as packed:
+        for name in ("about.pdf", "data.csv"):
+            member = tarfile.TarInfo(name)
+            member.size = len(content)
+            packed.addfile(member, io.BytesIO(content))
+    return buffer.getvalue()
+
+
 TEXT = CLEAN.astype({"date": str})
 ROWS = TEXT.to_dict("records")
 CONTAINERS = {
@@ -307,6 +345,18 @@ CONTAINERS = {
         {"fields": [{"name": "a"}] * 2, "features": [{"attributes": x} for x in ROWS]}
     ),
     "archive": archive(about_pdf="%PDF", readme_txt="Hello", data_csv=TEXT.to_csv(index=False)),
+    "bzip2": bz2.compress(TEXT.to_csv(index=False).encode()),
+    "tar.xz": tar(TEXT.to_csv(index=False).encode()),
+    "json-stat": json.dumps(
+        {
+            "id": ["area", "time"],
+            "dimension": {
+                "area": {"category": {"label": {"A": "Here"}}},
+                "time": {"category": {"index": {x: i for i, x in enumerate(TEXT["date"])}}},
+            },
+            "value": COUNTS,
+        }
+    ),
     "two rows": table(
         "date,cases,,deaths,\n,new,rate,new,rate",
         *(f"{x['date']},{x['cases']},0.5,1,0.1" for x in ROWS),
@@ -374,3 +424,55 @@ def test_a_corrected_row_replaces_the_one_before_it():
         [CLEAN.assign(updated="2024-04-01"), CLEAN[:1].assign(cases=33, updated="2024-04-02")]
     )
     assert list(br.read_cases(rows).counts) == [33, *COUNTS[1:]]
+
+
+@pytest.mark.parametrize("labels", [("Influenza A", "RSV"), ("onset", "report")])
+def test_two_diseases_or_two_ways_to_date_a_case_are_not_added_up(labels):
+    rows = parts("kind", dict.fromkeys(labels, 0.5))
+    assert "--where 'kind=VALUE'" in refusal(rows, sum=True)
+
+
+def test_a_few_cases_split_many_ways_show_no_totals_by_chance():
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        counts = 1 + rng.poisson(1 + seed % 3, 30)
+        weeks = np.repeat([f"2023-W{week:02}" for week in range(1, 31)], counts)
+        labels = {x: rng.choice(list("PQRS"), len(weeks), p=[0.6, 0.25, 0.1, 0.05]) for x in "xy"}
+        rows = pd.DataFrame({"week": weeks, **labels}).value_counts().reset_index()
+        assert list(br.read_cases(rows, sum=True).totals()) == list(counts), seed
+
+
+def test_rows_that_nearly_all_count_one_case_are_a_line_list():
+    rows = pd.DataFrame({"date": np.repeat(DAYS, COUNTS), "cases": 1}).query("date != @DAYS[3]")
+    rows.loc[0, "cases"] = 2
+    assert list(br.read_cases(rows).counts) == [32, *COUNTS[1:3], 0, *COUNTS[4:]]
+
+
+def test_a_total_of_the_season_starts_again():
+    totals = CLEAN.assign(cases=[*np.cumsum(COUNTS[:9]), *np.cumsum(COUNTS[9:])])
+    assert list(br.read_cases(totals, cumulative=True).counts) == COUNTS
+
+
+def test_the_only_column_that_could_be_cases_is_chosen_and_a_rolling_one_is_named():
+    rows = pd.DataFrame({"date": DAYS, "dengue_deaths": 1, "cases_7d": 300, "dengue_cases": COUNTS})
+    assert list(br.read_cases(rows).counts) == COUNTS
+    assert "rolling figure" in " ".join(br.read_cases(rows, count="cases_7d").notes)
+
+
+def test_days_may_be_numbered_with_a_word():
+    assert list(read(table("jour,cas", "J3,9", "J2,4", "J1,6")).counts) == [6, 4, 9]
+
+
+def test_places_of_one_name_stay_apart_by_their_codes():
+    content = table("code,town,2024-W01,2024-W02", "11,Sucre,4,6", "12,Sucre,1,3")
+    assert list(br.read_regions(io.StringIO(content))) == ["Sucre / 11", "Sucre / 12"]
+
+
+def test_a_column_of_weeks_that_is_empty_where_rows_are_kept_is_passed_over():
+    rows = pd.concat([CLEAN.assign(kind="d"), WEEKS.assign(kind="w", week=8)])
+    rows = rows.assign(year=2024, month=rows["date"].dt.month, day=rows.pop("date").dt.day)
+    assert list(br.read_cases(rows, where="kind=d").counts) == COUNTS
+
+
+def test_an_empty_column_of_years_is_refused():
+    assert "date" in refusal(table("y,week,n", "x,1,4", "x,2,6"), year="y", week="week")

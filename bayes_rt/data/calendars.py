@@ -71,7 +71,8 @@ def month_start(months: NDArray) -> NDArray:
 
 def are_month_starts(days: NDArray) -> bool:
     """Whether every day is the first of its month."""
-    return bool((month_start(month_of(days)) == days).all())
+    is_daily = len(days) > 1 and 0 < days[1] - days[0] < 28
+    return not is_daily and bool((month_start(month_of(days)) == days).all())
 
 
 def is_monday(days: NDArray) -> NDArray:

@@ -15,6 +15,7 @@ from bayes_rt.data.clean.series import make_series
 from bayes_rt.data.clean.triangle import as_additions
 from bayes_rt.data.limits import require_within
 from bayes_rt.data.options import ReadOptions, flag
+from bayes_rt.data.read import words
 from bayes_rt.data.read.formats import read_table
 from bayes_rt.data.read.layout.overlaps import Split, combined, total
 from bayes_rt.data.read.layout.rows import from_series, from_table
@@ -55,7 +56,7 @@ def read_cases(source: Any, **options: Any) -> Cases:
         pairs = zip(records.levels, records.regions[0], strict=True)
         pick = " ".join(flag("where", f"{x}={key.replace('(none)', '')}") for x, key in pairs)
         if records.levels == ("region",) and not records.counted:
-            pick = flag("count", names[0])
+            pick = flag("count", next(filter(words.TOTAL.make_up, names), names[0]))
         raise InputError(
             f"There are {len(names)} regions: {listing(names, 25)}. Pick one, as in {pick}."
         )

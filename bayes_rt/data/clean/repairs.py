@@ -21,9 +21,9 @@ def from_totals(cases: Cases) -> Cases:
     """Turn running totals into counts. A count covers the days since the last total."""
     totals = cases.counts.copy()
     notes = ["Running totals are turned into counts."]
-    if (again := _new_years(cases)).any():
+    if (again := _restarts(cases)).any():
         totals += np.cumsum(again)
-        notes.append(f"The total starts again with the year: {spans(cases.dates, again > 0)}.")
+        notes.append(f"The total starts again from nothing: {spans(cases.dates, again > 0)}.")
     # No correction takes a total back to nothing: the publisher has stopped filling it in.
     stopped = (totals == 0) & (np.fmax.accumulate(totals) >= 10)
     if stopped.any():
@@ -44,8 +44,8 @@ def from_totals(cases: Cases) -> Cases:
     return _without_first_total(cases, known) if known.size else cases
 
 
-def _new_years(cases: Cases) -> NDArray:
-    """Return last year's total on each day where a total of the year to date starts again."""
+def _restarts(cases: Cases) -> NDArray:
+    """Return the total so far on each day where that of a year or a season starts again."""
     known, carried = np.flatnonzero(np.isfinite(cases.counts)), np.zeros(len(cases))
     totals = cases.counts[known]
     for place in np.flatnonzero(totals[1:] < totals[:-1] / 2) + 1:
@@ -55,6 +55,10 @@ def _new_years(cases: Cases) -> NDArray:
         is_turn = is_turn and (before.month == 12 or (before.month == 1 and before.day <= 4))
         # A mistyped total is soon back, and one that is no longer filled in stays at zero.
         after = totals[place:]
+        # At any other time, only a fall to one report's worth, and a climb from there, shows it.
+        steps = np.diff(after[:4])
+        is_small = len(steps) > 1 and after[0] <= min(3 * steps.max(), totals[place - 1] / 5)
+        is_turn = is_turn or (is_small and steps.min() >= 0 and totals[place - 1] >= 50)
         if is_turn and after[:3].max() < totals[place - 1] and (after.any() or len(after) < 4):
             carried[known[place]] = totals[place - 1]
     return carried

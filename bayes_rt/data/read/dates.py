@@ -15,6 +15,7 @@ from bayes_rt.data.calendars import day_number, full_year, short_year, without_e
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.languages import Language, languages, letters
 from bayes_rt.data.read.numbers import number
+from bayes_rt.data.read.words import END, OF, START, WEEK
 
 _EXCEL_EPOCH = day_number(1899, 12, 30)
 _CLOCK = re.compile(
@@ -27,6 +28,8 @@ _ASIDE = re.compile(r"\(.*\)")
 _COMPACT = re.compile(r"((?:19|20|25)\d\d|1[0-4]\d)([01]\d)([0-3]\d)")
 _ENGLISH_SHORT = re.compile(r"\d\d?(st|nd|rd|th|\.)? \w{3,9}\.?,? \d\d|\w{3,9}\.? \d\d?, \d\d")
 YEARLESS = re.compile(r"\d\d?[/.月] ?\d\d?[.日]?|\d\d?\.?[- ]?[^\W\d]{3,}\.?|[^\W\d]{3}[- ]\d\d?")
+_TWO_WORDS = re.compile(r"([^\W\d]+)[ /]([^\W\d]+):? ")
+_WEEK_DATE = re.compile(r"(?<=\d{4}-W\d\d)-[17]$")
 _THAI = re.compile(r"[\u0e00-\u0e7f]")
 _LONGEST = 70
 
@@ -39,12 +42,22 @@ class Parts(NamedTuple):
     text: str
 
 
+def week_label(cell: str) -> str:
+    """Return the words that make a date stand for its week, as in "Week ending 7 Jan 2024"."""
+    found = _TWO_WORDS.match(cell)
+    if not found or len(re.findall(r"\d+", cell)) < 2:
+        return ""
+    is_week = WEEK.within(found[1]) and any(x.within(found[2]) for x in (START, END, OF))
+    return found[0] if is_week or found[0].lower().startswith(("w/c", "w/b", "w/e")) else ""
+
+
 @lru_cache(100_000)
 def parts(cell: str) -> Parts:
     """Take a cell apart, leaving out its time of day and anything in brackets."""
     text = cell if len(cell) < _LONGEST else "?"
     if not text.isascii():
         text = re.sub(r"\d", lambda digit: str(int(digit[0])), unicodedata.normalize("NFKC", text))
+    text = _WEEK_DATE.sub("", text.removeprefix(week_label(text)))
     text = _ASIDE.sub("", _CLOCK.sub("", without_era(text))).strip(" ,:")
     if len(re.findall(r"\d+", text)) > 3:
         text = _DOTTED_CLOCK.sub("", text)

@@ -13,8 +13,10 @@ from pandas.api.extensions import ExtensionArray
 from bayes_rt.data.limits import require_within
 from bayes_rt.data.read.numbers import number
 
-# Zero-width spaces go, and full-width digits become plain ones.
-_PLAIN = {0x200B: None} | {0xFF10 + digit: str(digit) for digit in range(10)}
+# Zero-width spaces and marks of direction go, and the digits of other scripts become plain ones.
+_ZEROS = "０٠۰०০๐໐၀០"
+_PLAIN = dict.fromkeys((0x200B, 0x200E, 0x200F), "")
+_PLAIN |= {ord(zero) + digit: str(digit) for zero in _ZEROS for digit in range(10)}
 _UNTIDY = r"[^ -~]|^[ =']|  | $"
 # What the cells of --missing become, so that they stay apart from empty ones.
 NOT_KNOWN = "NA"

@@ -206,6 +206,9 @@ def _is_footer(rows: NDArray, usual: list[str]) -> bool:
             return False
     if _is_total(rows):
         return True
+    # In a table of names alone, only a sentence stands out from the rows.
+    if not {"date", "number"} & set(usual):
+        return is_alone and bool(re.search(r": | .* ", cells[0]))
     has_words = any(re.search(r"[^\W\d]{3}", cell) for cell in cells) and {"text", "date"} & {
         *kinds
     }

@@ -1,13 +1,16 @@
 """JSON and JSON Lines, flattened to a table."""
 
 import json
+import math
 import re
+from itertools import product
 from typing import Any
 
 import pandas as pd
 
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.core.notes import warning
+from bayes_rt.data.limits import require_within
 from bayes_rt.data.read.dates import is_date
 from bayes_rt.data.read.tables import match
 
@@ -33,6 +36,8 @@ def json_frame(text: str, part: str | None) -> tuple[pd.DataFrame, list[str]]:
         raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"The file is not valid JSON: {error}.") from None
+    except (KeyError, TypeError, AttributeError):
+        raise InputError("The JSON holds no table that can be read. Give it as CSV.") from None
     notes: list[str] = []
     if isinstance(content, dict) and (content.get("next") or content.get("exceededTransferLimit")):
         notes.append(warning("one_page", "this JSON is one page of several, so rows are absent."))
@@ -46,6 +51,8 @@ def _rows(content: Any, part: str | None) -> list[Row]:
         return [row for each in content for row in _rows(each, part)]
     if not isinstance(content, dict):
         return [{"value": content}]
+    if isinstance(content.get("dimension"), dict) and "value" in content:
+        return _from_json_stat(content)
     nested = {key: each for key, each in content.items() if isinstance(each, list | dict)}
     if not nested and not is_date(next(iter(content), "")):
         return [content]
@@ -70,6 +77,23 @@ def _rows(content: Any, part: str | None) -> list[Row]:
     # What stands beside a table describes it. A number there, such as its size, is no count.
     about = {key: each for key, each in own.items() if isinstance(each, str)}
     return [about | row for row in _one_table(tables, part)]
+
+
+def _from_json_stat(content: Row) -> list[Row]:
+    """Return the cells of a JSON-stat cube, in which the last dimension changes fastest."""
+    dimensions, values = content["dimension"], content["value"]
+    names, labels = content.get("id") or dimensions["id"], []
+    for name in names:
+        category = dimensions[name]["category"]
+        index = category.get("index") or list(category["label"])
+        codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
+        labels.append([category.get("label", {}).get(code, code) for code in codes])
+    size = math.prod(map(len, labels))
+    require_within("cells", size * (len(names) + 1), "Ask for fewer dimensions.")
+    if isinstance(values, dict):
+        values = [values.get(str(place)) for place in range(size)]
+    cells = zip(product(*labels), values, strict=True)
+    return [dict(zip(names, key, strict=True), value=value) for key, value in cells]
 
 
 def _are_columns(content: Row) -> bool:

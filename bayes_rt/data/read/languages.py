@@ -10,6 +10,8 @@ _FORMS = [(use, width) for use in ("format", "stand-alone") for width in ("wide"
 # CLDR's patterns leave out ordinals, and the words that Vietnamese puts before each number.
 _EVERYWHERE = frozenset({"st", "nd", "rd", "th", "of", "er", "o", "ngay", "thang", "nam", "at"})
 _SHORTEST = 3
+# Where a country writes months or dates otherwise than its language does elsewhere.
+_REGIONAL = "ar_DZ ar_MA ar_MR ar_SY bn_IN de_AT es_419 es_PE fa_AF fr_CA fr_MA pt_PT"
 
 
 @lru_cache(20_000)
@@ -66,18 +68,41 @@ def languages(words: Iterable[str]) -> Iterator[Language]:
         yield from [*filter(knows, _every_language(False))] or filter(knows, _every_language(True))
 
 
+def is_country(name: str) -> bool:
+    """Whether a name is that of a country, in English or in one of its own languages."""
+    return letters(name) in _countries()
+
+
 @cache
-def _every_language(cut_short: bool) -> list[Language]:
+def _official() -> list[tuple[str, str]]:
+    """Return each country's code with each of its official languages that Babel knows."""
     from babel import localedata
     from babel.core import get_global
 
-    official = {
-        name.partition("_")[0]
-        for spoken in get_global("territory_languages").values()
+    known = set(localedata.locale_identifiers())
+    return [
+        (country, name)
+        for country, spoken in get_global("territory_languages").items()
         for name, about in spoken.items()
-        if about["official_status"] in ("official", "de_facto_official")
-    }
-    names = sorted(x for x in localedata.locale_identifiers() if x.partition("_")[0] in official)
+        if about["official_status"] in ("official", "de_facto_official") and name in known
+    ]
+
+
+@cache
+def _countries() -> set[str]:
+    from babel import Locale
+
+    names = (
+        Locale.parse(x).territories.get(country, "")
+        for country, own in _official()
+        for x in (own, "en")
+    )
+    return set(map(letters, names)) - {""}
+
+
+@cache
+def _every_language(cut_short: bool) -> list[Language]:
+    names = sorted({name for _, name in _official()} | {*_REGIONAL.split()})
     found = (_language(name, cut_short) for name in names)
     return list({(*each.months.items(), each.others): each for each in found}.values())
 

@@ -14,7 +14,7 @@ from bayes_rt.data.read import words
 from bayes_rt.data.read.dates import Parts, parts
 from bayes_rt.data.read.languages import languages
 
-_LETTERS = {"w": "week", "s": "week", "v": "week", "u": "week", "m": "month"}
+_LETTERS = {"w": "week", "s": "week", "v": "week", "u": "week", "m": "month", "mm": "month"}
 _SEASON = re.compile(r"\D*(\d{4}) ?[-/–_] ?(\d\d|\d{4})")
 
 
@@ -36,6 +36,8 @@ def numbered(cells: Sequence[str]) -> Numbered:
     read = np.isfinite(found[:, 1])
     labels = {re.sub(r"[-\d_/.,: ]+", " ", x.text).strip() for x in compress(split, read)}
     units = set(map(_unit, labels))
+    # "Week 7 Jan 2024" beside "Week 4 Feb 2024" numbers no week.
+    units |= {"other"} if len({words.fold(x) for x in labels if len(x.split()) > 1}) > 1 else set()
     # Names of months differ from cell to cell, and a word for "week" does not.
     if (not read.any() or "other" in units) and (named := _by_month_name(cells)):
         return named
@@ -51,8 +53,8 @@ def _year_and_number(cell: Parts) -> tuple[float, float]:
     numbers = cell.numbers
     if re.fullmatch(r"\d\d-?[Ww]\d\d", cell.text):
         return calendars.short_year(numbers[0]) or np.nan, int(numbers[1])
-    if len(numbers) == 1 and len(numbers[0]) == 6:
-        numbers = (numbers[0][:4], numbers[0][4:])
+    if len(numbers) == 1 and re.fullmatch(r"\d{6}|1[01]\d{3}", numbers[0]):
+        numbers = (numbers[0][:-2], numbers[0][-2:])
     if len(numbers) == 1 and len(numbers[0]) < 3:
         return np.nan, int(numbers[0])
     if len(numbers) == 2:
@@ -100,7 +102,7 @@ def _by_month_name(cells: Sequence[str]) -> Numbered | None:
 
 def year_in(cell: str) -> float:
     """Return the Gregorian year that a cell gives, or NaN."""
-    numbers, _, text = parts(cell.removesuffix(".0"))
+    numbers, _, text = parts(re.sub(r"^([RH]\d\d?)$", r"\1年", cell.removesuffix(".0")))
     if len(numbers) != 1 or not 2 <= len(numbers[0]) <= 4:
         return np.nan
     if len(numbers[0]) == 2:

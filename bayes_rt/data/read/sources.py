@@ -1,14 +1,17 @@
 """Getting the bytes of a path, a URL or a stream, unpacked and within the limit."""
 
+import bz2
 import gzip
 import io
+import lzma
 import os
 import re
 import sys
+import tarfile
 import threading
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,18 +24,24 @@ from bayes_rt.data.read.tables import match
 _MOST_SECONDS = 600
 _HINT = "Keep only the rows and columns that you need."
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
+_COMPRESSED: tuple[tuple[bytes, Callable], ...] = (
+    (rb"\x1f\x8b", gzip.open),
+    (rb"BZh\d1AY", bz2.open),
+    (rb"\xfd7zXZ", lzma.open),
+)
+_DAMAGE = (EOFError, RuntimeError, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile, zlib.error)
 _TABLE = re.compile(r"\.(csv|tsv|txt|xls[xmb]?|ods|parquet|jsonl?|ndjson)(\.gz)?$", re.I)
 _ABOUT = re.compile(r"readme|licen[cs]e|metadata|dictionary|codebook", re.I)
 
 
 def fetch(source: Any) -> bytes:
-    """Return the content of a source; a gzip or a zip of one file is unpacked."""
+    """Return the content of a source; a compressed file, or an archive of one, is unpacked."""
     with _explained(source):
         return _unpack(_content(source))
 
 
 def table_in_archive(content: bytes, sheet: str | None) -> tuple[bytes, str | None, list[str]]:
-    """Return the table among a zip's files, `sheet` unless it named that file, and a note."""
+    """Return the table among an archive's files, `sheet` unless it named that file, and a note."""
     with _explained("the archive"):
         if not (names := _members(content)):
             return content, sheet, []
@@ -59,7 +68,7 @@ def _explained(source: Any) -> Iterator[None]:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {source}: {reason}.") from None
-    except (EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
+    except _DAMAGE as error:
         raise InputError(f"Cannot unpack the file, which may be damaged: {error}.") from None
 
 
@@ -107,7 +116,7 @@ def _download(url: str) -> bytes:
     return result.result()
 
 
-def _limited(stream: IO | gzip.GzipFile) -> bytes:
+def _limited(stream: IO) -> bytes:
     parts, size = [], 0
     while part := stream.read(min(1 << 24, LIMITS["bytes"] + 1)):
         parts.append(part.encode() if isinstance(part, str) else part)
@@ -117,8 +126,9 @@ def _limited(stream: IO | gzip.GzipFile) -> bytes:
 
 
 def _unpack(content: bytes) -> bytes:
-    if content.startswith(b"\x1f\x8b"):
-        content = _limited(gzip.GzipFile(fileobj=io.BytesIO(content)))
+    for start, opened in _COMPRESSED:
+        if re.match(start, content):
+            content = _limited(opened(io.BytesIO(content)))
     # Twice, for a workbook inside an archive: its own unpacked size counts too.
     for _ in range(2):
         if len(names := _members(content)) == 1:
@@ -126,13 +136,23 @@ def _unpack(content: bytes) -> bytes:
     return content
 
 
+def _is_tar(content: bytes) -> bool:
+    return content[257:265] in (b"ustar\x0000", b"ustar  \x00")
+
+
 def _member(content: bytes, name: str) -> bytes:
+    if _is_tar(content):
+        with tarfile.open(fileobj=io.BytesIO(content)) as tar:
+            return _limited(tar.extractfile(name) or io.BytesIO())
     with zipfile.ZipFile(io.BytesIO(content)) as archive, archive.open(name) as member:
         return _limited(member)
 
 
 def _members(content: bytes) -> list[str]:
-    """Return the files of a zip; none for a workbook, or for anything else."""
+    """Return the files of a zip or a tar; none for a workbook, or for anything else."""
+    if _is_tar(content):
+        with tarfile.open(fileobj=io.BytesIO(content)) as tar:
+            return [x.name for x in tar if x.isfile() and not Path(x.name).name.startswith("._")]
     if not content.startswith(b"PK\x03\x04"):
         return []
     archive = zipfile.ZipFile(io.BytesIO(content))

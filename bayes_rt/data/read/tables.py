@@ -15,6 +15,7 @@ from bayes_rt.core.errors import InputError, listing, unknown
 from bayes_rt.data.options import flag
 from bayes_rt.data.read import numbers
 from bayes_rt.data.read.dates import is_date
+from bayes_rt.data.read.spans import ends_of
 from bayes_rt.data.read.words import fold
 
 _SAMPLE = 60
@@ -49,7 +50,7 @@ def kind_of(cell: str) -> str:
         return ""
     if numbers.is_number(cell):
         return "number"
-    return "date" if is_date(cell) else "text"
+    return "date" if is_date(cell) or ends_of(cell) else "text"
 
 
 def usual_kind(kinds: Iterable[str]) -> str:

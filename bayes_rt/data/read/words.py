@@ -8,6 +8,7 @@ from functools import cache, cached_property, lru_cache
 # Scripts that put no spaces between words, or glue endings on, start with Thai.
 _UNSPACED = "\u0e00"
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)|(?<=\d)(?=[^\W\d])")
+_WINDOW = re.compile(r"\b(7|14|28|seven) (d|j|days?|tage?n?|jours|dias|giorni|日間)\b")
 
 
 def fold(name: object) -> str:
@@ -58,6 +59,10 @@ class Words:
         """Whether a name has one of these words."""
         return self.without(_words(name)) != _words(name)
 
+    def found_in(self, name: str) -> tuple[str, ...]:
+        """Return those of a name's words that are these."""
+        return tuple(word for word in _words(name) if self.within(word))
+
     def make_up(self, name: str, *others: "Words") -> bool:
         """Whether a name has one of these words, and nothing else but some of the `others`."""
         rest = _words(name)
@@ -84,13 +89,18 @@ DATE = Words(
     """date dates *datum data fecha* dato ngay tanggal tarih time timestamp period periodo periode
     дата 日付 日期 年月日 날짜 일자 วันที่"""
 )
-SEASON = Words("season saison temporada stagione seizoen sasong シーズン 절기")
+SEASON = Words("season fy saison temporada stagione seizoen sasong シーズン 절기")
 START = Words(
     """start* begin* *beginn commenc* from ini inici* inizio debut *anfang von desde dal vanaf
     starting first primer* poczat* zacatek forsta forste eerste erste* alku* baslang* awal dau
+    weekstart* weekbegin* weekcommenc* *startdate monday montag lundi lunes maandag
     начал* 開始 开始 起 시작 เริ่ม"""
 )
-END = Words("end ends ending *ende fin fim final fine to until bis hasta al last 終了 迄 结束 종료")
+OF = Words("of ab vom du del de van od")
+END = Words(
+    """end ends ending weekending* *enddate *ende fin fim final fine to until bis hasta al last 終了
+    迄 结束 종료"""
+)
 ONSET = Words("onset sympt* sintom* erkrank*")
 REPORT = Words("report* notif* melde* declara*")
 AS_OF = Words("asof as issue issued version snapshot vintage *stand publi* release* updated")
@@ -98,11 +108,13 @@ AS_OF = Words("asof as issue issued version snapshot vintage *stand publi* relea
 MMWR = Words("mmwr epiweek epi ew ilitotal se epidemiol* 數 發病 週別 주")
 
 CASES = Words(
-    """case cases confirm confirmed count counts incidence infections positives notifications
-    fall falle faelle
-    fallzahl anzahl caso casos casi cas confirmados confirmes gevallen aantal antal antall tilfeller
-    przypadki przypadkow pripady vaka kasus ca случаи случаев 陽性者 感染者 患者 報告 症例 病例 確診
-    确诊 件数 확진자 환자 ผู้ป่วย"""
+    """case cases confirm confirmed count counts incidence infections notifications patients pos
+    positive positives positivi positivos positifs numerator fall falle faelle fallzahl anzahl
+    erkrankte erkrankungen *infektionen caso casos casi cas confirmados confirmes gevallen aantal
+    antal antall tilfeller tilfælde tapaukset przypadki przypadkow zachorowania zakazenia pripady
+    pripadu cazuri esetek vaka kasus kes ca κρουσματα случаи случаев заболело заболевших випадки
+    حالات الحالات מקרים 陽性者 感染者 患者 報告 症例 病例 確診 确诊 发病数 件数 확진자 환자 발생
+    ผู้ป่วย"""
 )
 PLAIN = Words("value n i local observation")
 NEW = Words("new daily weekly monthly neue nuevos novos nuovi nouveaux 新規 新增 신규 รายใหม่")
@@ -116,12 +128,20 @@ RATE = Words(
 )
 OTHER_MEASURE = Words(
     """death* dead died deces* deced* tote *todesfalle obito* muert* fallec* test* hosp* admis* icu
-    recover* activ* vaccin* 死亡 検査 入院 사망"""
+    recover* activ* vaccin* morti tamponi guariti genesen* verstorben* stationar* overleden* avlidna
+    zgony umrti vefat meninggal θανατοι умерло смерт* 死亡 検査 入院 重症 사망 เสียชีวิต"""
 )
+ROLLING = Words("rolling moving gleitend* glissant* movil movel")
+PART = Words("which davon darunter dont cui waarvan varav tym うち 再掲 其中")
+DISEASES = Words(
+    """influenza* flu grippe gripe covid sars rsv dengue zika chikungunya malaria measles masern
+    sarampion rougeole mumps rubella pertussis cholera mpox tuberculosis norovirus rotavirus"""
+)
+CODE = Words("id uid code codigo codice cod kod fips コード 代碼 代码 코드")
 NO_COUNT = Words(
-    """id uid code codigo codice cod fips latitude longitude age edad idade alter leeftijd infector
-    index delay unnamed population pop poblacion populacao einwohner* weight height 年齢 年齡 人口
-    나이"""
+    f"""{CODE.listed} latitude longitude age edad idade alter leeftijd wiek vek возраст
+    infector index delay unnamed population pop poblacion populacao einwohner* weight height 年齢
+    年齡 年龄 人口 나이"""
 )
 CUMULATIVE = Words(
     """cum cumul* *cumul kum kumul* acum* accum* cumsum cumcases running накоп* 累計 累计
@@ -130,13 +150,20 @@ CUMULATIVE = Words(
 TOTAL = Words(
     """total* tot totaal all alle overall both sum summe summa *gesamt gesamt* todos todas tous
     subtotal* zwischensumme 小計 toutes
-    tutti ambos ensemble tong razem ogolem celkem toplam yhteensa всего итого 総数 合計 総計
-    總計 合计 总计 全体 全国 全國 합계 전체 รวม"""
+    tutti ambos ensemble tong razem ogolem celkem spolu osszesen ukupno samlet toplam yhteensa
+    kaikki nationwide bundesweit riket συνολο всего итого всього общо المجموع 総数 合計 総計 總計
+    總數 合计 总计 总数 全体 全国 全國 합계 전체 전국 รวม"""
 )
 MEASURES = Words(
     """metric* measure* indicator* indikator variable statistic unit units disease* krankheit
-    pathogen* erreger enfermedad maladie target 疾病"""
+    pathogen* erreger enfermedad evento doenca agravo maladie malattia ziekte sjukdom choroba
+    penyakit болезнь заболевание target 疾病 疾患 질병 감염병 โรค"""
 )
+
+
+def is_rolling(name: str) -> bool:
+    """Whether a name says that each value covers the last several days."""
+    return ROLLING.within(name) or bool(_WINDOW.search(" ".join(_words(name))))
 
 
 @cache

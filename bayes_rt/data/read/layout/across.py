@@ -12,8 +12,9 @@ from bayes_rt.core.errors import InputError, listing
 from bayes_rt.data.options import ReadOptions, flag
 from bayes_rt.data.read import dates, periods, words
 from bayes_rt.data.read.layout.columns import conditions_by_column
+from bayes_rt.data.read.layout.overlaps import combined, is_unique
 from bayes_rt.data.read.layout.time_columns import year_columns
-from bayes_rt.data.read.tables import Table
+from bayes_rt.data.read.tables import Table, kind_of
 from bayes_rt.data.read.words import fold
 
 PERIOD = "the header"
@@ -50,6 +51,7 @@ def _are_periods(table: Table, names: list[str], options: ReadOptions) -> NDArra
     # With no year of their own, or with a month's name, periods must make up most of the header.
     figures = np.array([table.kinds[name] != "text" for name in table.header])
     figures &= [not (words.TOTAL.within(x) or words.YEAR.make_up(x)) for x in names]
+    figures[0] &= names[0] != "column 1"
     named = [name for name, kept in zip(names, figures, strict=True) if kept]
     years = np.array([bool(re.fullmatch(r"(19|20)\d\d", name)) for name in names])
     if years.sum() >= 2 or len(named) < 4 or any(map(words.CASES.make_up, named)):
@@ -64,14 +66,14 @@ def _are_periods(table: Table, names: list[str], options: ReadOptions) -> NDArra
     tail = named[-min(len(named), 12) :]
     if (found := periods.numbered(tail)).unit == "other" or np.isnan(found.numbers).any():
         return whole
-    start = next(
-        x for x in range(len(named)) if np.isfinite(periods.numbered(named[x:]).numbers[0])
-    )
+    runs = ((x, periods.numbered(named[x:])) for x in range(len(named)))
+    start = next(x for x, run in runs if run.unit == found.unit and np.isfinite(run.numbers[0]))
     return np.isin(names, named[start:]) & figures
 
 
 def _is_period(name: str) -> bool:
-    return dates.is_date(name) or dates.is_compact(name) or bool(re.fullmatch(r"20\d{4}", name))
+    is_number = dates.is_compact(name) or re.fullmatch(r"20\d{4}", name)
+    return bool(is_number or kind_of(name) == "date")
 
 
 def lengthened(
@@ -123,9 +125,8 @@ def lengthened(
     long = replace(table, header=header, codes=codes, texts=texts, halves={})
     long = replace(long, rows=np.repeat(table.rows, len(in_order)))
     table.note("Each column is a year." if are_years else "Each column is a date.")
-    unit = (
-        "" if dates.is_date(in_order[0]) else periods.numbered(in_order).unit.replace("other", "")
-    )
+    is_date = kind_of(in_order[0]) == "date"
+    unit = "" if is_date else periods.numbered(in_order).unit.replace("other", "")
     if not unit and all(len(period) < 4 and period.isdigit() for period in in_order):
         unit = periods.unit_in(" ".join([table.title, *labels]))
         if not (unit or options.date or options.week or options.month or times):
@@ -168,6 +169,10 @@ def _with_regions(table: Table, labels: list[str], options: ReadOptions) -> Read
     if not (names or options.sum):
         names = [name for name in labels if table.kinds[name] == "text"]
         names = names or [x for x in labels[:1] if len(table.distinct(x)[0]) == len(table) > 1]
+        # Two places of one name are not one place, if each has its own code.
+        if names and not is_unique(combined(*map(table.coded, names))):
+            codes = (x for x in labels if x not in names and words.CODE.within(x))
+            names += [x for x in codes if len(table.distinct(x)[0]) == len(table)][:1]
     return replace(options, region=tuple(names), sum=True)
 
 

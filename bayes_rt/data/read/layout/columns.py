@@ -109,7 +109,8 @@ def is_fractional(table: Table, name: str) -> bool:
 def is_rate(table: Table, name: str) -> bool:
     """Whether a column holds rates, by its values or by its name."""
     is_plain = fold(name) == "incidence" or names_cases(name.replace("per", ""))
-    return is_fractional(table, name) or (words.RATE.within(name) and not is_plain)
+    is_named = (words.RATE.within(name) and not is_plain) or words.is_rolling(name)
+    return is_named or is_fractional(table, name)
 
 
 def require_no_unread_counts(table: Table, taken: set[str], dated: bool, found: list[str]) -> None:
@@ -147,18 +148,24 @@ def count_column(table: Table, candidates: list[str], day: NDArray, could_list_c
     # Beside a rate called "value", a column called "n" may be what it is a rate of.
     rules = [named if set(named) <= set(whole) else cases, new]
     rules.append([x for x in named if fold(x) == "cases" and (x in cases or not cases) and not new])
+    # "Dengue cases" is the count if every other column says that it is something else.
+    kinds = (words.OTHER_MEASURE, words.CUMULATIVE)
+    left = [name for name in whole if not any(kind.within(name) for kind in kinds)]
+    rules.append(left if all(map(words.CASES.within, left)) else [])
     for names in rules:
         if len(names) == 1:
             return names[0]
-    offered = listing(
-        sorted(whole, key=lambda name: not words.CASES.within(name)) or candidates, 30
-    )
+    offer = candidates if all(map(words.OTHER_MEASURE.within, whole)) else whole
+    names = sorted(offer, key=lambda name: not words.CASES.within(name))
+    offered = listing(names, 30)
     message = f"Several columns could hold the counts. Give --count, one of: {offered}."
-    if len(whole) == 1:
+    if len(names) == 1:
         message = (
             f"No column is named as the counts. If {offered} has them, give --count '{offered}'."
         )
-    if totals := [name for name in whole[:30] if _hardly_falls(table, name, day)]:
+    totals = [name for name in whole[:30] if _hardly_falls(table, name, day)]
+    new_ones = {_increments(table, name, whole, day) for name in totals}
+    if totals := [name for name in totals if name not in new_ones]:
         message += f" With a running total, add --cumulative: {listing(totals)} hardly ever fall."
     if not any(map(names_a_measure, candidates)):
         message += " If each is a region, give --wide."
@@ -179,11 +186,14 @@ def _hardly_falls(table: Table, name: str, day: NDArray) -> bool:
 
 def increments_of(table: Table, name: str, candidates: list[str], day: NDArray) -> str:
     """Return the column of which another is the running total; or that one, if there is none."""
-    if len(candidates) > 1 and hardly_falls(totals := _by_day(table, name, day)):
-        for other in candidates[:30]:
-            if np.mean(_by_day(table, other, day)[1:] == np.diff(totals)) > 0.8:
-                return other
-    return name
+    is_total = len(candidates) > 1 and _hardly_falls(table, name, day)
+    return (is_total and _increments(table, name, candidates, day)) or name
+
+
+def _increments(table: Table, name: str, candidates: list[str], day: NDArray) -> str:
+    steps = np.diff(_by_day(table, name, day))
+    fits = (x for x in candidates[:30] if np.mean(_by_day(table, x, day)[1:] == steps) > 0.8)
+    return next(fits, "")
 
 
 def summed(table: Table, expression: str) -> list[str]:

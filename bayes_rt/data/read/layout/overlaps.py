@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 from bayes_rt.core.errors import listing
 from bayes_rt.data.calendars import usual_step
 from bayes_rt.data.read import words
+from bayes_rt.data.read.languages import is_country
 from bayes_rt.data.read.layout.columns import names_a_measure, names_cases
 
 # A sign must show on this share of the dates. Parts may fall this far short of their total,
 # which holds the cases of unknown age too; two ways to split the same cases agree this closely.
 _MOSTLY, _SHORTFALL, _AGREEMENT = 0.9, 0.15, 0.05
 _FEW_LABELS = 40
+_WAYS_TO_DATE = (words.ONSET, words.REPORT)
 
 
 def combined(*codes: NDArray) -> NDArray:
@@ -102,13 +104,16 @@ def other_measures(split: Split, name: str) -> Overlap | None:
     """Cases and deaths, or two diseases, are not parts of one count."""
     values = split.values(name)
     has_cases = any(map(words.CASES.within, values))
-    others = (words.OTHER_MEASURE, words.RATE, words.CUMULATIVE)
+    others = (words.OTHER_MEASURE, words.RATE, words.CUMULATIVE, words.PART)
     differ = has_cases and any(kind.within(value) for kind in others for value in values)
+    differ |= len({words.DISEASES.found_in(value) for value in values} - {()}) > 1
+    differ |= len(values) < 4 and all(any(map(x.within, values)) for x in _WAYS_TO_DATE)
     is_named = words.MEASURES.within(name) and not re.search("unit", name, re.I)
     if not (differ or is_named) or _sums(split, name).empty:
         return None
     cases = [value for value in values if names_cases(value)]
-    keep = cases[0] if len(cases) == 1 and any(map(names_a_measure, {*values} - {*cases})) else None
+    is_rest_known = any(names_a_measure(x) or words.PART.within(x) for x in {*values} - {*cases})
+    keep = cases[0] if len(cases) == 1 and is_rest_known else None
     return Overlap(name, f"'{name}' says what each row measures", keep)
 
 
@@ -118,8 +123,11 @@ def mixed_periods(split: Split, name: str) -> Overlap | None:
     days = {labels[x]: np.unique(split.day[places == x]) for x in pd.unique(places)}
     steps = {label: usual_step(each) for label, each in days.items()}
     finest = min(steps, key=lambda label: (steps[label], -len(days[label])))
+    # A label that has a row only now and then has no period of its own.
+    if len(days[finest]) < 2 or np.median(np.diff(days[finest])) > steps[finest]:
+        return None
     for label, step in steps.items():
-        is_full = np.mean(np.diff(days[label]) <= step) > _MOSTLY if step > 1 else False
+        is_full = np.mean(np.diff(days[label]) <= step) > _MOSTLY if 1 < step <= 31 else False
         shared = days[finest][0] < days[label][-1] and days[label][0] < days[finest][-1]
         if step > steps[finest] and is_full and shared:
             reason = (
@@ -176,8 +184,16 @@ def total(split: Split, name: str, others: list[str]) -> Overlap | None:
     ages = [_ages(label) for label in split.values(name)]
     if all(ages) and not overlapping_ages(split, name):
         return None
+    # Among rows of a case or two, one label often equals the rest by chance, where it has a row.
+    is_sparse = shared.any() and np.median(whole[shared]) < 4
+    if is_sparse and np.sum(shared & (rest > 0)) < _MOSTLY * np.sum(rest > 0):
+        return None
+    holds_the_rest = shared.any() and (rest[shared] <= whole[shared]).all()
+    if len(split.values(name)) > 2 and shared.sum() >= 5 and (whole == rest).all():
+        return found
     if np.sum(shared & (parts > 1)) < min(2, split.key.max() + 1):
-        return _largest_is_total(split, name, group)
+        country = holds_the_rest and _country_beside_parts(split, name, labels[top])
+        return country or _largest_is_total(split, name, group)
     ratio = rest[shared] / whole[shared]
     # Twice the total, where a country stands beside its regions and their districts.
     levels = max(1, round(np.median(ratio)))
@@ -191,7 +207,15 @@ def total(split: Split, name: str, others: list[str]) -> Overlap | None:
         return Overlap(
             name, f"'{labels[top]}' in '{name}' may be the total of the rest", labels[top]
         )
-    return _largest_is_total(split, name, group)
+    country = holds_the_rest and _country_beside_parts(split, name, labels[top])
+    return country or _largest_is_total(split, name, group)
+
+
+def _country_beside_parts(split: Split, name: str, top: str) -> Overlap | None:
+    """A country stands beside only some of its regions, so no sum gives it away."""
+    if len(top) > 3 and [*filter(is_country, split.values(name))] == [top]:
+        return Overlap(name, f"'{top}' in '{name}' may hold the cases of the rest", top)
+    return None
 
 
 def _largest_is_total(split: Split, name: str, group: NDArray) -> Overlap | None:

@@ -110,8 +110,11 @@ def _row_per_date(
         keys.append(marked := columns.imported_rows(table, imported[0], marker_value))
         rows["imported"], rows["count"] = (np.where(m, rows["count"], 0) for m in (marked, ~marked))
         rows |= {"upper": np.where(marked, np.nan, rows["upper"])} if "upper" in rows else {}
-    is_line_list = options.line_list or not counted
     key = combined(*keys)
+    is_line_list = options.line_list or not counted
+    if not (is_line_list or wide or options.cumulative) and _are_single_cases(least.sum(1), key):
+        is_line_list = True
+        table.note("Nearly every row counts one case, so the rows of each date are added up.")
     if not (reported or is_line_list or is_unique(key)):
         reported = _as_of_column(table, key, taken)
     if reported:
@@ -152,6 +155,13 @@ def _row_per_date(
     )
 
 
+def _are_single_cases(count: NDArray, key: NDArray) -> bool:
+    """Whether rows are cases, or now and then a few alike. A date's total would be far larger."""
+    rows_a_date = np.bincount(key)
+    is_uneven = rows_a_date.mean() >= 3 and rows_a_date.std() >= 1
+    return bool(is_uneven and np.mean(count == 1) > 0.98 and count.max() < rows_a_date.mean())
+
+
 def _how_it_was_read(
     table: Table,
     when: Timeline,
@@ -173,6 +183,9 @@ def _how_it_was_read(
         advice = f"{flag('count', figures[0])} --sum"
         text = f"each row counts as one case. If '{figures[0]}' has the cases, give {advice}."
         notes.append(warning("rows_counted", text))
+    if any(map(words.is_rolling, counted)) and (np.diff(when.distinct()) == 1).any():
+        text = f"'{counted[0]}' is named as a rolling figure, which counts each case on many days."
+        notes.append(warning("rolling", f"{text} R_t from it is late, and too sure."))
     return notes + table.notes
 
 
@@ -326,6 +339,7 @@ def _dated_rows(
     garbled[undated] = ~says_none
     name = when.columns[-1]
     if garbled.any():
+        _require_one_table(table, garbled, when.columns)
         advice = advice_on_missing(table.cells(name)[garbled]) or _other_kind_of_row(table, undated)
         where = " and ".join(table.place(garbled, each) for each in when.columns)
         raise InputError(f"Cannot read the date in {where}.{advice}")
@@ -342,6 +356,18 @@ def _dated_rows(
         f"Left out {undated.sum():,} of the {what}, with no date: {table.place(undated, name)}."
     )
     return ~undated
+
+
+def _require_one_table(table: Table, garbled: NDArray, time_columns: tuple[str, ...]) -> None:
+    """A row of words alone, in a table of numbers, heads rows that measure something else."""
+    figures = [x for x in table.header if table.kinds[x] == "number" and x not in time_columns]
+    row = int(garbled.argmax())
+    cells = [table.cells(name)[row] for name in (*figures, *time_columns)]
+    if figures and not any(character.isdigit() for character in "".join(cells)):
+        raise InputError(
+            f"Row {table.rows[row]} ({cells[-1][:40]}) looks like a heading. Keep one table in "
+            "the file, with a date on every row."
+        )
 
 
 def _says_no_date(cell: str, has_counts: bool) -> bool:

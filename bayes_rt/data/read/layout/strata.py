@@ -116,7 +116,8 @@ class Strata:
         date = " ".join(table.cells(name)[same][0] for name in self.time_columns)
         said = [f"The date {date} occurs more than once, in rows {listing(table.rows[same], 4)}."]
         if telling:
-            named = [f"'{name}' ({listing(split.values(name), 5)})" for name in telling]
+            named = [f"'{name}' ({listing(split.values(name), 5)})" for name in telling[:3]]
+            named += [f"{len(telling) - 3} more"] * (len(telling) > 3)
             said.append(f"They differ in {' and '.join(named)}.")
         if against:
             said.append(f"They cannot be added up: {'; '.join(x.reason for x in against)}.")

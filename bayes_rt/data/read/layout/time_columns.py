@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from bayes_rt.core.errors import InputError
 from bayes_rt.data import calendars
 from bayes_rt.data.options import ReadOptions, flag
-from bayes_rt.data.read import dates, periods, words
+from bayes_rt.data.read import dates, periods, spans, words
 from bayes_rt.data.read.tables import Table
 
 _PER_YEAR = {"week": 53, "month": 12}
-_SPAN = re.compile(r"(.{6,}?)(?: (?:-|to|bis|au?|al) | ?[–~～] ?|/(?=\d{4}-))(.{6,})")
+_WEEK_STARTING = re.compile(r"week (starting|beginning|commencing)", re.I)
+_DAY_NUMBER = re.compile(r"(?:day|d[ií]a|jour|tag|giorno|[dj]) ?(\d{1,4})", re.I)
 
 
 @dataclass(frozen=True)
@@ -49,14 +50,17 @@ def of_column(table: Table, name: str, options: ReadOptions) -> Timeline:
         return Timeline(np.full(len(table), np.nan), (name,))
     is_number = table.kinds[name] == "number"
     if is_number and not options.date_format and not any(map(dates.is_compact, cells)):
+        _require_no_short_dates(name, cells)
         found = periods.numbered(cells)
         if np.isfinite(found.years).any() or periods.unit_in(name):
             return of_periods(table, name, "", options)
         return _of_numbers(table, name)
-    if np.mean([bool(_SPAN.fullmatch(cell)) for cell in cells]) > 0.5:
-        spans = _of_spans(table, name, options)
-        if np.isfinite(spans.day).any():
-            return spans
+    if all(_DAY_NUMBER.fullmatch(cell) for cell in cells):
+        return _of_numbers(table, name)
+    if not options.date_format and np.mean([bool(spans.ends_of(x)) for x in cells]) > 0.5:
+        found_spans = _of_spans(table, name, options)
+        if np.isfinite(found_spans.day).any():
+            return found_spans
     if options.year and not any(len(x) > 2 for x in dates.parts(max(cells, key=len)).numbers):
         return _with_years(table, name, options)
     if not options.date_format:
@@ -64,6 +68,16 @@ def of_column(table: Table, name: str, options: ReadOptions) -> Timeline:
         if found.unit != "other" and np.isfinite(found.numbers).mean() > 0.5:
             return of_periods(table, name, "", options)
     return of_days(table, name, options)
+
+
+def _require_no_short_dates(name: str, cells: list[str]) -> None:
+    """200315 is a day of March 2020 as well as a week of 2003."""
+    fit = (len(x) == 6 and np.isfinite(dates.by_pattern(x, "%y%m%d")) for x in cells)
+    if not periods.unit_in(name) and all(fit) and any(cell[4:] > "12" for cell in cells):
+        raise InputError(
+            f"{cells[0]} in '{name}' has two readings. If it is a day, give --date-format "
+            f"'%y%m%d'; if a week, give {flag('week', name)}."
+        )
 
 
 def of_days(table: Table, name: str, options: ReadOptions) -> Timeline:
@@ -78,18 +92,22 @@ def of_days(table: Table, name: str, options: ReadOptions) -> Timeline:
         months = calendars.month_of(np.nan_to_num(day)) + day * 0
         day, length = periods.month_ends(1970 + months // 12, months % 12 + 1)
         return Timeline(day, (name,), length=length)
-    return Timeline(day, (name,), by_start=names_a_start(name), notes=(note,))
+    said = dates.week_label("".join(table.sample(name)[:1])) or name
+    in_title = _WEEK_STARTING.search(table.title) and not words.END.within(said)
+    return Timeline(day, (name,), by_start=names_a_start(said) or bool(in_title), notes=(note,))
 
 
 def names_a_start(name: str) -> bool:
     """Whether a header says that its dates start their periods. The start of symptoms does not."""
-    is_week_of = re.search(r"\bweek of$|^w ?c$", words.fold(name))
-    return bool(is_week_of) or (words.START.within(name) and not words.ONSET.within(name))
+    *before, last = words.fold(name).split() or [""]
+    is_week_of = words.WEEK.within(" ".join(before)) and words.OF.within(last)
+    is_start = words.START.within(name) and not words.ONSET.within(name)
+    return is_week_of or is_start or "".join([*before, last]) in ("wc", "wb")
 
 
 def _of_numbers(table: Table, name: str) -> Timeline:
     cells, places = table.distinct(name)
-    days, note = dates.from_numbers(list(cells))
+    days, note = dates.from_numbers([_DAY_NUMBER.sub(r"\1", cell) for cell in cells])
     day = days[places[:, 0]]
     if note or np.isnan(days).all():
         return Timeline(day, (name,), by_start=names_a_start(name), notes=(note,))
@@ -107,12 +125,11 @@ def _of_numbers(table: Table, name: str) -> Timeline:
 
 def _of_spans(table: Table, name: str, options: ReadOptions) -> Timeline:
     cells, places = table.distinct(name)
-    found = [_SPAN.fullmatch(cell) for cell in cells]
-    ends = [each[side] if each else "" for each in found for side in (1, 2)]
+    ends = [end for cell in cells for end in spans.ends_of(cell) or ("", "")]
     days, note = dates.read_dates(
         ends, options, lambda odd: table.place(odd.reshape(-1, 2).any(1)[places[:, 0]], name)
     )
-    first, last = days.reshape(-1, 2)[places[:, 0]].T
+    first, last = spans.completed(ends, days).reshape(-1, 2)[places[:, 0]].T
     return between(first, Timeline(last, (name,), notes=(note,)))
 
 
@@ -310,10 +327,18 @@ def _years(table: Table, given: str, places: NDArray, per_year: int) -> tuple[ND
             years = np.where(blank, pd.Series(years).ffill(), years)
         return years, (name,)
     years = np.array([periods.season_in(cell) for cell in cells], float)[position[:, 0]]
-    for rows in pd.Series(years).groupby(years).indices.values():
-        later, share = passed(places[rows]), places[rows] / per_year
-        wraps, first, last = np.nanmax(np.abs(later)) > 0, np.nanmin(share), np.nanmax(share)
-        if not wraps and first <= 0.5 and last > 0.75:
-            raise InputError(f"It is not clear in which week the seasons of '{name}' start.")
-        years[rows] += later - np.nanmin(later) if wraps else first <= 0.5
+    seasons = pd.Series(years).groupby(years).indices
+    later = {season: passed(places[rows]) for season, rows in seasons.items()}
+    whole = {season for season in seasons if np.nanmax(np.abs(later[season])) > 0}
+    for season, rows in seasons.items():
+        first, last = np.nanmin(places[rows]) / per_year, np.nanmax(places[rows]) / per_year
+        if season in whole:
+            years[rows] += later[season] - np.nanmin(later[season])
+        # Next to a season that runs over New Year, one that does not is cut off by the file's end.
+        elif season + 1 in whole and last < 0.9:
+            years[rows] += 1
+        elif not (season - 1 in whole and first > 0.2):
+            if first <= 0.5 and last > 0.75:
+                raise InputError(f"It is not clear in which week the seasons of '{name}' start.")
+            years[rows] += first <= 0.5
     return years, (name,)

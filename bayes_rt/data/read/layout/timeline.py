@@ -130,7 +130,6 @@ def _by_year_and_number(table: Table, options: ReadOptions, free: list[str]) -> 
         and not (words.CASES.within(name) or words.PLAIN.make_up(name))
         and not (_is_named_as_days(name) or name in months)
     ]
-    unnamed = [name for name in others if _counts_up(table, name)]
     could_be_months = months or [name for name in others if _highest(table, name) <= 12]
     could_be_days = days or [name for name in others if _highest(table, name) <= 31]
     for day, month in product(could_be_days[:4], could_be_months[:4]):
@@ -140,6 +139,7 @@ def _by_year_and_number(table: Table, options: ReadOptions, free: list[str]) -> 
             return found
     if months:
         return read.of_periods(table, months[0], "month", options)
+    unnamed = [name for name in others if _counts_up(table, name)]
     unsure = [x for x in [*days, *unnamed] if x in could_be_days and {*could_be_months} - {x}]
     if unsure:
         raise InputError(

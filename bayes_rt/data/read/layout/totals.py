@@ -22,7 +22,7 @@ _LEAST_WATCHED = 14
 def hardly_falls(values: NDArray, least_rises: int = 8) -> bool:
     """Whether some values behave as a running total does, in spite of gaps and revisions."""
     values = values[values > 0]
-    steps = np.diff(values)
+    steps = values[1:] - values[:-1]
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     if rises < least_rises or falls > _REVISED * (rises + falls):
         return False
