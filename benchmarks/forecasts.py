@@ -39,7 +39,7 @@ def scored(tasks, model):
         except br.NotEstimableError:
             continue
         forecasts = {name: forecast_draws(fit, name) for name in ("model", "renewal")}
-        forecasts["no change"] = no_change_draws(fit.cases.daily(fill=True), HORIZON)
+        forecasts["no change"] = no_change_draws(fit.cases, HORIZON)
         growth = fit.latest()["growth_rate"]["median"]
         about = {
             "task": number,

@@ -1,4 +1,5 @@
 import os
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -38,6 +39,19 @@ def cli(capsys):
         return status, *capsys.readouterr()
 
     return call
+
+
+@pytest.fixture
+def briefly(monkeypatch):
+    """Fit regions in this process, and let chains that are too short for the diagnostics pass."""
+
+    @contextmanager
+    def pool(workers, scheduler):
+        yield lambda function, tasks: ((key, function(task)) for key, task in tasks)
+
+    monkeypatch.setattr("bayes_rt.engine.sample.diagnostics.Diagnostics.problems", [])
+    for command in ("monitor", "backtest"):
+        monkeypatch.setattr(f"bayes_rt.surveillance.{command}.pool", pool)
 
 
 @pytest.fixture(scope="session")

@@ -61,6 +61,17 @@ def test_a_late_turn_makes_the_conclusion_depend_on_the_prior():
     assert result.conclusion().startswith("The conclusion depends on the prior")
 
 
+def test_observed_renewal_is_not_ranked_by_leaving_one_out(tmp_path):
+    models = {"observed": MODEL.replace(renewal="observed"), "latent": MODEL}
+    result = br.compare(CASES, models, origins=1, seed=1)
+    table = result.table()
+    assert result.converged and table[["rank", "elpd_loo", "elpd_diff"]].isna().all(axis=None)
+    assert list(table["weight"]) == [0.5, 0.5] and table["elpd_lfo"].notna().all()
+    assert not result.clearly_worse() and "not ranked" in result.answer()
+    result.write(tmp_path)
+    assert_output_kept("compare", tmp_path)
+
+
 def test_a_fit_that_failed_is_shown_and_never_ranked(cli, tmp_path, monkeypatch):
     def cut_short(cases, spec, **settings):
         return br.estimate(

@@ -14,6 +14,7 @@ from bayes_rt.renewal.spec import RenewalModel, renewal_model
 from bayes_rt.transmission.base import FAMILIES, RtPrior
 
 STANDARD = ("adaptive", "random-walk", "gaussian-process", "heavy-tailed")
+_RENEWAL_ONLY = ("generation", "delay", "renewal", "superspreading", "holidays")
 
 
 def candidates(models: Any, rt: Any, likelihood: Any, **changes: Any) -> dict[str, Any]:
@@ -56,9 +57,12 @@ def candidates(models: Any, rt: Any, likelihood: Any, **changes: Any) -> dict[st
 def _specification(model: Any, changes: dict[str, Any]) -> Any:
     """Return a renewal or a compartmental model, with those of the changes that it can take."""
     if (isinstance(model, str) and model in KINDS) or "compartments" in model_fields(model):
-        kept = {
-            name: value for name, value in changes.items() if name not in ("generation", "delay")
-        }
+        if changes.get("reporting_delay") is not None:
+            raise InputError(
+                "A compartmental fit needs complete counts. Give an earlier --end in place of "
+                "--reporting-delay."
+            )
+        kept = {name: value for name, value in changes.items() if name not in _RENEWAL_ONLY}
         return compartmental_model(model, **kept)
     if changes.get("observed") == "prevalence":
         raise InputError("A renewal model needs new cases, not prevalence.")

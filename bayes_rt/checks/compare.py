@@ -13,6 +13,7 @@ from bayes_rt.compartments.fitting import fit as fit_compartments
 from bayes_rt.core.errors import ConvergenceWarning, InputError, require_between
 from bayes_rt.data.cases import Cases, label
 from bayes_rt.data.reader import read_cases
+from bayes_rt.data.stocks import read_stock
 from bayes_rt.engine.sample.diagnostics import no_convergence_warning
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.renewal.estimate import estimate
@@ -32,6 +33,10 @@ def compare(
     delay: Any = None,
     population: float | None = None,
     observed: str | None = None,
+    renewal: str | None = None,
+    reporting_delay: Any = None,
+    superspreading: Any = None,
+    holidays: Any = None,
     origins: int = 3,
     sampler: str = "nuts",
     chains: int | None = None,
@@ -52,10 +57,11 @@ def compare(
         standard set of priors.
     rt, likelihood : sequence, optional
         Priors on R_t, and likelihoods, to try with each model.
-    generation, delay, population, observed
+    generation, delay, population, observed, renewal, reporting_delay, superspreading, holidays
         Replace those parts of every model that has them.
     origins : int, default 3
-        The weeks to hold out and forecast, one at a time. Each costs a refit of every model.
+        The weeks, or longer periods, to hold out and forecast, one at a time. Each costs a refit
+        of every model.
     sampler, chains, draws, tune, cores, seed, progress
         As for `estimate`.
     **options
@@ -70,16 +76,21 @@ def compare(
         delay=delay,
         population=population,
         observed=observed,
+        renewal=renewal,
+        reporting_delay=reporting_delay,
+        superspreading=superspreading,
+        holidays=holidays,
     )
     counted = {getattr(spec, "observed", "incidence") for spec in specs.values()}
     if len(counted) > 1:
         raise InputError("The models must agree on whether the counts are incidence or prevalence.")
-    if counted == {"prevalence"} and not isinstance(cases, Cases):
-        options["reporting"] = "as-given"
-    series = read_cases(cases, **options)
-    for spec in specs.values():
+    series = (read_stock if counted == {"prevalence"} else read_cases)(cases, **options)
+    notes = list(series.notes)
+    for name, spec in specs.items():
         if isinstance(spec, RenewalModel):
             prepare(series, spec)
+        elif holidays or superspreading is not None:
+            notes.append(f"{name} is compartmental, so it has no holidays or superspreading.")
     settings: dict[str, Any] = {"sampler": sampler, "chains": chains, "draws": draws, "tune": tune}
     settings |= {"cores": cores, "seed": Sampling.of(seed=seed).seed, "progress": progress}
 
@@ -95,7 +106,7 @@ def compare(
 
     fits = {name: fit(name, series, 14) for name in specs}
     sound = {name: each for name, each in fits.items() if each.converged}
-    scores, notes = pd.DataFrame(), list(series.notes)
+    scores = pd.DataFrame()
     if sound:
         scores = leave_one_out(sound).join(
             pd.DataFrame({n: sensitivity(x) for n, x in sound.items()}).T

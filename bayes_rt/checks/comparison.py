@@ -19,6 +19,10 @@ _POOLED_DRAWS = 4000
 _LEAST_DIFFERENCE = 4
 # Models disagree when their trend labels point different ways and P(R > 1) is this far apart.
 _LEAST_DISAGREEMENT = 0.2
+_NOT_RANKED = (
+    "The models are not ranked, and are pooled equally: leave-one-out prediction is not valid "
+    "under observed renewal, where a count stays in the infectiousness of later days."
+)
 
 
 @dataclass(frozen=True)
@@ -149,7 +153,9 @@ class Comparison:
             return []
         scores, disagree = self.scores, self.disagreement()
         lines = ["By leave-one-out prediction there is nothing to choose between them."]
-        if worse := self.clearly_worse():
+        if scores["rank"].isna().all():
+            lines = [_NOT_RANKED]
+        elif worse := self.clearly_worse():
             lines = [
                 f"By leave-one-out prediction, {scores['rank'].idxmin()} is best. "
                 f"Clearly worse: {listing(worse)}."
@@ -157,8 +163,9 @@ class Comparison:
         if (doubtful := scores["pareto_k_high"] > 0).any():
             lines[0] += f" Pareto's k is high for: {listing(scores.index[doubtful])}."
         if "elpd_lfo" in scores and scores["lfo_weeks"].iloc[0]:
+            unit = "periods" if self.fits[scores.index[0]].cases.usual_days > 7 else "weeks"
             lines.append(
-                f"On the last {scores['lfo_weeks'].iloc[0]} weeks, each forecast from the days "
+                f"On the last {scores['lfo_weeks'].iloc[0]} {unit}, each forecast from the days "
                 f"before it, {scores['elpd_lfo'].idxmax()} did best, which is weak evidence."
             )
         if disagree.any():

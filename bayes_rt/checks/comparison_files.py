@@ -49,7 +49,7 @@ def write_comparison(
         interval=interval_name(level, interval),
         latest=latest,
         priors=png(plot_prior_and_posterior(_prior_and_posterior(fits))),
-        scores=table.filter(_SCORES),
+        scores=table.filter(_SCORES).dropna(axis=1, how="all"),
         sensitivities=table.filter(_SENSITIVITIES),
         notes=comparison.notes,
         assumptions=_assumptions(fits),

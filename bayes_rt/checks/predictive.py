@@ -17,10 +17,17 @@ from bayes_rt.renewal.spec import SignalSpec
 
 WEEK = 7
 _LEAST_DAYS = 21
+_LOO = ["rank", "elpd_loo", "elpd_se", "elpd_diff", "elpd_diff_se", "p_loo", "pareto_k_high"]
 
 
 def leave_one_out(fits: Mapping[str, Any]) -> pd.DataFrame:
-    """Return PSIS-LOO and stacking weights, on the counts that every model scores."""
+    """Return PSIS-LOO and stacking weights, on the counts that every model scores.
+
+    Under observed renewal a count cannot be left out, since it stays in the infectiousness of
+    later days. Then the scores are empty, and the weights equal.
+    """
+    if any(fit.about["model"].get("renewal") == "observed" for fit in fits.values()):
+        return pd.DataFrame(np.nan, list(fits), _LOO).assign(weight=1 / len(fits))
     import arviz_stats as azs
 
     logs = {name: fit.tree["log_likelihood"][fit.signals[0]] for name, fit in fits.items()}
@@ -77,7 +84,7 @@ def leave_future_out(
                     f"A week is left out of leave-future-out: {failed[0]} did not converge."
                 )
             else:
-                held = cases.cut(start, stop).exact()
+                held = cases.cut(start, stop)
                 weeks.append({name: _log_score(fit, held) for name, fit in fits.items()})
         stop = start
     scores = pd.DataFrame(weeks, columns=names, dtype=float)
@@ -85,13 +92,22 @@ def leave_future_out(
 
 
 def _log_score(fit: Any, held: Cases) -> float:
-    daily = fit.tree["predictions"][f"expected_{fit.signals[0]}"].to_numpy().reshape(-1, len(held))
+    ahead = fit.tree["predictions"][f"expected_{fit.signals[0]}"].to_numpy()
+    daily = ahead[..., : len(held)].reshape(-1, len(held))
     in_period = held.period()[:, None] == np.arange(np.count_nonzero(held.days))
     share = arrived(fit.model, held) if isinstance(fit.model, SignalSpec) else 1
     expected = np.maximum((daily * share) @ in_period, 1e-12)
     doubt = 0 if held.share_error is None else held.share_error[held.days > 0]
     size = 1 / np.maximum(fit.overdispersion().reshape(-1, 1) ** 2 + doubt**2, 1e-8)
-    logs = stats.nbinom.logpmf(held.totals(), size, size / (size + expected))
+    counts, least, most = (
+        stats.nbinom(size, size / (size + expected)),
+        held.totals(),
+        held.upper_totals(),
+    )
+    logs = counts.logpmf(least)
+    if (most > least).any():
+        within = np.maximum(counts.cdf(most) - counts.cdf(least - 1), 1e-300)
+        logs = np.where(most > least, np.log(within), logs)
     return float((special.logsumexp(logs, axis=0) - np.log(len(logs))).sum())
 
 

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayes_rt.data.cases import Cases
+
 SCORED_QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
 
@@ -25,11 +27,14 @@ def with_scores(forecasts: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def no_change_draws(daily: NDArray, horizon: int) -> NDArray:
+def no_change_draws(cases: Cases, horizon: int) -> NDArray:
     """Carry the last week's mean forward, with the errors that this made before, either way."""
+    daily = cases.completed()
     logs = np.log1p(daily)
     means = np.log1p(np.convolve(daily, np.ones(7) / 7, "valid"))
     origins = np.arange(6, max(7, len(daily) - horizon))
+    # From within a period, its own count would give the next days away.
+    origins = origins[(cases.days[origins] > 0) | (origins == 6)]
     later = np.minimum(origins[:, None] + np.arange(1, horizon + 1), len(daily) - 1)
     errors = logs[later] - means[origins - 6, None]
     return np.maximum(np.expm1(means[-1] + np.concatenate([errors, -errors, 0 * errors[:1]])), 0)

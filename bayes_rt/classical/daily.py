@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayes_rt.classical.spreading import day_factors
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.model_files import NO_GENERATION, model_fields
 from bayes_rt.data.cases import Cases, region_notes
@@ -21,7 +22,7 @@ LAG_NOTE = "No delay is modelled, so this lags transmission by the time from inf
 
 @dataclass(frozen=True)
 class Daily:
-    """A series with its periods spread evenly.
+    """A series with its periods spread over their days.
 
     `local` is 0 on a day that was not reported, and `share` is the part of each day that was.
     `every` is the best guess of all cases in the end, imported ones included.
@@ -44,11 +45,11 @@ class Daily:
     @classmethod
     def of(cls, cases: Cases) -> "Daily":
         """Spread a series over its days."""
-        local, period = cases.daily(), cases.period()
+        local, period, factors = cases.daily(), cases.period(), day_factors(cases)
         every = cases.completed(None if cases.imported is None else cases.counts + cases.imported)
         spread = (period >= 0) & (cases.days != 1)
         share = cases.arrived() * (period >= 0)
-        return cls(np.nan_to_num(local), np.nan_to_num(every), share, spread)
+        return cls(np.nan_to_num(local) * factors, np.nan_to_num(every) * factors, share, spread)
 
 
 def intervals_of(model: Any, generation: Any, delay: Any = None) -> tuple[Interval, float]:

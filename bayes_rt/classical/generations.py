@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import linalg
 
 from bayes_rt.classical.daily import Daily, intervals_of
+from bayes_rt.classical.spreading import day_factors
 from bayes_rt.core.errors import InputError
 from bayes_rt.data.clean.unusual import unusual_counts
 from bayes_rt.data.reader import read_cases
@@ -60,7 +61,7 @@ def generations(
         raise InputError(f"Generations take at most {_MOST_DAYS:,} days. Give --start or --end.")
     weights, days = intervals_of(model, generation)[0].weights(1e-6), len(series)
     every = Daily.of(series).every
-    local = np.nan_to_num(series.completed())
+    local = np.nan_to_num(series.completed()) * day_factors(series)
     by_lag = linalg.toeplitz(np.zeros(days), np.pad(weights, (0, days))[:days])
     pressure = every @ by_lag
     per_case = by_lag * np.divide(local, pressure, out=np.zeros(days), where=pressure > 0)

@@ -7,13 +7,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rt.classical.daily import (
-    Daily,
     dating_note,
     mean_delay,
     region_index,
     window_sums,
     with_notes,
 )
+from bayes_rt.classical.spreading import day_factors
 from bayes_rt.core.errors import require_between, require_choice
 from bayes_rt.core.summaries import FEW_CASES, LEAST_CASES, join_flags
 from bayes_rt.data.cases import Cases, exact_regions
@@ -77,8 +77,9 @@ def ratio(
 
 def _ratios(cases: Cases, interval: int, window: int, earlier: int, smooth: bool) -> pd.DataFrame:
     share = np.where(cases.arrived() > 0, cases.arrived(), np.nan)
-    local = cases.daily() / share
-    every = local if cases.imported is None else local + cases.daily(cases.imported) / share
+    scale = day_factors(cases) / share
+    local = cases.daily() * scale
+    every = local if cases.imported is None else local + cases.daily(cases.imported) * scale
     ends = np.arange(len(cases)) + earlier
     outside = (ends >= len(cases)) | (ends - interval - window + 1 < 0)
     ends = np.where(outside, len(cases) - 1, ends)
@@ -87,7 +88,8 @@ def _ratios(cases: Cases, interval: int, window: int, earlier: int, smooth: bool
     missing = np.isnan(above + below) & ~outside
     are_counts = not (cases.counts % 1 > 0).any()
     empty = outside | missing | (below == 0) | (are_counts and np.nansum(every) < LEAST_CASES)
-    spread = window_sums(Daily.of(cases).spread * 1.0, ends - interval - window + 1, ends) > 0
+    in_sum = (cases.period() >= 0) & (cases.days != 1)
+    spread = window_sums(in_sum * 1.0, ends - interval - window + 1, ends) > 0
     table = pd.DataFrame({"ratio": np.where(empty, np.nan, above / np.where(empty, 1, below))})
     if smooth:
         table["smoothed"] = _smoothed(table["ratio"].to_numpy())

@@ -68,9 +68,11 @@ def compare(
     likelihood: tuple[str, ...] = (),
     population: float | None = None,
     observed: Literal["incidence", "prevalence"] | None = None,
+    renewal: Literal["latent", "observed"] | None = None,
     origins: int = 3,
     reading: Reading = None,
     intervals: shared.IntervalOptions = None,
+    counting: shared.CountingOptions = None,
     sampling: shared.SamplerOptions = None,
     credible: shared.CredibleOptions = None,
 ) -> int:
@@ -89,10 +91,13 @@ def compare(
         For a compartmental model; in a renewal model it turns on depletion.
     observed
         What the counts are, for a compartmental model.
+    renewal
+        By default, latent. Models are not ranked under observed renewal.
     origins
         Weeks to hold out and forecast, one at a time. 0 is quickest.
     """
-    credible, given = shared.checked(out, credible), keywords(reading, intervals, sampling)
+    credible = shared.checked(out, credible)
+    given = keywords(reading, intervals, counting, sampling, renewal=renewal)
     result = br.compare(
         file,
         model,

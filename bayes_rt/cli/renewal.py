@@ -55,6 +55,7 @@ def prior(
     level: float = 100,
     seed: shared.Seed = None,
     model: shared.ModelOptions = None,
+    counting: shared.CountingOptions = None,
     rt: str | None = None,
 ) -> None:
     """Plot what a model believes before it sees any data.
@@ -70,7 +71,7 @@ def prior(
     rt
         The prior on R_t, as for estimate.
     """
-    figure = br.plot_prior(days=days, level=level, seed=seed, rt=rt, **keywords(model))
+    figure = br.plot_prior(days=days, level=level, seed=seed, rt=rt, **keywords(model, counting))
     shared.save_figure(figure, out)
 
 

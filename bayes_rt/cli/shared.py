@@ -51,7 +51,25 @@ class Model(Intervals):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Renewal(Model):
+class Counting:
+    """Parameters
+    ----------
+    reporting_delay
+        The time until a count is complete, if the last days are not.
+    superspreading
+        Chance in transmission: estimate (the default), none, the offspring dispersion k, or the
+        file that `offspring --json` wrote.
+    holidays
+        A code such as DE or GB-ENG, a date, DATE..DATE, or a file of dates. Repeatable.
+    """
+
+    reporting_delay: str | None = None
+    superspreading: str | None = None
+    holidays: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Renewal(Counting, Model):
     """Parameters
     ----------
     rt
@@ -61,17 +79,10 @@ class Renewal(Model):
         By default, negative-binomial.
     renewal
         By default, latent.
-    reporting_delay
-        The time until a count is complete, if the last days are not. Gives a nowcast.
     population
         Turns on the depletion of susceptibles.
     ascertainment
         The share of infections that are counted.
-    superspreading
-        Chance in transmission: estimate (the default), none, the offspring dispersion k, or the
-        file that `offspring --json` wrote.
-    holidays
-        A code such as DE or GB-ENG, a date, DATE..DATE, or a file of dates. Repeatable.
     covariates
         A table by date whose columns act on log R_t.
     """
@@ -79,11 +90,8 @@ class Renewal(Model):
     rt: str | None = None
     likelihood: Literal["negative-binomial", "poisson"] | None = None
     renewal: Literal["latent", "observed"] | None = None
-    reporting_delay: str | None = None
     population: float | None = None
     ascertainment: float | None = None
-    superspreading: str | None = None
-    holidays: tuple[str, ...] | None = None
     covariates: str | None = None
 
 
@@ -130,6 +138,7 @@ class Credible:
 Reading = Annotated[ReadOptions | None, Parameter(name="*", group="Input")]
 IntervalOptions = Annotated[Intervals | None, Parameter(name="*", group="Model")]
 ModelOptions = Annotated[Model | None, Parameter(name="*", group="Model")]
+CountingOptions = Annotated[Counting | None, Parameter(name="*", group="Model")]
 RenewalOptions = Annotated[Renewal | None, Parameter(name="*", group="Model")]
 SamplerOptions = Annotated[Sampler | None, Parameter(name="*", group="Sampling")]
 CredibleOptions = Annotated[Credible | None, Parameter(name="*", group="Intervals")]

@@ -78,9 +78,9 @@ def monitor(
     days: int = 120,
     total: str | None = None,
     borrow: Annotated[bool, Parameter(negative="--no-borrow")] = True,
-    reporting_delay: str | None = None,
     reading: Reading = None,
     model: ModelOptions = None,
+    counting: shared.CountingOptions = None,
     risk: Annotated[Risk | None, Parameter(name="*", group="Outcomes and risk")] = None,
     work: WorkOptions = None,
 ) -> int:
@@ -94,10 +94,8 @@ def monitor(
         Add the sum of all regions under this name, as their parent.
     borrow
         Let sparse regions lean on their parent's R_t.
-    reporting_delay
-        The time until a count is complete, if the last days are not.
     """
-    given = keywords(reading, model, risk, work, total=total, reporting_delay=reporting_delay)
+    given = keywords(reading, model, counting, risk, work, total=total)
     table = br.monitor(file, out=out, horizon=horizon, days=days, borrow=borrow, **given)
     statuses = ", ".join(
         f"{count} {name}" for name, count in table["status"].value_counts().items()
@@ -123,6 +121,7 @@ def backtest(
     days: int = 70,
     reading: Reading = None,
     model: ModelOptions = None,
+    counting: shared.CountingOptions = None,
     work: WorkOptions = None,
 ) -> int:
     """Score forecasts made from past dates.
@@ -137,8 +136,8 @@ def backtest(
         The days before each that are fitted.
     """
     shared.checked(out)
-    given = keywords(reading, model, work, horizon=horizon, origins=origins, every=every, days=days)
-    result = br.backtest(file, **given)
+    given = keywords(reading, model, counting, work)
+    result = br.backtest(file, horizon=horizon, origins=origins, every=every, days=days, **given)
     result.write(out)
     return shared.finish(result.answer(), result.notes, out, result.converged)
 

@@ -25,6 +25,7 @@ from bayes_rt.core.notes import under
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.reader import read_cases
+from bayes_rt.data.stocks import read_stock
 from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.diagnostics import Diagnostics, diagnose
 from bayes_rt.engine.sample.driver import run, with_retry
@@ -152,10 +153,7 @@ def _read_series(
 
     def read(name: str, source: Any, chosen: dict[str, Any]) -> Cases:
         is_stock = equations.counted(model.counted(name))[: len(equations.states)].any()
-        if is_stock and not isinstance(source, Cases):
-            # A head count has no backlog to catch up on.
-            chosen = chosen | {"reporting": "as-given"}
-        return read_cases(source, **chosen)
+        return (read_stock if is_stock else read_cases)(source, **chosen)
 
     found = {"cases": read("cases", cases, options)}
     shared = {name: value for name, value in options.items() if name not in ("count", "imported")}

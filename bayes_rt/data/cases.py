@@ -148,6 +148,11 @@ class Cases:
         """Whether each date's count is known only as a range."""
         return np.zeros(len(self), bool) if self.upper is None else np.isfinite(self.upper)
 
+    @property
+    def usual_days(self) -> float:
+        """The median length of a reporting period."""
+        return float(np.median(self.days[self.days > 0])) if self.days.any() else 1.0
+
     def arrived(self, delay: NDArray | None = None) -> NDArray:
         """Return the part of each day's final count that had arrived on the as-of date.
 

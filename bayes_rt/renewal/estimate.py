@@ -52,7 +52,7 @@ def estimate(
     covariates : DataFrame or path, optional
         Columns by date that act on log R_t.
     horizon : int, default 14
-        Days to forecast.
+        Days to forecast. With weekly or longer periods, it reaches at least to the next report.
     sampler : {"nuts", "metropolis"}
     chains, draws, tune : int, optional
         By default 4 chains, each of 1,000 draws after warm-up.

@@ -6,6 +6,7 @@ from typing import Any
 from bayes_rt.core.errors import InputError, NotEstimableError, require_between
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.extent import LEAST_REPORTS, MOST_HORIZON, first_modelled_day
+from bayes_rt.renewal.forecast.periods import reaching_a_report
 from bayes_rt.renewal.model.layout import Layout, lay_out
 from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.transmission.covariates import aligned
@@ -22,6 +23,7 @@ def prepare(cases: Cases, model: RenewalModel, horizon: int = 0, covariates: Any
     if model.reporting_delay and cases.share is not None:
         raise InputError("The reporting triangle gives the delay, so leave out --reporting-delay.")
     modelled = cases.cut(first_modelled_day(cases))
+    horizon = reaching_a_report(modelled, horizon)
     table = None if covariates is None else aligned(covariates, modelled.dates, horizon)
     model.rt.data(modelled.dates, len(modelled))  # Refuses dates that lie outside.
     layout = lay_out(model, {CASES: (model, modelled)}, int(horizon), table)

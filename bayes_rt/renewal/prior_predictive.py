@@ -11,10 +11,12 @@ from bayes_rt.data.reader import read_cases
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.renewal.groups import prior_groups
 from bayes_rt.renewal.prepare import prepare
-from bayes_rt.renewal.spec import renewal_model
+from bayes_rt.renewal.spec import RenewalModel, renewal_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_NEW_YEAR = "2025-01-01"
 
 
 def plot_prior(
@@ -45,10 +47,19 @@ def plot_prior(
     if cases is None:
         require_between("days", days, 10, MOST_DAYS)
         require_between("level", level, 1, 1e9)
-        first = next(iter(spec.rt.named_changes()), "")
-        index = daily_index(np.datetime64(first) - 14 if "-" in first else 1, days)
-        cases = Cases(index, np.full(days, round(level)), np.ones(days, int))
+        cases = Cases(
+            daily_index(_first_day(spec), days), np.full(days, round(level)), np.ones(days, int)
+        )
     rng = np.random.default_rng(Sampling.of(seed=seed).seed)
     groups = prior_groups(prepare(read_cases(cases), spec), rng)
     counts = next(iter(groups["prior_predictive"].values()))
     return draw(groups["prior"]["rt"][0].to_pandas().T, counts[0].to_pandas().T)
+
+
+def _first_day(model: RenewalModel) -> np.datetime64 | int:
+    """Start shortly before the first date that the model names; a calendar's is its New Year."""
+    named = (*model.rt.named_changes(), *sorted(model.holidays))
+    first = named[0].partition("..")[0] if named else "1"
+    if first.isdigit():
+        return 1
+    return np.datetime64(first if first[0].isdigit() else _NEW_YEAR) - 14

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from bayes_rt.checks.scores import no_change_draws, scored_quantiles, with_scores
-from bayes_rt.core.errors import InputError, listing, require_between
+from bayes_rt.core.errors import InputError, NotEstimableError, listing, require_between
 from bayes_rt.core.files import csv_text, write_files
 from bayes_rt.core.notes import warning
 from bayes_rt.data.cases import Cases, label
@@ -48,7 +47,8 @@ class Backtest:
     ----------
     forecasts : DataFrame
         A row per region, origin, forecaster, target and horizon, with the truth and the scores.
-        The target "daily" is a day's count, and "cumulative" all cases up to that day.
+        The target "daily" is a day's count, "period" that of a longer period that ends on the
+        day, and "cumulative" all cases up to it.
     tasks : DataFrame
         The `status` and `reason` of each region and origin. Only those that are "ok" are scored.
     """
@@ -75,12 +75,14 @@ class Backtest:
         return groups.agg(how).assign(forecasts=groups.size())
 
     def answer(self) -> str:
-        """Return the scores of daily counts, over all horizons, in a few lines."""
+        """Return the scores of the commonest kind of count, over all horizons, in a few lines."""
         statuses = self.tasks["status"].value_counts()
         left = listing(f"{count} {status}" for status, count in statuses.drop("ok").items())
         lines = [f"{statuses['ok']} forecasts are scored{f'; left out: {left}' if left else ''}."]
         scores = self.scores(("target", "forecaster"))
-        target = "daily" if "daily" in scores.index else "cumulative"
+        target = (
+            self.forecasts["target"].value_counts().drop("cumulative", errors="ignore").idxmax()
+        )
         for name, row in scores.loc[target].sort_values("wis").iterrows():
             lines.append(
                 f"  {name}: {target} WIS {row['wis']:.3f}, 90% intervals cover "
@@ -109,6 +111,9 @@ def backtest(
     *,
     generation: Any = None,
     delay: Any = None,
+    reporting_delay: Any = None,
+    superspreading: Any = None,
+    holidays: Any = None,
     horizon: int = 21,
     origins: int = 8,
     every: int = 7,
@@ -130,13 +135,17 @@ def backtest(
 
     Parameters
     ----------
-    cases, model, generation, delay, workers, scheduler, time_limit, sampler, draws, seed
+    cases, workers, scheduler, time_limit, sampler, draws, seed
         As for `monitor`.
+    model, generation, delay, reporting_delay, superspreading, holidays
+        As for `estimate`.
     horizon : int, default 21
+        With weekly or longer periods, it is at least one of them.
     origins, every : int
         The number of origins, and the days between them. The last is `horizon` days from the end.
+        Each is moved back to the day of a report.
     days : int, default 70
-        The days before an origin that are fitted.
+        The days before an origin that are fitted, or eight periods if that is longer.
     **options
         For `read_cases`.
     """
@@ -147,16 +156,25 @@ def backtest(
         ("days", days, _LEAST_DAYS),
     ):
         require_between(name, value, least, 5000)
-    spec = renewal_model(model, generation=generation, delay=delay)
+    spec = renewal_model(
+        model,
+        generation=generation,
+        delay=delay,
+        reporting_delay=reporting_delay,
+        superspreading=superspreading,
+        holidays=holidays,
+    )
     draws = Sampling.of(sampler=sampler, draws=draws, seed=seed).draws
-    settings = {"horizon": horizon, "sampler": sampler, "draws": draws}
+    settings = {"sampler": sampler, "draws": draws}
     opened = places.reusable(cases)
     source = places.read_source(opened, ReadOptions.of(options))
     statuses: dict[tuple, dict[str, Any]] = {}
 
     def tasks() -> Iterator[tuple[tuple, tuple]]:
         for name in source.regions:
-            for origin, truth in _origins(source, name, spec, horizon, origins, every, statuses):
+            for origin, ahead, truth in _origins(
+                source, name, spec, horizon, origins, every, statuses
+            ):
                 key = (name, label(origin))
                 try:
                     then = source
@@ -168,7 +186,7 @@ def backtest(
                 except InputError as error:
                     statuses[key] = without_estimate(error)
                     continue
-                own = settings | {"seed": places.region_seed(seed, *key)}
+                own = settings | {"horizon": ahead, "seed": places.region_seed(seed, *key)}
                 yield key, (known, days, truth, spec, own, time_limit)
 
     tables = {}
@@ -199,43 +217,58 @@ def _origins(
     origins: int,
     every: int,
     statuses: dict,
-) -> Iterator[tuple[Any, Cases]]:
+) -> Iterator[tuple[Any, int, Cases]]:
+    """Yield each origin, a horizon that holds a whole period, and the complete counts."""
     try:
         truth = source.cases(name)
     except InputError as error:
         statuses[name, ""] = without_estimate(error)
         return
     complete = int(np.argmin(np.append(arrived(model, truth) > _COMPLETE, False)))
-    for place in range(complete - 1 - horizon, _LEAST_DAYS - 2, -every)[:origins]:
-        yield truth.dates[place], truth.cut(0, complete)
+    truth = truth.cut(0, complete)
+    ends = np.flatnonzero(truth.days)
+    if not ends.size:
+        return
+    if truth.usual_days > 1:
+        horizon = max(horizon, int(truth.days[ends[-origins - 1 :]].max()))
+    # An origin is the day of a report, so that no period is half known.
+    wanted = np.arange(ends[-1] - horizon, ends[0] - 1, -every)
+    chosen = np.unique(ends[np.searchsorted(ends, wanted, "right") - 1])
+    for place in chosen[chosen >= _LEAST_DAYS - 1][::-1][:origins]:
+        yield truth.dates[place], horizon, truth
 
 
 def _forecast(task: tuple) -> tuple[dict[str, Any], pd.DataFrame | None]:
     known, days, truth, model, settings, seconds = task
+    # A series that ends before its origin is forecast from its own last day.
+    past = int(truth.dates.get_loc(known.dates[-1])) + 1
+    later = truth.cut(past, past + settings["horizon"]).exact()
+    if not later.days.any():
+        raise NotEstimableError("No exact count falls within the horizon.")
     fit = limited_fit(places.recent(known, days), model, settings, seconds)
     if not fit.converged:
         return {"status": "not_converged", "reason": fit.diagnostics.warning}, None
-    horizon, so_far = settings["horizon"], np.nansum(known.counts)
-    # A series that ends before its origin is forecast from its own last day.
-    past = int(truth.dates.get_loc(known.dates[-1])) + 1
-    final, late = so_far, np.zeros((1, 1))
+    final = so_far = np.nansum(known.counts)
+    late = np.zeros((1, 1))
     if "nowcast" in fit.tree["fitted"]:
         nowcast = fit.tree["fitted"]["nowcast"].to_numpy()
         final = np.nansum(truth.counts[:past])
         late = nowcast.sum(axis=-1).reshape(-1, 1) - fit.nowcast()["reported"].sum()
-    draws = {method: forecast_draws(fit, method) for method in _FORECASTERS}
-    draws["no change"] = no_change_draws(fit.cases.completed(), horizon)
-    truth = truth.cut(past, past + horizon).exact()
-    ends = truth.days > 0
-    # Only a day that was reported alone can be scored as a day.
-    targets: dict[str, NDArray] = {"daily": np.where(truth.days == 1, truth.counts, np.nan)}
-    whole = np.cumsum(np.isnan(truth.counts) & (np.cumsum(ends) > 0) & (truth.period() < 0)) == 0
-    targets["cumulative"] = np.where(ends & whole, final + np.nancumsum(truth.counts), np.nan)
+    draws = {method: forecast_draws(fit, method)[:, : len(later)] for method in _FORECASTERS}
+    draws["no change"] = no_change_draws(fit.cases, len(later))
+    ends = np.flatnonzero(later.days)
+    lengths, counts = later.days[ends], later.totals()
+    is_unbroken = np.cumsum(lengths) == ends + 1
     tables = []
     for forecaster, daily in draws.items():
-        running = so_far + np.resize(late, (len(daily), 1)) + daily.cumsum(axis=1)
-        for target, values in (("daily", daily), ("cumulative", running)):
-            table = {"forecaster": forecaster, "target": target, "horizon": np.arange(horizon) + 1}
-            table |= scored_quantiles(values) | {"truth": targets[target]}
-            tables.append(pd.DataFrame(table).dropna(subset="truth"))
+        sums = np.pad(daily.cumsum(axis=1), ((0, 0), (1, 0)))
+        by_report = sums[:, ends + 1] - sums[:, ends + 1 - lengths]
+        running = so_far + np.resize(late, (len(daily), 1)) + sums[:, ends + 1]
+        for target, values, real, chosen in (
+            ("daily", by_report, counts, lengths == 1),
+            ("period", by_report, counts, lengths > 1),
+            ("cumulative", running, final + counts.cumsum(), is_unbroken),
+        ):
+            table = {"forecaster": forecaster, "target": target, "horizon": ends + 1}
+            tables.append(pd.DataFrame(table | scored_quantiles(values) | {"truth": real})[chosen])
     return {"status": "ok", "reason": ""}, pd.concat(tables)

@@ -17,6 +17,7 @@ from bayes_rt.core.notes import Caution, stored_notes
 from bayes_rt.data.cases import label
 from bayes_rt.data.extent import MOST_DAYS, MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.stocks import stock_options
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.renewal.result.wording import TAKEN_AS_COMPLETE
 from bayes_rt.renewal.spec import RenewalModel, renewal_model
@@ -59,6 +60,8 @@ def monitor(
     generation: Any = None,
     delay: Any = None,
     reporting_delay: Any = None,
+    superspreading: Any = None,
+    holidays: Any = None,
     horizon: int = 21,
     days: int = 120,
     total: str | None = None,
@@ -86,13 +89,13 @@ def monitor(
     ----------
     cases : anything that `read_regions` takes as a table
         Give several `region` columns, from the top down, for a hierarchy.
-    model, generation, delay, reporting_delay
+    model, generation, delay, reporting_delay, superspreading, holidays
         As for `estimate`.
     out : str or path
         The folder. A region whose data and model are unchanged since it was written is kept.
     horizon : int, default 21
     days : int, default 120
-        Only this many of the last days are fitted.
+        Only this many of the last days are fitted, or eight periods if that is longer.
     total : str, optional
         Adds the sum of all regions under this name, as their parent.
     borrow : bool, default True
@@ -129,7 +132,14 @@ def monitor(
     require_between("horizon", horizon, 1, MOST_HORIZON)
     require_between("days", days, 14, MOST_DAYS)
     require_between("time_limit", time_limit, 0, 1e7, strict=True)
-    spec = renewal_model(model, generation=generation, delay=delay, reporting_delay=reporting_delay)
+    spec = renewal_model(
+        model,
+        generation=generation,
+        delay=delay,
+        reporting_delay=reporting_delay,
+        superspreading=superspreading,
+        holidays=holidays,
+    )
     limits = read_rules(rules)
     draws = Sampling.of(sampler=sampler, draws=draws, seed=seed).draws
     settings = {"horizon": horizon, "sampler": sampler, "draws": draws, "seed": seed}
@@ -139,11 +149,9 @@ def monitor(
     for name, column in {"icu": icu, "admissions": admissions, "deaths": deaths}.items():
         if column:
             totals = cumulative_outcomes and name != "icu"
-            reporting: Any = "as-given" if name == "icu" else source.options.reporting
-            chosen = replace(
-                source.options, count=column, cumulative=totals, imported=None, reporting=reporting
-            )
-            outcomes[name] = places.read_source(opened, chosen, total)
+            own = stock_options(source.options.dated) if name == "icu" else {}
+            chosen = replace(source.options, count=column, cumulative=totals, imported=None, **own)
+            outcomes[name] = places.read_source(opened, chosen, total).named_like(source)
     facts, notes = read_facts(side_table, source.regions)
     shapes = read_shapes(geojson, source.regions) if geojson else {}
 
@@ -213,9 +221,9 @@ class _Run:
         # The two courses are lined up by their last day, so it must be the same.
         can_lend = parent.get("status") == "ok" and parent["date"] == label(cases.dates[-1])
         if self.borrow and is_sparse and can_lend:
-            model = model.replace(
-                rt=AroundParent(**parent["course"], ahead=self.settings["horizon"])
-            )
+            # Release 0.1 never lengthened the horizon, and did not store it.
+            course = {"ahead": self.settings["horizon"]} | parent["course"]
+            model = model.replace(rt=AroundParent(**course))
             cases = cases.noting(f"Cases are few, so R_t borrows strength from {region.parent}.")
         outcomes = {}
         for name, source in self.outcomes.items():

@@ -11,17 +11,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, NotEstimableError, require_between, require_choice
-from bayes_rt.core.notes import kind_of, warning
+from bayes_rt.core.notes import warning
 from bayes_rt.core.summaries import summarise
 from bayes_rt.data.cases import Cases
+from bayes_rt.data.extent import LEAST_REPORTS
 from bayes_rt.data.reader import read_cases
+from bayes_rt.data.stocks import read_stock
 from bayes_rt.engine.sample.trace import noisy_counts
 from bayes_rt.intervals.distributions import Gamma
 from bayes_rt.renewal.forecast.simple import is_faded
 from bayes_rt.renewal.result.wording import forecast_caveat
 
 KINDS = ("occupancy", "admissions", "deaths")
-_DRAWS, _LAGS, _LEAST_REPORTS, _LEAST_EVENTS = 1000, 120, 14, 20
+_DRAWS, _LAGS, _LEAST_DAYS, _LEAST_EVENTS = 1000, 120, 14, 20
 _DELAYS, _STAYS = np.geomspace(1, 32, 16), np.geomspace(3, 36, 10)
 # The daily sd of the log fraction's drift, and the relative noise of a count.
 _DRIFTS, _NOISES = np.geomspace(0.005, 0.1, 6), np.geomspace(0.01, 0.8, 7)
@@ -124,12 +126,12 @@ def outcome(
         level: NDArray = rng.normal(np.log(fraction or 1), _GIVEN_FRACTION_SD, _DRAWS)
         drift, noise = np.full(_DRAWS, _GIVEN_DRIFT), np.full(_DRAWS, _GIVEN_NOISE)
     else:
-        given = (series if isinstance(series, Cases) else _read(series, kind, options)).exact()
-        seen = pd.Series(given.daily(), given.dates).reindex(past["date"].to_index()).to_numpy()
+        given = (read_stock if kind == "occupancy" else read_cases)(series, **options).exact()
         exposure = kernels @ windows[:, :days].mean(axis=0).T
-        chosen, level, drift, noise = _learn(seen, exposure, shapes, rng)
-        # Beds can well fill day after day.
-        notes = [x for x in given.notes if kind != "occupancy" or kind_of(x) != "never_falls"]
+        reports = _reports(given, past["date"].to_index(), exposure)
+        chosen, level, drift, noise = _learn(*reports, shapes, rng)
+        # The days of a usual period add up to the noise that was learnt.
+        noise, notes = noise * given.usual_days**0.5, list(given.notes)
         if np.median(level) > 0:
             notes.append(
                 warning(
@@ -151,13 +153,6 @@ def outcome(
     return Outcome(dates, draws, parameters, learnt, fit.converged, caveat, tuple(notes))
 
 
-def _read(series: Any, kind: str, options: dict[str, Any]) -> Cases:
-    """Read a series. Head counts do not add up over days, so they have no reporting pattern."""
-    return read_cases(
-        series, **options | ({"reporting": "as-given"} if kind == "occupancy" else {})
-    )
-
-
 @cache
 def _kernel(delay: float, stay: float) -> NDArray:
     """Return what one case adds on each later day, the longest lag first."""
@@ -169,17 +164,28 @@ def _kernel(delay: float, stay: float) -> NDArray:
     return np.pad(np.maximum(kernel, 0), (0, _LAGS))[:_LAGS][::-1]
 
 
+def _reports(given: Cases, dates: pd.Index, exposure: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """Return the counts to learn from, each kernel's sum over their periods, and their ages."""
+    # The first weeks depend on cases from before the fit.
+    place, ends = dates.get_indexer(given.dates), np.flatnonzero(given.days)
+    starts = ends - given.days[ends] + 1
+    kept = (place[starts] >= min(28, len(dates) // 3)) & (place[ends] >= 0)
+    kept &= given.totals(given.arrived()) > 0
+    counts = given.totals()[kept]
+    days = ends[kept][-1] - starts[kept][0] + 1 if kept.any() else 0
+    if len(counts) < LEAST_REPORTS or days < _LEAST_DAYS or counts.sum() < _LEAST_EVENTS:
+        raise NotEstimableError(
+            f"The outcome needs {LEAST_REPORTS} reports, {_LEAST_DAYS} days and {_LEAST_EVENTS} "
+            "events within the fit's dates to be learnt. Give its fraction and delay instead."
+        )
+    sums = np.array([given.totals(each[place] * given.arrived())[kept] for each in exposure])
+    return counts, sums, len(dates) - 1 - place[(starts + ends) // 2][kept]
+
+
 def _learn(
-    seen: NDArray, exposure: NDArray, shapes: NDArray, rng: np.random.Generator
+    counts: NDArray, exposure: NDArray, ages: NDArray, shapes: NDArray, rng: np.random.Generator
 ) -> tuple[NDArray, ...]:
     """Filter the log fraction at each point of a grid, and draw from the grid's posterior."""
-    # The first weeks depend on cases from before the fit.
-    first = min(28, len(seen) // 3)
-    if np.isfinite(seen[first:]).sum() < _LEAST_REPORTS or np.nansum(seen[first:]) < _LEAST_EVENTS:
-        raise NotEstimableError(
-            f"The outcome needs {_LEAST_REPORTS} days and {_LEAST_EVENTS} events within the fit's "
-            "dates to be learnt. Give its fraction and delay instead."
-        )
     grid = np.meshgrid(np.arange(len(shapes)), _DRIFTS, _NOISES)
     shape, drift, noise = grid[0].ravel().astype(int), grid[1].ravel(), grid[2].ravel()
     log_weight = -0.5 * ((np.log(shapes[shape, 0] / 8) / 0.8) ** 2)
@@ -187,20 +193,16 @@ def _learn(
         0.5 * (np.log(np.maximum(shapes[shape, 1], 1) / 12) / 0.5) ** 2 * (shapes[shape, 1] > 0)
     )
     exposure = np.maximum(exposure[shape], 1e-6)
-    known = np.flatnonzero(np.isfinite(seen[first:]))[:14] + first
-    level = np.log((seen[known].sum() + 0.5) / exposure[:, known].sum(axis=1))
-    variance = np.full(len(shape), 0.25)
-    for day in range(first, len(seen)):
-        variance = variance + drift**2
-        if np.isfinite(seen[day]):
-            expected = np.exp(level) * exposure[:, day]
-            # Linearised around the prediction, which zeros and small counts survive.
-            error = np.clip(seen[day] / expected - 1, -1, 5)
-            total = variance + noise**2 + 1 / expected
-            log_weight -= 0.5 * (
-                ((seen[day] / expected - 1) ** 2) / total + np.log(total * expected**2)
-            )
-            level, variance = level + variance / total * error, variance * (1 - variance / total)
+    early = ages > ages[0] - _LEAST_DAYS
+    level = np.log((counts[early].sum() + 0.5) / exposure[:, early].sum(axis=1))
+    variance = 0.25 + drift**2
+    for count, behind, days in zip(counts, exposure.T, -np.diff(ages, append=0), strict=True):
+        expected = np.exp(level) * behind
+        # Linearised around the prediction, which zeros and small counts survive.
+        error, total = count / expected - 1, variance + noise**2 + 1 / expected
+        log_weight -= 0.5 * (error**2 / total + np.log(total * expected**2))
+        level = level + variance / total * np.minimum(error, 5)
+        variance = variance * (1 - variance / total) + days * drift**2
     weights = np.exp(log_weight - log_weight.max())
     picked = rng.choice(len(shape), _DRAWS, p=weights / weights.sum())
     return (

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import math
 import os
 import re
 from dataclasses import dataclass, replace
@@ -19,6 +20,8 @@ from bayes_rt.data.read.sources import fetch
 from bayes_rt.data.read.words import fold
 from bayes_rt.data.reader import SEPARATOR, counted_once, read_records, split_regions
 from bayes_rt.data.records import Records
+
+_LEAST_PERIODS = 8
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,12 @@ class Source:
             raise InputError(f"There are no counts for {name}.")
         rows = self.regions[name].rows
         return make_series(rows, self.records, name, replace(self.options, **changes))
+
+    def named_like(self, other: "Source") -> "Source":
+        """Return the source under another's names, where a lone series has its column's name."""
+        if self.records.levels or len(self.regions) != len(other.regions):
+            return self
+        return replace(self, regions=dict(zip(other.regions, self.regions.values(), strict=True)))
 
 
 def reusable(source: Any) -> Any:
@@ -105,7 +114,8 @@ def region_seed(seed: int, *names: object) -> int:
 
 
 def recent(cases: Cases, days: int) -> Cases:
-    """Return the last days of a series."""
+    """Return the last days of a series, or more of them if they would hold too few reports."""
+    days = max(days, math.ceil(_LEAST_PERIODS * cases.usual_days))
     if len(cases) <= days:
         return cases
     return cases.cut(len(cases) - days).noting(f"Only the last {days} days are fitted (--days).")

@@ -8,7 +8,8 @@ from bayes_rt.core.files import json_text, write_files, write_text
 from bayes_rt.surveillance.regions import folder_name
 from bayes_rt.surveillance.task import FORMAT_VERSION, OUTCOMES
 
-_TABLES = ("rt", "infections", "cases", "forecast", "forecast_seir", "forecast_growth", *OUTCOMES)
+_FORECASTS = ("forecast", "forecast_periods", "forecast_seir", "forecast_growth")
+_TABLES = ("rt", "infections", "cases", *_FORECASTS, *OUTCOMES)
 
 
 def region_folder(out: Path, region: str) -> Path:

@@ -44,7 +44,8 @@ class Task:
         parts = [__version__, FORMAT_VERSION, self.model.to_dict(), self.settings, self.assumed_icu]
         digest = hashlib.sha256(repr(parts).encode())
         for name, series in {"cases": self.cases, **self.outcomes}.items():
-            digest.update(repr((name, label(series.dates[0]), series.notes)).encode())
+            dates = label(series.dates[0]), label(series.as_of)
+            digest.update(repr((name, dates, series.can_fall, series.notes)).encode())
             for field in DAILY_FIELDS:
                 digest.update(np.asarray(getattr(series, field), float).tobytes())
         return digest.hexdigest()
@@ -77,6 +78,8 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
         return without_estimate(error) | with_cautions(task.cases.notes), {}
     tables = {"rt": fit.summary(), "infections": fit.infections(), "forecast": fit.forecast()}
     tables |= {f"forecast_{method}": fit.forecast(method=method) for method in ("seir", "growth")}
+    if f"period_{fit.signals[0]}" in fit.tree["predictions"]:
+        tables["forecast_periods"] = fit.forecast(periods=True)
     tables["cases"] = pd.DataFrame({"cases_per_day": task.cases.exact().daily()}, task.cases.dates)
     summary: dict[str, Any] = {"status": "ok", "reason": "", **fit.latest(), "answer": fit.answer()}
     if not fit.converged:
@@ -84,7 +87,8 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
     elif summary["trend"] == "not estimable":
         summary |= {"status": "not_estimable", "reason": "There are too few recent cases."}
 
-    notes = fit.notes
+    # Levels look equally far ahead, although long periods lengthen the forecast.
+    notes, horizon = fit.notes, task.settings["horizon"]
     for name, kind in OUTCOMES.items():
         found = None
         if name in task.outcomes:
@@ -105,17 +109,21 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
         if found is not None:
             tables[name] = found.forecast()
             summary[name] = {"learnt": found.learnt, **found.parameters["median"].to_dict()}
-            summary[name]["peak"] = np.quantile(found.draws.max(axis=1), _QUANTILES)
+            summary[name]["peak"] = np.quantile(found.draws[:, :horizon].max(axis=1), _QUANTILES)
             summary[name]["caveat"] = found.caveat
 
     tree = fit.tree
     log_rt = np.log(np.concatenate([tree["posterior"]["rt"], tree["predictions"]["rt"]], axis=-1))
-    weekly = 7 * tree["predictions"][fit.signals[0]].to_numpy().mean(axis=-1)
+    weekly = 7 * tree["predictions"][fit.signals[0]].to_numpy()[..., :horizon].mean(axis=-1)
     summary |= {
         "weekly_cases": np.median(weekly),
         "weekly_quantiles": np.quantile(weekly, _QUANTILES),
         "borrowed": isinstance(task.model.rt, AroundParent),
-        "course": {"log_mean": log_rt.mean(axis=(0, 1)), "log_sd": log_rt.std(axis=(0, 1))},
+        "course": {
+            "log_mean": log_rt.mean(axis=(0, 1)),
+            "log_sd": log_rt.std(axis=(0, 1)),
+            "ahead": tree["predictions"].sizes["date"],
+        },
         **with_cautions(notes),
         **{key: fit.about[key] for key in ("assumptions", "diagnostics", "sampling", "versions")},
     }

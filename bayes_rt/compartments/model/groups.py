@@ -112,7 +112,8 @@ def posterior_groups(
         squares += ((series.totals(daily) - mean) ** 2 / (1e-3 + mean + (noise * mean) ** 2)).sum(1)
         predicted[name] = noisy_counts(np.maximum(mean, 0), noise, rng)
         future[f"expected_{name}"] = daily[:, days:]
-        future[name] = noisy_counts(daily[:, days:], noise, rng)
+        # The days of a usual period add up to the noise that was fitted.
+        future[name] = noisy_counts(daily[:, days:], noise * np.median(series.lengths) ** 0.5, rng)
 
     outcomes, unfinished = whole.outcomes(days)
     values = _parameters(setup, whole) | outcomes | {"rt": rt[:, :days]}

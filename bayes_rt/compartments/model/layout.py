@@ -177,10 +177,8 @@ def _lay_out(name: str, cases: Cases, dates: pd.Index, model: CompartmentalModel
         cases = cases.cut(inside[0], inside[-1] + 1)
     if not len(inside) or not cases.days.any():
         raise InputError(f"No count of {name} falls on the days of the cases.")
-    ends, period = cases.days > 0, np.full(len(dates), -1)
-    own = cases.period() if is_flow else np.where(ends, np.cumsum(ends) - 1, -1)
-    period[dates.get_indexer(cases.dates)] = own
-    counts = cases.totals() if is_flow else np.nan_to_num(cases.counts[ends])
+    ends, counts, period = cases.days > 0, cases.totals(), np.full(len(dates), -1)
+    period[dates.get_indexer(cases.dates)] = cases.period()
     # A backlog is no evidence of so many people.
     usual = counts[~spikes(cases)[0]]
     people = usual.sum() if is_flow and equations.burns_out else counts.max() * (not is_flow)

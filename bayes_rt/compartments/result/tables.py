@@ -124,7 +124,8 @@ class CompartmentalTables(StoredFit):
         else:
             expected = self._outbreaks(beta_factor, days).expected(series)[:, len(self.dates) :]
             rng = np.random.default_rng(self.about["sampling"]["seed"])
-            draws = noisy_counts(expected, self._overdispersion(series), rng)
+            usual = np.median(self.tree["observed_data"][of_series("days", series)])
+            draws = noisy_counts(expected, self._overdispersion(series) * usual**0.5, rng)
         return self._marked(summarise(draws, dates, level, interval))
 
     def outcomes(

@@ -11,6 +11,7 @@ from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.records import Records
 
 _LONGEST_PERIOD = 300
+_EACH_COVER = "counts each cover"
 
 
 def on_days(
@@ -54,7 +55,7 @@ def on_days(
     cases = _dated_by_ends(daily, np.where(has_count, lengths, 0), lengths, low, by_start, records)
     if (cases.days > 1).any():
         sizes = " or ".join(map(str, np.unique(cases.days[cases.days > 1])[:6]))
-        note = f"{np.sum(cases.days > 1)} counts each cover {sizes} days, dated by the last."
+        note = f"{np.sum(cases.days > 1)} {_EACH_COVER} {sizes} days, dated by the last."
         if by_start:
             note += " The file dates them by the first, so each date is moved."
         elif not (options.dated or "length" in rows or records.dated_by_end):
@@ -63,6 +64,11 @@ def on_days(
                 note = warning("mondays", f"{note} They are Mondays, on which few weeks end.")
         notes.insert(0, note)
     return cases.noting(*notes) if notes else cases
+
+
+def is_about_periods(note: str) -> bool:
+    """Whether a note is the one that says which days the counts add up."""
+    return _EACH_COVER in note
 
 
 def _is_monthly(records: Records) -> bool:

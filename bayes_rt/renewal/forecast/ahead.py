@@ -56,6 +56,8 @@ def _latent(layout: Layout, values: Draws, rng: np.random.Generator) -> Future:
     for signal in layout.signals:
         names, noise = signal.names, signal.daily_overdispersion(values)
         expected = future.daily[names.expected] = values[names.expected][..., days:]
+        if signal.is_holiday.any():
+            future.daily[names("detection")] = values[names("detection")][..., days:]
         forms = {names.observed: (expected, noise)}
         if is_tempered(layout):
             tempered, more_noise = _tempered(layout, signal, values, rng)

@@ -36,13 +36,12 @@ def forecast_draws(fit: StoredFit, method: str) -> NDArray:
     past_factor, future_factor = (
         weekday[..., weekdays(each["date"].to_index())] for each in (past, future)
     )
-    if "detection" in tree["fitted"]:
-        past_factor = tree["fitted"]["detection"].to_numpy()
+    if "detection" in tree["predictions"]:
+        past_factor, future_factor = (
+            tree[group]["detection"].to_numpy() for group in ("fitted", "predictions")
+        )
     level, coming = past.to_numpy() / past_factor, future.to_numpy() / future_factor
-    rate, days = (
-        tree["fitted"]["growth_rate"].to_numpy()[..., None],
-        np.arange(1, ahead.shape[2] + 1),
-    )
+    rate, days = _growth_of_cases(fit, level), np.arange(1, ahead.shape[2] + 1)
     if method == "renewal":
         expected = coming
     elif method == "growth" or not len(days):
@@ -57,8 +56,18 @@ def forecast_draws(fit: StoredFit, method: str) -> NDArray:
         )
         expected = seir_cases(exposed, infectious, r, len(days))
     rng = np.random.default_rng(fit.about["sampling"]["seed"])
-    draws = noisy_counts(expected * future_factor, fit.overdispersion()[..., None], rng)
+    # The days of a usual period add up to the noise that was fitted.
+    noise = fit.overdispersion()[..., None] * fit.cases.usual_days**0.5
+    draws = noisy_counts(expected * future_factor, noise, rng)
     return draws.reshape(ahead.shape[0] * ahead.shape[1], -1)
+
+
+def _growth_of_cases(fit: StoredFit, level: NDArray) -> NDArray:
+    """Return R's growth rate, or the last week's own where imports keep local cases up."""
+    imported = fit.cases.imported
+    if imported is None or not np.nansum(imported[-28:]):
+        return fit.tree["fitted"]["growth_rate"].to_numpy()[..., None]
+    return np.diff(np.log(np.maximum(level[..., -8:], 1e-9))).mean(axis=-1, keepdims=True)
 
 
 def forecasts_apart(fit: StoredFit, days: int = 1) -> tuple[float, float] | None:

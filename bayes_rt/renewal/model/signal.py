@@ -117,7 +117,7 @@ class Signal:
 
     def daily_overdispersion(self, values: Mapping[str, NDArray]) -> NDArray:
         """Return the noise of one day, such that the days of a usual period add up to its noise."""
-        return self.overdispersion(values) * np.median(self.cases.days[self.cases.days > 0]) ** 0.5
+        return self.overdispersion(values) * self.cases.usual_days**0.5
 
     def exposed_to(self, exposure: NDArray) -> Self:
         """Return the signal without the counts that nothing could have caused or brought in."""
