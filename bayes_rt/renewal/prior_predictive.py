@@ -62,4 +62,4 @@ def _first_day(model: RenewalModel) -> np.datetime64 | int:
     first = named[0].partition("..")[0] if named else "1"
     if first.isdigit():
         return 1
-    return np.datetime64(first if first[0].isdigit() else _NEW_YEAR) - 14
+    return np.datetime64(first if first[0].isdigit() else _NEW_YEAR) - np.timedelta64(14, "D")
