@@ -55,7 +55,11 @@ def doubted_counts(signal: Signal, fitted: xr.Dataset) -> list[Caution]:
 def turn_of_the_year(signal: Signal) -> list[Caution]:
     """Say what undeclared holidays may do to a series that ends in or soon after them."""
     dates = signal.cases.dates
-    if not isinstance(dates, pd.DatetimeIndex):
+    # In longer periods, what the holidays miss is a small part of a count.
+    if (
+        not isinstance(dates, pd.DatetimeIndex)
+        or signal.cases.days[signal.cases.days > 0][-1] > 2 * _TURN_DAYS
+    ):
         return []
     eve = pd.Timestamp((dates[-1] - pd.DateOffset(months=2)).year, 12, 24)
     since, last = (dates[-1] - eve).days, eve + pd.Timedelta(days=_TURN_DAYS - 2)

@@ -24,6 +24,7 @@ from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.results.stored import cases_dataset, make_tree
 
 Groups = dict[str, xr.Dataset]
+_ACCEPTANCE_BY_ZEROS = ((0.0, 0.3), (0.8, 0.95))
 _FORECASTS = {
     True: "fast growth or decline is likely to fade, as it did in past COVID-19 data",
     False: "the renewal equation, run on under the model's assumptions",
@@ -33,6 +34,7 @@ _FORECASTS = {
 def fit_layout(layout: Layout, cases: Cases, model: RenewalModel, settings: Sampling) -> Fit:
     """Sample the model, once for each draw of an uncertain interval."""
     parts, rng = components(layout, model), np.random.default_rng(settings.seed)
+    settings = settings.replace(target_accept=max(settings.target_accept, _acceptance(layout)))
     priors = prior_groups(layout, rng)
     began = time.process_time()
     whitened = [whiten(each) for each in parts]
@@ -58,6 +60,12 @@ def fit_layout(layout: Layout, cases: Cases, model: RenewalModel, settings: Samp
     latest = groups["posterior"]["rt"].to_numpy()[..., -1]
     notes += hanging_on_delay(layout, model, latest, settings.seed)
     return make_fit(layout, cases, model, groups | priors, settings, diagnostics, notes)
+
+
+def _acceptance(layout: Layout) -> float:
+    """Return the acceptance rate to aim for. Among zeros the guide is poor, so steps are small."""
+    zeros = max((signal.counts == 0).mean() for signal in layout.signals)
+    return float(np.interp(zeros, *_ACCEPTANCE_BY_ZEROS))
 
 
 def make_fit(

@@ -35,7 +35,7 @@ def in_words(fit: RenewalTables, level: float | None, interval: str) -> str:
         f"R_t is {rt['median']:.2f} ({name} interval {rt['lower']:.2f} to {rt['upper']:.2f}); "
         f"the probability that it is above 1 is {percent(rt['p_above_1'])}.",
     ]
-    if latest["trend"] != "not changing" and days and abs(days) < 365:
+    if trend != "not changing" and not _is_open(trend, rt) and days and abs(days) < 365:
         change, digits = "double" if days > 0 else "halve", int(abs(days) < 3)
         lines.append(f"At this rate, infections {change} about every {abs(days):.{digits}f} days.")
     if "growing" not in trend and fit.cases.share is None and not fit.model.reporting_delay:
@@ -46,11 +46,18 @@ def in_words(fit: RenewalTables, level: float | None, interval: str) -> str:
 
 
 def _trend_in_words(trend: str, rt: dict[str, Any]) -> str:
-    if trend != "not changing":
-        return f"the outbreak is {trend}"
-    if rt["q05"] > 1 / _STEADY and rt["q95"] < _STEADY:
-        return "the outbreak is not changing, or only slowly"
-    return "the data cannot tell whether the outbreak is growing or declining"
+    if _is_open(trend, rt):
+        return "the data cannot tell whether the outbreak is growing or declining" + (
+            f", though it is more {trend}" if trend != "not changing" else ""
+        )
+    return f"the outbreak is {trend}" + ", or only slowly" * (trend == "not changing")
+
+
+def _is_open(trend: str, rt: dict[str, Any]) -> bool:
+    """Whether the interval is too wide to say that nothing changes, or to lean either way."""
+    if trend == "not changing":
+        return not 1 / _STEADY < rt["q05"] < rt["q95"] < _STEADY
+    return trend.startswith("likely") and rt["q05"] < 1 / _STEADY < _STEADY < rt["q95"]
 
 
 def _ending(fit: RenewalTables, latest: dict[str, Any]) -> str:
