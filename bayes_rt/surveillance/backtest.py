@@ -232,7 +232,7 @@ def _origins(
     if truth.usual_days > 1:
         horizon = max(horizon, int(truth.days[ends[-origins - 1 :]].max()))
     # An origin is the day of a report, so that no period is half known.
-    wanted = np.arange(ends[-1] - horizon, ends[0] - 1, -every)
+    wanted = np.arange(complete - 1 - horizon, ends[0] - 1, -every)
     chosen = np.unique(ends[np.searchsorted(ends, wanted, "right") - 1])
     for place in chosen[chosen >= _LEAST_DAYS - 1][::-1][:origins]:
         yield truth.dates[place], horizon, truth
