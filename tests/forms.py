@@ -135,7 +135,8 @@ def random_form(seed):
     table = pick(table, table[::-1], table, table.sample(frac=1, random_state=seed))
     if list(table) == [time.columns[0], name["count"]] and len(table) == size and pick(0, 1):
         table = table.set_index(time.columns[0]).T.rename_axis("place").reset_index()
-        form.options |= {"dated": "start"} if unit == "W" else {}  # No header is left to say so.
+        if unit == "W" and not str(table.columns[-1]).startswith("w/e"):
+            form.options["dated"] = "start"  # No header is left to say so.
     rows = json.loads(table.to_json(orient="records"))
     text = table.to_csv(index=False, sep=pick(",", ";", "\t"))
     form.content = pick(
@@ -184,7 +185,13 @@ def _weeks(periods, name, pick, form):
     form.options["weeks"] = "iso"
     form.untrue -= {"week"}
     style = pick("{}-W{:02}", "{}-KW{:02}", "{}年第{}週", "{}{:02}", "{}-{:02}", "Week {1}, {0}")
+    first, last = periods.start_time, periods.end_time
+    span = first.strftime(pick("%Y/%m/%d~", "%d.%m.-", "%d %b - "))
+    span += last.strftime({"~": "%Y/%m/%d", "-": "%d.%m.%Y", " ": "%d %b %Y"}[span[0][-1]])
+    labelled = pick(first.strftime("Week of %d %B %Y"), last.strftime("w/e %Y-%m-%d"))
+    form.untrue |= {"month_first"}
     return pick(
+        pd.DataFrame({name["week"]: pick(span, labelled)}),
         pd.DataFrame({name["year"]: iso["year"].array, name["week"]: iso["week"].array}),
         pd.DataFrame({name["week"]: list(map(style.format, iso["year"], iso["week"]))}),
         pd.DataFrame({pick("week_start", "inicio", "week"): periods.start_time.strftime("%F")}),

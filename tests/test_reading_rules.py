@@ -111,6 +111,7 @@ def test_a_date_as_the_world_writes_it(cell):
         (table("WEEKSTARTDATE,n", "2024-01-01,4", "2024-01-08,6"), {}, *WEEK_2),
         (table("Woche ab,n", "2024-01-07,4", "2024-01-14,6"), {}, "2024-01-20", 7),
         (table("By week starting\nd,n", "2024-01-01,4", "2024-01-08,6"), {}, *WEEK_2),
+        (table("Jahr;KW;n", "2.024;1;4", "2.024;2;6"), {}, *WEEK_2),
         (table("p,n", "2024MM01,4", "2024MM02,6"), {}, "2024-02-29", 29),
         (table("年月,n", "11301,4", "11302,6"), {}, "2024-02-29", 29),
         (table("年,月,n", "R6,1,4", "R6,2,6"), {}, "2024-02-29", 29),
@@ -143,6 +144,7 @@ def test_a_period_ends_where_its_columns_say(content, options, last, days):
         (table("date,cases", "2024-03-01,5", "2024-03-02,geheim"), "--missing 'geheim'"),
         (table("date,n", "2024-03-01,5", "Deaths,", "2024-03-01,1"), "Row 3 .* heading"),
         (table("date,cases", "200314,5", "200315,6"), "--date-format '%y%m%d'"),
+        (table("year,week,n", "2024,1,4", "#DIV/0!,2,5", "2024,3,6"), "row 3"),
         (table("date,positive,n", "2024-03-01,5,80"), "one of: positive, n"),
         (table("date,case_rate,deaths", "2024-03-01,5.5,1"), "one of: case_rate, deaths"),
     ],
@@ -476,3 +478,9 @@ def test_a_column_of_weeks_that_is_empty_where_rows_are_kept_is_passed_over():
 
 def test_an_empty_column_of_years_is_refused():
     assert "date" in refusal(table("y,week,n", "x,1,4", "x,2,6"), year="y", week="week")
+
+
+def test_months_dated_by_their_last_day_get_no_advice_to_move_them():
+    cases = read(table("date,cases", "2024-01-31,4", "2024-02-29,9", "2024-03-31,6"))
+    assert list(cases.days[cases.days > 0]) == [31, 29, 31]
+    assert "--dated" not in " ".join(cases.notes)

@@ -25,6 +25,7 @@ _CLOCK = re.compile(
 )
 _DOTTED_CLOCK = re.compile(r"(?<=\d\d)[T ]\d\d?\.\d\d(?:\.\d\d)?$")
 _ASIDE = re.compile(r"\(.*\)")
+_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)", re.A)
 _COMPACT = re.compile(r"((?:19|20|25)\d\d|1[0-4]\d)([01]\d)([0-3]\d)")
 _ENGLISH_SHORT = re.compile(r"\d\d?(st|nd|rd|th|\.)? \w{3,9}\.?,? \d\d|\w{3,9}\.? \d\d?, \d\d")
 YEARLESS = re.compile(r"\d\d?[/.月] ?\d\d?[.日]?|\d\d?\.?[- ]?[^\W\d]{3,}\.?|[^\W\d]{3}[- ]\d\d?")
@@ -54,6 +55,8 @@ def week_label(cell: str) -> str:
 @lru_cache(100_000)
 def parts(cell: str) -> Parts:
     """Take a cell apart, leaving out its time of day and anything in brackets."""
+    if found := _ISO.fullmatch(cell):
+        return Parts(found.groups(), ("",) * 4, cell)
     text = cell if len(cell) < _LONGEST else "?"
     if not text.isascii():
         text = re.sub(r"\d", lambda digit: str(int(digit[0])), unicodedata.normalize("NFKC", text))

@@ -102,7 +102,9 @@ def _by_month_name(cells: Sequence[str]) -> Numbered | None:
 
 def year_in(cell: str) -> float:
     """Return the Gregorian year that a cell gives, or NaN."""
-    numbers, _, text = parts(re.sub(r"^([RH]\d\d?)$", r"\1年", cell.removesuffix(".0")))
+    # A spreadsheet may have written a year as any other number: 2,024 or 2.024E+03.
+    cell = re.sub(r"^([12])[., ](\d{3})(?:0*[eE]\+?0?3)?$", r"\1\2", cell.removesuffix(".0"))
+    numbers, _, text = parts(re.sub(r"^([RH]\d\d?)$", r"\1年", cell))
     if len(numbers) != 1 or not 2 <= len(numbers[0]) <= 4:
         return np.nan
     if len(numbers[0]) == 2:

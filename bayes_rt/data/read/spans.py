@@ -16,7 +16,7 @@ _LONGEST_SHORTENED = 31
 
 def ends_of(cell: str) -> tuple[str, str] | None:
     """Return a span's two ends. One may leave out the year or the month that the other has."""
-    if len(cell) < 10 or len(cell) > 80 or len(re.findall(r"\d+", cell)) < 3:
+    if not 10 < len(cell) < 80 or len(re.findall(r"\d+", cell)) < 3:
         return None
     splits = [(cell[: x.start()], cell[x.end() :], x[0]) for x in _BETWEEN.finditer(cell)]
     for first, last, _ in splits:

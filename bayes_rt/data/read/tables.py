@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -44,6 +44,7 @@ def match(name: object, names: Iterable[str], kind: str) -> str:
     return close[0]
 
 
+@lru_cache(4096)
 def kind_of(cell: str) -> str:
     """Return "date", "number" or "text"; nothing for a cell with no exact value."""
     if numbers.is_missing(cell) or numbers.hidden_range(cell):

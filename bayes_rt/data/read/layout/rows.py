@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.core.notes import warning
-from bayes_rt.data.calendars import usual_step
+from bayes_rt.data.calendars import are_month_starts, usual_step
 from bayes_rt.data.limits import require_within
 from bayes_rt.data.options import ReadOptions, flag
 from bayes_rt.data.read import numbers, words
@@ -150,9 +150,14 @@ def _row_per_date(
         snapshots=options.snapshots or words.AS_OF.within(reported),
         line_list=is_line_list,
         dated_by_start=when.by_start,
-        dated_by_end=not when.by_start and any(map(words.END.within, when.columns)),
+        dated_by_end=_is_dated_by_end(when),
         levels=tuple(levels),
     )
+
+
+def _is_dated_by_end(when: Timeline) -> bool:
+    ends_months = when.dated and are_month_starts(when.distinct() + 1)
+    return not when.by_start and (ends_months or any(map(words.END.within, when.columns)))
 
 
 def _are_single_cases(count: NDArray, key: NDArray) -> bool:

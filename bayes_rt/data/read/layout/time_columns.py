@@ -271,7 +271,9 @@ def year_columns(table: Table) -> list[str]:
     def holds_years(name: str, named: bool) -> bool:
         cells = [cell for cell in table.sample(name) if re.search(r"\d|元", cell)]
         years = np.array([np.fmax(periods.year_in(x), periods.season_in(x)) for x in cells])
-        if not cells or np.isnan(years).any():
+        # A stray cell is refused later, with its row. Ages in years have two digits at most.
+        long = np.isfinite(years) & np.array([len(cell) > 3 for cell in cells], bool)
+        if not cells or (np.isnan(years).any() and not (named and long.mean() >= 0.5)):
             return False
         if named:
             return words.YEAR.within(name) or words.SEASON.within(name)
