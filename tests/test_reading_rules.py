@@ -112,6 +112,11 @@ def test_a_date_as_the_world_writes_it(cell):
         (table("Woche ab,n", "2024-01-07,4", "2024-01-14,6"), {}, "2024-01-20", 7),
         (table("By week starting\nd,n", "2024-01-01,4", "2024-01-08,6"), {}, *WEEK_2),
         (table("Jahr;KW;n", "2.024;1;4", "2.024;2;6"), {}, *WEEK_2),
+        (table("area,202352,202402,202351,202401", "A,4,6,9,2"), {}, *WEEK_2),
+        (table("week,n", "2024.09,4", "2024.1,6"), {}, "2024-03-10", 7),
+        (table("area,n_2024_01_01,n_2024_01_02", "A,4,6"), {}, "2024-01-02", 1),
+        (table("week,2022/23,2023/24", "51,,9", "52,,3", "1,,4", "2,,6"), {}, *WEEK_2),
+        (table(",2023,,,,,,2024,", "week,47,48,49,50,51,52,1,2", "n,9,3,8,1,7,2,4,6"), {}, *WEEK_2),
         (table("p,n", "2024MM01,4", "2024MM02,6"), {}, "2024-02-29", 29),
         (table("年月,n", "11301,4", "11302,6"), {}, "2024-02-29", 29),
         (table("年,月,n", "R6,1,4", "R6,2,6"), {}, "2024-02-29", 29),
@@ -193,6 +198,7 @@ OVERLAPS = {
         [parts("group", {"Wales": 0.2, "": 0.8})[:14], CLEAN.assign(group="United Kingdom")]
     ),
     "of which": pd.concat([CLEAN.assign(x="Fälle"), CLEAN.assign(x="davon schwer", cases=4)]),
+    "a nation and part of it": pd.concat([CLEAN.assign(x="nation"), SEXES[:14].assign(x="region")]),
     "a row twice": pd.concat([AGES, AGES[4:5]]),
     "the whole file twice": pd.concat([CLEAN, CLEAN]),
 }
@@ -484,3 +490,17 @@ def test_months_dated_by_their_last_day_get_no_advice_to_move_them():
     cases = read(table("date,cases", "2024-01-31,4", "2024-02-29,9", "2024-03-31,6"))
     assert list(cases.days[cases.days > 0]) == [31, 29, 31]
     assert "--dated" not in " ".join(cases.notes)
+
+
+@pytest.mark.parametrize(
+    ("label", "values"),
+    [("B", np.divide(COUNTS, 7.3)), ("B", np.cumsum(COUNTS)), ("per 100 000", 5)],
+    ids=["fractions", "running total", "rate"],
+)
+def test_a_rate_or_a_total_among_the_rows_is_not_added_to_the_counts(label, values):
+    rows = pd.concat([CLEAN.assign(kind="A"), CLEAN.assign(kind=label, cases=values)])
+    assert advice(refusal(rows, sum=True)) in ([], [{"where": ["kind=A"]}])
+
+
+def test_columns_that_could_be_periods_are_not_offered_as_counts():
+    assert not advice(refusal(table("area,a1,a2,a3,a4", "A,4,9,2,6")))

@@ -56,7 +56,10 @@ def under_header(
         if pairs.count(("date", "number")) > max(2, len(row) / 3) or _numbers_the_columns(
             list(row)
         ):
-            sample[place], below = ["text" if cell else "" for cell in row], place + 1
+            # Years are often followed by a second row of names: their weeks or months.
+            has_periods = _heads_years(row) and _numbers_the_columns(list(cells[place + 1]))
+            below = place + 1 + (has_periods and place + 2 < len(cells))
+            sample[place:below] = [["text" if x else "" for x in y] for y in cells[place:below]]
             break
     usual = [usual_kind(column) for column in zip(*sample[below:] or sample, strict=True)]
     links = header_of_links(cells, usual, used)
@@ -79,6 +82,8 @@ def under_header(
         if _lacks_row_names(codes[top], text(codes[body[:5]])):
             codes[top] = np.roll(codes[top], 1)
         heading = _rows_of_header(codes, top, used[:first], codes[body[:_SAMPLE]].any(axis=0))
+        if top - 1 in used[:first] and _heads_years(text(codes[top - 1])):
+            heading = [top - 1, top]
         names, halves = _names(text(codes[heading]))
         _require_no_stray_cells(codes, body, codes[heading].any(axis=0))
     if not body.size:
@@ -106,7 +111,8 @@ def _numbers_the_columns(cells: list[str]) -> bool:
     steps = np.diff([float(cell) for cell in dict.fromkeys(digits)])
     is_year = all(len(cell) == 4 and cell[:2] in ("19", "20") for cell in digits)
     is_run = len(steps) >= (1 if is_year else 5) and np.mean(steps == 1) > 0.8
-    return bool(is_run) or all(map(is_compact, digits))
+    are_weeks = len(digits) > 3 and all(re.fullmatch(r"20[0-4]\d[0-5]\d", cell) for cell in digits)
+    return bool(is_run) or are_weeks or all(map(is_compact, digits))
 
 
 def _lacks_row_names(header: NDArray, rows: NDArray) -> bool:
@@ -152,6 +158,12 @@ def _names(rows: NDArray) -> tuple[list[str], dict[str, tuple[str, str]]]:
 
 def _is_year(cell: str) -> bool:
     return bool(re.fullmatch(r"(19|20)\d\d年?", cell))
+
+
+def _heads_years(row: NDArray) -> bool:
+    """Whether a row holds only years after its first cell, with several columns to each."""
+    years = [cell for cell in row[1:] if cell]
+    return all(map(_is_year, years)) and 1 < len(set(years)) < len(row[1:]) / 2
 
 
 def _header_and_first_row(

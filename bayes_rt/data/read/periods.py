@@ -31,6 +31,9 @@ class Numbered(NamedTuple):
 
 def numbered(cells: Sequence[str]) -> Numbered:
     """Read cells such as 2024-W05, 202405, KW 5, 2024年5月, May 2024 and mai."""
+    # Kept as numbers, 2024.09 and 2024.10 lose the last zero.
+    if any(re.fullmatch(r"\d{4}\.0\d", cell) for cell in cells):
+        cells = [re.sub(r"^\d{4}\.\d$", r"\g<0>0", cell) for cell in cells]
     split = [parts(cell) for cell in cells]
     found = np.array([_year_and_number(each) for each in split], float).reshape(-1, 2)
     read = np.isfinite(found[:, 1])

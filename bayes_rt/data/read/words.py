@@ -108,7 +108,7 @@ AS_OF = Words("asof as issue issued version snapshot vintage *stand publi* relea
 MMWR = Words("mmwr epiweek epi ew ilitotal se epidemiol* 數 發病 週別 주")
 
 CASES = Words(
-    """case cases confirm confirmed count counts incidence infections notifications patients pos
+    """case cases confirm confirmed count counts incidence infections notifications pos
     positive positives positivi positivos positifs numerator fall falle faelle fallzahl anzahl
     erkrankte erkrankungen *infektionen caso casos casi cas confirmados confirmes gevallen aantal
     antal antall tilfeller tilfælde tapaukset przypadki przypadkow zachorowania zakazenia pripady
@@ -132,6 +132,7 @@ OTHER_MEASURE = Words(
     zgony umrti vefat meninggal θανατοι умерло смерт* 死亡 検査 入院 重症 사망 เสียชีวิต"""
 )
 ROLLING = Words("rolling moving gleitend* glissant* movil movel")
+NATION = Words("nation national country nacional nazionale landelijk nationalt pais")
 PART = Words("which davon darunter dont cui waarvan varav tym うち 再掲 其中")
 DISEASES = Words(
     """influenza* flu grippe gripe covid sars rsv dengue zika chikungunya malaria measles masern

@@ -26,7 +26,7 @@ _COPY = re.compile(r"^X(?=\d)| \(\d+\)$")
 def period_columns(table: Table, options: ReadOptions) -> dict[str, tuple[str, str]]:
     """Return the columns that are periods, each with its period and what it measures."""
     halves = [table.halves.get(name, (name, "")) for name in table.header]
-    readings = [[(_COPY.sub("", name), "") for name in table.header]]
+    readings = [[_period_and_measure(name) for name in table.header]]
     if table.halves:
         readings = [halves, [half[::-1] for half in halves], *readings]
     found: dict[str, tuple[str, str]] = {}
@@ -39,6 +39,13 @@ def period_columns(table: Table, options: ReadOptions) -> dict[str, tuple[str, s
         if len({period for period, _ in own.values()}) >= 2 and is_whole and len(measures) < 12:
             found = found or own
     return found
+
+
+def _period_and_measure(name: str) -> tuple[str, str]:
+    """Take apart a name such as cases_2024_03_14."""
+    name = _COPY.sub("", name)
+    found = re.fullmatch(r"([^\W\d]*)_(\d+_\d+_\d+|\d{8}|\d{4}-\d\d-\d\d)", name)
+    return (found[2].replace("_", "-"), found[1]) if found else (name, "")
 
 
 def _are_periods(table: Table, names: list[str], options: ReadOptions) -> NDArray:
@@ -97,7 +104,7 @@ def lengthened(
     labels = [name for name in table.header if name not in found]
     _require_no_period_among(table, labels, found)
     in_order = list(dict.fromkeys(period for period, _ in found.values()))
-    are_years = all(re.fullmatch(r"\d{4}", period) for period in in_order)
+    are_years = all(re.fullmatch(r"\d{4}", x) or periods.season_in(x) > 0 for x in in_order)
     beside = replace(table, header=labels, codes=table.codes[:, np.isin(table.header, labels)])
     times = year_columns(beside)
     if are_years:

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
+from bayes_rt.data.options import flag
 from bayes_rt.data.read import words
 from bayes_rt.data.read.layout.totals import hardly_falls
 from bayes_rt.data.read.numbers import number
@@ -121,8 +122,14 @@ def require_no_unread_counts(table: Table, taken: set[str], dated: bool, found: 
         marked = [cell for cell in table.sample(name) if re.fullmatch(r"\d+ ?[*†#^(]+.*", cell)]
         if marked:
             raise InputError(f"'{name}' looks like counts, but holds '{marked[0]}'. Correct it.")
+        if len(found) > max(len(table), 3) and not dated:
+            raise InputError(
+                f"There are no dates. If columns such as '{found[0]}' are periods, head each "
+                "with its date, as YYYY-MM-DD, or give their pattern with --date-format."
+            )
         if found and not dated:
-            raise InputError(f"There are no dates. If the rows are days, give --count {found[0]}.")
+            advice = flag("count", found[0])
+            raise InputError(f"There are no dates. If the rows are days, give {advice}.")
 
 
 def are_regions(names: list[str]) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 import pandas as pd
@@ -81,7 +81,7 @@ class Overlap:
 
 def overlaps(split: Split, telling: list[str]) -> Iterator[Overlap]:
     """Yield what speaks against a sum, the surest first."""
-    for rule in (other_measures, mixed_periods, several_breakdowns):
+    for rule in (other_measures, unlike_values, mixed_periods, several_breakdowns):
         for name in split.labels:
             if 1 < len(split.values(name)) <= _FEW_LABELS and (found := rule(split, name)):
                 yield found
@@ -90,6 +90,9 @@ def overlaps(split: Split, telling: list[str]) -> Iterator[Overlap]:
             yield found
     for name in telling:
         if found := overlapping_ages(split, name):
+            yield found
+    for name in split.labels:
+        if found := levels_of_area(split, name):
             yield found
 
 
@@ -106,6 +109,7 @@ def other_measures(split: Split, name: str) -> Overlap | None:
     has_cases = any(map(words.CASES.within, values))
     others = (words.OTHER_MEASURE, words.RATE, words.CUMULATIVE, words.PART)
     differ = has_cases and any(kind.within(value) for kind in others for value in values)
+    differ |= 0 < sum(map(words.RATE.within, values)) < len(values) < 5
     differ |= len({words.DISEASES.found_in(value) for value in values} - {()}) > 1
     differ |= len(values) < 4 and all(any(map(x.within, values)) for x in _WAYS_TO_DATE)
     is_named = words.MEASURES.within(name) and not re.search("unit", name, re.I)
@@ -115,6 +119,32 @@ def other_measures(split: Split, name: str) -> Overlap | None:
     is_rest_known = any(names_a_measure(x) or words.PART.within(x) for x in {*values} - {*cases})
     keep = cases[0] if len(cases) == 1 and is_rest_known else None
     return Overlap(name, f"'{name}' says what each row measures", keep)
+
+
+def unlike_values(split: Split, name: str) -> Overlap | None:
+    """A rate or a running total beside the counts, whatever the labels say."""
+    if len(split.values(name)) > 6 or len(sums := _sums(split, name)) < 5:
+        return None
+    is_rate = (sums % 1 > 0).sum() > sums.count() / 2
+    if is_rate.any() and not is_rate.all():
+        keep = str(is_rate.idxmin()) if is_rate.sum() == len(is_rate) - 1 else None
+        return Overlap(name, f"'{is_rate.idxmax()}' in '{name}' is no count", keep)
+    for total, new in permutations(sums, 2):
+        # The rows may be newest first.
+        steps = (sums[total].diff(), sums[total].diff(-1))
+        if any(np.mean((each == sums[new]) & (each > 0)) > 0.7 for each in steps):
+            reason = f"'{total}' in '{name}' is the running total of '{new}'"
+            return Overlap(name, reason, str(new) if sums.shape[1] == 2 else None)
+    return None
+
+
+def levels_of_area(split: Split, name: str) -> Overlap | None:
+    """A nation's rows beside those of its regions."""
+    values = split.values(name)
+    nation = [x for x in values[:_FEW_LABELS] if words.NATION.make_up(x)]
+    if len(nation) != 1 or len(values) < 2 or _sums(split, name).empty:
+        return None
+    return Overlap(name, f"'{nation[0]}' in '{name}' may hold the cases of the rest", nation[0])
 
 
 def mixed_periods(split: Split, name: str) -> Overlap | None:
