@@ -217,7 +217,9 @@ def test_no_sum_is_advised_for_groups_that_overlap_or_for_a_correction():
     overlapping = pd.concat([AGES, CLEAN.assign(group="80+", cases=3)])
     assert "65+ and 80+" in refusal(overlapping, sum=True)
     assert not advice(refusal(overlapping))
-    assert not advice(refusal(pd.concat([CLEAN, CLEAN[3:4].assign(cases=1)])))
+    corrected = pd.concat([CLEAN, CLEAN[3:4].assign(cases=1)])
+    for name in ("cases", "dengue_cases"):
+        assert not advice(refusal(corrected.rename(columns={"cases": name})))
     listed = [f"group={each}" for each in ("0-17", "18-64", "65+")]
     assert list(br.read_cases(overlapping, where=listed, sum=True).counts) == COUNTS
 

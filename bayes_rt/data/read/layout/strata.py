@@ -151,14 +151,14 @@ class Strata:
         if times := [x for x in telling if periods.unit_in(x) or words.YEAR.make_up(x)]:
             return f"'{times[0]}' is part of the date. Name it with --week or --month."
         is_told_apart = is_unique(rest.by(telling))
-        if not is_told_apart and np.mean(np.bincount(rest.by(telling)) > 1) < _RARE:
-            is_counted = self.options.count or any(map(columns.names_counts, self.counted))
-            if is_counted and np.mean(self.count == 1) <= 0.8:
-                return "Nothing tells some of them apart. Remove the row that is wrong."
+        is_counted = self.options.count or any(
+            columns.names_counts(name) or words.CASES.within(name) for name in self.counted
+        )
+        is_rare = not is_told_apart and np.mean(np.bincount(rest.by(telling)) > 1) < _RARE
+        if is_rare and is_counted and np.mean(self.count == 1) <= 0.8:
+            return "Nothing tells some of them apart. Remove the row that is wrong."
         add = " ".join([*kept, "--sum"])
-        if not (
-            is_told_apart or self.options.count or any(map(columns.names_counts, self.counted))
-        ):
+        if not (is_told_apart or is_counted):
             name = self.counted[0]
             return (
                 f"If each row is a case, give --line-list; if '{name}' counts cases, give "
