@@ -217,3 +217,11 @@ def test_a_hidden_count_is_never_taken_for_its_lower_end():
     ratios = br.ratio(cases)
     assert set(ratios["ratio"].dropna()) == {1}
     assert "hidden counts are left out" in " ".join(ratios.attrs["notes"])
+
+
+def test_a_series_reads_the_same_in_order_as_out_of_it():
+    series = dumped(steady(), np.isin(np.arange(70), [30]))
+    series.iloc[50] = -20
+    in_order, backwards = br.read_cases(series), br.read_cases(series[::-1])
+    pd.testing.assert_frame_equal(in_order.to_frame(), backwards.to_frame())
+    assert (in_order.notes, in_order.as_of) == (backwards.notes, backwards.as_of)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.notes import warning
-from bayes_rt.data.cases import Cases, as_date, label, spans
+from bayes_rt.data.cases import Cases, as_date, daily_index, label, spans
 from bayes_rt.data.clean.patterns import detect_patterns
 from bayes_rt.data.clean.repairs import from_totals, warn_if_cumulative, without_negatives
 from bayes_rt.data.clean.schedule import on_days
@@ -22,6 +22,44 @@ def make_series(rows: NDArray, records: Records, name: str, options: ReadOptions
     """Return the counts in some rows of the records, repaired, with a note of each repair."""
     if records.line_list and records.cumulative:
         raise InputError("Each row is a case, so --cumulative cannot apply. Give --count instead.")
+    if _is_plain(rows, records, options):
+        dates = daily_index(as_date(records.days[0], records.dated), len(rows))
+        counts, days = records.columns["count"][rows], np.ones(len(rows), int)
+        cases = Cases(dates, counts, days, name=name, notes=tuple(records.notes))
+        _require_countable(cases)
+        cases = warn_if_cumulative(cases, records.counted)
+    else:
+        cases = _laid_out(rows, records, name, options)
+    cases = without_negatives(cases, options.negatives)
+    if options.reporting == "detect" and "reported" not in records.columns:
+        cases = _with_patterns(cases, records.line_list)
+    if (missing := np.isnan(cases.counts)).any() and (
+        missing := missing & (cases.period() < 0)
+    ).any():
+        cases = cases.noting(f"Missing, and left out: {spans(cases.dates, missing)}.")
+    return cases
+
+
+def _is_plain(rows: NDArray, records: Records, options: ReadOptions) -> bool:
+    """Whether some rows are already a count for every day, as those of most regions are."""
+    days, columns = records.days, records.columns
+    is_cut = any(date is not None for date in (options.start, options.end, options.as_of))
+    if is_cut or records.cumulative or columns.keys() != {"day", "region", "count"}:
+        return False
+    is_daily = len(rows) == len(days) == days[-1] - days[0] + 1 <= LIMITS["days"]
+    return bool(
+        is_daily
+        and (columns["day"][rows] == days).all()
+        and not np.isnan(columns["count"][rows]).any()
+    )
+
+
+def _require_countable(cases: Cases) -> None:
+    require_within("cases in one count", np.fmax.reduce(np.abs(cases.counts)), "Check it.")
+
+
+def _laid_out(rows: NDArray, records: Records, name: str, options: ReadOptions) -> Cases:
+    """Return the new cases between --start and --end, each count with its period."""
     first, last = (
         default if given is None else one_date(given, records.dated, f"--{option}")
         for option, given, default in (
@@ -34,21 +72,13 @@ def make_series(rows: NDArray, records: Records, name: str, options: ReadOptions
     cases = on_days(own, low, high, records, options)
     notes = (*records.notes, *cases.notes, *_stray_dates(own["day"], records.dated))
     cases = replace(cases, name=name, notes=notes)
-    require_within("cases in one count", np.fmax.reduce(np.abs(cases.counts)), "Check it.")
+    _require_countable(cases)
     if records.cumulative:
         cases = from_totals(cases.exact())
         cases = cases.cut(int(max(0, len(cases) - (high - first + 1))))
     else:
         cases = warn_if_cumulative(cases, records.counted)
-    cases = as_known(cases, records, rows, high, options)
-    cases = without_negatives(cases, options.negatives)
-    if options.reporting == "detect" and "reported" not in own:
-        cases = _with_patterns(cases, records.line_list)
-    if (missing := np.isnan(cases.counts)).any() and (
-        missing := missing & (cases.period() < 0)
-    ).any():
-        cases = cases.noting(f"Missing, and left out: {spans(cases.dates, missing)}.")
-    return cases
+    return as_known(cases, records, rows, high, options)
 
 
 def _within(rows: NDArray, records: Records, first: float, last: float) -> tuple[NDArray, int, int]:
