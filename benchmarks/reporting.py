@@ -26,7 +26,7 @@ def patterns():
             "ten days missing": daily.mask((day >= 40) & (day < 50)),
         }
         fits = {
-            name: br.estimate(x, **intervals(folder), seed=1, draws=500)
+            name: br.estimate(x, **intervals(folder), seed=1, draws=500, cores=1)
             for name, x in forms.items()
         }
         medians = pd.DataFrame(
