@@ -110,7 +110,7 @@ def germany():
 def ages():
     """From the first date on which the longest delay, 40 days, had been seen."""
     triangle = read(REVISIONS / "germany_hosp_by_age.csv")
-    dates = pd.date_range("2021-10-11", AUTUMN[1], freq="3D")
+    dates = pd.date_range("2021-10-11", AUTUMN[1])
     show(pd.concat({age: replayed(rows, dates) for age, rows in triangle.groupby("age_group")}))
 
 
