@@ -12,6 +12,7 @@ import pytest
 from simulation import MODEL, triangle
 
 import bayes_rt as br
+from bayes_rt.classical.daily import Daily
 from bayes_rt.renewal.forecast.periods import future_periods
 
 R, NOISE, IN_ICU, DYING, IMPORTED = 1.1, 0.05, 0.05, 0.1, 0.2
@@ -226,6 +227,14 @@ def test_a_stock_in_compartmental_models(name):
     assert (result.table()["elpd_lfo"] > -7).all()
     with pytest.raises(br.InputError, match="needs new cases, not prevalence"):
         br.compare(FORMS[name].table, MODEL, **given)
+
+
+def test_a_period_is_spread_along_its_growth_and_keeps_its_total():
+    growing = (1e6 * np.exp(0.05 * pd.Series(np.arange(120), DATES[60:180]))).round()
+    cases = br.read_cases(growing.resample("ME").sum())
+    spread = Daily.of(cases).local
+    assert spread == pytest.approx(growing.to_numpy(), rel=0.02)
+    assert cases.totals(spread) == pytest.approx(cases.totals())
 
 
 def test_a_stock_on_the_first_of_each_month_stays_there():
