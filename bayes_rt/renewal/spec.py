@@ -56,7 +56,7 @@ class InfectionsSpec(Value):
         "estimate"
     )
     chance: PositivePrior = Prior(between=(0.35, 8))
-    introductions: Literal[0] | PositivePrior = Prior(between=(0.01, 0.5))
+    introductions: Literal[0] | PositivePrior = Prior(between=(0.02, 0.3))
     beginning: Literal["estimate", "midway"] = "estimate"
 
     @property

@@ -17,6 +17,8 @@ from bayes_rt.transmission.pace import Rescaling, carried_over, duration, level_
 
 # The mean variance of a day's step, as a share of the largest, at the default tail.
 _IN_BURSTS = 0.05
+# A step in the trend weighs as much as one in the level that is this many times as large.
+_TREND_DAYS = 2
 _BURSTS = {"step_sd": level_step, "largest_sd": level_step, "burst_days": duration}
 
 
@@ -311,6 +313,9 @@ class Adaptive(Bursts):
         wander += _IN_BURSTS * parts["largest_sd"] ** 2
         memory = np.exp(-parts["reversion"] * wander / 2)
         wider = 1 + parts.get("youth", 0.0) ** 2 * parts["unsettled"]
+        # Steps that are large already are widened less, or NUTS would diverge on them.
+        size = (scale**2 + (_TREND_DAYS * kick) ** 2) / parts["largest_sd"] ** 2
+        wider = wider / (1 + (wider**2 - 1) * size / (1 + size)) ** 0.5
         return Steps(wider * scale, wider * kick, memory, parts["persistence"])
 
     def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
