@@ -34,7 +34,6 @@ _FORECASTS = {
 def fit_layout(layout: Layout, cases: Cases, model: RenewalModel, settings: Sampling) -> Fit:
     """Sample the model, once for each draw of an uncertain interval."""
     parts, rng = components(layout, model), np.random.default_rng(settings.seed)
-    settings = settings.replace(target_accept=max(settings.target_accept, _acceptance(layout)))
     priors = prior_groups(layout, rng)
     began = time.process_time()
     whitened = [whiten(each) for each in parts]
@@ -43,6 +42,7 @@ def fit_layout(layout: Layout, cases: Cases, model: RenewalModel, settings: Samp
     def attempt(tried: Sampling) -> tuple[Groups, Diagnostics]:
         found, steps, seconds = [], 0, 0.0
         draws = max(10, -(-tried.draws // len(parts)))
+        tried = tried.replace(target_accept=max(tried.target_accept, _acceptance(layout)))
         for place, (part, (guide, mode)) in enumerate(zip(parts, whitened, strict=True)):
             own = tried.replace(draws=draws, seed=(tried.seed + 1000 * place) % 2**63)
             result = run(compiled(part.problem(guide)), mode, own)

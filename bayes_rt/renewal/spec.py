@@ -55,7 +55,7 @@ class InfectionsSpec(Value):
     superspreading: Annotated[str | Prior, pydantic.BeforeValidator(_as_superspreading)] = (
         "estimate"
     )
-    chance: PositivePrior = Prior(between=(0.35, 8))
+    chance: PositivePrior = Prior(between=(0.35, 15))
     introductions: Literal[0] | PositivePrior = Prior(between=(0.02, 0.3))
     beginning: Literal["estimate", "midway"] = "estimate"
 

@@ -292,7 +292,7 @@ class Adaptive(Bursts):
     trend_sd: PositivePrior = Prior(between=(0.001, 0.025))
     persistence: FractionPrior = Prior(between=(0.65, 0.93))
     step_sd: PositivePrior = Prior(distribution="fixed", mean=0.004)
-    unsettled: float = pydantic.Field(default=12, ge=0)
+    unsettled: float = pydantic.Field(default=15, ge=0)
     settling_days: float = pydantic.Field(default=40, gt=0)
     reversion: float = pydantic.Field(default=2, ge=0)
 

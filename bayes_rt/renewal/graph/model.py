@@ -14,6 +14,7 @@ from bayes_rt.renewal.names import Names
 from bayes_rt.transmission.base import RtPrior
 from bayes_rt.transmission.graph import add_process
 
+_INDEX_SPREAD = 1.2
 _renew = KernelOp(
     recursion.renew, (1, 0, 1, 1, 1, 2), recursion.renew_adjoint, variables=13, results=4
 )
@@ -26,8 +27,8 @@ def add_renewal_model(
     """Add the three parts to the open model."""
     spread = _spread_of_chance(parts)
     # The seed's share of index cases may be near 0 or near 1, and neither is a wall to the sampler.
-    noise = pm.Normal("index_noise", dims="index")
-    parts["youth"] = -pt.expm1(-(noise**2).sum() * parts["index_reach"])
+    ramp = pt.softplus(_INDEX_SPREAD * pm.Normal("index_noise", dims="index"))
+    parts["youth"] = -pt.expm1(-(ramp**2).sum() * parts["index_reach"])
     process, bend, offset = _add_transmission(family, signals, spread, parts)
     infections, rt = _add_infections(process, bend, spread, parts)
     pm.Deterministic("first_level", pt.log(rt[0] / parts["depletion"][1]) - offset[0])

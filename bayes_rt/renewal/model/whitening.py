@@ -23,8 +23,6 @@ def whiten(layout: Layout) -> tuple[Guide, NDArray]:
     density = compiled(layout.problem(guide))
     position = density.prior_positions(np.full(density.size, 0.5))
     part = {each.name: place for each, place in density.slices.items()}
-    # The share of index cases is flat at 0, so a climb from there would never leave it.
-    position[part["index_noise"]] = 0.5
     position = climb(density, position)
     if not np.isfinite(density(position)):
         raise NotEstimableError("No course of R_t under this model can give these counts.")
