@@ -126,7 +126,8 @@ def test_the_boarding_school_posterior_is_that_of_quadrature(cli, school_file, t
     table = pd.read_csv(tmp_path / "parameters.csv", index_col="parameter")
     summary = json.loads((tmp_path / "summary.json").read_text())
     # The counts lie above SIR's curve for six days, and then fall ever further below it.
-    assert status == 0 and out.startswith("POOR FIT") and "\nR_0 is 3.2" in out
+    assert status == 0 and out.startswith("POOR FIT")
+    assert (told := f"R_0 is {table['median']['r0']:.2f}") in out
     error = summary["diagnostics"]["min_ess"] ** -0.5
     for name, (mean, sd) in SCHOOL.items():
         assert table["mean"][name] == pytest.approx(mean, abs=3.5 * sd * error + 5e-4)
@@ -135,7 +136,7 @@ def test_the_boarding_school_posterior_is_that_of_quadrature(cli, school_file, t
     assert weighted["mean"] == pytest.approx(3.222, abs=3.5 * weighted["error"])
     assert weighted["effective_size"] > 50
     assert br.load(tmp_path / "fit.nc").answer() == out.strip()
-    assert "R_0 is 3.2" in (tmp_path / "report.html").read_text()
+    assert told in (tmp_path / "report.html").read_text()
 
 
 def test_a_fit_that_fails_says_so_first_everywhere(cli, school_file, tmp_path):

@@ -113,7 +113,9 @@ def test_the_density_is_the_plain_one_times_the_jacobian():
     for day, outside in enumerate(layout.infections.outside[:24]):
         if day:
             size = pd.Series([0, *infections]).ewm(alpha=1 / 2.3, adjust=False).mean().iloc[-1]
-            variance = np.log1p(values["chance"] / 0.5 * 0.3 / (size + outside + arriving))
+            variance = np.log1p(
+                values["chance"] / 0.5 * 0.3 / (size + outside + arriving + 0.5 / 2.3)
+            )
             mean = (7 * chance[day - 1] - 3 * variance) / 13
             plain += stats.norm.logpdf(chance[day], mean, np.sqrt(variance * 120 / 169))
         force = np.exp(log_r[day]) * (GENERATION[:0:-1] @ infections[-4:] + outside) + arriving

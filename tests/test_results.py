@@ -13,6 +13,7 @@ from scipy import stats
 
 import bayes_rt as br
 from bayes_rt.core.summaries import summarise, trend_label
+from bayes_rt.renewal.spec import AS_FIRST_RELEASED
 
 COLUMNS = ["date", "mean", "sd", "q025", "q05", "q25", "median", "q75", "q95", "q975"]
 FILES = {
@@ -50,7 +51,10 @@ def test_the_tree_holds_the_likelihood_and_prior_that_scipy_gives(demo_fit):
         tree["posterior"]["overdispersion"].item() ** -2,
         tree["fitted"]["expected_cases"],
     )
-    exact = stats.nbinom.logpmf(demo_fit.cases.counts, size, size / (size + expected))
+    counts = demo_fit.cases.counts
+    usual = stats.nbinom.pmf(counts, size, size / (size + expected))
+    outlier = expected / (expected + counts) - expected / (expected + counts + 1)
+    exact = np.log(0.998 * usual + 0.002 * outlier)
     np.testing.assert_allclose(tree["log_likelihood"]["cases"], exact, rtol=1e-7)
     prior = stats.beta(*demo_fit.model.rt.persistence.parameters())
     assert tree["log_prior"]["persistence"].item() == pytest.approx(
@@ -101,7 +105,7 @@ def test_a_saved_fit_opens_whole(demo_fit, tmp_path):
 
 def test_format_1_files_open_in_this_release(tmp_path):
     fit = br.load(FIXTURES / "renewal-format-1.nc")
-    assert fit.model == br.renewal_model(FIXTURES / "model-format-1.toml")
+    assert fit.model == br.renewal_model(FIXTURES / "model-format-1.toml", **AS_FIRST_RELEASED)
     expected = pd.read_csv(FIXTURES / "renewal-format-1.csv", index_col="date", parse_dates=True)
     np.testing.assert_allclose(fit.summary()["median"], expected["median"], rtol=1e-6)
     fit.write(tmp_path)

@@ -43,14 +43,16 @@ def textbook_model(counts, generation, delay, persistence):
         for _ in range(4):
             terms = generation * pt.exp(-rate * lags)
             rate += (first + pt.log(terms.sum())) * terms.sum() / (terms @ lags)
-        index = 1 - pt.exp(-(pt.softplus(1.2 * pm.Normal("index")) ** 2) / (1.5 + mean * first_week / 20))
+        index = 1 - pt.exp(
+            -(pt.softplus(1.2 * pm.Normal("index")) ** 2) / (1.5 + mean * first_week / 20)
+        )
         seeded = (1 - index) * pt.exp(rate * np.arange(-past, 0)) + index * mean * np.eye(past)[-1]
         seeded *= pt.exp(pm.Normal("log_seed", np.log(first_week), 2))
         spread = pm.LogNormal("chance", *between(0.5, 10)) * overlap
         arriving = pm.LogNormal("introductions", *between(0.02, 0.3)) / mean
 
         def renew(r, luck, is_later, recent, pool, chance):
-            variance = pt.log1p(spread / (pool + arriving))
+            variance = pt.log1p(spread / (pool + arriving + 0.5 / mean))
             fresh = pt.sqrt((1 - lasting**2) * variance) * luck - (1 - lasting) * variance / 2
             chance = lasting * chance + is_later * fresh
             new = pt.exp(chance) * (

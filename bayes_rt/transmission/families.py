@@ -294,7 +294,7 @@ class Adaptive(Bursts):
     step_sd: PositivePrior = Prior(distribution="fixed", mean=0.004)
     unsettled: float = pydantic.Field(default=15, ge=0)
     settling_days: float = pydantic.Field(default=40, gt=0)
-    reversion: float = pydantic.Field(default=2, ge=0)
+    reversion: float = pydantic.Field(default=3, ge=0)
 
     timed: ClassVar[dict[str, Rescaling] | None] = _BURSTS | {
         "trend_sd": slope_step,

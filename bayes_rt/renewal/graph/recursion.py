@@ -16,6 +16,7 @@ from bayes_rt.engine.whiten import shocks
 from bayes_rt.engine.whiten.columns import REFERENCE, SEED_REFERENCE
 from bayes_rt.engine.whiten.quadratic import CHANCE, LOG_R, ONE, STATES, STOCK, TREND
 from bayes_rt.engine.whiten.shocks import SHOCK, SLOTS, SQUARES, TAPE
+from bayes_rt.renewal.graph import EXTRA_PEOPLE
 
 # What the forward pass leaves for the adjoint, after the whitening's own columns.
 _R, _PRESSURE, _STOCK, _SIZE, _STEP, _SD, _SHOCK, _END = range(TAPE, TAPE + 8)
@@ -67,7 +68,7 @@ def renew(*given: NDArray) -> tuple[NDArray, ...]:
     shocks.begin(state, seed, process[0], process[1], process[2], tape)
     for t in range(days):
         now, by_chance = past + t, 0 < t <= len(luck)
-        size = pool + outside[t] + arriving + 1e-12
+        size = pool + outside[t] + arriving + EXTRA_PEOPLE * pooling[()]
         variance = log1p(spread[()] / size) if by_chance else 0.0
         shocks.advance(state, t, process, kept * state[CHANCE] + (kept - 1) * variance / 2, tape)
         if by_chance:

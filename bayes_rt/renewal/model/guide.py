@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from bayes_rt.engine.whiten import columns as column
+from bayes_rt.renewal.graph import EXTRA_PEOPLE
 from bayes_rt.renewal.model.infections import Infections
 from bayes_rt.renewal.model.layout import Layout
 from bayes_rt.renewal.model.signal import Signal
@@ -22,7 +23,7 @@ from bayes_rt.renewal.model.signal import Signal
 Guide = dict[str, Any]
 _TINY = 1e-100
 # A run of zeros has no curvature at the mode, but is a wall just above it. So each step has some.
-_LEAST_WEIGHT = 0.2
+_LEAST_WEIGHT = 0.15
 # The first reference: its noise, the sd of its smoothing in steps, and its limit on R.
 _ROUGH_NOISE, _ROUGH_SMOOTHING, _ROUGH_R = 0.3, 3, 1e3
 # The filter is matched on a wave in R_t of this many radians a generation, or a step if less.
@@ -218,7 +219,7 @@ def _smallness(part: Infections, infections: NDArray, steps: int) -> NDArray:
         return np.zeros(0)
     pooling = part.pooling
     pool = [*accumulate(infections[:-1], lambda old, new: old + pooling * (new - old), initial=0)]
-    return 1 / (np.array(pool[part.history + 1 :]) + part.outside[1:steps] + 1e-12)
+    return 1 / (np.array(pool[part.history + 1 :]) + part.outside[1:steps] + EXTRA_PEOPLE * pooling)
 
 
 def _carry_back(parents: NDArray, direct: NDArray) -> NDArray:
