@@ -8,6 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 EPOCH = datetime.date(1970, 1, 1).toordinal()
+ROMAN_MONTHS = {
+    **{"I": "Jan", "II": "Feb", "III": "Mar", "IV": "Apr", "V": "May", "VI": "Jun"},
+    **{"VII": "Jul", "VIII": "Aug", "IX": "Sep", "X": "Oct", "XI": "Nov", "XII": "Dec"},
+}
 _BUDDHIST, _MINGUO = -543, 1911
 _ERAS = {"令和": 2018, "平成": 1988, "昭和": 1925, "民國": _MINGUO, "民国": _MINGUO}
 _ERAS |= {"R": _ERAS["令和"], "H": _ERAS["平成"]}

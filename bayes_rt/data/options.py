@@ -11,6 +11,7 @@ from bayes_rt.core.errors import InputError, require_choice
 _CHOICES = {
     "decimal": (None, ".", ","),
     "weeks": (None, "iso", "mmwr"),
+    "epoch": (None, "excel", "stata", "unix"),
     "dated": (None, "start", "end"),
     "absent": (None, "zero", "missing"),
     "negatives": ("spread", "missing", "refuse"),
@@ -34,6 +35,10 @@ class ReadOptions:
         The column of months.
     date_format
         A strptime pattern, for dates that nothing else reads.
+    epoch
+        The program whose first day numeric dates count from. SAS is as Stata, and R as Unix.
+    utc_offset
+        The hours that local time is ahead of times written in UTC.
     count
         The column of counts. A+B adds columns.
     imported
@@ -89,6 +94,8 @@ class ReadOptions:
     week: str | None = None
     month: str | None = None
     date_format: str | None = None
+    epoch: Literal["excel", "stata", "unix"] | None = None
+    utc_offset: float | None = None
     count: str | None = None
     imported: str | None = None
     region: tuple[str, ...] = ()
@@ -130,6 +137,8 @@ class ReadOptions:
             given[name] = tuple(map(str, [several] if is_one else several))
         if "year" in given:
             given["year"] = str(given["year"])
+        if "utc_offset" in given:
+            given["utc_offset"] = _hours(given["utc_offset"])
         for pair in (("day_first", "month_first"), ("week", "month")):
             if all(map(given.get, pair)):
                 raise InputError(f"Give only one of {' and '.join(map(flag, pair))}.")
@@ -150,6 +159,12 @@ def flag(name: str, value: str | None = None) -> str:
         return option
     quoted = shlex.quote(value) if "'" in value else f"'{value}'"
     return f"{option}{'=' if value.startswith('-') else ' '}{quoted}"
+
+
+def _hours(given: object) -> float:
+    if not re.fullmatch(r"[+-]?(1[0-4]|0?\d)(\.\d+)?", str(given)):
+        raise InputError(f"--utc-offset takes hours from -14 to 14, such as 5.5, not {given}.")
+    return float(str(given))
 
 
 def _require_a_pattern(pattern: str, has_year: bool) -> None:

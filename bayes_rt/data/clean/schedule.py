@@ -10,7 +10,7 @@ from bayes_rt.data.cases import Cases, as_date, daily_index, label
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.records import Records
 
-_LONGEST_PERIOD = 300
+_MONTH, _LONGEST_PERIOD = 30.44, 300
 _EACH_COVER = "counts each cover"
 
 
@@ -115,9 +115,10 @@ def _is_dated_by_start(days: NDArray, records: Records, options: ReadOptions) ->
     return records.dated_by_start or (is_first and not (records.cumulative or records.dated_by_end))
 
 
-def _calendar_lengths(days: NDArray) -> NDArray:
-    month = calendars.month_of(days)
-    return calendars.month_start(month + 1) - calendars.month_start(month)
+def _calendar_lengths(days: NDArray, months: NDArray | int = 1, by_start: bool = True) -> NDArray:
+    """Return the days in so many months, which start or end with the month of each day."""
+    first = calendars.month_of(days) - (0 if by_start else months - 1)
+    return calendars.month_start(first + months) - calendars.month_start(first)
 
 
 def _inferred_lengths(days: NDArray, by_start: bool, dated: bool) -> NDArray:
@@ -125,7 +126,11 @@ def _inferred_lengths(days: NDArray, by_start: bool, dated: bool) -> NDArray:
         return np.ones(len(days), int)
     lengths = _lengths(-days[::-1])[::-1] if by_start else _lengths(days)
     if dated and calendars.are_month_starts(days + (not by_start)):
-        lengths = np.where(lengths < 32, _calendar_lengths(days), lengths)
+        months = np.maximum(np.round(lengths / _MONTH), 1).astype(int)
+        # Quarters differ in their days, so a few of them may show no steady gap.
+        step = np.gcd.reduce(np.diff(calendars.month_of(days)))
+        months = np.maximum(months, step if len(days) > 2 else 1)
+        lengths = _calendar_lengths(days, months, by_start)
     if lengths.max() > _LONGEST_PERIOD:
         raise InputError("The dates are a year apart. If they are not, write them as YYYY-MM-DD.")
     return lengths

@@ -11,13 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
-from bayes_rt.data.calendars import day_number, full_year, short_year, without_era
+from bayes_rt.data.calendars import ROMAN_MONTHS, day_number, full_year, short_year, without_era
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.languages import Language, languages, letters
-from bayes_rt.data.read.numbers import number
 from bayes_rt.data.read.words import END, OF, START, WEEK
 
-_EXCEL_EPOCH = day_number(1899, 12, 30)
 _CLOCK = re.compile(
     r"(?:(?<=\d)T)?(?<!\d)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?(?i:[ap]\.? ?m\b\.?))?"
     r"(?: ?(?:z|Uhr|[A-Z]{1,5})\b)?(?: ?[+-]\d\d(?::?\d\d)?)?"
@@ -32,6 +30,9 @@ YEARLESS = re.compile(r"\d\d?[/.月] ?\d\d?[.日]?|\d\d?\.?[- ]?[^\W\d]{3,}\.?|[
 _TWO_WORDS = re.compile(r"([^\W\d]+)[ /]([^\W\d]+):? ")
 _WEEK_DATE = re.compile(r"(?<=\d{4}-W\d\d)-[17]$")
 _THAI = re.compile(r"[\u0e00-\u0e7f]")
+_ROMAN_MONTH = re.compile(
+    r"^(\d\d?|\d{4})[-./ ]+([IVX]{1,4})[-./ ]+(?=\d{4}\b|\d\d?\b)", re.I | re.A
+)
 _LONGEST = 70
 
 
@@ -60,6 +61,8 @@ def parts(cell: str) -> Parts:
     text = cell if len(cell) < _LONGEST else "?"
     if not text.isascii():
         text = re.sub(r"\d", lambda digit: str(int(digit[0])), unicodedata.normalize("NFKC", text))
+    if (found := _ROMAN_MONTH.match(text)) and (month := ROMAN_MONTHS.get(found[2].upper())):
+        text = f"{found[1]}-{month}-{text[found.end() :]}"
     text = _WEEK_DATE.sub("", text.removeprefix(week_label(text)))
     text = _ASIDE.sub("", _CLOCK.sub("", without_era(text))).strip(" ,:")
     if len(re.findall(r"\d+", text)) > 3:
@@ -253,19 +256,6 @@ def by_pattern(cell: str, pattern: str) -> float:
     except (ValueError, re.error):
         return np.nan
     return day_number(full_year(str(date.year)), date.month, date.day)
-
-
-def from_numbers(cells: Sequence[str]) -> tuple[NDArray, str]:
-    """Read numbers as days. The note names their calendar, and is empty for plain day numbers."""
-    values = np.array([number(cell, ".") for cell in cells])
-    known = values[np.isfinite(values)]
-    if known.size and known.min() > 20_000 and known.max() < 80_000:
-        return np.floor(values) + _EXCEL_EPOCH, "Dates are Excel's serial numbers."
-    for per_day in (86_400, 86_400_000):
-        if known.size and known.min() > 5_000 * per_day and known.max() < 50_000 * per_day:
-            return np.floor(values / per_day), "Dates are Unix times, read in UTC."
-    with np.errstate(invalid="ignore"):
-        return np.where((values % 1 == 0) & (np.abs(values) <= 20_000), values, np.nan), ""
 
 
 @lru_cache(64)

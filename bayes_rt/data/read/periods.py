@@ -124,7 +124,10 @@ def season_in(cell: str) -> float:
 def week_ends(
     years: NDArray, weeks: NDArray, system: str | None, guess: str
 ) -> tuple[NDArray, str]:
-    """Return the last day of numbered weeks. Week 53 can settle the calendar; else `guess` does."""
+    """Return the last day of numbered weeks. Week 53 can settle the calendar; else `guess` does.
+
+    With neither, the user is asked.
+    """
     known = np.isfinite(years + weeks)
     codes, position = np.unique((100 * years + weeks)[known], return_inverse=True)
     pairs = np.column_stack(np.divmod(codes, 100))
@@ -137,7 +140,13 @@ def week_ends(
             found[name] = ends
     if not found:
         raise InputError(f"There is no {listing(impossible)}. Check the weeks and their calendar.")
-    name = min(found, key=lambda name: (np.diff(found[name]) != 7).sum())
+    breaks = {name: (np.diff(ends) != 7).sum() for name, ends in found.items()}
+    if not guess and len(found) > 1 and breaks["iso"] == breaks["mmwr"]:
+        raise InputError(
+            "The weeks have two readings. If they run from Sunday to Saturday, as in the Americas, "
+            "give --weeks mmwr; if from Monday to Sunday, as in Europe, give --weeks iso."
+        )
+    name = min(found, key=breaks.__getitem__)
     days = np.full(len(years), np.nan)
     days[known] = found[name][position]
     last, first, other = ("Sunday", "Sunday", "mmwr")

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
@@ -155,6 +155,14 @@ class Table:
         if chosen.all():
             return self
         return replace(self, codes=self.codes[chosen], rows=self.rows[chosen])
+
+    def rewritten(self, name: str, change: Callable[[str], str]) -> "Table":
+        """Return the table with a change made to each cell of one column."""
+        cells, places = self.distinct(name)
+        changed = pd.Series([change(cell) for cell in cells], dtype="str")
+        codes = self.codes.copy()
+        codes[:, self._places[name]] = (len(self.texts) + places[:, 0]) * (self.coded(name) > 0)
+        return replace(self, codes=codes, texts=pd.concat([pd.Series(self.texts), changed]).array)
 
     def note(self, note: str) -> None:
         """Add a note, once."""

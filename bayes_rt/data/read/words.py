@@ -106,6 +106,9 @@ REPORT = Words("report* notif* melde* declara*")
 AS_OF = Words("asof as issue issued version snapshot vintage *stand publi* release* updated")
 # Where weeks are called by these names, they run from Sunday to Saturday.
 MMWR = Words("mmwr epiweek epi ew ilitotal se epidemiol* 數 發病 週別 주")
+AMERICAS = Words("ubigeo diresa departamento dpto depto sivigila eve entidad ibge uf")
+# Spain and Portugal number ISO weeks, and Latin America those from Sunday, under the same word.
+SEMANA, ISO = Words("semana*"), Words("iso ccaa")
 
 CASES = Words(
     """case cases confirm confirmed count counts incidence infections notifications pos
@@ -160,6 +163,11 @@ MEASURES = Words(
     pathogen* erreger enfermedad evento doenca agravo maladie malattia ziekte sjukdom choroba
     penyakit болезнь заболевание target 疾病 疾患 질병 감염병 โรค"""
 )
+SOURCE = Words(
+    """source sources quelle datenquelle fuente fonte bron kalla kilde zrodlo zdroj kaynak sumber
+    provider источник 出典 来源 來源 출처"""
+)
+PUBLISHERS = Words("who oms paho ecdc cdc jhu csse hopkins nyt owid usafacts worldometer* rki moh")
 
 
 def is_rolling(name: str) -> bool:

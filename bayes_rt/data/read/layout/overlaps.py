@@ -18,7 +18,7 @@ from bayes_rt.data.read.layout.columns import names_a_measure, names_cases
 # A sign must show on this share of the dates. Parts may fall this far short of their total,
 # which holds the cases of unknown age too; two ways to split the same cases agree this closely.
 _MOSTLY, _SHORTFALL, _AGREEMENT = 0.9, 0.15, 0.05
-_FEW_LABELS = 40
+_FEW_LABELS, _FEW_SOURCES = 40, 8
 _WAYS_TO_DATE = (words.ONSET, words.REPORT)
 
 
@@ -91,9 +91,10 @@ def overlaps(split: Split, telling: list[str]) -> Iterator[Overlap]:
     for name in telling:
         if found := overlapping_ages(split, name):
             yield found
-    for name in split.labels:
-        if found := levels_of_area(split, name):
-            yield found
+    for rule in (levels_of_area, several_sources):
+        for name in split.labels:
+            if found := rule(split, name):
+                yield found
 
 
 def _sums(split: Split, name: str) -> pd.DataFrame:
@@ -145,6 +146,30 @@ def levels_of_area(split: Split, name: str) -> Overlap | None:
     if len(nation) != 1 or len(values) < 2 or _sums(split, name).empty:
         return None
     return Overlap(name, f"'{nation[0]}' in '{name}' may hold the cases of the rest", nation[0])
+
+
+def several_sources(split: Split, name: str) -> Overlap | None:
+    """Two publishers of the same cases: by their names, or since they agree better than chance."""
+    values = split.values(name)
+    if not 1 < len(values) <= _FEW_SOURCES or (sums := _sums(split, name)).empty:
+        return None
+    is_named = words.SOURCE.within(name) or sum(map(words.PUBLISHERS.within, values)) > 1
+    # A source that reports for its own regions alone has no case in common with another.
+    others = [x for x in split.telling() if x != name]
+    if is_named and split.by([*others, name]).max() > split.by(others).max():
+        return Overlap(name, f"the sources in '{name}' may report the same cases")
+    for one, other in combinations(sums, 2):
+        if _agree_too_well(*sums[[one, other]].dropna().to_numpy().T):
+            return Overlap(name, f"'{one}' and '{other}' in '{name}' look like the same cases")
+    return None
+
+
+def _agree_too_well(one: NDArray, other: NDArray) -> bool:
+    """Separate counts of one size differ by about the root of their sum, or more."""
+    large = one + other >= 20
+    gaps = np.abs(one - other)[large] / np.sqrt((one + other)[large])
+    # By chance, at most 30% of the gaps are this small; allow 4.5 standard deviations more.
+    return bool(np.sum(gaps < 0.32) > 0.3 * len(gaps) + 4.5 * np.sqrt(0.21 * len(gaps)))
 
 
 def mixed_periods(split: Split, name: str) -> Overlap | None:

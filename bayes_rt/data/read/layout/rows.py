@@ -394,13 +394,13 @@ def _other_kind_of_row(table: Table, undated: NDArray) -> str:
 
 def from_series(series: pd.Series, options: ReadOptions) -> Records | None:
     """Return plain numbers on dates or day numbers; None where the table reader is needed."""
-    for_tables = (options.where, options.region, options.imported, options.missing)
+    for_tables = (options.where, options.region, options.imported, options.missing, options.epoch)
     if any(for_tables) or options.week or options.month or options.year or options.date_format:
         return None
     if not pd.api.types.is_numeric_dtype(series) or not series.index.is_unique:
         return None
     index, notes = series.index, []
-    if isinstance(index, pd.DatetimeIndex) and not index.hasnans:
+    if isinstance(index, pd.DatetimeIndex) and not index.hasnans and index.is_normalized:
         day = index.tz_localize(None).to_numpy().astype("datetime64[D]").astype(int)
     elif pd.api.types.is_integer_dtype(index) and len(index) and np.abs(index).max() <= 20_000:
         day = np.asarray(index - index.min() + 1)

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from bayes_rt.core.errors import InputError
 from bayes_rt.data import calendars
 from bayes_rt.data.options import ReadOptions, flag
-from bayes_rt.data.read import dates, periods, spans, words
+from bayes_rt.data.read import clocks, dates, periods, serials, spans, words
+from bayes_rt.data.read.numbers import number
 from bayes_rt.data.read.tables import Table
 
 _PER_YEAR = {"week": 53, "month": 12}
@@ -54,9 +55,9 @@ def of_column(table: Table, name: str, options: ReadOptions) -> Timeline:
         found = periods.numbered(cells)
         if np.isfinite(found.years).any() or periods.unit_in(name):
             return of_periods(table, name, "", options)
-        return _of_numbers(table, name)
+        return _of_numbers(table, name, options)
     if all(_DAY_NUMBER.fullmatch(cell) for cell in cells):
-        return _of_numbers(table, name)
+        return _of_numbers(table, name, options)
     if not options.date_format and np.mean([bool(spans.ends_of(x)) for x in cells]) > 0.5:
         found_spans = _of_spans(table, name, options)
         if np.isfinite(found_spans.day).any():
@@ -67,6 +68,8 @@ def of_column(table: Table, name: str, options: ReadOptions) -> Timeline:
         found = periods.numbered(cells)
         if found.unit != "other" and np.isfinite(found.numbers).mean() > 0.5:
             return of_periods(table, name, "", options)
+    if options.utc_offset is None and clocks.could_be_midnights(clocks.hours_of(cells)[0]):
+        clocks.require_no_midnights(*clocks.hours_of(list(table.distinct(name)[0])), name)
     return of_days(table, name, options)
 
 
@@ -82,11 +85,15 @@ def _require_no_short_dates(name: str, cells: list[str]) -> None:
 
 def of_days(table: Table, name: str, options: ReadOptions) -> Timeline:
     """Read one column of dates."""
-    cells, places = table.distinct(name, clock=bool(options.date_format))
+    cells, places = table.distinct(name, clock=bool(options.date_format or options.utc_offset))
     pattern = options.date_format or ""
     days, note = dates.read_dates(
         list(cells), options, lambda odd: table.place(odd[places[:, 0]], name), name
     )
+    if options.utc_offset:
+        later = clocks.days_later(clocks.hours_of(list(cells))[0], options.utc_offset)
+        days = days + later
+        note += f" Dates are those of UTC{options.utc_offset:+g}." * bool(later.any())
     day = days[places[:, 0]]
     if pattern and not re.search(r"%[djaAuwxc]", pattern):
         months = calendars.month_of(np.nan_to_num(day)) + day * 0
@@ -94,7 +101,9 @@ def of_days(table: Table, name: str, options: ReadOptions) -> Timeline:
         return Timeline(day, (name,), length=length)
     said = dates.week_label("".join(table.sample(name)[:1])) or name
     in_title = _WEEK_STARTING.search(table.title) and not words.END.within(said)
-    return Timeline(day, (name,), by_start=names_a_start(said) or bool(in_title), notes=(note,))
+    return Timeline(
+        day, (name,), by_start=names_a_start(said) or bool(in_title), notes=(note.strip(),)
+    )
 
 
 def names_a_start(name: str) -> bool:
@@ -105,9 +114,10 @@ def names_a_start(name: str) -> bool:
     return is_week_of or is_start or "".join([*before, last]) in ("wc", "wb")
 
 
-def _of_numbers(table: Table, name: str) -> Timeline:
+def _of_numbers(table: Table, name: str, options: ReadOptions) -> Timeline:
     cells, places = table.distinct(name)
-    days, note = dates.from_numbers([_DAY_NUMBER.sub(r"\1", cell) for cell in cells])
+    values = np.array([number(_DAY_NUMBER.sub(r"\1", cell), ".") for cell in cells])
+    days, note = serials.from_numbers(values, name, options)
     day = days[places[:, 0]]
     if note or np.isnan(days).all():
         return Timeline(day, (name,), by_start=names_a_start(name), notes=(note,))
@@ -201,9 +211,17 @@ def of_periods(table: Table, name: str, unit: str, options: ReadOptions) -> Time
     if unit == "month":
         day, length = periods.month_ends(years, numbers)
         return Timeline(day, (*used, name), length=length, notes=tuple(notes))
-    is_mmwr = any(map(words.MMWR.within, [*table.header[:60], cells[0], table.title]))
-    day, note = periods.week_ends(years, numbers, options.weeks, "mmwr" if is_mmwr else "iso")
+    day, note = periods.week_ends(years, numbers, options.weeks, _likely_weeks(table, name))
     return Timeline(day, (*used, name), length=np.full(len(day), 7), notes=(*notes, note))
+
+
+def _likely_weeks(table: Table, name: str) -> str:
+    """Return the calendar that a table's words point to; nothing if they point both ways."""
+    said = [*table.header[:60], *table.sample(name)[:1], table.title]
+    if any(words.MMWR.within(x) or words.AMERICAS.within(x) for x in said):
+        return "mmwr"
+    is_unsure = any(map(words.SEMANA.within, said)) and not any(map(words.ISO.within, said))
+    return "" if is_unsure else "iso"
 
 
 def of_day_month_and_year(table: Table, day: str, month: str, year: str) -> Timeline:

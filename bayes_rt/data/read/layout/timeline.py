@@ -11,6 +11,7 @@ from bayes_rt.core.errors import InputError, listing
 from bayes_rt.data import calendars
 from bayes_rt.data.options import ReadOptions, flag
 from bayes_rt.data.read import dates, periods, words
+from bayes_rt.data.read.layout import other_calendars
 from bayes_rt.data.read.layout import time_columns as read
 from bayes_rt.data.read.layout.time_columns import Timeline
 from bayes_rt.data.read.numbers import number
@@ -18,12 +19,15 @@ from bayes_rt.data.read.tables import Table
 
 # A column is taken for a time by its values alone if this share of its steps are one period.
 _STEADY = 0.7
+_ROMAN = re.compile(rf"\b(?:{'|'.join(calendars.ROMAN_MONTHS)})\b")
 _INDEX = re.compile(r"column 1|unnamed 0|(.* )?(id|no|nr|row|case)|")
 
 
 def timeline(table: Table, options: ReadOptions, taken: set[str]) -> Timeline:
     """Return when each row is. The columns `taken` are known to hold something else."""
     free = [name for name in table.header if name not in taken and table.kinds[name]]
+    other_calendars.require_no_persian_or_hijri(table, free)
+    table = _with_roman_months_named(table, options, free)
     for rule in (_as_told, _by_dates, _by_year_and_number, _by_another_column):
         if found := rule(table, options, free):
             break
@@ -33,8 +37,23 @@ def timeline(table: Table, options: ReadOptions, taken: set[str]) -> Timeline:
         found = Timeline(np.arange(1.0, len(table) + 1), (), False, notes=(note,))
     if np.isnan(found.day).all():
         raise _unreadable(table, found.columns[-1], options)
+    if found.dated:
+        other_calendars.require_no_nepali(found.day, found.columns[0])
     table.notes.extend(filter(None, found.notes))
     return replace(found, by_start=found.by_start or _starts_weeks(table, found, free))
+
+
+def _with_roman_months_named(table: Table, options: ReadOptions, free: list[str]) -> Table:
+    """Quarters and regions have Roman numerals too, so a column must be called one of months."""
+    told = options.month and table.column(options.month)
+    for name in (x for x in free if x == told or periods.unit_in(x) == "month"):
+        if table.kinds[name] != "number" and any(map(_ROMAN.search, table.sample(name))):
+            table = table.rewritten(name, lambda cell: _ROMAN.sub(_month_name, cell))
+    return table
+
+
+def _month_name(numeral: re.Match[str]) -> str:
+    return calendars.ROMAN_MONTHS[numeral[0]]
 
 
 def _as_told(table: Table, options: ReadOptions, free: list[str]) -> Timeline | None:
