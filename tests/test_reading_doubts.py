@@ -7,6 +7,8 @@ from forms import advice, read, reported
 from test_reading_rules import CLEAN, COUNTS, DAYS, TRUTH, ends, parts, refusal, table
 
 import bayes_rt as br
+from bayes_rt.data.options import ReadOptions
+from bayes_rt.surveillance.regions import read_source
 
 
 def dated(cells):
@@ -122,3 +124,56 @@ def test_weeks_in_spanish_start_on_sunday_in_the_americas_and_else_are_asked_abo
     assert ends(read(table("ano,semana,casos,departamento", *rows)))["2024-01-13"] == 6
     unsure = table("ano,semana,casos,lugar", *rows)
     assert advice(refusal(unsure)) == [{"weeks": "mmwr"}, {"weeks": "iso"}]
+
+
+def test_every_region_of_a_file_of_running_totals_is_warned_about():
+    totals = np.cumsum(COUNTS)
+    rows = pd.DataFrame({"date": DAYS, "North": totals, "South": totals // 2, "Isle": 2})
+    for cases in br.read_regions(rows).values():
+        assert " ".join(cases.notes).count("--cumulative") == 1
+
+
+def test_a_small_total_is_warned_about_and_uneven_growth_is_not():
+    assert "--cumulative" in " ".join(br.read_cases(np.repeat([3, 5, 6, 9], 4)).notes)
+    uneven = np.round(2 * 1.3 ** np.arange(20) * np.resize([1, 1.35], 20))
+    assert "--cumulative" not in " ".join(br.read_cases(uneven).notes)
+
+
+def test_an_empty_count_is_zero_only_where_its_running_total_stands_still():
+    counts = np.array([*COUNTS[:10], 0, 7, 2, 1])
+    rows = CLEAN.assign(cases=[*counts[:10], None, None, 2, 1], so_far=np.cumsum(counts))
+    cases = br.read_cases(rows[::-1], reporting="as-given")
+    np.testing.assert_array_equal(cases.counts[10:], [0, np.nan, 2, 1])
+    assert "stands still" in " ".join(cases.notes)
+    assert np.isnan(br.read_cases(rows, absent="missing").counts[10])
+
+
+def test_a_column_beside_its_running_total_is_the_count_in_any_language():
+    rows = pd.DataFrame({"date": DAYS, "uusia": COUNTS, "kertyma": np.cumsum(COUNTS)})
+    assert list(br.read_cases(rows).counts) == COUNTS
+    assert "--count" in refusal(rows.assign(muita=9 * rows["kertyma"]))
+
+
+def test_the_start_and_end_of_a_stay_are_no_period():
+    first = DAYS.repeat(3)
+    rows = pd.DataFrame({"start": first, "end": first + pd.to_timedelta(np.arange(42) % 9, "D")})
+    assert "Give --date, one of: start, end" in refusal(rows)
+
+
+def test_a_table_from_r_may_be_headed_by_numbers():
+    rows = (f'"{i}" {count} 0' for i, count in enumerate(COUNTS, 1))
+    assert list(read(table('"8336" "9262"', *rows), count="8336").counts) == COUNTS
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_provinces_among_their_districts_are_not_added_up(way):
+    a, b, c, d, e = np.random.default_rng(0).poisson(0.7, (5, 14))
+    places = {"P": a + b, "a": a, "b": b, "Q": c, "c": c, "R": d + e, "d": d, "e": e}
+    rows = pd.concat([CLEAN.assign(place=x, cases=places[x]) for x in list(places)[::way]])
+    assert "cannot be added up" in refusal(rows, sum=True)
+    source = read_source(lambda: rows, ReadOptions.of({"region": "place"}), "everywhere")
+    assert "counts cases twice" in " ".join(source.cases("everywhere").notes)
+
+
+def test_people_and_animals_are_not_added_up():
+    assert "'host=VALUE'" in refusal(parts("host", {"humans": 0.5, "horses": 0.5}), sum=True)

@@ -17,7 +17,7 @@ from bayes_rt.data.limits import require_within
 from bayes_rt.data.options import ReadOptions, flag
 from bayes_rt.data.read import words
 from bayes_rt.data.read.formats import read_table
-from bayes_rt.data.read.layout.overlaps import Split, combined, total
+from bayes_rt.data.read.layout.overlaps import Split, combined, subtotals, total
 from bayes_rt.data.read.layout.rows import from_series, from_table
 from bayes_rt.data.read.layout.totals import with_totals_known
 from bayes_rt.data.records import Records
@@ -140,7 +140,7 @@ def counted_once(records: Records, rows: NDArray, depth: int) -> NDArray:
     rows, child = np.concatenate(parts), np.repeat(np.arange(len(parts)), list(map(len, parts)))
     day, level = records.columns["day"][rows], records.levels[depth]
     split = Split(combined(day), day, records.columns["count"][rows], {level: (child, list(names))})
-    if len(parts) < 2 or not (found := total(split, level, [])):
+    if len(parts) < 2 or not (found := total(split, level, []) or subtotals(split, level)):
         return rows
     note: str = f"A parent's count is that of one child, since {found.reason}."
     if not found.is_total:

@@ -7,14 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
-from bayes_rt.core.notes import warning
 from bayes_rt.data.cases import Cases, label, spans
 from bayes_rt.data.read import words
-from bayes_rt.data.read.layout.totals import hardly_falls
-
-NEVER_FALLS = warning(
-    "never_falls", "the counts hardly ever fall. If they are running totals, give --cumulative."
-)
+from bayes_rt.data.read.layout.totals import NEVER_FALLS, climbs_in_steps, hardly_falls
 
 
 def from_totals(cases: Cases) -> Cases:
@@ -87,7 +82,8 @@ def _without_first_total(cases: Cases, known: NDArray) -> Cases:
 def warn_if_cumulative(cases: Cases, name: str) -> Cases:
     """Note counts that behave as running totals do. A name that says so needs less evidence."""
     is_named = words.CUMULATIVE.within(name) or words.TOTAL.within(name)
-    return cases.noting(NEVER_FALLS) if hardly_falls(cases.counts, 2 if is_named else 8) else cases
+    is_total = hardly_falls(cases.counts, 2 if is_named else 8) or climbs_in_steps(cases.counts)
+    return cases.noting(NEVER_FALLS) if is_total and NEVER_FALLS not in cases.notes else cases
 
 
 def without_negatives(cases: Cases, rule: str) -> Cases:

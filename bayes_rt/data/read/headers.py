@@ -50,6 +50,9 @@ def under_header(
 
     cells = text(codes[used[:_SAMPLE], :_WIDTH])
     sample = [[kind(cell) for cell in row] for row in cells]
+    if _lacks_row_names(codes[used[0]], text(codes[used[1:6]])):
+        # The first row is then the header, even if its names are numbers.
+        sample[0] = ["text" if cell else "" for cell in cells[0]]
     below = 1
     for place, row in enumerate(cells[: min(8, len(cells) - 1)]):
         pairs = list(zip(sample[place], sample[place + 1], strict=True))

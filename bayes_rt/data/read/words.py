@@ -111,7 +111,7 @@ AMERICAS = Words("ubigeo diresa departamento dpto depto sivigila eve entidad ibg
 SEMANA, ISO = Words("semana*"), Words("iso ccaa")
 
 CASES = Words(
-    """case cases confirm confirmed count counts incidence infections notifications pos
+    """case cases confirm confirmed count counts detections incidence infections notifications pos
     positive positives positivi positivos positifs numerator fall falle faelle fallzahl anzahl
     erkrankte erkrankungen *infektionen caso casos casi cas confirmados confirmes gevallen aantal
     antal antall tilfeller tilfælde tapaukset przypadki przypadkow zachorowania zakazenia pripady
@@ -161,7 +161,7 @@ TOTAL = Words(
 MEASURES = Words(
     """metric* measure* indicator* indikator variable statistic unit units disease* krankheit
     pathogen* erreger enfermedad evento doenca agravo maladie malattia ziekte sjukdom choroba
-    penyakit болезнь заболевание target 疾病 疾患 질병 감염병 โรค"""
+    penyakit болезнь заболевание target host species 疾病 疾患 질병 감염병 โรค"""
 )
 SOURCE = Words(
     """source sources quelle datenquelle fuente fonte bron kalla kilde zrodlo zdroj kaynak sumber

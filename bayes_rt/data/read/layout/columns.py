@@ -172,7 +172,12 @@ def count_column(table: Table, candidates: list[str], day: NDArray, could_list_c
         )
     totals = [name for name in whole[:30] if _hardly_falls(table, name, day)]
     new_ones = {_increments(table, name, whole, day) for name in totals}
-    if totals := [name for name in totals if name not in new_ones]:
+    totals = [name for name in totals if name not in new_ones]
+    # Beside its own running total, a column is the count if no other could be.
+    rest = [x for x in whole if x not in totals and not words.OTHER_MEASURE.within(x)]
+    if len(rest) == 1 and rest[0] in new_ones and (len(whole) == 2 or words.CASES.within(rest[0])):
+        return rest[0]
+    if totals:
         message += f" With a running total, add --cumulative: {listing(totals)} hardly ever fall."
     if not any(map(names_a_measure, candidates)):
         message += " If each is a region, give --wide."
@@ -181,10 +186,13 @@ def count_column(table: Table, candidates: list[str], day: NDArray, could_list_c
     raise InputError(message)
 
 
-def _by_day(table: Table, name: str, day: NDArray) -> NDArray:
+def _values(table: Table, name: str) -> NDArray:
     cells, places = table.distinct(name)
-    values = np.array([number(cell, table.decimal or ".") for cell in cells])[places[:, 0]]
-    return pd.Series(values).groupby(day).sum().to_numpy()
+    return np.array([number(cell, table.decimal or ".") for cell in cells])[places[:, 0]]
+
+
+def _by_day(table: Table, name: str, day: NDArray) -> NDArray:
+    return pd.Series(_values(table, name)).groupby(day).sum().to_numpy()
 
 
 def _hardly_falls(table: Table, name: str, day: NDArray) -> bool:
@@ -201,6 +209,25 @@ def _increments(table: Table, name: str, candidates: list[str], day: NDArray) ->
     steps = np.diff(_by_day(table, name, day))
     fits = (x for x in candidates[:30] if np.mean(_by_day(table, x, day)[1:] == steps) > 0.8)
     return next(fits, "")
+
+
+def zeros_by_total(table: Table, count: NDArray, day: NDArray, region: NDArray) -> NDArray:
+    """Return the rows with no count on which the counts' running total stands still."""
+    empty, order = np.isnan(count), np.lexsort((day, region))
+    # A file that writes its zeros means something else by an empty cell.
+    if empty.any() and (count > 0).sum() >= 5 and np.nanmin(np.abs(count)) == 1:
+        for name in [x for x in table.header if table.kinds[x] == "number"][:30]:
+            steps = np.full(len(count), np.nan)
+            steps[order[1:]] = np.diff(_values(table, name)[order])
+            steps[order[1:][np.diff(region[order]) != 0]] = np.nan
+            if (
+                np.mean((steps == count)[count > 0]) >= 0.8
+                and (still := empty & (steps == 0)).any()
+            ):
+                text = f"Empty counts are zeros where '{name}' stands still"
+                table.note(f"{text}: rows {listing(table.rows[still], 6)}.")
+                return still
+    return np.zeros(len(count), bool)
 
 
 def summed(table: Table, expression: str) -> list[str]:

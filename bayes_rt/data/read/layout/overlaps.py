@@ -89,7 +89,7 @@ def overlaps(split: Split, telling: list[str]) -> Iterator[Overlap]:
         if found := total(split, name, [each for each in telling if each != name]):
             yield found
     for name in telling:
-        if found := overlapping_ages(split, name):
+        if found := overlapping_ages(split, name) or subtotals(split, name):
             yield found
     for rule in (levels_of_area, several_sources):
         for name in split.labels:
@@ -153,11 +153,11 @@ def several_sources(split: Split, name: str) -> Overlap | None:
     values = split.values(name)
     if not 1 < len(values) <= _FEW_SOURCES or (sums := _sums(split, name)).empty:
         return None
-    is_named = words.SOURCE.within(name) or sum(map(words.PUBLISHERS.within, values)) > 1
-    # A source that reports for its own regions alone has no case in common with another.
-    others = [x for x in split.telling() if x != name]
-    if is_named and split.by([*others, name]).max() > split.by(others).max():
-        return Overlap(name, f"the sources in '{name}' may report the same cases")
+    if words.SOURCE.within(name) or sum(map(words.PUBLISHERS.within, values)) > 1:
+        # A source that reports for its own regions alone has no case in common with another.
+        others = [x for x in split.telling() if x != name]
+        if split.by([*others, name]).max() > split.by(others).max():
+            return Overlap(name, f"the sources in '{name}' may report the same cases")
     for one, other in combinations(sums, 2):
         if _agree_too_well(*sums[[one, other]].dropna().to_numpy().T):
             return Overlap(name, f"'{one}' and '{other}' in '{name}' look like the same cases")
@@ -280,6 +280,34 @@ def _largest_is_total(split: Split, name: str, group: NDArray) -> Overlap | None
     if len(rows) >= 5 and np.mean(2 * rows["max"] == rows["sum"]) >= _MOSTLY:
         return Overlap(name, f"'{name}' has totals beside their parts")
     return None
+
+
+def subtotals(split: Split, name: str) -> Overlap | None:
+    """Provinces, each listed just above or below its own districts."""
+    places, order = pd.factorize(split.labels[name][0])
+    count = np.fmax(split.count, 0)
+    # With a random weight for each date, equal sums mean equal counts on every date.
+    weights = np.random.default_rng(0).integers(1, 2**16, split.key.max() + 1)
+    marks, cases = np.bincount(places, count * weights[split.key]), np.bincount(places, count)
+    for way in (1, -1):
+        parents = np.arange(len(order))[::way][_sums_of_the_next(marks[::way])]
+        if len(parents) > 1 and 2 * cases[parents].sum() >= _MOSTLY * cases.sum():
+            named = listing([split.labels[name][1][x] for x in order[parents]], 3)
+            return Overlap(name, f"{named} in '{name}' are totals of the rows next to them")
+    return None
+
+
+def _sums_of_the_next(values: NDArray) -> list[int]:
+    """Return the places of the values that are the sum of those that follow, up to the next."""
+    running, found, place = np.cumsum(values), [], 0
+    while place < len(values):
+        wanted = running[place] + values[place]
+        last = min(int(np.searchsorted(running, wanted)), len(values) - 1)
+        if values[place] and running[last] == wanted:
+            found.append(place)
+            place = last
+        place += 1
+    return found
 
 
 def _names_a_total(label: str) -> bool:

@@ -94,6 +94,8 @@ def _row_per_date(
     region, regions = _regions(table, levels)
     day = when.day if when.columns else pd.Series(region).groupby(region).cumcount().values + 1.0
     least, most = _counts(table, counted, wide)
+    if len(counted) == 1 and not (options.absent or options.cumulative):
+        least[columns.zeros_by_total(table, least[:, 0], day, region)] = 0
     rows: dict[str, Any] = {"day": day, "region": region, "count": least.sum(axis=1)}
     keys = [day, region]
     if np.isfinite(most).any():

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.data import calendars
@@ -109,6 +110,8 @@ def _one_of_several(table: Table, options: ReadOptions, names: list[str]) -> Tim
     starts = [each for each in days if each.by_start]
     ends = [each for each in days if words.END.within(each.columns[0])]
     if len(days) == 2 and len(starts) == len(ends) == 1 and starts[0] is not ends[0]:
+        if _are_stays(starts[0].day, ends[0].day):
+            raise question
         both = read.between(starts[0].day, ends[0])
         return replace(both, columns=(*starts[0].columns, *both.columns))
     # A week or a month beside the date that falls in it says nothing more.
@@ -120,6 +123,13 @@ def _one_of_several(table: Table, options: ReadOptions, names: list[str]) -> Tim
         if len(other.distinct()) > len(finest.distinct()):
             raise question
     return finest
+
+
+def _are_stays(first: NDArray, last: NDArray) -> bool:
+    """Patients' stays overlap and have any length, which periods of reporting do not."""
+    spans = pd.DataFrame({"first": first, "last": last}).dropna().drop_duplicates()
+    starts, ends = spans.sort_values(["first", "last"]).to_numpy().T
+    return len(set(ends - starts)) > 5 and bool(np.mean(starts[1:] < ends[:-1]) > 0.5)
 
 
 def _by_year_and_number(table: Table, options: ReadOptions, free: list[str]) -> Timeline | None:
@@ -288,7 +298,9 @@ def _require_no_time(table: Table, free: list[str]) -> None:
         elif len(cells) > 2 and not words.CASES.within(name):
             steps = np.diff(np.sort([number(cell, ".") for cell in cells]))
             in_order = np.diff([number(cell, ".") for cell in table.cells(name)[:200]])
-            is_sorted = abs(np.nansum(np.sign(in_order))) > _STEADY * np.count_nonzero(in_order)
+            is_sorted = abs(np.nansum(np.sign(in_order))) > max(
+                1, _STEADY * np.count_nonzero(in_order)
+            )
             is_run = is_sorted or len(cells) >= min(len(table), 50)
             if is_run and np.mean(steps == np.median(steps)) > _STEADY:
                 raise InputError(

@@ -17,6 +17,9 @@ _REVISED, _SMALL_REVISION = 0.3, 0.03
 _FAST = 1.1
 # With fewer dates than this seen from their first report, versions say nothing of the delay.
 _LEAST_WATCHED = 14
+NEVER_FALLS = warning(
+    "never_falls", "the counts hardly ever fall. If they are running totals, give --cumulative."
+)
 
 
 def hardly_falls(values: NDArray, least_rises: int = 8) -> bool:
@@ -33,8 +36,15 @@ def hardly_falls(values: NDArray, least_rises: int = 8) -> bool:
     highest = np.maximum.accumulate(np.minimum(values, np.append(values[:1], values[:-1])))
     is_high = (values[1:] >= (1 - _SMALL_REVISION) * highest[:-1])[steps != 0]
     late = values[-max(3, len(values) // 3) :]
-    is_fast = least_rises > 2 and np.median(late[1:] / late[:-1]) >= _FAST
+    is_fast = least_rises > 2 and np.median(late[2:] / late[:-2]) >= _FAST**2
     return bool(is_high.mean() >= 0.85 and not is_fast)
+
+
+def climbs_in_steps(values: NDArray) -> bool:
+    """Whether values stand still, rise now and then and never fall, as a small total does."""
+    steps = np.diff(values[np.isfinite(values) & (np.fmax.accumulate(values) > 0)])
+    rises = np.count_nonzero(steps)
+    return bool(len(steps) >= 12 and 3 <= rises <= 0.7 * len(steps) and (steps >= 0).all())
 
 
 def with_totals_known(records: Records, options: ReadOptions) -> Records:
@@ -44,13 +54,14 @@ def with_totals_known(records: Records, options: ReadOptions) -> Records:
     is_named = words.CUMULATIVE.within(records.counted)
     if records.cumulative or records.line_list or options.reporting == "as-given":
         return records
-    if not (is_named or words.TOTAL.within(records.counted)):
+    is_hinted = is_named or words.TOTAL.within(records.counted)
+    if not (is_hinted or len(records.regions) > 1):
         return records
-    sums = records.rows.groupby(["region", "day"])["count"].sum()
-    largest = sums.groupby("region").sum().nlargest(5).index
-    found = [hardly_falls(sums[region].to_numpy(), 2 if is_named else 8) for region in largest]
-    if np.mean(found) <= 0.5:
+    if not _most_hardly_fall(records, 2 if is_named else 8):
         return records
+    if not is_hinted:
+        # A small region shows too little by itself, so the warning is the whole file's.
+        return records.noting(NEVER_FALLS)
     if not is_named:
         raise InputError(
             f"'{records.counted}' hardly ever falls. If it is a running total, give --cumulative; "
@@ -60,6 +71,15 @@ def with_totals_known(records: Records, options: ReadOptions) -> Records:
         f"'{records.counted}' is named as a running total and behaves as one, so it is read as "
         "with --cumulative."
     )
+
+
+def _most_hardly_fall(records: Records, least_rises: int) -> bool:
+    """Whether most of the largest regions behave as running totals."""
+    largest = records.rows.groupby("region")["count"].sum().nlargest(5).index
+    rows = records.rows[records.rows["region"].isin(largest)]
+    sums = rows.groupby(["region", "day"])["count"].sum(min_count=1)
+    each = (sums[region].to_numpy() for region in largest)
+    return bool(np.mean([hardly_falls(x, least_rises) or climbs_in_steps(x) for x in each]) > 0.5)
 
 
 def _with_snapshots_known(records: Records, options: ReadOptions) -> Records:
