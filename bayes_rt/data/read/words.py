@@ -108,7 +108,7 @@ AS_OF = Words("asof as issue issued version snapshot vintage *stand publi* relea
 MMWR = Words("mmwr epiweek epi ew ilitotal se epidemiol* 數 發病 週別 주")
 AMERICAS = Words("ubigeo diresa departamento dpto depto sivigila eve entidad ibge uf")
 # Spain and Portugal number ISO weeks, and Latin America those from Sunday, under the same word.
-SEMANA, ISO = Words("semana*"), Words("iso ccaa")
+SEMANA, ISO = Words("semana* sem ano anio"), Words("iso ccaa")
 
 CASES = Words(
     """case cases confirm confirmed count counts detections incidence infections notifications pos
