@@ -1,3 +1,4 @@
+import gc
 import os
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +17,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# PyMC and Numba keep millions of objects, which makes each collection slow.
+gc.set_threshold(100_000)
 
 ROOT = Path(__file__).parent.parent
 

@@ -34,18 +34,17 @@ def branching(rt, first, k, rng):
     return infected
 
 
-@pytest.mark.filterwarnings("ignore::bayes_rt.ConvergenceWarning")
 def test_superspreading_is_not_read_as_a_change_in_r():
     rng, covered = np.random.default_rng(0), {"estimate": [], "none": []}
-    for _ in range(8):
+    for _ in range(5):
         infected = np.repeat(np.arange(80), branching(np.ones(80), 250, 0.1, rng).astype(int))
         reported = infected + rng.uniform(size=len(infected)) + rng.gamma(6.25, 0.8, len(infected))
         counts = np.bincount(reported.astype(int), minlength=80)[20:80]
         for chance, found in covered.items():
-            model = MODEL.replace(superspreading=chance)
-            table = br.estimate(counts, model, seed=1, draws=300).summary()
+            model = MODEL.replace(**AS_FIRST_RELEASED) if chance == "none" else MODEL
+            table = br.estimate(counts, model, seed=1).summary()
             found.append(((table["q05"] < 1) & (table["q95"] > 1)).mean())
-    assert np.mean(covered["estimate"]) > 0.75 and np.mean(covered["none"]) < 0.6
+    assert np.mean(covered["estimate"]) > 0.85 and np.mean(covered["none"]) < 0.75
 
 
 def test_a_given_k_gives_the_interval_of_a_branching_process():

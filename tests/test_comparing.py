@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from browser import on_a_phone
 from release import assert_output_kept
+from scipy import stats
 from simulation import MODEL, outbreak
 
 import bayes_rt as br
@@ -125,9 +126,9 @@ def test_what_is_compared():
 @pytest.mark.parametrize(
     ("family", "likelihood", "renewal"),
     [
-        ("gaussian-process", "negative-binomial", "latent"),
-        ("heavy-tailed", "negative-binomial", "observed"),
-        ("autoregressive", "poisson", "latent"),
+        pytest.param("gaussian-process", "negative-binomial", "latent", marks=pytest.mark.slow),
+        pytest.param("heavy-tailed", "negative-binomial", "observed", marks=pytest.mark.slow),
+        pytest.param("autoregressive", "poisson", "latent", marks=pytest.mark.slow),
         ("random-walk:every=7", "negative-binomial", "latent"),
     ],
 )
@@ -142,7 +143,7 @@ def test_each_family_follows_a_wave(family, likelihood, renewal):
 
 
 class Reverting(br.rt.RtPrior):
-    """The example in docs/priors.md."""
+    """The example in docs/priors.md, with an offset."""
 
     family: str = "reverting"
     step_sd: br.rt.PositivePrior = br.Prior(between=(0.01, 0.1))
@@ -150,7 +151,7 @@ class Reverting(br.rt.RtPrior):
 
     @staticmethod
     def build(parts):
-        return br.rt.Steps(scale=parts["step_sd"], memory=parts["memory"])
+        return br.rt.Steps(scale=parts["step_sd"], memory=parts["memory"], offset=0.1)
 
 
 def test_a_users_prior_with_a_covariate():
@@ -167,6 +168,11 @@ def test_a_users_prior_with_a_covariate():
         fit.converged
         and effect["q025"] < 0.3 * mobility.std() < effect["q975"] < effect["q025"] + 0.12
     )
+    # The start's log prior is of the first level, without the offset and the covariate.
+    posterior, first = fit.idata["posterior"], fit.idata["constant_data"]["covariates"][0, 0].item()
+    level = np.log(posterior["rt"][..., 0]) - 0.1 - first * posterior["effect"][..., 0]
+    expected = stats.norm.logpdf(level, *Reverting().start.parameters())
+    np.testing.assert_allclose(fit.idata["log_prior"]["start"], expected)
     with pytest.raises(br.InputError, match="no value on 2021-03-01"):
         br.estimate(CASES, MODEL, covariates=mobility[1:])
 

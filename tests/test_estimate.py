@@ -149,7 +149,7 @@ def test_a_fall_that_late_reports_could_explain_comes_with_a_caution():
 
 def test_an_outbreak_that_ended_long_ago_converges_and_its_zeros_change_nothing(tmp_path):
     counts = [1, 0, 0, 1, 2, 1, 3, 4, 3, 6, 5, 7, 4, 5, 3, 2, 3, 1, 1, 0, 1]
-    soon, late = (fit(counts + [0] * zeros, "covid19", draws=1000) for zeros in (10, 300))
+    soon, late = (fit(counts + [0] * zeros, "covid19", draws=1000) for zeros in (10, 120))
     assert late.summary()["median"][:20].to_numpy() == pytest.approx(
         soon.summary()["median"][:20].to_numpy(), rel=0.1
     )

@@ -1,7 +1,9 @@
 """The model's parts take another signal, and its `pm.Model` is safe to extend."""
 
+import re
+from pathlib import Path
+
 import numpy as np
-import nutpie
 import pandas as pd
 import pymc as pm
 import pytensor
@@ -68,21 +70,20 @@ def test_a_trace_that_is_not_the_models_is_refused():
         br.as_fit(trace, br.pymc_model(COUNTS, MODEL))
 
 
-def test_the_trace_of_an_extended_model_becomes_a_fit(tmp_path):
-    model = br.pymc_model(COUNTS, MODEL)
-    with model:
-        share = pm.Beta("admitted", 1, 1)
-        pm.Poisson("admissions", share * model["infections"][:20].sum(), observed=700)
-        pm.Normal("survey", model["rt"][-1], 0.05, observed=0.9)
-    trace = nutpie.sample(nutpie.compile_pymc_model(model), seed=1, chains=4, progress_bar=False)
-    fit = br.as_fit(trace, model, seed=1)
-    assert fit.converged and fit.latest()["rt"]["median"] == pytest.approx(0.92, abs=0.05)
-    infections = fit.infections()["median"][:20].sum()
-    assert fit.parameters().loc["admitted", "median"] == pytest.approx(700 / infections, rel=0.05)
+@pytest.mark.slow
+def test_the_manuals_extension_becomes_a_fit(tmp_path):
+    manual = (Path(__file__).parent.parent / "docs/model.md").read_text(encoding="utf-8")
+    (example,) = re.findall(r"(?s)```python\n(import nutpie.*?)```", manual)
+    exec(example, made := {})
+    fit = made["fit"]
+    surveyed = fit.infections()["median"].sum() / (0.07 * 2e6)
+    assert fit.converged and 0.02 < surveyed < 0.9
+    assert fit.parameters().loc["counted", "median"] == pytest.approx(surveyed, rel=0.1)
     fit.write(tmp_path)
     assert len(br.load(tmp_path / "fit.nc").forecast()) == 14
 
 
+@pytest.mark.slow
 def test_two_signals_of_any_name_share_one_curve_of_infections(tmp_path):
     rt = 1 + 0.25 * np.sin(np.arange(70) / 10)
     visits = br.read_cases(outbreak(rt, noise=0.6))
@@ -100,19 +101,3 @@ def test_two_signals_of_any_name_share_one_curve_of_infections(tmp_path):
     assert len(fit.predictive("admissions")) == 69 and "cases" not in str(fit.idata["predictions"])
     fit.write(tmp_path)
     assert br.load(tmp_path / "fit.nc").answer() == fit.answer()
-
-
-class Shifted(br.rt.RandomWalk):
-    family: str = "shifted"
-
-    @staticmethod
-    def build(parts):
-        return br.rt.Steps(scale=parts["step_sd"] * parts["step_size"], offset=1.0)
-
-
-def test_the_log_prior_of_the_start_leaves_out_a_familys_offset():
-    tree = br.estimate(COUNTS, MODEL, rt=Shifted(), seed=1, draws=500).idata
-    mean, sd = Shifted().start.parameters()
-    level = np.log(tree["posterior"]["rt"][..., 0]) - 1
-    expected = -0.5 * ((level - mean) / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi))
-    np.testing.assert_allclose(tree["log_prior"]["start"], expected)

@@ -48,6 +48,7 @@ def at_a_random_point(cases, model):
     )
 
 
+@pytest.mark.slow
 def test_the_posterior_is_the_textbooks():
     model = textbook_model(COUNTS, GENERATION, DELAY, MODEL.rt.persistence.parameters())
     slow = nutpie.sample(
@@ -193,6 +194,7 @@ def test_another_process_fits_other_data_from_the_cache_without_pymc(own_cache):
     assert float(done.stdout) == pytest.approx(1, abs=0.03)
 
 
+@pytest.mark.slow
 def test_two_runs_on_an_empty_cache_compile_once_and_agree_to_the_last_bit(tmp_path):
     script = (
         "import bayes_rt as br\n"

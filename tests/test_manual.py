@@ -50,6 +50,8 @@ def readers_folder(tmp_path, monkeypatch, demo_fit):
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.stem)
 def test_the_examples_of_a_page_run(page, cli, readers_folder):
     for language, code in examples(page):
+        if "import nutpie" in code:
+            continue  # It takes minutes, and test_extending.py runs it.
         if language == "python":
             exec(code, {"__name__": "example"})
         elif language == "toml":

@@ -64,7 +64,7 @@ def test_the_model_files_of_the_release_mean_the_same():
     opens = {"covid19.toml": br.renewal_model, "boarding-school.toml": br.sir.compartmental_model}
     before = recorded("read")
     # The file leaves these to the defaults, which have been corrected.
-    for key in ("start", "trend_sd", "persistence"):
+    for key in ("trend_sd", "persistence"):
         del before["covid19.toml"]["rt"][key]
     for name, read in opens.items():
         assert_holds(read(RELEASE / name).to_dict(), before[name])

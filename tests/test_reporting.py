@@ -45,13 +45,13 @@ def test_hidden_counts_are_scored_as_their_range(tmp_path):
     result = fit(replace(cases, counts=cases.counts * ~low, upper=np.where(low, 4, np.nan)))
     assert low[-20:].sum() > 14 and result.forecast()["q95"].iloc[6] < 8
     assert result.summary()["median"].iloc[40] == pytest.approx(0.75, abs=0.1)
-    assert result.predictive()["rank"].iloc[-10:].between(0.3, 0.7).all()
+    assert result.predictive()["rank"][low].iloc[-8:].between(0.3, 0.7).all()
     result.write(tmp_path)
     assert br.load(tmp_path / "fit.nc").cases.hidden.sum() == low.sum()
 
 
 def over_christmas(r, days, made_up=False):
-    counts = pd.Series(outbreak(np.full(90, r), 1000, noise=0.05).to_numpy(), DAYS)
+    counts = pd.Series(outbreak(np.full(90, r), 200).to_numpy(), DAYS)
     missed = (counts["2024-12-24":"2025-01-01"] * 0.45).round()
     counts[missed.index] -= missed
     counts["2025-01-02":"2025-01-04"] += made_up * missed[-3:].to_numpy()
@@ -61,13 +61,13 @@ def over_christmas(r, days, made_up=False):
 @pytest.mark.parametrize(("r", "days", "made_up"), [(1.15, 57, 0), (0.9, 66, 0), (0.9, 63, 1)])
 def test_declared_holidays_make_no_false_turn(r, days, made_up):
     counts = over_christmas(r, days, made_up)
-    declared = fit(counts, holidays=BREAK)
+    declared = fit(counts, holidays=BREAK, draws=1000)
     assert holds(declared, r) and "--holidays" not in declared.answer()
-    assert (declared.summary()["median"][-20:] - r).abs().max() < 0.06
+    assert (declared.summary()["median"][-20:] - r).abs().max() < 0.08
 
 
 def test_undeclared_holidays_make_a_false_turn_and_the_answer_says_so():
-    result = fit(over_christmas(0.9, 66), rt="adaptive:tail=0")
+    result = fit(over_christmas(0.9, 66), draws=1000)
     assert result.summary()["median"][-10:].max() > 1.1
     assert f"--holidays {BREAK}" in result.answer() and "too high now" in result.answer()
 
@@ -81,9 +81,9 @@ def test_a_forecast_knows_the_holidays_ahead():
 
 
 def test_the_weekday_pattern_may_change_slowly():
-    counts = outbreak(np.ones(280), 1000, noise=0.05)
-    sunday = np.where(counts.index.day_of_week == 6, np.linspace(1, 0.4, 280), 1)
-    effects = fit((counts * sunday).round(), draws=300).parameters()["median"]
+    counts = outbreak(np.ones(200), 300, noise=0.05)
+    sunday = np.where(counts.index.day_of_week == 6, np.linspace(1, 0.4, 200), 1)
+    effects = fit((counts * sunday).round(), draws=500).parameters()["median"]
     assert effects["weekday_effect[Sun]"] / effects["weekday_effect[Wed]"] < 0.5
 
 

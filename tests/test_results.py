@@ -56,7 +56,9 @@ def test_the_tree_holds_the_likelihood_and_prior_that_scipy_gives(demo_fit):
     outlier = expected / (expected + counts) - expected / (expected + counts + 1)
     exact = np.log(0.998 * usual + 0.002 * outlier)
     np.testing.assert_allclose(tree["log_likelihood"]["cases"], exact, rtol=1e-7)
-    prior = stats.beta(*demo_fit.model.rt.persistence.parameters())
+    prior = stats.beta(
+        *demo_fit.model.rt.paced(demo_fit.model.generation.mean, 1).persistence.parameters()
+    )
     assert tree["log_prior"]["persistence"].item() == pytest.approx(
         prior.logpdf(tree["posterior"]["persistence"])
     )

@@ -137,7 +137,9 @@ def test_the_adaptive_prior_is_a_stationary_trend_plus_steps():
     lags = np.abs(np.subtract.outer(np.arange(DAYS - 1), np.arange(DAYS - 1)))
     steps = 0.01**2 * 0.8**lags / (1 - 0.8**2) + np.eye(DAYS - 1) / (1 / 0.02**2 + 1 / 0.3**2)
     expected = np.pad(steps.cumsum(axis=0).cumsum(axis=1), (1, 0))
-    found = covariance(br.rt.Adaptive(start=1), trend_sd=0.01, persistence=0.8, step_sd=0.02)
+    found = covariance(
+        br.rt.Adaptive(start=1, reversion=0), trend_sd=0.01, persistence=0.8, step_sd=0.02
+    )
     np.testing.assert_allclose(found, expected, atol=1e-10)
 
 

@@ -51,7 +51,7 @@ def textbook_model(counts, generation, delay, persistence):
         spread = pm.LogNormal("chance", *between(0.5, 10)) * overlap
         arriving = pm.LogNormal("introductions", *between(0.02, 0.3)) / mean
 
-        def renew(r, luck, is_later, recent, pool, chance):
+        def renew(r, luck, is_later, recent, pool, chance, spread, arriving):
             variance = pt.log1p(spread / (pool + arriving + 0.5 / mean))
             fresh = pt.sqrt((1 - lasting**2) * variance) * luck - (1 - lasting) * variance / 2
             chance = lasting * chance + is_later * fresh
@@ -60,11 +60,13 @@ def textbook_model(counts, generation, delay, persistence):
             )
             return pt.concatenate([recent[1:], [new]]), pool + (new - pool) / mean, chance
 
+        luck = pm.Normal("luck", shape=days)
         pool = seeded @ (1 - 1 / mean) ** np.arange(past)[::-1] / mean
         windows, _, _ = pytensor.scan(
             renew,
-            sequences=[rt, pm.Normal("luck", shape=days), pt.as_tensor(np.arange(days) > 0)],
+            sequences=[rt, luck, pt.as_tensor(np.arange(days) > 0)],
             outputs_info=[seeded, pool, np.float64(0)],
+            non_sequences=[spread, arriving],
             return_updates=False,
         )
         pm.Deterministic("infections", windows[:, -1])

@@ -52,7 +52,7 @@ class RtPrior(Value):
     """
 
     family: str
-    start: LogNormalPrior = Prior(between=(0.75, 3.5))
+    start: LogNormalPrior = Prior(between=(0.5, 3.0))
     clock: Literal["generation", "day"] = "day"
 
     has_start: ClassVar[bool] = True

@@ -19,6 +19,8 @@ from bayes_rt.transmission.pace import Rescaling, carried_over, duration, level_
 _IN_BURSTS = 0.05
 # A step in the trend weighs as much as one in the level that is this many times as large.
 _TREND_DAYS = 2
+# Index cases are noticed because they spread: log R starts higher by this, per unit of unsettled.
+_RAISED = 0.03
 _BURSTS = {"step_sd": level_step, "largest_sd": level_step, "burst_days": duration}
 
 
@@ -312,11 +314,11 @@ class Adaptive(Bursts):
         wander = (parts["trend_sd"] / (1 - parts["persistence"])) ** 2
         wander += _IN_BURSTS * parts["largest_sd"] ** 2
         memory = np.exp(-parts["reversion"] * wander / 2)
-        wider = 1 + parts.get("youth", 0.0) ** 2 * parts["unsettled"]
+        unsettled = parts.get("youth", 0.0) ** 2 * parts["unsettled"]
         # Steps that are large already are widened less, or NUTS would diverge on them.
         size = (scale**2 + (_TREND_DAYS * kick) ** 2) / parts["largest_sd"] ** 2
-        wider = wider / (1 + (wider**2 - 1) * size / (1 + size)) ** 0.5
-        return Steps(wider * scale, wider * kick, memory, parts["persistence"])
+        wider = (1 + unsettled) / (1 + unsettled * (2 + unsettled) * size / (1 + size)) ** 0.5
+        return Steps(wider * scale, wider * kick, memory, parts["persistence"], _RAISED * unsettled)
 
     def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
         unsettled = self.unsettled * np.exp(-np.arange(len(dates)) / self.settling_days)

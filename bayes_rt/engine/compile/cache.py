@@ -33,7 +33,7 @@ def compiled(problem: Problem) -> Density:
 
     def make() -> Program:
         logging.getLogger("bayes_rt").warning(
-            "Compiling this kind of model. It takes about half a minute, once."
+            "Compiling this kind of model. It takes about a minute, once."
         )
         return _tried(_compiler().compile_model(problem), problem).program
 

@@ -4,8 +4,11 @@ The code has no lengths or numbers built in, so one compilation serves every dat
 running it needs neither PyMC nor Python's lock.
 """
 
+import gc
 import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import batched
 from typing import Any
 
@@ -43,6 +46,19 @@ _SIGNATURE = numba.int64(
 _KEEP_SIGNATURE = numba.int64(numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, numba.types.voidptr)
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Compiling makes millions of objects, and Python would look through them again and again."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+@_without_collecting()
 @pytensor.config.change_flags(floatX="float64")
 def compile_model(problem: Problem) -> Program:
     """Compile the log density with its gradient, and the values to report."""
