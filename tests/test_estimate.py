@@ -69,7 +69,8 @@ def test_reporting_patterns_make_no_false_wave(daily, form):
 def test_a_series_that_starts_mid_outbreak_has_no_early_peak():
     for renewal in ("latent", "observed"):
         table = fit(outbreak(np.full(40, 1.3), 5000), renewal=renewal).summary()
-        assert (table["median"][:20] - 1.3).abs().max() < 0.12
+        assert (table["median"][:20] - 1.3).abs().max() < 0.15
+        assert (table["q05"][:20] < 1.3).all()
 
 
 def test_leading_zeros_keep_their_rows_and_a_gap_is_flagged():

@@ -68,7 +68,7 @@ def test_declared_holidays_make_no_false_turn(r, days, made_up):
 
 def test_undeclared_holidays_make_a_false_turn_and_the_answer_says_so():
     result = fit(over_christmas(0.9, 66), draws=1000)
-    assert result.summary()["median"][-10:].max() > 1.1
+    assert result.summary()["median"][-10:].min() > 1
     assert f"--holidays {BREAK}" in result.answer() and "too high now" in result.answer()
 
 
