@@ -74,7 +74,7 @@ def nuts(
         model,
         chains=settings.chains,
         tune=settings.tune,
-        draws=settings.draws,
+        draws=settings.draws * settings.stride,
         target_accept=settings.target_accept,
         adaptation=settings.adaptation,
         # Its steps are exact for a standard normal, which a whitened posterior nearly is.
@@ -96,9 +96,12 @@ def nuts(
         sampler.cancel()
         raise
     positions, statistics = trace.get_arrow_trace()
-    kept = slice(settings.tune, None)
+    kept = slice(settings.tune, None, settings.stride)
     columns = {name: _column(statistics, theirs) for name, theirs in _STATISTICS.items()}
     dataset = xr.Dataset({name: (("chain", "draw"), x[:, kept]) for name, x in columns.items()})
+    # A divergence counts even if its transition is not kept.
+    diverging = columns["diverging"][:, settings.tune :].reshape(*dataset["diverging"].shape, -1)
+    dataset["diverging"] = (("chain", "draw"), diverging.any(axis=-1))
     drawn = _column(positions, "position").reshape(settings.chains, -1, density.size)
     return drawn[:, kept], dataset, int(columns["n_steps"].sum())
 

@@ -11,7 +11,10 @@ _TUNE = {"nuts": 150, "metropolis": 500}
 
 
 class Sampling(Value):
-    """The settings of one run. `thin` is Metropolis steps per draw, per unknown."""
+    """The settings of one run.
+
+    `thin` is Metropolis steps per draw, per unknown. `stride` is NUTS transitions per draw.
+    """
 
     sampler: Literal["nuts", "metropolis"] = "nuts"
     chains: int = pydantic.Field(default=4, ge=2, le=64)
@@ -21,6 +24,7 @@ class Sampling(Value):
     target_accept: float = pydantic.Field(default=0.8, gt=0, lt=1)
     adaptation: Literal["diag", "low_rank"] = "diag"
     thin: int = 2
+    stride: int = 1
     cores: int | None = pydantic.Field(default=None, ge=1)
     progress: bool = False
 
@@ -31,7 +35,8 @@ class Sampling(Value):
         defaults["seed"] = secrets.randbelow(2**31)
         return cls(**defaults | {name: value for name, value in given.items() if value is not None})
 
-    def careful(self) -> Self:
+    def careful(self, diverged: bool, mixed: bool) -> Self:
         """Return the settings for a second try: smaller steps, and more of them."""
         longer = {"draws": min(2 * self.draws, 100_000), "tune": min(3 * self.tune, 100_000)}
-        return self.replace(target_accept=1 - (1 - self.target_accept) / 20, **longer)
+        rejected = (1 - self.target_accept) / (20 if diverged else 5)
+        return self.replace(target_accept=1 - rejected, stride=1 if mixed else 2, **longer)
