@@ -63,9 +63,8 @@ def test_a_fit_of_the_release_opens_whole(name, tmp_path):
 def test_the_model_files_of_the_release_mean_the_same():
     opens = {"covid19.toml": br.renewal_model, "boarding-school.toml": br.sir.compartmental_model}
     before = recorded("read")
-    # The file leaves these to the defaults, which have been corrected.
-    for key in ("trend_sd", "persistence"):
-        del before["covid19.toml"]["rt"][key]
+    # The file leaves this to the default, which has been corrected.
+    del before["covid19.toml"]["rt"]["persistence"]
     for name, read in opens.items():
         assert_holds(read(RELEASE / name).to_dict(), before[name])
 

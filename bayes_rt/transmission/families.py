@@ -291,7 +291,7 @@ class Adaptive(Bursts):
     """
 
     family: str = "adaptive"
-    trend_sd: PositivePrior = Prior(between=(0.001, 0.025))
+    trend_sd: PositivePrior = Prior(between=(0.002, 0.015))
     persistence: FractionPrior = Prior(between=(0.65, 0.93))
     step_sd: PositivePrior = Prior(distribution="fixed", mean=0.004)
     unsettled: float = pydantic.Field(default=15, ge=0)
