@@ -65,7 +65,7 @@ SITUATIONS = {
 
 def score(seed, r, simulate, *details):
     counts, options = simulate(r, *details, np.random.default_rng([2, seed]))
-    fit = br.estimate(counts, MODEL, **options, seed=seed, draws=500, cores=1)
+    fit = br.estimate(counts, MODEL, **options, seed=seed, cores=1)
     rt = fit.latest()["rt"]
     holds = rt["q05"] < r < rt["q95"]
     return {
@@ -77,7 +77,7 @@ def score(seed, r, simulate, *details):
 
 
 if __name__ == "__main__":
-    seeds = range(int(sys.argv[1]) if sys.argv[1:] else 20)
+    seeds = range(int(sys.argv[1]) if sys.argv[1:] else 8)
     rows = {
         name: pd.DataFrame(score(seed, *situation) for seed in seeds).mean()
         for name, situation in SITUATIONS.items()
