@@ -8,9 +8,10 @@ import sys
 import numpy as np
 import pandas as pd
 from branching import infection_times
-from common import show
+from common import quick_draws, show
 
 import bayes_rt as br
+from bayes_rt.renewal.prepare import components, prepare
 
 MODEL = br.RenewalModel(generation=br.Gamma(mean=5, sd=2.6), delays=br.Gamma(mean=6, sd=2.7))
 DAYS, UNSEEN = 63, 20
@@ -65,19 +66,15 @@ SITUATIONS = {
 
 def score(seed, r, simulate, *details):
     counts, options = simulate(r, *details, np.random.default_rng([2, seed]))
-    fit = br.estimate(counts, MODEL, **options, seed=seed, cores=1)
-    rt = fit.latest()["rt"]
-    holds = rt["q05"] < r < rt["q95"]
-    return {
-        "90% coverage": holds,
-        "or a caution": holds or "hangs on" in fit.answer(),
-        "median": rt["median"],
-        "width": rt["q95"] - rt["q05"],
-    }
+    model = MODEL.replace(**options)
+    parts = components(prepare(br.read_cases(counts), model), model)
+    draws = [quick_draws(each, seed, 300 // len(parts))[0]["posterior"]["rt"] for each in parts]
+    low, median, high = np.quantile(np.concatenate(draws)[..., -1], [0.05, 0.5, 0.95])
+    return {"90% coverage": low < r < high, "median": median, "width": high - low}
 
 
 if __name__ == "__main__":
-    seeds = range(int(sys.argv[1]) if sys.argv[1:] else 8)
+    seeds = range(int(sys.argv[1]) if sys.argv[1:] else 20)
     rows = {
         name: pd.DataFrame(score(seed, *situation) for seed in seeds).mean()
         for name, situation in SITUATIONS.items()
