@@ -13,7 +13,7 @@ from scipy import special, stats
 from bayes_rt.core.errors import InputError
 from bayes_rt.data.cases import Cases
 from bayes_rt.renewal.model.signal import arrived
-from bayes_rt.renewal.spec import SignalSpec
+from bayes_rt.renewal.signal_spec import CountingSpec
 
 WEEK = 7
 _LEAST_DAYS = 21
@@ -95,7 +95,7 @@ def _log_score(fit: Any, held: Cases) -> float:
     ahead = fit.tree["predictions"][f"expected_{fit.signals[0]}"].to_numpy()
     daily = ahead[..., : len(held)].reshape(-1, len(held))
     in_period = held.period()[:, None] == np.arange(np.count_nonzero(held.days))
-    share = arrived(fit.model, held) if isinstance(fit.model, SignalSpec) else 1
+    share = arrived(fit.model, held) if isinstance(fit.model, CountingSpec) else 1
     expected = np.maximum((daily * share) @ in_period, 1e-12)
     doubt = 0 if held.share_error is None else held.share_error[held.days > 0]
     size = 1 / np.maximum(fit.overdispersion().reshape(-1, 1) ** 2 + doubt**2, 1e-8)

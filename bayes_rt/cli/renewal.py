@@ -16,6 +16,8 @@ from bayes_rt.cli.shared import (
     keywords,
 )
 
+_SAID = ("Generation time", "Delay to report")
+
 
 def demo(
     *,
@@ -38,12 +40,13 @@ def estimate(
     out: Out = Path("bayes-rt-estimate"),
     horizon: Horizon = 14,
     reading: Reading = None,
+    signals: shared.SignalOptions = None,
     model: RenewalOptions = None,
     sampling: SamplerOptions = None,
     credible: CredibleOptions = None,
 ) -> int:
-    """Estimate R_t and infections, and forecast cases."""
-    credible, given = shared.checked(out, credible), keywords(reading, model, sampling)
+    """Estimate R_t and infections, and forecast cases or other signals."""
+    credible, given = shared.checked(out, credible), keywords(reading, signals, model, sampling)
     fit = br.estimate(file, horizon=horizon, progress=shared.on_terminal(), **given)
     return _finish(fit, out, credible)
 
@@ -78,5 +81,5 @@ def prior(
 def _finish(fit: Any, out: Path, credible: shared.Credible) -> int:
     fit.write(out, **keywords(credible), command=shared.command_line())
     assumed = fit.about["assumptions"]
-    told = [f"{x}: {assumed[x]}." for x in ("Generation time", "Delay to report") if x in assumed]
+    told = [f"{x}: {assumed[x]}." for x in assumed if x in _SAID or x.startswith("Signal ")]
     return shared.finish(fit.answer(**keywords(credible)), [*fit.notes, *told], out, fit.converged)

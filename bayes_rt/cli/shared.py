@@ -69,6 +69,26 @@ class Counting:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Signals:
+    """Parameters
+    ----------
+    signal
+        A signal of the model to fit, as NAME or NAME=COLUMN. Repeatable. By default, cases.
+    out_of
+        A signal's denominator, as NAME=COLUMN: tests done, all visits, people sampled.
+    flow
+        The column of the wastewater's flow.
+    with_
+        Another file of signals, joined by date and region. Repeatable.
+    """
+
+    signal: tuple[str, ...] | None = None
+    out_of: tuple[str, ...] | None = None
+    flow: str | None = None
+    with_: Annotated[tuple[str, ...] | None, Parameter(name="--with")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Renewal(Counting, Model):
     """Parameters
     ----------
@@ -139,6 +159,7 @@ Reading = Annotated[ReadOptions | None, Parameter(name="*", group="Input")]
 IntervalOptions = Annotated[Intervals | None, Parameter(name="*", group="Model")]
 ModelOptions = Annotated[Model | None, Parameter(name="*", group="Model")]
 CountingOptions = Annotated[Counting | None, Parameter(name="*", group="Model")]
+SignalOptions = Annotated[Signals | None, Parameter(name="*", group="Signals")]
 RenewalOptions = Annotated[Renewal | None, Parameter(name="*", group="Model")]
 SamplerOptions = Annotated[Sampler | None, Parameter(name="*", group="Sampling")]
 CredibleOptions = Annotated[Credible | None, Parameter(name="*", group="Intervals")]

@@ -13,6 +13,7 @@ NO_GENERATION = (
     "No generation time was given, and none is assumed. Give a preset, such as --model covid19 "
     "(`bayes-rt models` lists them), or --generation gamma:mean=4.8,sd=2.4."
 )
+_MAY_BE_FILES = {"generation", "delays", "stay", "reporting_delay", "holidays", "superspreading"}
 _PACKAGE = Path(__file__).parent.parent
 
 
@@ -71,14 +72,10 @@ def read_model_file(model: str | os.PathLike[str]) -> dict[str, Any]:
         is_file = isinstance(value, str) and os.path.isfile(path.parent / value)  # noqa: PTH113
         return path.parent / value if is_file else value
 
-    for key in content.keys() & {
-        "generation",
-        "delays",
-        "reporting_delay",
-        "holidays",
-        "superspreading",
-    }:
-        content[key] = located(content[key])
+    signals = content.get("signals")
+    for table in (content, *(signals.values() if isinstance(signals, dict) else ())):
+        for key in table.keys() & _MAY_BE_FILES if isinstance(table, dict) else ():
+            table[key] = located(table[key])
     return {"name": path.stem, **content}
 
 

@@ -122,3 +122,8 @@ def percent(probability: float) -> str:
     if probability > 0.99 or probability < 0.01:
         return "over 99%" if probability > 0.5 else "under 1%"
     return f"{probability:.0%}"
+
+
+def amount(value: float, measured: bool = False) -> str:
+    """Return a number of people, or a measurement of any size, as text."""
+    return f"{value:.3g}" if measured and not 100 <= value < 1e7 else f"{value:,.0f}"

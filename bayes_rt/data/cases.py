@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.core.notes import under, warning
 
-DAILY_FIELDS = ("counts", "days", "imported", "share", "share_error", "upper")
+DAILY_FIELDS = ("counts", "days", "imported", "share", "share_error", "upper", "out_of", "flow")
 # A count of which less than this part has arrived says nothing of its final size.
 _NOTHING_YET = 1e-3
 
@@ -91,6 +91,10 @@ class Cases:
         The day on which the counts stood as they are. None is the last of `dates`.
     can_fall : bool
         Whether a triangle's reports take cases away too, so that a count may end up lower.
+    out_of : numpy.ndarray or None
+        On the date of each report: the tests or people behind it, or a sample's replicates.
+    flow : numpy.ndarray or None
+        The flow that diluted each sample.
     """
 
     dates: pd.Index
@@ -104,6 +108,8 @@ class Cases:
     upper: NDArray | None = None
     as_of: Any = None
     can_fall: bool = False
+    out_of: NDArray | None = None
+    flow: NDArray | None = None
 
     def __post_init__(self) -> None:
         for name in DAILY_FIELDS:
@@ -231,6 +237,20 @@ class Cases:
             as_of = self.dates[-1]
         return replace(self, dates=dates, as_of=as_of, **kept)
 
+    def on(self, dates: pd.Index) -> Self:
+        """Return the series on other consecutive dates. Those that it lacks have no report."""
+        if dates.equals(self.dates):
+            return self
+        places, kept = self.dates.get_indexer(dates), {}
+        blanks = {"days": 0, "share": dates < self.dates[0], "share_error": 0}
+        for name in DAILY_FIELDS:
+            if (array := getattr(self, name)) is not None:
+                kept[name] = np.where(places < 0, blanks.get(name, np.nan), array[places])
+        kept["days"] = np.where(kept["days"] > np.arange(len(dates)) + 1, 0, kept["days"])
+        as_of = max(dates[-1], self.dates[-1] if self.as_of is None else self.as_of)
+        own: dict[str, Any] = {"as_of": None if as_of == dates[-1] else as_of, **kept}
+        return replace(self, dates=dates, **own)
+
     def noting(self, *notes: str) -> Self:
         """Return the same series with more notes."""
         return replace(self, notes=(*self.notes, *notes))
@@ -242,8 +262,9 @@ class Cases:
                 raise InputError(
                     f"The value {values[fractional[0]]:g} on {label(self.dates[fractional[0]])} "
                     "is not a whole number. The intervals come from the noise of counts, so "
-                    "rates and smoothed values would make them wrong. Give the raw counts, or "
-                    "use `ratio`, which accepts any values."
+                    "rates and smoothed values would make them wrong. Give the raw counts; or "
+                    'fit them as a signal of kind = "concentration"; or use `ratio`, which '
+                    "accepts any values."
                 )
 
 
@@ -253,6 +274,8 @@ def _shown(cases: Cases) -> tuple[NDArray, dict[str, NDArray]]:
     columns = {"cases": np.where(hidden, np.nan, cases.counts)}
     if cases.imported is not None:
         columns["imported"] = cases.imported
+    if cases.out_of is not None:
+        columns["out_of"] = cases.out_of
     if (cases.days != has_count).any():
         columns["days"] = cases.days
     if cases.upper is not None and hidden.any():

@@ -15,7 +15,7 @@ _CHOICES = {
     "dated": (None, "start", "end"),
     "absent": (None, "zero", "missing"),
     "negatives": ("spread", "missing", "refuse"),
-    "reporting": ("detect", "as-given"),
+    "reporting": ("detect", "as-given", "samples"),
 }
 
 
@@ -80,7 +80,8 @@ class ReadOptions:
     negatives
         Take a negative count out of the days before it, treat it as missing, or refuse it.
     reporting
-        Detect catch-up reports and schedules, or score each count as it is given.
+        Detect catch-up reports and schedules, or score each count as it is given. Or the values
+        are samples, each of its own date, with replicates and non-detects.
     report_date
         The column that says when each row was reported: a reporting triangle.
     snapshots
@@ -116,7 +117,7 @@ class ReadOptions:
     weeks: Literal["iso", "mmwr"] | None = None
     dated: Literal["start", "end"] | None = None
     negatives: Literal["spread", "missing", "refuse"] = "spread"
-    reporting: Literal["detect", "as-given"] = "detect"
+    reporting: Literal["detect", "as-given", "samples"] = "detect"
     report_date: str | None = None
     snapshots: bool = False
     as_of: str | None = None

@@ -96,7 +96,7 @@ def read_regions(source: Any, **options: Any) -> dict[str, Cases]:
 def read_records(source: Any, options: ReadOptions) -> Records:
     """Return a source's counts in long form, before any repair."""
     if not (isinstance(source, str | os.PathLike) or hasattr(source, "read")):
-        source = _as_pandas(source)
+        source = as_pandas(source)
     records = from_series(source, options) if isinstance(source, pd.Series) else None
     if records is None:
         if isinstance(source, pd.Series):
@@ -110,6 +110,8 @@ def read_records(source: Any, options: ReadOptions) -> Records:
         require_within(
             "cells", min(days, 20_000) * len(records.regions), "Give --start or --where."
         )
+    if options.reporting == "samples":
+        return records
     return as_additions(with_totals_known(records, options), options)
 
 
@@ -155,7 +157,8 @@ def _as_given(cases: Cases, options: dict[str, Any]) -> Cases:
     return cases
 
 
-def _as_pandas(source: Any) -> pd.Series | pd.DataFrame:
+def as_pandas(source: Any) -> pd.Series | pd.DataFrame:
+    """Return an array, a mapping or an xarray object as pandas holds it."""
     if hasattr(source, "data_vars"):
         return source.to_dataframe()
     if hasattr(source, "to_pandas") and getattr(source, "ndim", 1) <= 2:

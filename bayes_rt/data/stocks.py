@@ -18,7 +18,11 @@ def read_stock(source: Any, **options: Any) -> Cases:
     """Read a series of head counts, with the options of `read_cases`."""
     if not isinstance(source, Cases):
         options |= stock_options(options.get("dated"))
-    cases = read_cases(source, **options)
+    return as_stock(read_cases(source, **options))
+
+
+def as_stock(cases: Cases) -> Cases:
+    """Return a series with each count on its own date alone."""
     # Beds can well fill day after day.
     notes = (x for x in cases.notes if kind_of(x) != "never_falls" and not is_about_periods(x))
     return replace(cases, days=cases.days > 0, notes=tuple(notes))

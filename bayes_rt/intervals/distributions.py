@@ -242,6 +242,16 @@ def convolve(delays: Sequence[Interval], tail: float = EXACT_TAIL) -> NDArray:
     return total
 
 
+def stretched(delay: Interval, factor: float) -> Interval:
+    """Return a delay that is longer by a factor, in its mean and its sd alike."""
+    if isinstance(delay, Gamma | LogNormal | Weibull):
+        return delay.replace(mean=delay.mean * factor, sd=delay.sd * factor)
+    arrived = np.append(0, np.cumsum(delay.probabilities(1e-6)))
+    ends = np.append(0, np.arange(len(arrived) - 1) + 0.5)
+    days = np.arange(np.ceil(ends[-1] * factor) + 1) + 0.5
+    return Discrete(np.diff(np.interp(days, ends * factor, arrived), prepend=0))
+
+
 def _with_mean(masses: NDArray, mean: float) -> NDArray:
     """Tilt masses exponentially, the least change that restores their mean after a cut."""
     lags = np.arange(len(masses))

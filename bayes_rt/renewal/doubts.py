@@ -6,16 +6,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bayes_rt.core.notes import Caution
-from bayes_rt.core.summaries import trend_label
+from bayes_rt.core.summaries import amount, trend_label
 from bayes_rt.data.cases import label, spans
-from bayes_rt.engine.compile.cache import compiled
-from bayes_rt.engine.sample.driver import run
-from bayes_rt.engine.sample.settings import Sampling
-from bayes_rt.intervals.distributions import Discrete, Interval
-from bayes_rt.renewal.model.clock import TAIL
+from bayes_rt.intervals.distributions import stretched
+from bayes_rt.renewal.alone import brief_rt
 from bayes_rt.renewal.model.layout import Layout
 from bayes_rt.renewal.model.signal import Signal
-from bayes_rt.renewal.model.whitening import whiten
 from bayes_rt.renewal.prepare import like
 from bayes_rt.renewal.spec import RenewalModel
 
@@ -39,11 +35,15 @@ def doubted_counts(signal: Signal, fitted: xr.Dataset) -> list[Caution]:
         text = f"What was reported on {dates} is far from the rest, and was given little weight."
         found.append(Caution(text, "outliers", gist))
     if p_outlier[-1] > _NEWEST_DOUBTED:
-        usual = cases.totals(expected * signal.share)[-1]
+        usual = cases.totals(expected * signal.exposure)[-1]
+        if signal.spec.kind == "share":
+            usual *= signal.details[-1] / (1 + usual)
         side = "higher" if signal.counts[-1] > usual else "lower"
+        measured = signal.spec.kind == "concentration"
+        newest, due = (amount(each, measured) for each in (signal.counts[-1], usual))
         text = (
-            f"The newest count, {signal.counts[-1]:,.0f} on {label(cases.dates[ends[-1]])}, is far "
-            f"{side} than the {usual:,.0f} expected, and may be a fault of reporting. If it is "
+            f"The newest count, {newest} on {label(cases.dates[ends[-1]])}, is far "
+            f"{side} than the {due} expected, and may be a fault of reporting. If it is "
             f"real, R_t is {side} than shown: the next count will tell."
         )
         found.append(
@@ -79,20 +79,15 @@ def turn_of_the_year(signal: Signal) -> list[Caution]:
 
 
 def hanging_on_delay(layout: Layout, model: RenewalModel, rt: NDArray, seed: int) -> list[Caution]:
-    """Refit briefly with an exact reporting delay a little off, and say if the trend is another."""
-    if not model.reporting_delay or model.reporting_delay.uncertain:
-        return []
+    """Refit briefly with exact reporting delays a little off, and say if the trend is another."""
+    delays = {x.names.observed: x.spec.reporting_delay for x in layout.signals}
+    exact = {name: delay for name, delay in delays.items() if delay and not delay.uncertain}
     trend, others = trend_label((rt > 1).mean()).removeprefix("likely "), []
-    for factor, how in ((_MODEST, "longer"), (1 / _MODEST, "shorter")):
-        other = like(
-            layout, model.replace(reporting_delay=_stretched(model.reporting_delay, factor))
-        )
-        guide, mode = whiten(other)
-        density = compiled(other.problem(guide))
-        positions = run(
-            density, mode, Sampling.of(chains=2, draws=200, seed=seed, cores=1)
-        ).positions
-        last = density.report(positions)["posterior"]["rt"][..., -1]
+    for factor, how in ((_MODEST, "longer"), (1 / _MODEST, "shorter")) if exact else ():
+        other = model
+        for name, delay in exact.items():
+            other = other.with_signal(name, reporting_delay=stretched(delay, factor))
+        last = brief_rt(like(layout, other), seed)[..., -1]
         if trend_label((last > 1).mean()).removeprefix("likely ") != trend:
             low, middle, high = np.quantile(last, [0.05, 0.5, 0.95])
             others.append(
@@ -102,10 +97,3 @@ def hanging_on_delay(layout: Layout, model: RenewalModel, rt: NDArray, seed: int
     gist = "The trend hangs on the reporting delay, which is taken as exact"
     text = f"{gist}: {'; '.join(others)}. Give its mean_sd to allow for that."
     return [Caution(text, "reporting-delay", f"{gist}.")] if others else []
-
-
-def _stretched(delay: Interval, factor: float) -> Discrete:
-    arrived = np.append(0, np.cumsum(delay.probabilities(TAIL)))
-    ends = np.append(0, np.arange(len(arrived) - 1) + 0.5)
-    days = np.arange(np.ceil(ends[-1] * factor) + 1) + 0.5
-    return Discrete(np.diff(np.interp(days, ends * factor, arrived), prepend=0))

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from bayes_rt.data.reader import read_cases
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.engine.sample.threads import one_blas_thread
 from bayes_rt.renewal.fitting import fit_layout
 from bayes_rt.renewal.prepare import prepare
+from bayes_rt.renewal.reading import read_signals
 from bayes_rt.renewal.result.fit import Fit
-from bayes_rt.renewal.spec import renewal_model
+from bayes_rt.renewal.spec import signal_model
 
 
 def estimate(
@@ -25,6 +25,10 @@ def estimate(
     ascertainment: float | None = None,
     superspreading: Any = None,
     holidays: Any = None,
+    signal: Any = None,
+    out_of: Any = None,
+    flow: str | None = None,
+    with_: Any = None,
     covariates: Any = None,
     horizon: int = 14,
     sampler: str = "nuts",
@@ -36,11 +40,12 @@ def estimate(
     progress: bool = False,
     **options: Any,
 ) -> Fit:
-    """Estimate R_t and infections, and forecast reported cases.
+    """Estimate R_t and infections, and forecast cases or other signals.
 
     Parameters
     ----------
     cases : Cases, or anything that `read_cases` takes
+        Or a dict of `Cases` by the name of their signal.
     model : str, path or RenewalModel, optional
         A preset, a TOML file or a specification. Without one, give `generation`.
     generation, delay, rt, likelihood, renewal, reporting_delay, population, ascertainment
@@ -49,6 +54,14 @@ def estimate(
         Chance in transmission: learnt (the default), absent, or with this offspring dispersion k.
     holidays : str or sequence, optional
         Codes such as "DE" or "GB-ENG", dates, ranges as "DATE..DATE", or files of dates.
+    signal : str, sequence or dict, optional
+        The model's signals to fit, each as NAME or NAME=COLUMN. By default, one series of cases.
+    out_of : str, sequence or dict, optional
+        A signal's denominator, as NAME=COLUMN: tests done, all visits, people sampled.
+    flow : str, optional
+        The column of the wastewater's flow.
+    with_ : path, DataFrame or a sequence of them, optional
+        Other files of signals, joined by date.
     covariates : DataFrame or path, optional
         Columns by date that act on log R_t.
     horizon : int, default 14
@@ -75,8 +88,9 @@ def estimate(
     InputError
         For bad input; `NotEstimableError` if there are too few cases.
     """
-    spec = renewal_model(
+    spec = signal_model(
         model,
+        signal,
         generation=generation,
         delay=delay,
         rt=rt,
@@ -98,5 +112,5 @@ def estimate(
         progress=progress,
     )
     with one_blas_thread():
-        series = read_cases(cases, **options)
-        return fit_layout(prepare(series, spec, horizon, covariates), series, spec, settings)
+        series = read_signals(cases, spec, signal, out_of, flow, with_, **options)
+        return fit_layout(prepare(series, spec, horizon, covariates), spec, settings)

@@ -9,7 +9,6 @@ import xarray as xr
 
 from bayes_rt.core.errors import InputError
 from bayes_rt.data.cases import Cases
-from bayes_rt.data.reader import read_cases
 from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.renewal.fitting import judge, make_fit
@@ -17,13 +16,14 @@ from bayes_rt.renewal.groups import posterior_groups, prior_groups
 from bayes_rt.renewal.model.guide import Guide, no_guide
 from bayes_rt.renewal.model.whitening import whiten
 from bayes_rt.renewal.prepare import prepare, uncertain_intervals
+from bayes_rt.renewal.reading import read_signals
 from bayes_rt.renewal.result.fit import Fit
-from bayes_rt.renewal.spec import RenewalModel, renewal_model
+from bayes_rt.renewal.spec import RenewalModel, signal_model
 
 
 @dataclass(frozen=True)
 class _Origin:
-    cases: Cases
+    series: dict[str, Cases]
     spec: RenewalModel
     covariates: Any
     guide: Guide
@@ -31,7 +31,16 @@ class _Origin:
 
 
 def pymc_model(
-    cases: Any, model: Any = None, *, whitened: bool = True, covariates: Any = None, **changes: Any
+    cases: Any,
+    model: Any = None,
+    *,
+    whitened: bool = True,
+    covariates: Any = None,
+    signal: Any = None,
+    out_of: Any = None,
+    flow: str | None = None,
+    with_: Any = None,
+    **changes: Any,
 ) -> Any:
     """Return the `pm.Model` that `estimate` samples, to extend or to sample in your own way.
 
@@ -39,7 +48,7 @@ def pymc_model(
 
     Parameters
     ----------
-    cases, model, covariates
+    cases, model, covariates, signal, out_of, flow, with_
         As for `estimate`.
     whitened : bool, default True
         Whitening makes NUTS fast, and leaves the posterior as it is. It does so with a
@@ -47,13 +56,14 @@ def pymc_model(
     **changes
         Fields of the `RenewalModel` to replace.
     """
-    series, spec = read_cases(cases), renewal_model(model, **changes)
-    if uncertain_intervals(spec):
+    spec = signal_model(model, signal, **changes)
+    series = read_signals(cases, spec, signal, out_of, flow, with_)
+    layout = prepare(series, spec, covariates=covariates)
+    if uncertain_intervals(layout):
         text = "This model takes its intervals as exact, where `estimate` allows for their doubt."
         warnings.warn(text, stacklevel=2)
-    layout = prepare(series, spec, covariates=covariates)
     guide = whiten(layout)[0] if whitened else no_guide(layout)
-    built = layout.problem(guide).model()
+    built = layout.problem(guide, named=True).model()
     built.bayes_rt_origin = _Origin(series, spec, covariates, guide, frozenset(built.named_vars))
     return built
 
@@ -75,7 +85,7 @@ def as_fit(trace: Any, model: Any, *, horizon: int = 14, seed: int | None = None
     origin = getattr(model, "bayes_rt_origin", None)
     if origin is None:
         raise InputError("That model did not come from `pymc_model`.")
-    layout = prepare(origin.cases, origin.spec, horizon, origin.covariates)
+    layout = prepare(origin.series, origin.spec, horizon, origin.covariates)
     density, drawn = compiled(layout.problem(origin.guide)), trace["posterior"].to_dataset()
     shape = drawn.sizes["chain"], drawn.sizes["draw"]
     positions = np.zeros((*shape, density.size))
@@ -107,4 +117,4 @@ def as_fit(trace: Any, model: Any, *, horizon: int = 14, seed: int | None = None
     diagnostics = judge([groups["posterior"]], statistics, "nuts")
     notes = [f"The model was extended with {', '.join(added)}."] * bool(added)
     groups |= prior_groups(layout, rng)
-    return make_fit(layout, origin.cases, origin.spec, groups, settings, diagnostics, notes)
+    return make_fit(layout, origin.spec, groups, settings, diagnostics, notes)

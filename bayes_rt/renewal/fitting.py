@@ -7,32 +7,32 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_rt.data.cases import Cases
+from bayes_rt.core.notes import under
 from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.diagnostics import Diagnostics, diagnose
 from bayes_rt.engine.sample.driver import run, with_retry
 from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.renewal.alone import each_alone
 from bayes_rt.renewal.doubts import doubted_counts, hanging_on_delay, turn_of_the_year
-from bayes_rt.renewal.forecast.tempering import is_tempered
 from bayes_rt.renewal.groups import observed_group, posterior_groups, prior_groups
 from bayes_rt.renewal.model.layout import Layout
 from bayes_rt.renewal.model.whitening import whiten
 from bayes_rt.renewal.prepare import MIXTURE, components
+from bayes_rt.renewal.result.assumptions import assumptions_of, signal_facts
 from bayes_rt.renewal.result.fit import Fit
-from bayes_rt.renewal.result.flags import flags_and_notes, without_empty_estimates
+from bayes_rt.renewal.result.flags import day_flags, notes_on, without_empty_estimates
 from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.results.stored import cases_dataset, make_tree
 
 Groups = dict[str, xr.Dataset]
 _ACCEPTANCE_BY_ZEROS = ((0.0, 0.3), (0.8, 0.95))
-_FORECASTS = {
-    True: "fast growth or decline is likely to fade, as it did in past COVID-19 data",
-    False: "the renewal equation, run on under the model's assumptions",
-}
 
 
-def fit_layout(layout: Layout, cases: Cases, model: RenewalModel, settings: Sampling) -> Fit:
-    """Sample the model, once for each draw of an uncertain interval."""
+def fit_layout(layout: Layout, model: RenewalModel, settings: Sampling, probe: bool = True) -> Fit:
+    """Sample the model, once for each draw of an uncertain interval.
+
+    With `probe`, brief refits look for what would overturn the conclusion.
+    """
     parts, rng = components(layout, model), np.random.default_rng(settings.seed)
     priors = prior_groups(layout, rng)
     began = time.process_time()
@@ -58,19 +58,21 @@ def fit_layout(layout: Layout, cases: Cases, model: RenewalModel, settings: Samp
         len(parts) > 1
     )
     latest = groups["posterior"]["rt"].to_numpy()[..., -1]
-    notes += hanging_on_delay(layout, model, latest, settings.seed)
-    return make_fit(layout, cases, model, groups | priors, settings, diagnostics, notes)
+    notes += hanging_on_delay(layout, model, latest, settings.seed) if probe else []
+    if probe and len(layout.signals) > 1:
+        groups["alone"], said = each_alone(layout, model, settings.seed)
+        notes += said
+    return make_fit(layout, model, groups | priors, settings, diagnostics, notes)
 
 
 def _acceptance(layout: Layout) -> float:
     """Return the acceptance rate to aim for. Among zeros the guide is poor, so steps are small."""
-    zeros = max((signal.counts == 0).mean() for signal in layout.signals)
+    zeros = min((signal.counts == 0).mean() for signal in layout.signals)
     return float(np.interp(zeros, *_ACCEPTANCE_BY_ZEROS))
 
 
 def make_fit(
     layout: Layout,
-    cases: Cases,
     model: RenewalModel,
     groups: Groups,
     settings: Sampling,
@@ -78,22 +80,22 @@ def make_fit(
     notes: list[str],
 ) -> Fit:
     """Join sampled groups with the data, the flags and the notes."""
-    flags, own_notes = flags_and_notes(layout)
-    for signal in layout.signals:
-        own_notes += doubted_counts(signal, groups["fitted"])
-    if model.renewal == "latent":
-        own_notes += turn_of_the_year(layout.signals[0])
-    flags = without_empty_estimates(flags, groups["posterior"]["rt"].to_numpy())
-    constant, skipped = cases_dataset(cases), len(cases) - len(flags)
+    own_notes, constant = [], xr.Dataset()
+    for signal, cases in zip(layout.signals, layout.series.values(), strict=True):
+        said = [*cases.notes, *doubted_counts(signal, groups["fitted"])]
+        own_notes += (
+            [under(signal.names.observed, x) for x in said] if len(layout.signals) > 1 else said
+        )
+        constant = constant.assign(signal.names.named(cases_dataset(cases).data_vars))
+    own_notes += notes_on(layout)
+    if model.renewal == "latent" and layout.ruler.is_count:
+        own_notes += turn_of_the_year(layout.ruler)
+    flags = without_empty_estimates(day_flags(layout), groups["posterior"]["rt"].to_numpy())
+    cases = next(iter(layout.series.values()))
+    skipped = len(cases) - len(flags)
     constant["flag"] = ("date", np.array(["not_estimable"] * skipped + list(flags), str))
     if (covariates := layout.transmission.covariates) is not None:
         constant["covariates"] = xr.DataArray(covariates, dims=("covariate_date", "covariate"))
-    assumptions = model.assumptions() | {
-        "Prior on R_t": layout.transmission.prior.describe(),
-        "Forecast": _FORECASTS[is_tempered(layout)],
-    }
-    if layout.clock.step_days > 1:
-        assumptions["Prior on R_t"] += f", by steps of {layout.clock.step_days} days"
     tree = make_tree(
         Fit.kind,
         groups | {"observed_data": observed_group(layout), "constant_data": constant},
@@ -101,8 +103,9 @@ def make_fit(
         settings,
         diagnostics,
         model=model.to_dict(),
-        assumptions=assumptions,
-        notes=[*cases.notes, *own_notes, *notes],
+        assumptions=assumptions_of(layout, model),
+        signals=signal_facts(layout),
+        notes=[*own_notes, *notes],
     )
     return Fit(tree)
 

@@ -6,14 +6,16 @@ from numpy.typing import NDArray
 
 from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.compile.program import Density
-from bayes_rt.engine.sample.trace import dataset, dims_of, lengthen, noisy_counts, prior_draws
+from bayes_rt.engine.sample.trace import dataset, dims_of, lengthen, prior_draws
 from bayes_rt.intervals.renewal_equation import growth_rates
-from bayes_rt.renewal.forecast.ahead import Draws, predictions
+from bayes_rt.renewal.forecast.ahead import Draws, predictions, shows_detection
 from bayes_rt.renewal.forecast.nowcast import incomplete_days, nowcast
 from bayes_rt.renewal.model.guide import Guide, lengthen_guide, no_guide
 from bayes_rt.renewal.model.layout import Layout
+from bayes_rt.renewal.model.stack import STACKED
 
 PRIOR_DRAWS = 500
+_WORKING = {"susceptible", "seed", "seeded", "first_level"}
 
 
 def posterior_groups(
@@ -23,11 +25,14 @@ def posterior_groups(
     clock, part = layout.clock, layout.infections
     density = compiled(layout.problem(lengthen_guide(layout, guide), clock.horizon))
     positions = lengthen(positions, compiled(layout.problem(guide)), density, rng)
-    reported = density.report(positions, {*_noise(density), "chance_factor"})
-    values, dims = reported["posterior"], dims_of(density)
+    reported = density.report(positions, _unreported(density))
+    shown, values = _named(layout, reported["posterior"])
+    dims = dims_of(density) | layout.stack.labels()[0]
     ahead, ending = predictions(layout, values, rng)
     days, coords = len(clock.fitted), {**density.problem.coords, "date": clock.fitted}
-    values = {name: x[..., :days] if dims[name] == ("date",) else x for name, x in values.items()}
+    values = {
+        name: x[..., :days] if dims.get(name) == ("date",) else x for name, x in values.items()
+    }
 
     # In some draws of a small population nobody is left to infect, and R_t is 0.
     rates = growth_rates(np.maximum(values["rt"][..., -1], 1e-9), part.weights) / clock.step_days
@@ -35,15 +40,17 @@ def posterior_groups(
     for signal in layout.signals:
         names, expected = signal.names, values[signal.names.expected]
         fitted |= {names.expected: expected, names("p_outlier"): values[names("p_outlier")]}
-        if signal.is_holiday.any():
+        if names("scale") in values:
+            fitted[names("scale")] = values[names("scale")]
+        if shows_detection(signal):
             fitted[names("detection")] = values[names("detection")]
-        if (incomplete := incomplete_days(signal)).any():
+        if signal.is_count and (incomplete := incomplete_days(signal)).any():
             fitted[names("nowcast")] = nowcast(signal, values, rng)
             dims[names("nowcast")] = (names("nowcast_date"),)
             coords[names("nowcast_date")] = clock.fitted[incomplete]
     groups = {
-        "posterior": _shown(layout, density, values),
-        "log_likelihood": reported["log_likelihood"],
+        "posterior": {name: values[name] for name in shown},
+        "log_likelihood": layout.stack.split(reported["log_likelihood"]["reports"]),
         "log_prior": reported.get("log_prior", {}) | _log_prior_of_start(layout, values),
         "posterior_predictive": _reports(layout, values, rng),
         "fitted": fitted,
@@ -54,10 +61,11 @@ def posterior_groups(
 def prior_groups(layout: Layout, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     """Draw from the priors, and counts from those draws."""
     density = compiled(layout.problem(no_guide(layout)))
-    values = density.report(prior_draws(density, rng, 1, PRIOR_DRAWS), _noise(density))["posterior"]
-    dims, coords = dims_of(density), density.problem.coords
+    reported = density.report(prior_draws(density, rng, 1, PRIOR_DRAWS), _unreported(density))
+    shown, values = _named(layout, reported["posterior"])
+    dims, coords = dims_of(density) | layout.stack.labels()[0], density.problem.coords
     return {
-        "prior": dataset(_shown(layout, density, values), dims, coords),
+        "prior": dataset({name: values[name] for name in shown}, dims, coords),
         "prior_predictive": dataset(_reports(layout, values, rng), dims, coords),
     }
 
@@ -75,19 +83,18 @@ def observed_group(layout: Layout) -> xr.Dataset:
     return group
 
 
-def _noise(density: Density) -> set[str]:
-    """The whitened noise means nothing to a user."""
-    return {each.name for each in density.program.free} - set(density.problem.priors)
+def _unreported(density: Density) -> set[str]:
+    """The whitened noise, and what only the guide reads, mean nothing to a user."""
+    noise = {each.name for each in density.program.free} - set(density.problem.priors)
+    return noise | {"chance_factor", "slopes"}
 
 
-def _shown(layout: Layout, density: Density, values: Draws) -> Draws:
-    """Return the parameters and estimates, without what the model switches off."""
-    names = {*density.problem.priors, "rt", "infections"}
-    names |= {"susceptible"} if layout.infections.spec.population else set()
-    names |= {each.names("weekday_effect") for each in layout.signals if each.weekday_basis.size}
-    # A user's family may report values of its own.
-    names |= values.keys() - layout.working_values()
-    return {name: x for name, x in values.items() if name in names}
+def _named(layout: Layout, reported: Draws) -> tuple[list[str], Draws]:
+    """Return the names of the parameters and estimates, and every value with the signals' apart."""
+    parameters, working = layout.stack.unstack(reported)
+    values = {name: x for name, x in reported.items() if name not in STACKED} | parameters
+    hidden = _WORKING - {"susceptible" if layout.infections.spec.population else ""}
+    return [name for name in values if name not in hidden], values | working
 
 
 def _log_prior_of_start(layout: Layout, values: Draws) -> Draws:
@@ -102,9 +109,10 @@ def _log_prior_of_start(layout: Layout, values: Draws) -> Draws:
 
 def _reports(layout: Layout, values: Draws, rng: np.random.Generator) -> Draws:
     return {
-        each.names.observed: noisy_counts(
+        each.names.observed: each.kind.draw(
             values[each.names("expected_reports")],
             np.sqrt(each.overdispersion(values) ** 2 + each.share_variance),
+            each.details,
             rng,
         )
         for each in layout.signals

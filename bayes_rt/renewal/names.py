@@ -29,7 +29,7 @@ class Names:
         """Return the name of one form of the signal's forecast, such as "tempered"."""
         return f"{kind}_{self.observed}"
 
-    def named(self, values: Mapping[str, Any]) -> dict[str, Any]:
+    def named(self, values: Mapping[Any, Any]) -> dict[str, Any]:
         """Give plainly named values this signal's names."""
         return {self(name): value for name, value in values.items()}
 
@@ -37,3 +37,12 @@ class Names:
         """Undo `named`, leaving out other signals' values."""
         suffix = self.suffix
         return {name.removesuffix(suffix): x for name, x in values.items() if name.endswith(suffix)}
+
+
+@dataclass(frozen=True)
+class View:
+    """One signal's place among the reports of all, for a model that people read and extend."""
+
+    names: Names
+    reports: slice
+    is_count: bool

@@ -4,13 +4,14 @@ from typing import Annotated, Any, Literal, Self
 
 import pydantic
 
-from bayes_rt.core.errors import InputError
+from bayes_rt.core.errors import InputError, listing
 from bayes_rt.core.model_files import NO_GENERATION, model_fields
 from bayes_rt.core.offspring_priors import is_offspring, offspring_prior
 from bayes_rt.core.priors import PositivePrior, Prior, RealPrior
 from bayes_rt.core.values import Value
-from bayes_rt.data.holidays import as_holidays
-from bayes_rt.intervals.parse import AnyInterval, Delays, GenerationTime
+from bayes_rt.data.signals import CASES, by_name
+from bayes_rt.intervals.parse import GenerationTime
+from bayes_rt.renewal.signal_spec import CountingSpec, SignalSpec, as_signal_tables
 from bayes_rt.transmission.families import Adaptive, AnyRtPrior, Windows
 
 # The values under which a model is as release 0.1 had it, which stored none of these keys.
@@ -21,6 +22,9 @@ AS_FIRST_RELEASED: dict[str, Any] = {
     "outliers": 0,
     "weekday_change_sd": 0,
 }
+# The keys at the top of a model that hold for every count, and those that are one series's own.
+_SHARED_BY_COUNTS = ("likelihood", "holidays", "outliers", "weekday_sd", "weekday_change_sd")
+_OWN = ("delays", "reporting_delay", "ascertainment")
 
 
 def _as_superspreading(given: Any) -> Any:
@@ -65,36 +69,7 @@ class InfectionsSpec(Value):
         return self.renewal == "latent" and self.superspreading != "none"
 
 
-class SignalSpec(Value):
-    """What is assumed of how infections come to be in one series."""
-
-    delays: Delays = ()
-    ascertainment: float = pydantic.Field(default=1, gt=0, le=1)
-    likelihood: Literal["negative-binomial", "poisson"] = "negative-binomial"
-    overdispersion: PositivePrior = Prior(between=(0.03, 0.8))
-    outliers: float = pydantic.Field(default=0.002, ge=0, le=0.2)
-    weekday: bool = True
-    weekday_sd: float = pydantic.Field(default=0.3, gt=0)
-    weekday_change_sd: float = pydantic.Field(default=0.1, ge=0)
-    holidays: Annotated[tuple[str, ...], pydantic.BeforeValidator(as_holidays)] = ()
-    reporting_delay: AnyInterval | None = None
-
-    @property
-    def overdispersed(self) -> bool:
-        """Whether the likelihood is negative binomial."""
-        return self.likelihood == "negative-binomial"
-
-    @property
-    def fixed_overdispersion(self) -> float:
-        """The overdispersion where it is not a parameter."""
-        return (self.overdispersion.mean or 0.0) if self.overdispersed else 0.0
-
-    def as_counted(self) -> Self:
-        """Return the signal for observed renewal, whose counts are the infections themselves."""
-        return self.replace(delays=(), weekday=False, outliers=0)
-
-
-class RenewalModel(TransmissionSpec, InfectionsSpec, SignalSpec):
+class RenewalModel(TransmissionSpec, InfectionsSpec, CountingSpec):
     """Everything that is assumed in estimating R_t. A TOML file has the same keys.
 
     Parameters
@@ -137,12 +112,54 @@ class RenewalModel(TransmissionSpec, InfectionsSpec, SignalSpec):
         Country codes such as "DE" or "GB-ENG", dates, ranges as "DATE..DATE", or files of dates.
     reporting_delay : Interval, optional
         The time from a count's date until it is in the data, if the last days are incomplete.
+    signals : dict, optional
+        Other series that can be fitted, each a dict of the keys from `delays` on, and of `kind`,
+        `stay`, `drift`, `limit`, `delay_error` and `stay_error`. See docs/signals.md.
     name, description : str
         For people: what the model is, and where its figures come from.
     """
 
     name: str = ""
     description: str = ""
+    signals: Annotated[Any, pydantic.BeforeValidator(as_signal_tables)] = pydantic.Field(
+        default_factory=dict
+    )
+
+    def __init__(self, /, **fields: Any) -> None:
+        super().__init__(**_with_cases_on_top(fields))
+
+    def signal(self, name: str) -> SignalSpec:
+        """Return what is assumed of one signal.
+
+        Parameters
+        ----------
+        name : str
+            "cases", or one of `signals`.
+        """
+        own = self.signals.get(name, {})
+        if name == CASES:
+            return SignalSpec(
+                **{key: getattr(self, key) for key in CountingSpec.model_fields}, **own
+            )
+        if name not in self.signals:
+            raise InputError(
+                f"The model has no signal '{name}'; it has {listing([CASES, *self.signals], 12)}. "
+                f"Describe it in a model file, under [signals.{name}]."
+            )
+        kind = own.get("kind", "count")
+        shared = {key: getattr(self, key) for key in _SHARED_BY_COUNTS if kind == "count"}
+        return SignalSpec(**shared | {"weekday": kind != "concentration"} | own)
+
+    def with_signal(self, name: str, **keys: Any) -> Self:
+        """Return a copy in which one signal, new or not, has some other keys.
+
+        Parameters
+        ----------
+        name : str
+        **keys
+            As in its table.
+        """
+        return self.replace(signals=self.signals | {name: self.signals.get(name, {}) | keys})
 
     @pydantic.model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -192,6 +209,31 @@ class RenewalModel(TransmissionSpec, InfectionsSpec, SignalSpec):
         return told
 
 
+def _with_cases_on_top(fields: dict[str, Any]) -> dict[str, Any]:
+    """Move the keys of [signals.cases] that the top of a model has too, so that each is once."""
+    signals = fields.get("signals")
+    if not (isinstance(signals, dict) and isinstance(table := signals.get(CASES), dict)):
+        return fields
+    moved = {key: x for key, x in table.items() if key in CountingSpec.model_fields}
+    rest = {key: x for key, x in table.items() if key not in moved}
+    return fields | moved | {"signals": signals | {CASES: rest}}
+
+
+def signal_model(model: Any, signal: Any, **changes: Any) -> RenewalModel:
+    """Return `renewal_model`'s result for the signals named by `signal`.
+
+    A change to one series's own keys, such as `delay`, is to cases, or without them to the first.
+    """
+    names = [*by_name(signal, "--signal")] or [CASES]
+    if CASES in names:
+        return renewal_model(model, **changes)
+    changes["delays"] = changes.pop("delay", changes.get("delays"))
+    own = {key: x for key in _OWN if (x := changes.pop(key, None)) is not None}
+    spec = renewal_model(model, **changes)
+    spec.signal(names[0])  # Refuses a name that the model lacks.
+    return spec.with_signal(names[0], **own)
+
+
 def renewal_model(model: Any = None, **changes: Any) -> RenewalModel:
     """Return a specification from a preset, a TOML file or another specification.
 
@@ -205,7 +247,7 @@ def renewal_model(model: Any = None, **changes: Any) -> RenewalModel:
     if "delay" in changes:
         changes["delays"] = changes.pop("delay")
     changes = {name: value for name, value in changes.items() if value is not None}
-    fields = model_fields(model)
+    fields = _with_cases_on_top(model_fields(model))
     if "compartments" in fields:
         raise InputError("That is a compartmental model: use it with `fit`.")
     result = RenewalModel(**fields | changes)

@@ -1,5 +1,6 @@
 """The page and the files that every kind of fit has."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -50,8 +51,16 @@ def common_files(
     }
 
 
+def place_of(fit: StoredFit) -> str:
+    """Return the name of a fit's data, without that of a column which is one signal of several."""
+    name = fit.cases.name
+    return name.rpartition(", ")[0] if len(fit.about.get("signals", ())) > 1 else name
+
+
 def subtitle(fit: StoredFit) -> str:
     """Describe a fit's data. Head counts of the ill do not add up to a number of cases."""
+    if [*fit.about.get("signals", ["cases"])] != ["cases"]:
+        return f"{', '.join(fit.signals)}; {replace(fit.cases, name=place_of(fit)).describe(False)}"
     return fit.cases.describe(total=fit.about["model"].get("observed") != "prevalence")
 
 

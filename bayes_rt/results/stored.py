@@ -101,9 +101,12 @@ class StoredFit:
         # The lengths of the periods are a coordinate, or else those of the main series.
         lengths = [each for name, each in observed.coords.items() if name.startswith("days")]
         days = np.asarray(lengths[0] if lengths else self.cases.days[self.cases.dates.isin(dates)])
-        most = counts
-        if signal == self.signals[0] and self.cases.hidden.any():
-            most = self.cases.upper_totals()[self.cases.dates[self.cases.days > 0].isin(dates)]
+        most, data = counts, self.tree["constant_data"]
+        suffix = "" if signal == self.signals[0] else f"_{signal}"
+        if f"upper{suffix}" in data:
+            own = {name: data[name + suffix].to_numpy() for name in ("counts", "days", "upper")}
+            cases = Cases(self.cases.dates, **own)
+            most = cases.upper_totals()[cases.dates[cases.days > 0].isin(dates)]
         rank = ((draws < counts).mean(axis=(0, 1)) + (draws <= most).mean(axis=(0, 1))) / 2
         table = summarise(draws / days, dates.rename("date"))
         return self._marked(table.assign(observed=(counts + most) / 2 / days, days=days, rank=rank))
@@ -129,6 +132,7 @@ class StoredFit:
         if "overdispersion" in posterior:
             return posterior["overdispersion"].to_numpy()
         model = self.about["model"]
+        model = model | model.get("signals", {}).get(self.signals[0], {})
         fixed = 0 if model["likelihood"] == "poisson" else model["overdispersion"]["mean"]
         return np.full((posterior.sizes["chain"], posterior.sizes["draw"]), fixed, float)
 

@@ -16,6 +16,7 @@ from bayes_rt.core.notes import warning
 from bayes_rt.data.cases import Cases, label
 from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.signals import reusable
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.renewal.forecast.simple import forecast_draws
 from bayes_rt.renewal.model.signal import arrived
@@ -166,7 +167,7 @@ def backtest(
     )
     draws = Sampling.of(sampler=sampler, draws=draws, seed=seed).draws
     settings = {"sampler": sampler, "draws": draws}
-    opened = places.reusable(cases)
+    opened = reusable(cases)
     source = places.read_source(opened, ReadOptions.of(options))
     statuses: dict[tuple, dict[str, Any]] = {}
 

@@ -17,6 +17,7 @@ from bayes_rt.core.notes import Caution, stored_notes
 from bayes_rt.data.cases import label
 from bayes_rt.data.extent import MOST_DAYS, MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.signals import reusable
 from bayes_rt.data.stocks import stock_options
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.renewal.result.wording import TAKEN_AS_COMPLETE
@@ -143,7 +144,7 @@ def monitor(
     limits = read_rules(rules)
     draws = Sampling.of(sampler=sampler, draws=draws, seed=seed).draws
     settings = {"horizon": horizon, "sampler": sampler, "draws": draws, "seed": seed}
-    opened = places.reusable(cases)
+    opened = reusable(cases)
     source = places.read_source(opened, ReadOptions.of(options), total)
     outcomes = {}
     for name, column in {"icu": icu, "admissions": admissions, "deaths": deaths}.items():

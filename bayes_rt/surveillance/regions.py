@@ -1,9 +1,7 @@
 """The regions of a file, and their parents."""
 
 import hashlib
-import io
 import math
-import os
 import re
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,7 +14,6 @@ from bayes_rt.data.cases import Cases
 from bayes_rt.data.clean.series import make_series
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.layout.strata import RepeatedDateError
-from bayes_rt.data.read.sources import fetch
 from bayes_rt.data.read.words import fold
 from bayes_rt.data.reader import SEPARATOR, counted_once, read_records, split_regions
 from bayes_rt.data.records import Records
@@ -55,14 +52,6 @@ class Source:
         if self.records.levels or len(self.regions) != len(other.regions):
             return self
         return replace(self, regions=dict(zip(other.regions, self.regions.values(), strict=True)))
-
-
-def reusable(source: Any) -> Any:
-    """Return a function that gives the source afresh: a stream or a URL is fetched only once."""
-    if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
-        content = fetch(source)
-        return lambda: io.BytesIO(content)
-    return lambda: source
 
 
 def read_source(opened: Any, options: ReadOptions, total: str | None = None) -> Source:

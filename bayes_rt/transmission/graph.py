@@ -15,14 +15,20 @@ _gains = KernelOp(gains.gains, (2, 1, 2, 3), gains.gains_adjoint, variables=7, r
 _follow = KernelOp(linear.follow, (1, 0, 2), linear.follow_adjoint, variables=8, results=2)
 
 
+def add_noise(parts: dict[str, Any]) -> Any:
+    """Add the noise of a course. On a day with no step it would change nothing, and has none."""
+    return pm.Normal("noise", dims="move" if "moves" in parts else "shock")
+
+
 def add_process(
     family: type[RtPrior],
     parts: dict[str, Any],
+    noise: Any,
     strength: Any,
     shift: Any,
     chance: tuple[Any, Any] = (np.zeros(0), np.float64(0)),
 ) -> tuple[tuple, Any, Any]:
-    """Add the noise; return the process, the cost's bend along chance, and log R_t's offset.
+    """Return the process, the cost's bend along chance, and log R_t's offset.
 
     `strength` scales the guide's likelihood, and `shift` is added to log R_t. `chance` is as
     `gains` takes it.
@@ -36,16 +42,13 @@ def add_process(
         *dynamics, strength, *chance, parts["guide"], parts["seed_guide"]
     )
     if "moves" in parts:
-        # Noise on a day with no step would change nothing, and only slow the samplers.
-        noise = pt.zeros_like(precision)[parts["moves"]].set(pm.Normal("noise", dims="move"))
-    else:
-        noise = pm.Normal("noise", dims="shock")
+        noise = pt.zeros_like(precision)[parts["moves"]].set(noise)
     return (noise, pull, precision, *dynamics), bend, offset
 
 
 def add_course(family: type[RtPrior], parts: dict[str, Any], strength: Any, shift: Any) -> Any:
     """Add a course of log R_t that is whitened by the guide alone, and return it."""
-    process, _, _ = add_process(family, parts, strength, shift)
+    process, _, _ = add_process(family, parts, add_noise(parts), strength, shift)
     log_r, correction, _ = _follow(*process, parts["guide"], parts["seed_guide"])
     pm.Potential("whitening", correction)
     return log_r

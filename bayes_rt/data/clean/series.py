@@ -10,6 +10,7 @@ from bayes_rt.core.notes import warning
 from bayes_rt.data.cases import Cases, as_date, daily_index, label, spans
 from bayes_rt.data.clean.patterns import detect_patterns
 from bayes_rt.data.clean.repairs import from_totals, warn_if_cumulative, without_negatives
+from bayes_rt.data.clean.samples import as_samples
 from bayes_rt.data.clean.schedule import on_days
 from bayes_rt.data.clean.triangle import as_known
 from bayes_rt.data.limits import LIMITS, require_within
@@ -22,6 +23,11 @@ def make_series(rows: NDArray, records: Records, name: str, options: ReadOptions
     """Return the counts in some rows of the records, repaired, with a note of each repair."""
     if records.line_list and records.cumulative:
         raise InputError("Each row is a case, so --cumulative cannot apply. Give --count instead.")
+    if options.reporting == "samples":
+        kept, low, high = _within(rows, records, *_bounds(records, options))
+        own = {column: values[kept] for column, values in records.columns.items()}
+        cases = as_samples(own, low, high, records.dated)
+        return replace(cases, name=name, notes=(*records.notes, *cases.notes))
     if _is_plain(rows, records, options):
         dates = daily_index(as_date(records.days[0], records.dated), len(rows))
         counts, days = records.columns["count"][rows], np.ones(len(rows), int)
@@ -58,8 +64,7 @@ def _require_countable(cases: Cases) -> None:
     require_within("cases in one count", np.fmax.reduce(np.abs(cases.counts)), "Check it.")
 
 
-def _laid_out(rows: NDArray, records: Records, name: str, options: ReadOptions) -> Cases:
-    """Return the new cases between --start and --end, each count with its period."""
+def _bounds(records: Records, options: ReadOptions) -> tuple[float, float]:
     first, last = (
         default if given is None else one_date(given, records.dated, f"--{option}")
         for option, given, default in (
@@ -67,6 +72,12 @@ def _laid_out(rows: NDArray, records: Records, name: str, options: ReadOptions) 
             ("end", options.end, np.inf),
         )
     )
+    return first, last
+
+
+def _laid_out(rows: NDArray, records: Records, name: str, options: ReadOptions) -> Cases:
+    """Return the new cases between --start and --end, each count with its period."""
+    first, last = _bounds(records, options)
     kept, low, high = _within(rows, records, first, last)
     own = {column: values[kept] for column, values in records.columns.items()}
     cases = on_days(own, low, high, records, options)

@@ -23,6 +23,12 @@ _MISSING = (
 _UNDER = re.compile(r"(?:[<＜]|(?:less|fewer) than|under) ?(\d{1,4})\*?|(\d{1,4})未満", re.I | re.A)
 _AT_MOST = re.compile(r"(?:≤|≦|<=) ?(\d{1,4})\*?|(\d{1,4})(?:以下| or (?:less|fewer))", re.A)
 _BETWEEN = re.compile(r"\[?(\d{1,3})(?: ?[-–~～] ?| to )(\d{1,3})\]?", re.A)
+_NON_DETECT = re.compile(
+    r"n\.?d\.?|neg(ative)?|(non?|not|un)[ -]?detect(ed|able)?"
+    r"|(?:[<＜≤]|b|below) ?(?:l?lo?[dq]|m?dl)"
+    r"|below (the )?(detection )?limit.*|(?:[<＜≤]|<=) ?(?P<limit>\d.*)",
+    re.I,
+)
 _SPACED = re.compile(r"(?<=\d)[ '’_](?=\d{3}(?!\d))")
 
 
@@ -49,6 +55,11 @@ def hidden_range(cell: str) -> tuple[int, int] | None:
     if (found := _BETWEEN.fullmatch(cell)) and int(found[1]) < int(found[2]):
         return int(found[1]), int(found[2])
     return None
+
+
+def limit_of_non_detect(cell: str) -> str | None:
+    """Return the limit of a sample such as "<0.5"; nothing for "ND"; None if it is no such cell."""
+    return (found["limit"] or "") if (found := _NON_DETECT.fullmatch(cell)) else None
 
 
 def codes_for_missing(values: NDArray) -> list[float]:

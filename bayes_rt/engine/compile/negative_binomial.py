@@ -16,11 +16,11 @@ from bayes_rt.engine.compile.jit import helper, kernel, log1p
 from bayes_rt.engine.compile.kernel_op import KernelOp
 
 _CONSTANT = 1 - math.log(2 * math.pi) / 2
-_LEAST_SPREAD = 1e-100
+LEAST_SPREAD = 1e-100
 
 
 @helper
-def _stirling_error(x: float) -> tuple[float, float]:
+def stirling_error(x: float) -> tuple[float, float]:
     """Return log Γ(x) less Stirling's formula, and the derivative of that."""
     z, product, inverses = x, 1.0, 0.0
     while z < 12:
@@ -54,48 +54,69 @@ def _over_range(least: float, most: float, mu: float, v: float) -> tuple[float, 
     return log_unit + math.log(total), steps / total * inverse / mu, spread_sum / total
 
 
+@helper
+def log_probability(
+    y: float, width: float, mu: float, v: float, own: tuple[float, float]
+) -> tuple[float, float, float]:
+    """Return log P(y to y + width), and its derivatives by the mean and the spread.
+
+    `own` is `stirling_error(1 / v)`, which counts with one spread share.
+    """
+    size = 1 / v
+    joint, joint_slope = stirling_error(y + size)
+    grown, inflated = 1 + y * v, 1 + mu * v
+    ratio, excess = grown / inflated, (y - mu) * v / inflated
+    log_ratio = math.log(ratio) if abs(excess) > 0.005 else log1p(excess)
+    logp = (
+        size * log_ratio
+        + y * math.log(mu * ratio / (y + 1))
+        - math.log(grown * (y + 1)) / 2
+        + (joint - own[0] - stirling_error(y + 1)[0] + _CONSTANT)
+    )
+    by_mean = (y - mu) / (mu * inflated)
+    by_spread = -size * size * (log_ratio - excess + joint_slope - own[1]) - y / (2 * grown)
+    if width > 0:
+        more, more_by_mean, more_by_spread = _over_range(y, y + width, mu, v)
+        return logp + more, by_mean + more_by_mean, by_spread + more_by_spread
+    return logp, by_mean, by_spread
+
+
+@helper
+def with_outliers(
+    logp: float, y: float, reach: float, mu: float, outliers: float
+) -> tuple[float, float, float]:
+    """Add to a log probability that of an outlier from y up to y + reach.
+
+    Return it, the chance of being one, and the derivative of an outlier's log probability by mu.
+    An outlier follows P(Y ≥ y) = μ / (μ + y), which has the mean as its median and is so broad
+    that it hardly pulls on it. With no reach, this is the density of log y.
+    """
+    low, high = 1 / (mu + y), 1 / (mu + y + reach)
+    wild, usual = outliers * (reach if reach else y) * mu * low * high, math.exp(logp)
+    logp = logp + log1p(wild / usual) if wild < usual else math.log(usual + wild)
+    return logp, wild / (usual + wild), 1 / mu - low - high
+
+
 @kernel
 def _log_density(
     mean: NDArray, spread: NDArray, counts: NDArray, widths: NDArray, outliers: NDArray
 ) -> tuple[NDArray, ...]:
     """Return each count's log probability, its derivatives, and the chance that it is an outlier.
 
-    A count may be up to its width above its value. An outlier follows P(Y ≥ y) = μ / (μ + y),
-    which has the mean as its median and is so broad that it hardly pulls on it.
+    A count may be up to its width above its value.
     """
     logp, by_mean, by_spread = np.empty(len(mean)), np.empty(len(mean)), np.empty(len(mean))
     doubt = np.zeros(len(mean))
-    last, size, own, own_slope, log_usual = -1.0, 0.0, 0.0, 0.0, math.log1p(-outliers[()])
+    last, own, log_usual = -1.0, (0.0, 0.0), math.log1p(-outliers[()])
     for i in range(len(mean)):
-        y, mu, v = float(counts[i]), mean[i], max(spread[i], _LEAST_SPREAD)
+        y, mu, v = float(counts[i]), mean[i], max(spread[i], LEAST_SPREAD)
         if v != last:
-            last, size = v, 1 / v
-            own, own_slope = _stirling_error(size)
-        joint, joint_slope = _stirling_error(y + size)
-        grown, inflated = 1 + y * v, 1 + mu * v
-        ratio, excess = grown / inflated, (y - mu) * v / inflated
-        log_ratio = math.log(ratio) if abs(excess) > 0.005 else log1p(excess)
-        logp[i] = (
-            size * log_ratio
-            + y * math.log(mu * ratio / (y + 1))
-            - math.log(grown * (y + 1)) / 2
-            + (joint - own - _stirling_error(y + 1)[0] + _CONSTANT + log_usual)
-        )
-        by_mean[i] = (y - mu) / (mu * inflated)
-        by_size = log_ratio - excess + joint_slope - own_slope
-        by_spread[i] = -size * size * by_size - y / (2 * grown)
-        if widths[i] > 0:
-            more, more_by_mean, more_by_spread = _over_range(y, y + widths[i], mu, v)
-            logp[i] += more
-            by_mean[i] += more_by_mean
-            by_spread[i] += more_by_spread
+            last, own = v, stirling_error(1 / v)
+        logp[i], by_mean[i], by_spread[i] = log_probability(y, widths[i], mu, v, own)
         if outliers[()] > 0:
-            low, high = 1 / (mu + y), 1 / (mu + y + widths[i] + 1)
-            wild = outliers[()] * (widths[i] + 1) * mu * low * high
-            usual = math.exp(logp[i])
-            logp[i] = logp[i] + log1p(wild / usual) if wild < usual else math.log(usual + wild)
-            doubt[i] = wild / (usual + wild)
-            by_mean[i] += doubt[i] * (1 / mu - low - high - by_mean[i])
+            usual, reach = logp[i] + log_usual, widths[i] + 1
+            logp[i], doubt[i], by_wild = with_outliers(usual, y, reach, mu, outliers[()])
+            by_mean[i] += doubt[i] * (by_wild - by_mean[i])
             by_spread[i] *= 1 - doubt[i]
     return logp, by_mean, by_spread, doubt
 

@@ -7,10 +7,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from bayes_rt.data.signals import CASES
 from bayes_rt.engine.sample.trace import dataset, noisy_counts, noisy_rates
 from bayes_rt.renewal.forecast.people import counted, simulate_people
 from bayes_rt.renewal.forecast.periods import future_periods
-from bayes_rt.renewal.forecast.tempering import is_tempered, recent_surprise, tempered_course
+from bayes_rt.renewal.forecast.tempering import is_tempered, recent_surprise, slowing_by_signal
+from bayes_rt.renewal.model.kinds import Occupancy, Share
 from bayes_rt.renewal.model.layout import Layout
 from bayes_rt.renewal.model.signal import Signal
 
@@ -39,33 +41,69 @@ def predictions(
     for signal in layout.signals:
         if periods := future_periods(signal.cases, clock.horizon):
             names, end = signal.names, signal.names("period_end")
-            # A period under way has days that are behind us and in no count yet.
-            begun = values[names.expected][..., periods[0].start : days]
-            begun = noisy_counts(begun, signal.daily_overdispersion(values), rng)
-            sums = np.cumsum(np.concatenate([begun, arrays[names.observed]], -1), -1)
-            sums = sums[..., [each.stop - 1 - min(periods[0].start, days) for each in periods]]
-            arrays[names.form("period")] = np.maximum(np.diff(sums, prepend=0), 0)
+            arrays[names.form("period")] = _by_period(signal, periods, values, arrays, rng)
             dims[names.form("period")], coords[end] = (end,), dates[[x.stop - 1 for x in periods]]
             lengths[names("days")] = (end, [each.stop - each.start for each in periods])
     return dataset(arrays, dims, coords).assign_coords(lengths), future.ending
 
 
+def shows_detection(signal: Signal) -> bool:
+    """Whether more than the weekday moves what a signal detects from day to day."""
+    return bool(signal.is_holiday.any() or signal.drift or signal.given.out_of is not None)
+
+
+def _by_period(
+    signal: Signal, periods: list[slice], values: Draws, ahead: Draws, rng: np.random.Generator
+) -> NDArray:
+    """A period under way has days that are behind us and in no report yet."""
+    names, days, first = signal.names, len(signal.given), periods[0].start
+    begun = values[names.expected][..., first:days]
+    if signal.is_count:
+        begun = noisy_counts(begun, signal.daily_overdispersion(values), rng)
+    later = names.observed if signal.is_count else names.form("tempered")
+    sums = np.cumsum(np.concatenate([begun, ahead.get(later, ahead[names.expected])], -1), -1)
+    sums = sums[..., [each.stop - 1 - min(first, days) for each in periods]]
+    totals = np.maximum(np.diff(sums, prepend=0), 0)
+    if signal.is_count:
+        return totals
+    means = totals / [each.stop - each.start for each in periods]
+    return _reports(signal, means, signal.overdispersion(values), values, rng)
+
+
+def _reports(
+    signal: Signal, mean: NDArray, noise: NDArray, values: Draws, rng: np.random.Generator
+) -> NDArray:
+    """Draw reports ahead. A share's are parts of its usual denominator."""
+    kind, details = signal.kind, np.full(mean.shape[-1], np.median(signal.details[-8:]))
+    if not isinstance(kind, Occupancy):
+        return kind.draw(mean, noise, details, rng) / (
+            np.floor(details) if isinstance(kind, Share) else 1
+        )
+    own, since = signal.names.own(values), len(signal.cases) - np.flatnonzero(signal.cases.days)[-1]
+    last = signal.counts[-1] + signal.widths[-1] / 2
+    error = np.sqrt(last + 0.5) - np.sqrt(own["expected_reports"][..., -1] + 0.5)
+    lasting = kind.lasting(signal.spec) ** np.where(np.arange(len(details)), 1, since)
+    return kind.draw(mean, noise, lasting, rng, error * (1 - own["p_outlier"][..., -1]))
+
+
 def _latent(layout: Layout, values: Draws, rng: np.random.Generator) -> Future:
-    days, main = len(layout.clock.fitted), layout.signals[0]
+    days = len(layout.clock.fitted)
     future = Future({name: values[name][..., days:] for name in ("rt", "infections")})
-    for signal in layout.signals:
+    slowing = slowing_by_signal(layout, values, rng) if is_tempered(layout) else None
+    for place, signal in enumerate(layout.signals):
         names, noise = signal.names, signal.daily_overdispersion(values)
         expected = future.daily[names.expected] = values[names.expected][..., days:]
-        if signal.is_holiday.any():
+        if shows_detection(signal):
             future.daily[names("detection")] = values[names("detection")][..., days:]
         forms = {names.observed: (expected, noise)}
-        if is_tempered(layout):
-            tempered, more_noise = _tempered(layout, signal, values, rng)
-            future.daily[names.form("tempered")] = tempered
+        if slowing:
+            carried, more_noise = _surprise(signal, values)
+            tempered = future.daily[names.form("tempered")] = expected * slowing[place] * carried
             forms = {names.observed: (tempered, noise * more_noise)}
             forms[names.form("renewal")] = (expected, noise)
-        if not (layout.infections.spec.by_chance and signal is main):
-            future.daily |= {name: noisy_counts(*form, rng) for name, form in forms.items()}
+        is_people = signal is layout.ruler and names.observed == CASES and signal.is_count
+        if not (layout.infections.spec.by_chance and is_people):
+            future.daily |= {x: _reports(signal, *form, values, rng) for x, form in forms.items()}
             continue
         people = simulate_people(layout.infections, signal, values, rng)
         usual = signal.spec.ascertainment / layout.clock.step_days
@@ -77,16 +115,13 @@ def _latent(layout: Layout, values: Draws, rng: np.random.Generator) -> Future:
     return future
 
 
-def _tempered(
-    layout: Layout, signal: Signal, values: Draws, rng: np.random.Generator
-) -> tuple[NDArray, float]:
-    """Return the expected counts ahead, and a factor on their overdispersion."""
-    last, own = len(layout.clock.fitted) - 1, signal.names.own(values)
-    usual, calendar = float(np.median(signal.overdispersion(values))), own["detection"][..., last:]
-    level = values[signal.names.expected][..., last:] / calendar
+def _surprise(signal: Signal, values: Draws) -> tuple[NDArray | float, float]:
+    """Return factors on a count ahead and on its overdispersion."""
+    if not signal.is_count:
+        return 1.0, 1.0
+    own, usual = signal.names.own(values), float(np.median(signal.overdispersion(values)))
     fitted = np.median(own["expected_reports"], axis=(0, 1))
-    carried, noise = recent_surprise(signal, fitted, usual, 1 - own["p_outlier"].mean(axis=(0, 1)))
-    return tempered_course(layout, level, usual, rng) * calendar[..., 1:] * carried, noise
+    return recent_surprise(signal, fitted, usual, 1 - own["p_outlier"].mean(axis=(0, 1)))
 
 
 def _observed(layout: Layout, values: Draws, rng: np.random.Generator) -> Future:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rt.core.errors import require_choice
+from bayes_rt.core.errors import InputError, require_choice
 from bayes_rt.data.cases import weekdays
 from bayes_rt.engine.sample.trace import noisy_counts
 from bayes_rt.results.stored import StoredFit
@@ -29,6 +29,11 @@ def forecast_draws(fit: StoredFit, method: str) -> NDArray:
     is_drawn = f"renewal_{signal}" in tree["predictions"] or not is_faded(fit)
     if method == "model" or (method == "renewal" and is_drawn):
         return ahead.reshape(ahead.shape[0] * ahead.shape[1], -1)
+    if (
+        method != "renewal"
+        and fit.about.get("signals", {}).get(signal, {}).get("kind", "count") != "count"
+    ):
+        raise InputError(f"The {method} forecast is of new counts, and {signal} is not one.")
     past, future = (tree[group][f"expected_{signal}"] for group in ("fitted", "predictions"))
     weekday = np.ones((*ahead.shape[:2], 7))
     if "weekday_effect" in tree["posterior"]:

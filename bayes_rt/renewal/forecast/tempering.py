@@ -24,10 +24,40 @@ _DEPLETED = 0.05
 
 def is_tempered(layout: Layout) -> bool:
     """Whether R_t ahead is left open. A model that says what comes next is taken at its word."""
-    spec, main = layout.infections.spec, layout.signals[0]
-    could_be_counted = (spec.population or np.inf) * (1 - spec.immune) * main.spec.ascertainment
-    depleted = main.counts.sum() > _DEPLETED * could_be_counted
+    spec, main = layout.infections.spec, layout.ruler
+    could_be_counted = (spec.population or np.inf) * (1 - spec.immune) * main.delay.sum()
+    seen = main.counts if main.is_count else main.completed()[0]
+    depleted = seen.sum() / layout.clock.step_days > _DEPLETED * could_be_counted
     return spec.renewal == "latent" and not depleted and layout.transmission.is_open()
+
+
+def slowing_by_signal(
+    layout: Layout, values: dict[str, NDArray], rng: np.random.Generator
+) -> list[NDArray]:
+    """Return draws of a factor on each signal ahead.
+
+    The signal that shows the latest infections is tempered, and the others follow it as much
+    later as their infections are.
+    """
+    clock, last = layout.clock, len(layout.clock.fitted) - 1
+    lead = max(
+        layout.signals, key=lambda x: x.is_covered.cumsum().argmax() - x.lag * clock.step_days
+    )
+    level = (values[lead.names.expected] / values[lead.names("detection")])[..., last:]
+    noise = float(np.median(lead.overdispersion(values)))
+    slowing = tempered_course(layout, level, noise, rng) / np.maximum(level[..., 1:], 1e-9)
+    infections, ahead = (
+        np.median(values["infections"], axis=(0, 1)),
+        np.arange(clock.horizon)[:, None],
+    )
+    factors = []
+    for signal in layout.signals:
+        lags = np.arange(len(signal.delay))[::-1] * clock.step_days
+        sources = signal.delay * infections[np.maximum(last + 1 + ahead - lags, 0)] + 1e-300
+        later = np.rint(np.maximum(lags - lead.lag * clock.step_days, 0)) * (signal is not lead)
+        shares = np.einsum("hk,hkj->jh", sources, (ahead - later)[..., None] == ahead.T)
+        factors.append(np.maximum(1 + (slowing - 1) @ (shares / sources.sum(axis=1)), 0))
+    return factors
 
 
 def tempered_course(

@@ -1,4 +1,4 @@
-"""The renewal model as a PyMC graph: transmission, infections, and each signal."""
+"""The renewal model as a PyMC graph: transmission, infections, and the signals."""
 
 from typing import Any
 
@@ -6,34 +6,50 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_rt.engine.compile.kernel_op import KernelOp
-from bayes_rt.engine.compile.negative_binomial import add_counts
 from bayes_rt.engine.whiten.columns import SEED_REFERENCE
 from bayes_rt.engine.whiten.quadratic import STOCK
-from bayes_rt.renewal.graph import recursion, reports
-from bayes_rt.renewal.names import Names
+from bayes_rt.renewal.graph import effects, likelihood, recursion, reports
+from bayes_rt.renewal.names import View
 from bayes_rt.transmission.base import RtPrior
-from bayes_rt.transmission.graph import add_process
+from bayes_rt.transmission.graph import add_noise, add_process
 
 _INDEX_SPREAD = 1.2
+_unwhiten = KernelOp(
+    effects.unwhiten, (1, 1, 1, 1, 0, 0), effects.unwhiten_adjoint, variables=5, results=6
+)
 _renew = KernelOp(
     recursion.renew, (1, 0, 1, 1, 1, 2), recursion.renew_adjoint, variables=13, results=4
 )
-_report = KernelOp(reports.report, (1, 1, 1, 1), reports.report_adjoint, variables=2, results=3)
+_report = KernelOp(
+    reports.report, (1, 1, 2, 1, 2, 2), reports.report_adjoint, variables=3, results=4
+)
+score = KernelOp(likelihood.score, (1, 2, 1), likelihood.score_adjoint, variables=2, results=1)
 
 
 def add_renewal_model(
-    family: type[RtPrior], signals: tuple[Names, ...], parts: dict[str, Any]
+    family: type[RtPrior], views: tuple[View, ...], parts: dict[str, Any]
 ) -> None:
-    """Add the three parts to the open model."""
+    """Add the three parts to the open model. With `views`, each signal has its own variables."""
     spread = _spread_of_chance(parts)
     # The seed's share of index cases may be near 0 or near 1, and neither is a wall to the sampler.
     ramp = pt.softplus(_INDEX_SPREAD * pm.Normal("index_noise", dims="index"))
     parts["youth"] = -pt.expm1(-(ramp**2).sum() * parts["index_reach"])
-    process, bend, offset = _add_transmission(family, signals, spread, parts)
-    infections, rt = _add_infections(process, bend, spread, parts)
+    drawn, sizes, noise, luck, correction, strength = _unwhiten(
+        pm.Normal("effect_noise", dims="signal_effect"),
+        pm.Normal("size_noise", dims="learnt_size"),
+        parts.get("overdispersion", 0.0),
+        add_noise(parts),
+        pm.Normal("luck", dims="chance_step"),
+        *(parts[x] for x in ("size_priors", "size_places", "drifting", "effect_mixing")),
+        *(parts[x] for x in ("effect_guide", "noise_coupling", "luck_coupling", "variances")),
+    )
+    pm.Potential("effect_whitening", correction)
+    shift = (parts["covariates"] * parts["effect"]).sum(axis=1) if "effect" in parts else 0.0
+    chance = (pt.log1p(spread * parts["guide_smallness"]), parts["lasting"])
+    process, bend, offset = add_process(family, parts, noise, strength, shift, chance)
+    infections, rt = _add_infections(process, luck, bend, spread, parts)
     pm.Deterministic("first_level", pt.log(rt[0] / parts["depletion"][1]) - offset[0])
-    for names in signals:
-        _add_signal(names, infections, names.own(parts), parts["step"])
+    _add_signals(views, infections, drawn, sizes, parts)
 
 
 def _spread_of_chance(parts: dict[str, Any]) -> Any:
@@ -43,25 +59,12 @@ def _spread_of_chance(parts: dict[str, Any]) -> Any:
     return parts.get("chance", 0.0) * parts["clumping"]
 
 
-def _noise(own: dict[str, Any]) -> Any:
-    return own["overdispersion"] ** 2 if "overdispersion" in own else 0.0
-
-
-def _add_transmission(
-    family: type[RtPrior], signals: tuple[Names, ...], spread: Any, parts: dict[str, Any]
-) -> tuple[tuple, Any, Any]:
-    # Noisier counts say less, so the whitening leans on them less.
-    owned = [names.own(parts) for names in signals]
-    strength = sum(own["guide_variance"] / (own["poisson_variance"] + _noise(own)) for own in owned)
-    shift = (parts["covariates"] * parts["effect"]).sum(axis=1) if "effect" in parts else 0.0
-    chance = (pt.log1p(spread * parts["guide_smallness"]), parts["lasting"])
-    return add_process(family, parts, strength, shift, chance)
-
-
-def _add_infections(process: tuple, bend: Any, spread: Any, parts: dict[str, Any]) -> tuple:
+def _add_infections(
+    process: tuple, luck: Any, bend: Any, spread: Any, parts: dict[str, Any]
+) -> tuple:
     infections, correction, rt, susceptible, factor, tape = _renew(
         *process,
-        pm.Normal("luck", dims="chance_step"),
+        luck,
         bend,
         spread,
         parts.get("introductions", 0.0) * parts["pooling"],
@@ -80,25 +83,56 @@ def _add_infections(process: tuple, bend: Any, spread: Any, parts: dict[str, Any
     return infections, rt
 
 
-def _add_signal(names: Names, infections: Any, own: dict[str, Any], step: Any) -> None:
-    noise = pm.Normal(names("calendar_noise"), dims=names("calendar_effect"))
-    effects = (own["calendar_whitening"] * noise).sum(axis=1)
-    pm.Potential(names("calendar_prior"), (noise**2 - effects**2).sum() / 2)
-    totals, daily, weekly, factor = _report(
+def _add_signals(
+    views: tuple[View, ...], infections: Any, drawn: Any, sizes: Any, parts: dict[str, Any]
+) -> None:
+    totals, spread, daily, weights, factor, _ = _report(
         infections,
-        effects,
-        *(own[name] for name in ("weekday_basis", "design", "delay")),
-        step,
-        *(own[name] for name in ("day_of_week", "share", "period", "counts")),
+        drawn,
+        sizes,
+        *(parts[name] for name in ("signal_table", "links", "bank", "design", "owner", "offset")),
+        *(parts[name] for name in ("exposure", "period", "step", "day_of_week", "share_variance")),
     )
-    reported = names("report_date")
-    pm.Deterministic(names("weekday_effect"), weekly, dims="weekday")
-    pm.Deterministic(names("detection"), factor, dims="date")
-    pm.Deterministic(names.expected, daily, dims="date")
-    pm.Deterministic(names("expected_reports"), totals, dims=reported)
-    # Not knowing how much of a count has arrived adds to its noise.
-    spread = _noise(own) + own["share_variance"]
-    doubt = add_counts(
-        names.observed, totals, spread, own["counts"], reported, own["widths"], own["outliers"]
+    counts, facts = parts["counts"], parts["facts"]
+    for place, view in enumerate(views):
+        names, at = view.names, view.reports
+        reported = names("report_date")
+        pm.Deterministic(
+            names("weekday_effect"), weights[7 * place : 7 * place + 7], dims="weekday"
+        )
+        pm.Deterministic(names("detection"), factor[place], dims="date")
+        pm.Deterministic(names.expected, daily[place], dims="date")
+        pm.Deterministic(names("expected_reports"), totals[at], dims=reported)
+        own = (totals[at], spread[at], counts[at].eval(), facts[:, at])
+        _add_reports(names.observed, *own, reported, _counts if view.is_count else None)
+    if views:
+        return
+    _add_reports("reports", totals, spread, counts, facts, "report")
+    _, slopes, doubts = score(totals, spread, counts, facts)
+    pm.Deterministic("effects", drawn, dims="signal_effect")
+    pm.Deterministic("sizes", sizes, dims="size")
+    pm.Deterministic("weights", weights, dims="weight")
+    pm.Deterministic("means", daily, dims=("signal", "date"))
+    pm.Deterministic("factors", factor, dims=("signal", "date"))
+    pm.Deterministic("report_means", totals, dims="report")
+    pm.Deterministic("doubts", doubts, dims="report")
+    pm.Deterministic("slopes", slopes[0, :] + pt.concatenate([slopes[2, 1:], [0]]), dims="report")
+
+
+def _add_reports(
+    name: str, mean: Any, spread: Any, values: Any, facts: Any, dims: str, dist: Any = None
+) -> None:
+    pm.CustomDist(
+        name,
+        mean,
+        spread,
+        logp=lambda values, mean, spread: score(mean, spread, values, facts)[0],
+        dist=dist,
+        observed=values,
+        dims=dims,
     )
-    pm.Deterministic(names("p_outlier"), doubt, dims=reported)
+
+
+def _counts(mean: Any, spread: Any, size: Any) -> Any:
+    """Predictions are of usual counts, neither hidden nor outliers."""
+    return pm.NegativeBinomial.dist(mean, 1 / pt.maximum(spread, 1e-12), size=size)

@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import linalg
 
+from bayes_rt.data.cases import weekdays
 from bayes_rt.engine.whiten import columns as column
 from bayes_rt.renewal.graph import EXTRA_PEOPLE
 from bayes_rt.renewal.model.infections import Infections
@@ -24,8 +25,8 @@ Guide = dict[str, Any]
 _TINY = 1e-100
 # A run of zeros has no curvature at the mode, but is a wall just above it. So each step has some.
 _LEAST_WEIGHT = 0.15
-# The first reference: its noise, the sd of its smoothing in steps, and its limit on R.
-_ROUGH_NOISE, _ROUGH_SMOOTHING, _ROUGH_R = 0.3, 3, 1e3
+# The limit on R in a first reference.
+_ROUGH_R = 1e3
 # The filter is matched on a wave in R_t of this many radians a generation, or a step if less.
 _WAVE_A_GENERATION, _WAVE_A_STEP = 2, 0.4
 # Its lag is at most this share of the delay, or counts would be read after they were reported.
@@ -34,11 +35,16 @@ _LONGEST_LAG = 0.3
 
 @dataclass(frozen=True)
 class Reporting:
-    """One signal on a course: each day's factor, the counts' noise, and trust in each count."""
+    """One signal on a course: its kernel, each day's factor, and its noise.
 
-    detection: NDArray | float
+    For each report, there is the trust in it, and the log likelihood's slope in its mean.
+    """
+
+    delay: NDArray
+    detection: NDArray
     overdispersion: float
     trust: NDArray | float = 1.0
+    slopes: NDArray | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,18 @@ class Course:
 
 
 @dataclass(frozen=True)
+class _Reading:
+    """One signal's reports on a course. `sources` has what each day's is made of, by `steps`."""
+
+    period: NDArray
+    sources: NDArray
+    steps: NDArray
+    expected: NDArray
+    weight: NDArray
+    poisson_variance: float
+
+
+@dataclass(frozen=True)
 class _Dynamics:
     """The renewal equation to first order, around a course."""
 
@@ -72,16 +90,15 @@ class _Dynamics:
 def no_guide(layout: Layout) -> Guide:
     """Return the guide that says nothing, under which the noise follows the prior."""
     steps, infections = layout.clock.steps(), layout.infections
-    guide = {
+    return {
         "guide": np.zeros((steps, column.COLUMNS)),
         "seed_guide": np.array([*infections.seed_prior, 0, 0]),
         "stock_weights": np.zeros((steps, len(infections.generation) + 1)),
         "guide_smallness": np.zeros(steps - 1 if infections.spec.by_chance else 0),
+        "variances": np.ones((len(layout.signals), 2)),
+        "effect_guide": np.zeros((3, layout.stack.count())),
+        **dict.fromkeys(("effect_mixing", "noise_coupling", "luck_coupling"), np.zeros((0, 0))),
     }
-    for signal in layout.signals:
-        own = {"guide_variance": 1.0, "poisson_variance": 1.0}
-        guide |= signal.names.named(own | {"calendar_whitening": np.eye(signal.effects(0))})
-    return guide
 
 
 def lengthen_guide(layout: Layout, guide: Guide) -> Guide:
@@ -91,27 +108,7 @@ def lengthen_guide(layout: Layout, guide: Guide) -> Guide:
         longer[name] = np.pad(
             guide[name], ((0, clock.steps(clock.horizon) - clock.steps()), (0, 0))
         )
-    for signal in layout.signals:
-        name, more = signal.names("calendar_whitening"), signal.effects(clock.horizon)
-        longer[name] = np.eye(more)
-        longer[name][: len(guide[name]), : len(guide[name])] = guide[name]
     return longer
-
-
-def rough_course(layout: Layout) -> Course:
-    """Return a first reference: the counts, smoothed and moved back by the mean delay."""
-    main, clock = layout.signals[0], layout.clock
-    daily = main.completed()[0][:: clock.step_days] / main.delay.sum()
-    # A median first, so that an outlier does not become a wave.
-    typical = np.median(sliding_window_view(np.pad(daily, 3, "reflect"), 7), axis=1)
-    daily = np.clip(daily, typical / 3, 3 * typical + 5 / main.spec.ascertainment)
-    reach = 3 * _ROUGH_SMOOTHING
-    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / _ROUGH_SMOOTHING) ** 2)
-    smooth = np.convolve(np.pad(daily, reach, "reflect"), bell / bell.sum(), "valid")
-    lag = np.average(np.arange(len(main.delay))[::-1], weights=main.delay)
-    steps = np.arange(-layout.infections.history, len(daily)) + lag
-    reporting = (Reporting(1.0, _ROUGH_NOISE * x.spec.overdispersed) for x in layout.signals)
-    return Course(np.interp(steps, np.arange(len(daily)), smooth + 0.1), tuple(reporting))
 
 
 def make_guide(layout: Layout, course: Course) -> Guide:
@@ -127,7 +124,11 @@ def make_guide(layout: Layout, course: Course) -> Guide:
     parents = earlier[:, :-1] * part.generation / (pressure + course.introduced / realised)[:, None]
     stock, carry, response = _stock(parents)
     age = stock @ np.arange(span, -1, -1)
-    lag, lead = _filter_times(part, layout.signals[0])
+    pairs = zip(layout.signals, course.reporting, strict=True)
+    readings = [_read(signal, how, infections) for signal, how in pairs]
+    totals = np.array([each.weight.sum() for each in readings])
+    strongest = int(totals.argmax())
+    lag, lead = _filter_times(part, layout.signals[strongest], course.reporting[strongest].delay)
     # The filter is matched at R = 1. Away from it, a day's R shows more directly in its infections.
     direct = (1 - response / part.pooling) * parents.sum(axis=1)
     unspent = np.cumsum(part.generation)[::-1]
@@ -144,72 +145,79 @@ def make_guide(layout: Layout, course: Course) -> Guide:
     table[0, column.CARRY], table[0, column.RESPONSE] = 1, -response[0] * age[0]
     table[0, column.DIRECT_RESPONSE] = -response[0] * (lag + smoothing * age[0])
 
-    pairs = zip(layout.signals, course.reporting, strict=True)
-    weights, slopes, own = zip(*(_weigh(*pair, dynamics) for pair in pairs), strict=True)
+    weighed = zip(readings, course.reporting, strict=True)
+    weights, slopes = zip(*(_weigh(*pair, dynamics) for pair in weighed), strict=True)
     table[:, column.STOCK_WEIGHT : column.R_WEIGHT + 1] = np.sum(weights, axis=0)
     slope = _carry_back(parents, np.sum(slopes, axis=0)) * (course.realised is not None)
     table[:, column.SLOPE] = slope[past:]
     table[0, column.SLOPE] -= response[0] * (slope[:past] @ np.arange(past, 0, -1))
 
     seed = math.log(infections[past - 1]) if course.seed is None else course.seed
-    guide = {
+    poisson = np.array([each.poisson_variance for each in readings])
+    variance = poisson + [how.overdispersion**2 for how in course.reporting]
+    return no_guide(layout) | {
+        "variances": np.column_stack([variance * totals / totals.sum(), poisson]),
+        "effect_mixing": _effect_mixing(layout, readings),
         "guide": table,
         "seed_guide": np.array([*part.seed_prior, seed, slope[:past].sum()]),
         "stock_weights": stock / earlier,
         "guide_smallness": _smallness(part, infections, steps),
     }
-    totals = np.array([each.sum() for each in weights]) + _TINY
-    for signal, values, share in zip(layout.signals, own, totals / totals.sum(), strict=True):
-        guide |= signal.names.named(values | {"guide_variance": share * values["guide_variance"]})
-    return guide
 
 
-def _weigh(signal: Signal, how: Reporting, dynamics: _Dynamics) -> tuple[NDArray, NDArray, Guide]:
-    """Return one signal's weights by step, its slope by step of infection, and its own entries."""
-    steps, span = len(dynamics.parents), len(signal.delay)
-    past, seen = len(dynamics.infections) - steps, signal.period >= 0
+def _read(signal: Signal, how: Reporting, infections: NDArray) -> _Reading:
+    """Return the weight of each report: the curvature of its log likelihood in its log mean."""
+    span, seen = len(how.delay), signal.period >= 0
+    past = len(infections) - signal.clock.steps()
     period, step = signal.period[seen], signal.clock.step(0)[seen]
-    sources = sliding_window_view(dynamics.infections[past - span + 1 :], span)[step]
-    sources = sources * signal.delay * (how.detection * signal.share)[seen, None]
-    source_steps = step[:, None] + np.arange(1 - span, 1)
+    steps = np.maximum(step[:, None] + np.arange(1 - span, 1), -past)
+    sources = infections[steps + past] * how.delay * (how.detection * signal.exposure)[seen, None]
     expected = np.bincount(period, sources.sum(axis=1)) + _TINY
+    worth, news = signal.kind.worth(expected, signal.details)
     lengths = np.bincount(period) / signal.clock.step_days
-    damping = how.trust / (1 + expected * (how.overdispersion**2 + signal.share_variance))
-    weight = np.maximum(expected, _LEAST_WEIGHT * lengths) * damping + _TINY
+    damping = how.trust * news / (1 + worth * (how.overdispersion**2 + signal.share_variance))
+    weight = np.maximum(worth, _LEAST_WEIGHT * lengths) * damping + _TINY
+    # A count that is surely within its range says little.
+    is_within = (signal.counts <= expected) & (expected <= signal.counts + signal.widths)
+    weight /= 1 + signal.widths * is_within * signal.is_count
+    return _Reading(period, sources, steps, expected, weight, np.average(1 / worth, weights=weight))
 
+
+def _weigh(reading: _Reading, how: Reporting, dynamics: _Dynamics) -> tuple[NDArray, NDArray]:
+    """Return one signal's weights by step, and its slope by step of infection."""
+    steps, period, sources = len(dynamics.parents), reading.period, reading.sources
+    past = len(dynamics.infections) - steps
     # Each count is read on the step at which the filter's centre is that of its infections.
-    centre = np.bincount(period, (sources * source_steps).sum(axis=1)) / expected
+    centre = np.bincount(period, (sources * reading.steps).sum(axis=1)) / reading.expected
     at = np.clip(np.rint(centre).astype(int), 0, steps - 1)
     local = dynamics.parents.sum(axis=1)[at]
     wanted = centre + local * (dynamics.age[at] + dynamics.lag)
     read = np.clip(np.rint(wanted).astype(int), 0, steps - 1)
     beyond = wanted - np.clip(wanted, 0, steps - 1)
     on_r = local * dynamics.response[read] * (dynamics.lead + beyond) + 1 - local
-    # A count that is surely within its range says little, and nothing of the direction.
-    nearest = np.clip(expected, signal.counts, signal.counts + signal.widths)
-    weight *= np.where(nearest == expected, 1 / (1 + signal.widths), 1)
     products = (local**2, local * on_r, on_r**2)
-    weights = np.column_stack([np.bincount(read, weight * each, steps) for each in products])
-
-    residual = ((nearest / expected - 1) * damping)[period, None]
-    slope = np.bincount((source_steps + past).ravel(), (sources * residual).ravel(), past + steps)
-    poisson_variance = float(np.average(1 / expected, weights=weight))
-    daily_share = sources.sum(axis=1) / expected[period]
-    own = {
-        "guide_variance": poisson_variance + how.overdispersion**2,
-        "poisson_variance": poisson_variance,
-        "calendar_whitening": _calendar_whitening(signal, daily_share, weight),
-    }
-    return weights, slope, own
+    weights = [np.bincount(read, reading.weight * each, steps) for each in products]
+    pulled = sources * np.broadcast_to(how.slopes, len(centre))[period, None]
+    slope = np.bincount((reading.steps + past).ravel(), pulled.ravel(), past + steps)
+    return np.column_stack(weights), slope
 
 
-def _calendar_whitening(signal: Signal, daily_share: NDArray, weight: NDArray) -> NDArray:
-    """Return a square root of the calendar effects' covariance, given the infections."""
-    seen = signal.period >= 0
-    weekday = signal.weekday_basis[signal.day_of_week[: len(seen)]]
-    by_day = np.hstack([weekday, signal.design(0).T])[seen] * daily_share[:, None]
-    by_count = np.add.reduceat(by_day, np.unique(signal.period[seen], return_index=True)[1])
-    values, vectors = linalg.eigh(by_count.T @ (weight[:, None] * by_count))
+def _effect_mixing(layout: Layout, readings: list[_Reading]) -> NDArray:
+    """Return a square root of the effects' covariance, given the infections."""
+    stack, day_of_week = layout.stack, weekdays(layout.clock.fitted)
+    information = np.zeros((stack.count(1), stack.count(1)))
+    for signal, own, places, reading in zip(
+        layout.signals, stack.effects, stack.places, readings, strict=True
+    ):
+        by_day = own.design[:, : len(day_of_week)].T.copy()
+        by_day[:, own.roles == "weekday"] = own.weekday_basis[day_of_week]
+        if signal.drift:
+            by_day[:, own.roles == "drift"] *= signal.drift.quantile(0.5)
+        share = reading.sources.sum(axis=1) / reading.expected[reading.period]
+        firsts = np.unique(reading.period, return_index=True)[1]
+        by_count = np.add.reduceat(by_day[signal.period >= 0] * share[:, None], firsts)
+        information[np.ix_(places, places)] = by_count.T @ (reading.weight[:, None] * by_count)
+    values, vectors = linalg.eigh(information[: stack.count(), : stack.count()])
     return vectors / np.sqrt(1 + np.maximum(values, 0)) @ vectors.T
 
 
@@ -251,7 +259,7 @@ def _stock(parents: NDArray) -> tuple[NDArray, NDArray, NDArray]:
     return held / total[:, None], carry, response
 
 
-def _filter_times(part: Infections, signal: Signal) -> tuple[float, float]:
+def _filter_times(part: Infections, signal: Signal, delay: NDArray) -> tuple[float, float]:
     """Return the lag, or else the lead, that damps a wave in R_t as much as the intervals do."""
     if len(part.generation) == 0:
         return 0.0, 0.0
@@ -259,7 +267,7 @@ def _filter_times(part: Infections, signal: Signal) -> tuple[float, float]:
     difference = 2 - 2 * math.cos(frequency)
     # A count that sums several days blurs a wave just as a delay does.
     summed = np.median(np.bincount(signal.period[signal.period >= 0])) / signal.clock.step_days
-    blur = np.convolve(signal.delay, np.ones(min(math.ceil(summed), 7)))
+    blur = np.convolve(delay, np.ones(min(math.ceil(summed), 7)))
     delayed = np.average(np.exp(1j * frequency * np.arange(len(blur))), weights=blur)
     renewed = 1 - np.exp(1j * frequency * np.arange(len(part.weights))) @ part.weights
     power = max(abs(delayed / renewed) ** 2 * difference / part.pooling**2, _TINY)

@@ -40,7 +40,9 @@ class Infections:
     first_level
         Roughly the infections a step at the start.
     counted
-        The share of infections that the first signal counts.
+        The share of infections that the ruler counts.
+    ruler
+        The place of the signal on which the scale rests.
     """
 
     clock: Clock
@@ -50,6 +52,7 @@ class Infections:
     index_cases: NDArray
     first_level: float
     counted: float
+    ruler: int
 
     @property
     def history(self) -> int:
@@ -116,10 +119,12 @@ class Infections:
         return Inputs(data, coords, self.priors())
 
 
-def lay_out_infections(spec: InfectionsSpec, clock: Clock, signals: list[Signal]) -> Infections:
-    """Return the infections behind some signals, the first of which gives the known cases."""
+def lay_out_infections(
+    spec: InfectionsSpec, clock: Clock, signals: list[Signal], ruler: int
+) -> Infections:
+    """Return the infections behind some signals, of which the ruler gives the known cases."""
     assert spec.generation is not None
-    main, step_days = signals[0], clock.step_days
+    main, step_days = signals[ruler], clock.step_days
     counted, (local, imported) = main.spec.ascertainment, main.completed()
     if spec.renewal == "observed":
         weights, known = spec.generation.weights(), local + imported
@@ -127,15 +132,17 @@ def lay_out_infections(spec: InfectionsSpec, clock: Clock, signals: list[Signal]
         weights, known = clock.by_step(spec.generation.weights(TAIL)), imported
         weights = np.concatenate([[0, weights[:2].sum()], weights[2:]])
     delay = main.delay[::-1] / main.delay.sum()
-    history = max(len(weights) - 1, 2, *(len(each.delay) for each in signals))
+    soonest = min(signals, key=lambda each: each.lag).delay
+    history = max(len(weights) - 1, 2, len(soonest))
 
     steps = clock.steps(clock.horizon) + len(delay) - 1
     coming = np.full(steps * step_days - len(known), imported[-_RECENT_DAYS * step_days :].mean())
     reported = np.append(known, coming).reshape(steps, step_days).sum(axis=1) / counted
     infected = np.correlate(np.pad(reported, (history, 0)), delay, "valid")
-    level = step_days * local[: 7 * step_days].mean() / counted + 0.1
-    index_cases = _index_cases(weights, delay, history)
-    return Infections(clock, spec, weights, infected, index_cases, level, counted)
+    earliest = min(signals, key=lambda each: (np.argmax(each.period >= 0), each.lag))
+    level = earliest.completed()[0][: 7 * step_days].mean() / earliest.delay.sum() + 0.1
+    index_cases = _index_cases(weights, soonest[::-1] / soonest.sum(), history)
+    return Infections(clock, spec, weights, infected, index_cases, level, counted, ruler)
 
 
 def _index_cases(weights: NDArray, delay: NDArray, history: int) -> NDArray:

@@ -20,7 +20,7 @@ class Inputs:
 
 
 class Part(Protocol):
-    """Transmission, infections or a signal."""
+    """Transmission, infections or the signals."""
 
     def inputs(self, ahead: int) -> Inputs:
         """Return what the graph reads, for the fitted days and some more."""

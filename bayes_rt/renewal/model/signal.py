@@ -1,4 +1,4 @@
-"""The third part of the model: a series of counts, and how infections come to be in it."""
+"""The third part of the model: one series, and how infections come to be in it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,14 +8,15 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rt.data.cases import Cases, weekdays
+from bayes_rt.core.priors import Prior
+from bayes_rt.data.cases import Cases
 from bayes_rt.data.holidays import are_holidays
-from bayes_rt.intervals.distributions import convolve
-from bayes_rt.renewal.model import calendar
+from bayes_rt.intervals.distributions import convolve, moments
 from bayes_rt.renewal.model.clock import TAIL, Clock
-from bayes_rt.renewal.model.inputs import Inputs
+from bayes_rt.renewal.model.kernels import Bank
+from bayes_rt.renewal.model.kinds import KINDS, Count
 from bayes_rt.renewal.names import Names
-from bayes_rt.renewal.spec import SignalSpec
+from bayes_rt.renewal.signal_spec import CountingSpec, SignalSpec
 
 # A count with less than this behind it cannot be scored.
 _NO_EXPOSURE = 1e-3
@@ -25,8 +26,17 @@ _NO_EXPOSURE = 1e-3
 class Signal:
     """One series on the clock's fitted dates.
 
-    `share` is the part of each day's final count that has arrived. `unscored` are the days on
-    which a count ends that nothing could have caused, or of which nothing has arrived.
+    Attributes
+    ----------
+    share
+        The part of each day's final count that has arrived.
+    scale, scale_sd
+        What an infection adds in all, or on each day of a stay; and the prior sd of its log.
+    drift
+        The prior on the sd of a week's change in that log, if it changes.
+    unscored
+        The days on which a count ends that nothing could have caused, or of which nothing has
+        arrived.
     """
 
     clock: Clock
@@ -34,7 +44,21 @@ class Signal:
     spec: SignalSpec
     given: Cases
     share: NDArray
+    bank: Bank
+    scale: float = 1.0
+    scale_sd: float = 0.0
+    drift: Prior | None = None
     unscored: NDArray | bool = False
+
+    @property
+    def kind(self) -> Count:
+        """What sets the signal's kind apart."""
+        return KINDS[self.spec.kind]
+
+    @property
+    def is_count(self) -> bool:
+        """Whether it counts new events."""
+        return self.spec.kind == "count"
 
     @cached_property
     def cases(self) -> Cases:
@@ -44,13 +68,27 @@ class Signal:
     @cached_property
     def delay(self) -> NDArray:
         """What an infection adds to one day's count, from the longest lag in steps to lag 0."""
-        by_lag = self.clock.by_step(convolve(self.spec.delays, TAIL))
-        return by_lag[::-1] * self.spec.ascertainment / self.clock.step_days
+        return self.bank.usual * self.scale
+
+    @cached_property
+    def lag(self) -> float:
+        """The mean of that lag, in steps."""
+        return float(np.average(np.arange(len(self.delay))[::-1], weights=self.delay))
+
+    @property
+    def entry_lag(self) -> float:
+        """The mean days from infection until a person is counted, or their stay begins."""
+        return moments(convolve(self.spec.delays, TAIL))[0]
 
     @cached_property
     def period(self) -> NDArray:
         """The count that holds each day, or -1 for none."""
         return self.cases.period()
+
+    @cached_property
+    def exposure(self) -> NDArray:
+        """How much of each day's mean is in its report."""
+        return self.share * self.kind.exposure(self.given)
 
     @cached_property
     def counts(self) -> NDArray:
@@ -62,6 +100,11 @@ class Signal:
         """How much more each count can be."""
         return self.cases.upper_totals() - self.counts
 
+    @cached_property
+    def details(self) -> NDArray:
+        """The number that the likelihood needs beside each report."""
+        return self.kind.details(self.cases, self.spec)
+
     @property
     def share_variance(self) -> NDArray:
         """The variance of the log of the share of each count that has arrived."""
@@ -70,45 +113,25 @@ class Signal:
         return self.cases.share_error[self.cases.days > 0] ** 2
 
     @cached_property
-    def day_of_week(self) -> NDArray:
-        """Each day's place in the week, up to the horizon."""
-        return weekdays(self.clock.dates(self.clock.horizon))
-
-    @cached_property
-    def weekday_basis(self) -> NDArray:
-        """The log weekday effects of one sd in each contrast."""
-        if not self.spec.weekday:
-            return np.zeros((7, 0))
-        return self.spec.weekday_sd * calendar.weekday_basis(self.cases)
-
-    @cached_property
     def is_holiday(self) -> NDArray:
         """Whether each day is a holiday, up to the horizon."""
         return are_holidays(self.spec.holidays, self.clock.dates(self.clock.horizon))
 
     @cached_property
-    def _design(self) -> NDArray:
-        change = self.weekday_basis * self.spec.weekday_change_sd / self.spec.weekday_sd
-        rows = calendar.weekday_change(change, self.day_of_week, len(self.cases))
-        return np.concatenate([rows, calendar.holiday_effects(self.is_holiday)])
-
-    def design(self, ahead: int) -> NDArray:
-        """Return the calendar's other effects. Those that the days ahead add come last."""
-        design = self._design[:, : len(self.cases) + ahead]
-        return design[design.any(axis=1)]
-
-    def effects(self, ahead: int) -> int:
-        """Return the number of the calendar's effects, the weekdays' included."""
-        return self.weekday_basis.shape[1] + len(self.design(ahead))
+    def is_covered(self) -> NDArray:
+        """Whether each day lies between the first report's start and the last one's end."""
+        seen = self.period >= 0
+        return np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1]
 
     def completed(self) -> tuple[NDArray, NDArray]:
-        """Return local and imported cases by day: gaps filled, the last days scaled up."""
+        """Return roughly each day's local and imported mean: gaps filled, the last days whole."""
         given = self.given
         local = given.counts
         if given.upper is not None:
             local = (local + np.fmax(local, given.upper)) / 2
+        local = self.kind.on_scale_of_mean(local, given)
         imported = np.zeros(len(given)) if given.imported is None else given.imported
-        return given.completed(local, self.share), given.completed(imported, self.share)
+        return given.completed(local, self.exposure), given.completed(imported, self.exposure)
 
     def overdispersion(self, values: Mapping[str, NDArray]) -> NDArray:
         """Return the relative noise of a count in each draw, with an axis for the days."""
@@ -125,34 +148,7 @@ class Signal:
         unscored[unscored] = self.given.totals(exposure) <= _NO_EXPOSURE
         return replace(self, unscored=unscored)
 
-    def inputs(self, ahead: int) -> Inputs:
-        """Return what the graph reads, for the fitted days and some more."""
-        spec, names = self.spec, self.names
-        data = {
-            "delay": self.delay,
-            "weekday_basis": self.weekday_basis,
-            "design": self.design(ahead),
-            "day_of_week": self.day_of_week[: len(self.cases) + ahead],
-            "share": np.pad(self.share, (0, ahead)),
-            "share_variance": self.share_variance,
-            "period": np.pad(self.period, (0, ahead), constant_values=-1),
-            "counts": self.counts,
-            "widths": self.widths,
-            "outliers": float(spec.outliers * spec.overdispersed),
-        }
-        coords = {
-            "report_date": self.cases.dates[self.cases.days > 0],
-            "calendar_effect": range(self.effects(ahead)),
-        }
-        priors = {"overdispersion": spec.overdispersion} if spec.overdispersed else {}
-        return Inputs(names.named(data), names.named(coords), names.named(priors))
 
-
-def lay_out_signal(names: Names, spec: SignalSpec, cases: Cases, clock: Clock) -> Signal:
-    """Return a signal, with the share of each day that has arrived."""
-    return Signal(clock, names, spec, cases, arrived(spec, cases))
-
-
-def arrived(spec: SignalSpec, cases: Cases) -> NDArray:
+def arrived(spec: CountingSpec, cases: Cases) -> NDArray:
     """Return the part of each day's final count that is in the data."""
     return cases.arrived(spec.reporting_delay.probabilities(TAIL) if spec.reporting_delay else None)

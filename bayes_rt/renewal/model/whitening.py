@@ -7,10 +7,11 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import NotEstimableError
 from bayes_rt.engine.compile.cache import compiled
-from bayes_rt.engine.compile.program import Density
 from bayes_rt.engine.sample.mode import climb
-from bayes_rt.renewal.model.guide import Course, Guide, Reporting, make_guide, rough_course
+from bayes_rt.renewal.model.coupling import couple
+from bayes_rt.renewal.model.guide import Course, Guide, Reporting, make_guide
 from bayes_rt.renewal.model.layout import Layout
+from bayes_rt.renewal.model.rough import rough_course
 
 _ROUNDS = 6
 # A guide is good enough once no unknown of its mode is further than this from where it aimed.
@@ -19,7 +20,7 @@ _SETTLED = 0.3
 
 def whiten(layout: Layout) -> tuple[Guide, NDArray]:
     """Return a guide and the mode under it, by climbing and approximating in turn."""
-    guide = make_guide(layout, rough_course(layout))
+    guide, stack = make_guide(layout, rough_course(layout)), layout.stack
     density = compiled(layout.problem(guide))
     position = density.prior_positions(np.full(density.size, 0.5))
     part = {each.name: place for each, place in density.slices.items()}
@@ -27,13 +28,18 @@ def whiten(layout: Layout) -> tuple[Guide, NDArray]:
     if not np.isfinite(density(position)):
         raise NotEstimableError("No course of R_t under this model can give these counts.")
     for _ in range(_ROUNDS):
-        better = make_guide(layout, _course_at(layout, density, position))
-        candidate = compiled(layout.problem(better))
-        start = position.copy()
+        values = density.report(position)["posterior"]
+        better, start = make_guide(layout, _course_at(layout, values)), position.copy()
+        sizes = np.append(values["sizes"], 1)[stack.drifting[: stack.count()]]
         start[part["noise"]] = start[part["luck"]] = 0
-        for signal in layout.signals:
-            name, place = signal.names("calendar_whitening"), part[signal.names("calendar_noise")]
-            start[place] = np.linalg.solve(better[name], guide[name] @ position[place])
+        start[part["effect_noise"]] = standard = values["effects"] / sizes
+        if stack.is_coupled and stack.count():
+            plain = compiled(layout.problem(better | {"effect_mixing": np.zeros((0, 0))}))
+            better |= couple(plain, start, sizes)
+            start[part["effect_noise"]] = 0
+        else:
+            start[part["effect_noise"]] = np.linalg.solve(better["effect_mixing"], standard)
+        candidate = compiled(layout.problem(better))
         found = climb(candidate, start)
         if not np.isfinite(candidate(found)):
             break
@@ -43,21 +49,22 @@ def whiten(layout: Layout) -> tuple[Guide, NDArray]:
     return guide, position
 
 
-def _course_at(layout: Layout, density: Density, position: NDArray) -> Course:
-    values, part, days = (
-        density.report(position)["posterior"],
-        layout.infections,
-        layout.clock.step_days,
+def _course_at(layout: Layout, values: dict[str, NDArray]) -> Course:
+    part, days, stack = layout.infections, layout.clock.step_days, layout.stack
+    reporting = tuple(
+        Reporting(
+            stack.kernel(number, values["weights"]),
+            values["factors"][number],
+            values["sizes"][number],
+            1 - values["doubts"][reports],
+            values["slopes"][reports],
+        )
+        for number, reports in enumerate(stack.reports)
     )
-    reporting = []
-    for signal in layout.signals:
-        own = signal.names.own(values)
-        noise = signal.overdispersion(values).item()
-        reporting.append(Reporting(own["detection"], noise, 1 - own["p_outlier"]))
     chance = values["chance_factor"][::days]
     return Course(
         np.concatenate([values["seeded"], values["infections"][::days] * days]),
-        tuple(reporting),
+        reporting,
         (values["rt"] / values["susceptible"])[::days] * chance,
         part.drawn("introductions", values) * part.pooling * chance,
         math.log(values["seed"]),

@@ -2,6 +2,7 @@
 
 from bayes_rt.core.summaries import interval_name
 from bayes_rt.renewal.forecast.simple import is_faded
+from bayes_rt.renewal.names import Names
 from bayes_rt.renewal.result.tables import RenewalTables
 from bayes_rt.renewal.result.wording import in_words
 from bayes_rt.results.report import brief, common_files, explained, fit_page
@@ -12,6 +13,9 @@ OPTIONAL = (
     "nowcast_periods.csv",
     "forecast_periods.csv",
     "forecast_renewal.csv",
+    "alone.csv",
+    "detection.csv",
+    "ratios.csv",
 )
 
 
@@ -35,6 +39,17 @@ def fit_files(
         tables["forecast_periods.csv"] = fit.forecast(level, interval, periods=True)
     if is_faded(fit):
         tables["forecast_renewal.csv"] = fit.forecast(level, interval, method="renewal")
+    related = {
+        "alone.csv": fit.alone(),
+        "detection.csv": fit.detection(level, interval),
+        "ratios.csv": fit.ratios(level, interval),
+    }
+    tables |= {file: table for file, table in related.items() if len(table)}
+    for names in Names.of(fit.signals):
+        own = names.observed
+        tables[f"signals/{own}.csv"] = fit.signal(own, level, interval)
+        if names.suffix and names("nowcast") in fit.tree["fitted"]:
+            tables[f"signals/{own}.nowcast.csv"] = fit.nowcast(level, interval, True, own)
 
     name, rt = interval_name(level, interval), brief(tables["rt.csv"], "p_above_1", "flag")
     on_page = {f"Rₜ on the last 14 days, with its {name} interval.": rt[-14:]}
@@ -42,16 +57,22 @@ def fit_files(
         ("changes.csv", "The change in R on each given date, in percent", ["p_decrease"]),
         ("nowcast.csv", "Final counts of the last days", ["reported"]),
         ("nowcast_periods.csv", "Final counts of the last periods", ["reported", "days"]),
-        ("forecast.csv", "Forecast of reported cases", []),
+        ("forecast.csv", f"Forecast of {fit.signals[0]}", []),
         ("forecast_periods.csv", "The forecast over the data's own periods", ["days"]),
     ):
         if len(tables.get(file, ())):
             on_page[f"{caption}, with {name} intervals."] = brief(tables[file], *extra)[-21:]
+    for own in fit.signals[1:]:
+        if len(ahead := fit.forecast(level, interval, periods=True, signal=own)):
+            on_page[f"Forecast of {own}, with {name} intervals."] = brief(ahead, "days")[-21:]
+    if "ratios.csv" in tables:
+        latest = brief(tables["ratios.csv"].groupby("ratio").tail(1), "ratio")
+        on_page[f"The latest ratios, by date of infection, with {name} intervals."] = latest
     page = fit_page(
         fit,
         title="Is the outbreak growing?",
         answer=in_words(fit, level, interval),
-        figures={"Counts, infections and Rₜ. Above the line at 1, the outbreak grows.": image},
+        figures={"The data, infections and Rₜ. Above the line at 1, the outbreak grows.": image},
         tables=on_page,
         glossary=explained(tables["rt.csv"]["flag"]),
         command=command,

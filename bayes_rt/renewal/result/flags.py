@@ -10,25 +10,56 @@ from bayes_rt.core.summaries import FEW_CASES, join_flags
 from bayes_rt.data.cases import label, spans
 from bayes_rt.data.clean.unusual import unusual_counts
 from bayes_rt.data.read.words import fold
-from bayes_rt.intervals.distributions import convolve, moments
+from bayes_rt.intervals.distributions import moments
 from bayes_rt.intervals.renewal_equation import after_gap, infectiousness
 from bayes_rt.renewal.model.clock import TAIL
+from bayes_rt.renewal.model.kernels import by_day
 from bayes_rt.renewal.model.layout import Layout
+from bayes_rt.renewal.model.signal import Signal
 
 # The ratio of the ends of a 90% interval of R_t, past which it is no finding.
 _WIDEST = 100
+_SAMPLE_DAYS = 7
 # A series with such a name and a mean delay under this many days lacks its delay to death.
 _DEATHS, _SOON = r"death|\bdead\b|\bdied\b|decedut|\bdeces\b|fallecid|todesf|tu vong", 10
 
 
-def flags_and_notes(layout: Layout) -> tuple[NDArray, list[str]]:
-    """Return a flag for each modelled day, and what should be said about them."""
-    signal, generation = layout.signals[0], layout.infections.spec.generation
-    assert generation is not None
-    cases, days = signal.given, len(signal.given)
-    weights, delay = generation.weights(TAIL), convolve(signal.spec.delays, TAIL)
-    local, imported = (each * np.maximum(signal.share, TAIL) for each in signal.completed())
-    every = local + imported
+def day_flags(layout: Layout) -> NDArray:
+    """Return a flag for each modelled day. It holds if it does for every signal that has data."""
+    own = [_flags_of(signal, _weights(layout)) for signal in layout.signals]
+    shared = {
+        name: np.any([x[name] for x in own], axis=0)
+        & np.all([x[name] | x["missing_data"] | x["prior"] * (len(own) > 1) for x in own], axis=0)
+        for name in own[0]
+    }
+    for name in ("missing_data", "partial", "prior"):
+        shared[name] = np.all([x[name] for x in own], axis=0)
+    return join_flags(len(layout.clock.fitted), **shared)
+
+
+def _weights(layout: Layout) -> NDArray:
+    assert layout.infections.spec.generation is not None
+    return layout.infections.spec.generation.weights(TAIL)
+
+
+def _evidence(signal: Signal) -> tuple[NDArray, NDArray]:
+    """Return the local and imported cases a day that a signal is worth."""
+    if signal.is_count:
+        local, imported = (each * np.maximum(signal.share, TAIL) for each in signal.completed())
+        return local, imported
+    cases = signal.kind.evidence(signal.given)
+    days_a_head = max(signal.bank.usual.sum(), 1) if signal.spec.kind == "occupancy" else 1
+    return cases.completed() / days_a_head, np.zeros(len(cases))
+
+
+def _flags_of(signal: Signal, weights: NDArray) -> dict[str, NDArray]:
+    days, delay, (local, imported) = len(signal.given), by_day(signal.spec), _evidence(signal)
+    every, delay = local + imported, delay / delay.sum()
+    unreported = signal.given.period() < 0
+    if not signal.is_count:
+        # A sample stands for the days around it.
+        reach = np.ones(2 * _SAMPLE_DAYS + 1)
+        unreported = np.convolve(np.pad(~unreported, _SAMPLE_DAYS), reach, "valid") == 0
 
     def by_infection(values: NDArray) -> NDArray:
         return np.correlate(np.pad(values, (0, len(delay) - 1)), delay, "valid")
@@ -42,7 +73,7 @@ def flags_and_notes(layout: Layout) -> tuple[NDArray, list[str]]:
     caused = nearby(by_infection(local * signal.share))
     could_cause = nearby(infectiousness(by_infection(every), weights))
     in_view = nearby(by_infection(np.ones(days))) + 1e-12
-    missing = nearby(by_infection(cases.period() < 0)) / in_view > 0.5
+    missing = nearby(by_infection(unreported)) / in_view > 0.5
     reported_until = np.flatnonzero(signal.cases.days)[-1] + 1
     seen_at_all = by_infection(signal.share * (np.arange(days) < reported_until))
     gap = after_gap(local, every, weights)
@@ -54,8 +85,7 @@ def flags_and_notes(layout: Layout) -> tuple[NDArray, list[str]]:
     few_infectors = (could_cause < FEW_CASES * seen_at_all) & (could_cause < caused / 2)
     # Under a long delay no count shows the last days, and they rest on the last day that one does.
     rests_on = np.minimum(np.arange(days), np.flatnonzero(in_view >= 0.01 * in_view.max())[-1])
-    flags = join_flags(
-        days,
+    return dict(  # noqa: C408
         not_estimable=silent,
         after_gap=(nearby(by_infection(gap)) > 0.3)[rests_on],
         few_cases=(few_caused | few_infectors)[rests_on] & ~silent,
@@ -64,9 +94,17 @@ def flags_and_notes(layout: Layout) -> tuple[NDArray, list[str]]:
         partial=seen_at_all < 0.9,
         prior=seen_at_all < 0.25,
     )
+
+
+def notes_on(layout: Layout) -> list[str]:
+    """Return what should be said about the days of a lone series of counts."""
+    signal = layout.ruler
+    if len(layout.signals) > 1 or not signal.is_count:
+        return []
+    cases, delay, (local, imported) = signal.given, by_day(signal.spec), _evidence(signal)
     has_outliers = signal.spec.outliers and signal.spec.overdispersed
     notes = [] if has_outliers else unusual_counts(cases)
-    if gap.any():
+    if (gap := after_gap(local, local + imported, _weights(layout))).any():
         notes.append(
             f"Cases on {spans(cases.dates, gap)} follow a gap longer than the generation time. "
             "They may have been imported or have unseen infectors, so they say little of R_t. "
@@ -81,8 +119,8 @@ def flags_and_notes(layout: Layout) -> tuple[NDArray, list[str]]:
         notes.append(
             warning(
                 "deaths",
-                "the counts seem to be deaths, which the results call cases. Give --delay "
-                "from infection to death, or R_t is dated weeks too late.",
+                "the counts seem to be deaths, which the results call cases. Give --signal "
+                "deaths, or --delay from infection to death, or R_t is dated weeks too late.",
             )
         )
     if len(delay) == 1:
@@ -90,7 +128,7 @@ def flags_and_notes(layout: Layout) -> tuple[NDArray, list[str]]:
             "No delay from infection to report is modelled, so R_t is dated by the counts and "
             "lags transmission."
         )
-    return flags, notes
+    return notes
 
 
 def without_empty_estimates(flags: NDArray, rt: NDArray) -> NDArray:

@@ -7,13 +7,20 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
-from bayes_rt.core.summaries import summarise
+from bayes_rt.core.summaries import amount, summarise
 from bayes_rt.results import style
 from bayes_rt.results.plots import band_legend, draw_counts
 
 _WEAK = "partial|few_cases|after_gap|missing_data"
+_HIDDEN = ("Hidden: a range", "Below the limit")
+_TITLES = {
+    "count": "Reported {} per day",
+    "occupancy": "{}: the number on each date",
+    "share": "{}: the share that is positive",
+    "concentration": "{}: each sample, at the usual flow",
+}
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,7 @@ class Counts:
     """A signal's tables, per day, so that periods of any length share one scale."""
 
     signal: str
+    kind: str
     reported: pd.Series
     hidden: pd.DataFrame
     left_out: pd.Series
@@ -33,17 +41,34 @@ class Counts:
 
 @style.styled
 def plot_fit(
-    counts: Counts,
+    signals: list[Counts],
     infections: pd.DataFrame,
     rt: pd.DataFrame,
+    alone: pd.DataFrame,
+    detection: pd.DataFrame,
     truth: pd.DataFrame | None,
     title: str,
     converged: bool,
 ) -> Figure:
-    """Draw counts with the model's band and forecast, infections, and R_t."""
-    figure, (top, middle, bottom) = style.panels(3, height=9, sharex=True)
+    """Draw each signal with its band and forecast, infections, R_t, and how the signals differ."""
+    rows = len(signals) + 2 + bool(len(alone)) + bool(len(detection))
+    figure, grid = style.panels(rows, height=3 + 2 * rows, sharex=True)
     style.title(figure, title, converged)
-    handles = _draw_signal(top, counts)
+    drawn = [each for pair in zip(grid, signals, strict=False) for each in _draw_signal(*pair)]
+    handles = [*{each.get_label(): each for each in drawn}.values()]
+    (middle, bottom, *rest), top, counts = grid[len(signals) :], grid[0], signals[0]
+    names = [each.signal for each in signals]
+    if len(alone):
+        _draw_by_signal(rest[0], alone, names, "Rₜ from each signal alone, with 90% intervals")
+        style.r_axis(rest[0], alone)
+    if len(detection):
+        _draw_by_signal(
+            rest[-1],
+            detection,
+            names,
+            "What each signal detects, over its own mean, with 90% intervals",
+        )
+        rest[-1].axhline(1, color=style.INK, lw=0.8)
 
     weak = rt["flag"].str.contains(_WEAK).to_numpy(bool)
     for axes, table in ((middle, infections), (bottom, rt)):
@@ -56,7 +81,7 @@ def plot_fit(
     style.count_axis(middle, 1.05 * min(infections["q95"].max(), 2 * infections["median"].max()))
     bottom.set_title("Rₜ: people infected by each case")
     style.r_axis(bottom, rt)
-    style.time_axis(bottom, rt.index)
+    style.time_axis(grid[-1], rt.index)
     if weak.any():
         handles.append(Line2D([], [], color=style.ORANGE, ls="--", label="Partial or few data"))
     if truth is not None:
@@ -81,7 +106,11 @@ def _draw_signal(axes: Axes, counts: Counts) -> list:
         handles += axes.plot(shown, "x", ms=4, color=style.RED, label="Doubted or left out")
     if len(hidden := counts.hidden):
         ends = hidden["least"], hidden["most"]
-        handles.append(axes.vlines(hidden.index, *ends, color=style.GREY, label="Hidden: a range"))
+        handles.append(
+            axes.vlines(
+                hidden.index, *ends, color=style.GREY, label=_HIDDEN[counts.kind == "concentration"]
+            )
+        )
     if len(ahead):
         style.bands(axes, ahead, style.GREEN, "-.", marker="o" if len(ahead) < 4 else "")
         handles.append(Line2D([], [], color=style.GREEN, ls="-.", label="Forecast"))
@@ -91,8 +120,29 @@ def _draw_signal(axes: Axes, counts: Counts) -> list:
         style.bands(axes, nowcast, style.PINK)
         handles.append(Line2D([], [], color=style.PINK, label="Nowcast"))
     averaged = ", averaged over each report's period" if (counts.fitted["days"] > 1).any() else ""
-    axes.set_title(f"Reported {counts.signal} per day{averaged}")
+    title = _TITLES[counts.kind].format(counts.signal) + averaged * (counts.kind == "count")
+    axes.set_title(title)
+    if counts.kind == "share":
+        axes.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
+    elif counts.kind == "concentration":
+        axes.yaxis.set_major_locator(MaxNLocator(5))
+        axes.yaxis.set_major_formatter(lambda value, _: amount(value, measured=True))
     return handles
+
+
+def _draw_by_signal(axes: Axes, table: pd.DataFrame, names: list[str], title: str) -> None:
+    for name, own in table.groupby("signal", sort=False):
+        place = names.index(str(name))
+        colour, dashes = (
+            style.SERIES[place % len(style.SERIES)],
+            style.DASHES[place % len(style.DASHES)],
+        )
+        # A gap in what a signal shows stays a gap.
+        own = own.reindex(table.index.unique().sort_values())
+        axes.fill_between(own.index, own["q05"], own["q95"], color=colour, alpha=0.15, lw=0)
+        axes.plot(own.index, own["median"], color=colour, ls=dashes, label=name)
+    axes.legend(ncols=4, fontsize=9, loc="lower right", bbox_to_anchor=(1, 0.96), borderaxespad=0)
+    axes.set_title(title, pad=18)
 
 
 @style.styled

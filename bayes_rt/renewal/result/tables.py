@@ -11,9 +11,12 @@ import xarray as xr
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.summaries import flagged, summarise, summarise_r, trend_label
 from bayes_rt.data.cases import label
+from bayes_rt.data.signals import CASES
 from bayes_rt.renewal.forecast.nowcast import by_period
 from bayes_rt.renewal.forecast.simple import forecast_draws
+from bayes_rt.renewal.result import signals
 from bayes_rt.renewal.result.changes import chance_in_changes
+from bayes_rt.renewal.result.signals import names_of, reports_of, series_of
 from bayes_rt.renewal.spec import AS_FIRST_RELEASED, RenewalModel
 from bayes_rt.results.stored import StoredFit
 from bayes_rt.transmission.families import with_saved_prior
@@ -51,6 +54,7 @@ class RenewalTables(StoredFit):
         interval: str = "eti",
         periods: bool = False,
         method: str = "model",
+        signal: str | None = None,
     ) -> pd.DataFrame:
         """Return reported cases on the days ahead, observation noise included.
 
@@ -64,21 +68,28 @@ class RenewalTables(StoredFit):
             The model's own forecast, in which a fast trend is likely to fade; the renewal equation
             run on, with nothing to check it; the SEIR projection, with β matched to today's
             growth rate or to today's R; or today's growth rate carried on.
+        signal : str, optional
+            One of `signals`; by default the first. A share is forecast as a part of 1.
         """
-        ahead, signal = self.tree["predictions"], self.signals[0]
+        ahead, names = self.tree["predictions"], names_of(self, signal)
+        signal = names.observed
         if method != "model":
-            if periods:
-                raise InputError("Only the model's own forecast comes in periods.")
+            if periods or names.suffix:
+                raise InputError("Only the model's own forecast comes in periods, or by signal.")
             dates = ahead["date"].to_index()
             return self._marked(summarise(forecast_draws(self, method), dates, level, interval))
         if periods and f"period_{signal}" in ahead:
             table = _table(ahead[f"period_{signal}"], level, interval)
-            return self._marked(table.assign(days=ahead["days"].to_numpy()))
+            return self._marked(table.assign(days=ahead[names("days")].to_numpy()))
         table = _table(ahead[signal], level, interval)
         return self._marked(table.assign(days=1) if periods else table)
 
     def nowcast(
-        self, level: float | None = None, interval: str = "eti", periods: bool = False
+        self,
+        level: float | None = None,
+        interval: str = "eti",
+        periods: bool = False,
+        signal: str | None = None,
     ) -> pd.DataFrame:
         """Return the final counts of the days that are still incomplete, and `reported` so far.
 
@@ -89,12 +100,14 @@ class RenewalTables(StoredFit):
         periods : bool
             Give totals over the data's own reporting periods, with their lengths in `days`.
             Otherwise a period's counts are spread evenly over its days.
+        signal : str, optional
+            One of `signals`; by default the first.
         """
-        cases = self.cases
-        if "nowcast" in self.tree["fitted"]:
-            draws = self.tree["fitted"]["nowcast"]
-            dates, final = draws["nowcast_date"].to_index(), draws.to_numpy()
-        elif cases.share is not None or self.model.reporting_delay:
+        cases, names = series_of(self, signal), names_of(self, signal)
+        if names("nowcast") in self.tree["fitted"]:
+            draws = self.tree["fitted"][names("nowcast")]
+            dates, final = draws[names("nowcast_date")].to_index(), draws.to_numpy()
+        elif cases.share is not None or self.model.signal(names.observed).reporting_delay:
             dates, final = cases.dates[:0], np.zeros((2, 0))
         else:
             raise InputError("A nowcast needs a reporting delay or a reporting triangle.")
@@ -105,13 +118,56 @@ class RenewalTables(StoredFit):
         table = summarise(final, cases.dates[places], level, interval)
         return self._marked(table.assign(**own, flag="provisional"))
 
-    def outliers(self) -> pd.DataFrame:
-        """Return the counts that are more likely outliers than not, with `p_outlier`."""
-        observed = self.tree["observed_data"][self.signals[0]]
+    def outliers(self, signal: str | None = None) -> pd.DataFrame:
+        """Return the counts that are more likely outliers than not, with `p_outlier`.
+
+        Parameters
+        ----------
+        signal : str, optional
+            One of `signals`; by default the first.
+        """
+        names, fitted = names_of(self, signal), self.tree["fitted"]
+        observed = self.tree["observed_data"][names.observed]
         table = pd.DataFrame({"reported": observed.to_series(), "p_outlier": 0.0})
-        if "p_outlier" in self.tree["fitted"]:
-            table["p_outlier"] = self.tree["fitted"]["p_outlier"].mean(["chain", "draw"])
+        if names("p_outlier") in fitted:
+            table["p_outlier"] = fitted[names("p_outlier")].mean(["chain", "draw"])
         return table[table["p_outlier"] > 0.5].rename_axis("date")
+
+    def signal(
+        self, name: str | None = None, level: float | None = None, interval: str = "eti"
+    ) -> pd.DataFrame:
+        """Return one signal's fit and then its forecast, over its own periods of `days`.
+
+        `observed` is the report, and empty where it is hidden or below the limit. `flag` says that,
+        "outlier" or "forecast". A share is a part of 1, and a concentration is at the usual flow.
+
+        Parameters
+        ----------
+        name : str, optional
+            One of `signals`; by default the first.
+        level, interval
+            As for `summary`.
+        """
+        reports, draws = reports_of(self, name)
+        hidden, doubted = reports["most"] > reports["least"], self.outliers(name).index
+        flags = np.where(reports.index.isin(doubted), "outlier", np.where(hidden, "hidden", ""))
+        fitted = summarise(draws, reports.index, level, interval).assign(
+            days=reports["days"], observed=reports["least"].mask(hidden), flag=flags
+        )
+        ahead = self.forecast(level, interval, periods=True, signal=name).assign(flag="forecast")
+        return self._marked(pd.concat([fitted, ahead]) if len(ahead) else fitted)
+
+    def detection(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
+        """Return how each `signal` that is not steady has changed in scale: 1 is its own mean."""
+        return self._marked(signals.detection(self, level, interval))
+
+    def ratios(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
+        """Return each `ratio` of two signals, such as deaths / cases, by date of infection."""
+        return self._marked(signals.ratios(self, level, interval))
+
+    def alone(self) -> pd.DataFrame:
+        """Return R_t from each `signal` alone, from a brief fit, on the days that it shows."""
+        return signals.alone(self)
 
     def changes(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
         """Return the change in R, in percent, on each date of a piecewise prior."""
@@ -143,7 +199,9 @@ class RenewalTables(StoredFit):
         in a model with chance. `p_no_further_case` is that of no case within the horizon.
         """
         last, fitted, ahead = self.cases.dates[-1:], self.tree["fitted"], self.tree["predictions"]
-        none = fitted["p_none"] if "p_none" in fitted else ahead[self.signals[0]].sum("date") == 0
+        none = fitted.get("p_none")
+        if none is None and CASES in ahead:
+            none = ahead[CASES].sum("date") == 0
         flag = str(self.tree["constant_data"]["flag"].to_numpy()[-1])
         draws = self.tree["posterior"]["rt"][..., -1]
         rt = self._marked(summarise_r(draws, last, flag, level or 0.9, interval)).iloc[0]
@@ -160,7 +218,9 @@ class RenewalTables(StoredFit):
             "growth_rate": growth.to_dict(),
             "doubling_time": {k: math.log(2) / v if v else None for k, v in speeds.items()},
             "p_over": float(fitted["p_over"].mean()) if "p_over" in fitted else None,
-            "p_no_further_case": float(none.mean()) if ahead.sizes["date"] else None,
+            "p_no_further_case": float(none.mean())
+            if none is not None and ahead.sizes["date"]
+            else None,
         }
 
     def _on_every_day(self, table: pd.DataFrame) -> pd.DataFrame:

@@ -2,12 +2,16 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayes_rt.core.notes import Caution
-from bayes_rt.core.summaries import interval_name, percent, summarise
+from bayes_rt.core.summaries import amount, interval_name, percent, summarise
 from bayes_rt.data.cases import label
+from bayes_rt.data.signals import CASES
 from bayes_rt.renewal.forecast.simple import forecasts_apart, is_faded
+from bayes_rt.renewal.result.assumptions import SCALE
+from bayes_rt.renewal.result.signals import facts_of, series_of
 from bayes_rt.renewal.result.tables import RenewalTables
 
 # An outbreak is called steady only if R_t's 90% interval lies within this factor of 1.
@@ -38,11 +42,32 @@ def in_words(fit: RenewalTables, level: float | None, interval: str) -> str:
     if trend != "not changing" and not _is_open(trend, rt) and days and abs(days) < 365:
         change, digits = "double" if days > 0 else "halve", int(abs(days) < 3)
         lines.append(f"At this rate, infections {change} about every {abs(days):.{digits}f} days.")
-    if "growing" not in trend and fit.cases.share is None and not fit.model.reporting_delay:
+    if "growing" not in trend and any(_is_taken_as_complete(fit, x) for x in fit.signals):
         lines.append(TAKEN_AS_COMPLETE)
     lines += [*doubts, *_cautions(fit, rt["flag"], level, interval), _ending(fit, latest)]
-    lines += _outlook(fit, level, interval)
-    return "\n".join(filter(None, lines))
+    lines += [_outlook(fit, name, level, interval) for name in fit.signals]
+    return "\n".join(filter(None, [*lines, *_relations(fit, level, interval)]))
+
+
+def _is_taken_as_complete(fit: RenewalTables, signal: str) -> bool:
+    spec = fit.model.signal(signal)
+    return (
+        spec.kind == "count" and series_of(fit, signal).share is None and not spec.reporting_delay
+    )
+
+
+def _relations(fit: RenewalTables, level: float | None, interval: str) -> list[str]:
+    """Return the latest ratios, and what the number of infections rests on."""
+    latest = fit.ratios(level or 0.9, interval).groupby("ratio", sort=False).tail(1)
+    told = [
+        f"{row['ratio']} {row['median']:.3g} ({row['lower']:.3g} to {row['upper']:.3g})"
+        for _, row in latest[:3].iterrows()
+    ]
+    scale = fit.about["assumptions"].get(SCALE)
+    return [
+        f"Among the latest infections that each pair shows: {'; '.join(told)}." * bool(told),
+        f"The infections shown are {scale}." * bool(scale),
+    ]
 
 
 def _trend_in_words(trend: str, rt: dict[str, Any]) -> str:
@@ -77,17 +102,20 @@ def forecast_caveat(fit: RenewalTables, days: int = 1, when: str = "") -> str:
         return ""
     if not is_faded(fit):
         return "That takes the model at its word, and does not allow for trends to fade."
-    if not (apart := forecasts_apart(fit, days)):
+    if facts_of(fit)["kind"] != "count" or not (apart := forecasts_apart(fit, days)):
         return ""
     tempered, unchecked = apart
     return (
         f"That allows for {'growth' if unchecked > tempered else 'the fall'} to slow, as it mostly "
-        f"has in real outbreaks; if it does not, expect about {unchecked:,.0f} cases{when}."
+        f"has in real outbreaks; if it does not, expect about {unchecked:,.0f} "
+        f"{fit.signals[0]}{when}."
     )
 
 
 def _last_known(fit: RenewalTables, level: float | None, interval: str) -> str:
-    text = f"The last case was on {_day(label(fit.cases.dates[fit.cases.counts > 0][-1]))}."
+    seen = np.any([series_of(fit, name).counts > 0 for name in fit.signals], axis=0)
+    what = "case was" if fit.signals == [CASES] else "sign of it was"
+    text = f"The last {what} on {_day(label(fit.cases.dates[seen][-1]))}."
     table = fit.summary(level or 0.9, interval).dropna(subset="median")
     table = table[~table["flag"].str.contains("few_cases|after_gap")]
     if len(table):
@@ -119,20 +147,25 @@ def _cautions(fit: RenewalTables, flag: str, level: float | None, interval: str)
     return cautions
 
 
-def _outlook(fit: RenewalTables, level: float | None, interval: str) -> list[str]:
-    ahead = fit.forecast(level or 0.9, interval, periods=True)
+def _outlook(fit: RenewalTables, signal: str, level: float | None, interval: str) -> str:
+    ahead = fit.forecast(level or 0.9, interval, periods=True, signal=signal)
     in_periods = len(ahead) and ahead["days"].min() > 1
-    if not in_periods and not len(ahead := fit.forecast(level or 0.9, interval)):
-        return []
+    if not in_periods and not len(ahead := fit.forecast(level or 0.9, interval, signal=signal)):
+        return ""
     end, days = ahead.iloc[-1], int(ahead["days"].iloc[-1]) if in_periods else 1
-    expect = (
-        f"In the {days} days to {_day(label(ahead.index[-1]))}, expect about "
-        f"{end['median']:,.0f} cases"
-        if in_periods
-        else f"In {len(ahead)} days, expect about {end['median']:,.0f} cases on the day"
+    kind = facts_of(fit, signal)["kind"]
+    middle, low, high = (
+        f"{100 * end[x]:.3g}%" if kind == "share" else amount(end[x], kind == "concentration")
+        for x in ("median", "lower", "upper")
     )
-    span = f"{interval_name(level, interval)} interval {end['lower']:,.0f} to {end['upper']:,.0f}"
-    return [f"{expect} ({span}). {forecast_caveat(fit, days)}".strip()]
+    when = (
+        f"the {days} days to {_day(label(ahead.index[-1]))}" if in_periods else f"{len(ahead)} days"
+    )
+    what = f"about {middle} {signal}" + " on the day" * (not in_periods)
+    what = what if kind == "count" else f"{signal} at about {middle}"
+    span = f"{interval_name(level, interval)} interval {low} to {high}"
+    caveat = forecast_caveat(fit, days) if signal == fit.signals[0] else ""
+    return f"In {when}, expect {what} ({span}). {caveat}".strip()
 
 
 def _day(text: str) -> str:

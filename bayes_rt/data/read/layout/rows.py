@@ -23,6 +23,13 @@ from bayes_rt.data.read.tables import Table, advice_on_missing
 from bayes_rt.data.read.words import fold
 from bayes_rt.data.records import Records
 
+_NOT_USED = "Not used"
+
+
+def is_about_unused_columns(note: str) -> bool:
+    """Whether a note is the one that lists the columns that were not read."""
+    return note.startswith(_NOT_USED)
+
 
 def from_table(whole: Table, options: ReadOptions) -> Records:
     """Find a table's layout and return its counts."""
@@ -93,7 +100,8 @@ def _row_per_date(
 
     region, regions = _regions(table, levels)
     day = when.day if when.columns else pd.Series(region).groupby(region).cumcount().values + 1.0
-    least, most = _counts(table, counted, wide)
+    are_samples = options.reporting == "samples" and len(counted) == 1
+    least, most = _samples(table, counted[0]) if are_samples else _counts(table, counted, wide)
     if len(counted) == 1 and not (options.absent or options.cumulative):
         least[columns.zeros_by_total(table, least[:, 0], day, region)] = 0
     rows: dict[str, Any] = {"day": day, "region": region, "count": least.sum(axis=1)}
@@ -184,7 +192,7 @@ def _how_it_was_read(
     said = " ".join(table.notes)
     unused = [x for x in table.header if x not in {*taken, *counted} and f"'{x}'" not in said]
     if unused := [name for name in unused if name != "column 1" and table.kinds[name]]:
-        notes.append(f"Not used: {listing(unused, 8)}.")
+        notes.append(f"{_NOT_USED}: {listing(unused, 8)}.")
     figures = [x for x in unused if columns.names_cases(x) and table.kinds[x] == "number"]
     if not counted and (figures := [name for name in figures if fold(name) != "case"]):
         advice = f"{flag('count', figures[0])} --sum"
@@ -287,6 +295,20 @@ def _counts(table: Table, counted: list[str], wide: bool) -> tuple[NDArray, NDAr
             ", so they cannot be added. Write 0 where there were none."
         )
     return least, most
+
+
+def _samples(table: Table, name: str) -> tuple[NDArray, NDArray]:
+    """Return measurements, with non-detects as 0, and the limit of each that states one."""
+
+    def as_limit(cell: str) -> str:
+        limit = numbers.limit_of_non_detect(cell)
+        return cell if limit is None else limit or "0"
+
+    cells, places = table.distinct(name)
+    is_below = np.array([numbers.limit_of_non_detect(x) is not None for x in cells])[places]
+    values = table.rewritten(name, as_limit).numbers(name, measured=True)[:, None]
+    values = without_codes(values, table.notes)
+    return np.where(is_below, 0, values), np.where(is_below & (values > 0), values, np.nan)
 
 
 def without_codes(values: NDArray, notes: list[str]) -> NDArray:

@@ -1,5 +1,6 @@
 """Dates that have several rows: what tells the rows apart, and whether they may be added up."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,7 @@ from bayes_rt.data.read.tables import Table
 
 # Repeats on fewer than this share of the dates, with nothing to tell them apart, are mistakes.
 _RARE = 0.3
+_REPLICATE = re.compile(r"repli[ck]|repeat|duplicate|aliquot|\b(rep|well)\b")
 
 
 class RepeatedDateError(InputError):
@@ -48,6 +50,8 @@ class Strata:
     def rows_to_add(self) -> NDArray:
         """Return the rows whose sum is each date's count, or ask what to do."""
         split = Split(self.key, self.day, self.count, self._labels())
+        if self.options.reporting == "samples" and self._are_replicates(split):
+            return np.ones(len(self.table), bool)
         rows = np.flatnonzero(~self._given_twice(split))
         split = split.keep(rows)
         asked = split
@@ -82,6 +86,13 @@ class Strata:
             found += [name] if is_label else []
         found.sort(key=lambda name: (table.kinds[name] != "text", words.NO_COUNT.within(name)))
         return {name: table.labels(name) for name in found[:20]}
+
+    def _are_replicates(self, split: Split) -> bool:
+        """Whether a date's samples are numbered as replicates, or differ in no label at all."""
+        numbering = [name for name in split.labels if _REPLICATE.search(words.fold(name))]
+        if numbering and is_unique(split.by(numbering)):
+            return True
+        return self.options.sum or not split.telling()
 
     def _given_twice(self, split: Split) -> NDArray:
         """A row that is the same in every column is a slip, if no other rows are left alike."""

@@ -1,0 +1,242 @@
+"""Several signals from one or more files: where each column is, and how it is read."""
+
+import io
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import filterfalse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayes_rt.core.errors import InputError, listing, unknown
+from bayes_rt.core.notes import kind_of
+from bayes_rt.data.cases import Cases, label, spans
+from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.read.formats import read_table
+from bayes_rt.data.read.layout.rows import is_about_unused_columns
+from bayes_rt.data.read.sources import fetch
+from bayes_rt.data.read.tables import match
+from bayes_rt.data.reader import as_pandas, read_cases
+from bayes_rt.data.stocks import as_stock, stock_options
+
+# The signal that is fitted when none is named.
+CASES = "cases"
+_NAMING_A_COLUMN = ("date", "week", "month", "report_date", "imported")
+
+
+@dataclass(frozen=True)
+class Column:
+    """A source that can be opened again and again, and the options that read one column of it."""
+
+    opened: Callable[[], Any]
+    options: ReadOptions
+
+    def read(self) -> Cases:
+        """Return the column's one series."""
+        return read_cases(self.opened(), **self.options.chosen())
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """The columns that make one signal."""
+
+    kind: str
+    values: Column
+    out_of: Column | None = None
+    flow: Column | None = None
+    is_named: bool = False
+
+    def series(self, read: Callable[[Column], Cases] = Column.read) -> Cases:
+        """Return the signal, given a way to read one column."""
+        cases = read(self.values)
+        if self.is_named:
+            cases = replace(cases, notes=tuple(filterfalse(is_about_unused_columns, cases.notes)))
+        if self.kind == "occupancy":
+            return as_stock(cases)
+        if self.flow:
+            return _with_flow(cases, read(self.flow))
+        if self.out_of:
+            return _with_denominator(cases, read(self.out_of), self.kind == "share")
+        return cases
+
+
+def reusable(source: Any) -> Callable[[], Any]:
+    """Return a function that gives the source afresh: a stream or a URL is fetched only once."""
+    if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
+        content = fetch(source)
+        return lambda: io.BytesIO(content)
+    return lambda: source
+
+
+def by_name(given: Any, option: str) -> dict[str, str | None]:
+    """Return NAME[=COLUMN] texts, one or several, or a dict of them, as columns by name."""
+    if isinstance(given, Mapping):
+        return dict(given)
+    pairs = [str(each).partition("=") for each in _several(given)]
+    named = {name.strip(): column or None for name, _, column in pairs}
+    if len(named) < len(pairs):
+        raise InputError(f"{option} names one signal twice. Each needs a name of its own.")
+    return named
+
+
+def find_columns(
+    source: Any,
+    kinds: Mapping[str, str],
+    signal: Any,
+    out_of: Any,
+    flow: Any,
+    with_: Any,
+    options: ReadOptions,
+) -> dict[str, Columns]:
+    """Find the columns of the signals in `kinds`; the other arguments are `estimate`'s."""
+    named, denominators = by_name(signal, "--signal"), by_name(out_of, "--out-of")
+    _require_fitting(kinds, denominators, flow, with_)
+    if not (named or denominators):
+        return {CASES: Columns("count", Column(reusable(source), options))}
+    files = _Files([source, *_several(with_)], options)
+    main, found = CASES if CASES in kinds else next(iter(kinds)), {}
+    for name, kind in kinds.items():
+        column = named.get(name) or (options.count if name == main else None)
+        values = files.column(column or name, kind, may_guess=name == CASES and not column)
+        if name != main:
+            values = replace(values, options=replace(values.options, imported=None))
+        found[name] = Columns(
+            kind,
+            values,
+            files.column(str(denominators[name]), "share", values)
+            if name in denominators
+            else None,
+            files.column(flow, kind, values) if flow and kind == "concentration" else None,
+            is_named=values.options.count is not None,
+        )
+    return found
+
+
+def _several(given: Any) -> list:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+
+
+def _require_fitting(
+    kinds: Mapping[str, str], denominators: Mapping[str, Any], flow: Any, with_: Any
+) -> None:
+    for name, column in denominators.items():
+        if not column:
+            raise InputError(f"--out-of takes NAME=COLUMN, such as cases=tests, not '{name}'.")
+        if kinds.get(name) not in ("count", "share"):
+            allowed = listing(x for x, kind in kinds.items() if kind in ("count", "share"))
+            raise InputError(
+                f"--out-of is for a fitted count or share ({allowed or 'none is'}), not {name}."
+            )
+    for name, kind in kinds.items():
+        if kind == "share" and name not in denominators:
+            raise InputError(
+                f"{name} is a share, so give its positives, and their denominator as --out-of "
+                f'{name}=COLUMN. For a percentage alone, describe it as kind = "concentration".'
+            )
+    if flow and "concentration" not in kinds.values():
+        raise InputError("--flow is for a concentration: name one, as in --signal wastewater.")
+    if _several(with_) and [*kinds] == [CASES] and not denominators:
+        raise InputError("--with joins other signals: name each, as in --signal admissions.")
+
+
+class _Files:
+    """The sources of one fit. An option that names a column holds for the files that have it."""
+
+    def __init__(self, sources: list, options: ReadOptions) -> None:
+        self.opened = [reusable(each) for each in sources]
+        self.stems = [Path(x).stem if isinstance(x, str | os.PathLike) else "" for x in sources]
+        given = [options, *[replace(options, sheet=None)] * (len(sources) - 1)]
+        self.headers = [_header(x(), own) for x, own in zip(self.opened, given, strict=True)]
+        self.options = [self._for(*pair) for pair in zip(self.headers, given, strict=True)]
+
+    def _for(self, header: list[str], options: ReadOptions) -> ReadOptions:
+        def applies(text: str | None) -> bool:
+            # What no file has is kept, so that the reader says so.
+            column = str(text).partition("=")[0]
+            return _has(header, column) or not any(_has(each, column) for each in self.headers)
+
+        absent: dict[str, Any] = {
+            name: None
+            for name in (*_NAMING_A_COLUMN, "year")
+            if not applies(getattr(options, name))
+        }
+        return replace(
+            options,
+            **absent,
+            snapshots=options.snapshots and "report_date" not in absent,
+            where=tuple(filter(applies, options.where)),
+            region=tuple(filter(applies, options.region)),
+        )
+
+    def column(
+        self, name: str, kind: str, beside: Column | None = None, may_guess: bool = False
+    ) -> Column:
+        """Return the first column of this name, or else the file that has the name."""
+        places = sorted(
+            range(len(self.opened)), key=lambda x: not (beside and self.opened[x] is beside.opened)
+        )
+        found: list[tuple[int, str | None]] = [
+            (x, name) for x in places if _has(self.headers[x], name)
+        ]
+        found += [(x, None) for x in places if _has(self.stems[x : x + 1], name)]
+        if not (found or may_guess):
+            error = unknown("column", name, dict.fromkeys(x for each in self.headers for x in each))
+            raise InputError(f"{error} A signal's column is named as in --signal NAME=COLUMN.")
+        place, count = found[0] if found else (0, None)
+        own = replace(self.options[place], count=count)
+        if beside or kind != "count":
+            own = replace(own, imported=None, reporting="as-given")
+        if kind in ("occupancy", "concentration"):
+            own = replace(own, cumulative=False, **stock_options(own.dated))
+        if kind == "concentration":
+            own = replace(own, reporting="samples", absent="missing")
+        return Column(self.opened[place], own)
+
+
+def _header(source: Any, options: ReadOptions) -> list[str]:
+    if not hasattr(source, "read"):
+        source = as_pandas(source)
+        if source.ndim == 1:
+            return [str(source.name)]
+    return read_table(source, options).header
+
+
+def _has(header: list[str], name: str) -> bool:
+    """Whether a column, or each of those in A+B, is there."""
+    try:
+        return bool(match(name, header, "column"))
+    except InputError:
+        return "+" in name and all(_has(header, each) for each in name.split("+"))
+
+
+def _with_denominator(cases: Cases, tests: Cases, is_share: bool) -> Cases:
+    """Give each report the tests of its period. A report with none says nothing."""
+    tests, ends = tests.exact().on(cases.dates), cases.days > 0
+    by_day = tests.counts if is_share else tests.daily()
+    out_of = np.full(len(cases), np.nan)
+    out_of[ends] = cases.totals(by_day)
+    lacking = np.isnan(by_day) if is_share else cases.daily(np.isnan(by_day)) > 0
+    lacking = ends & (lacking | ~(out_of > 0))
+    if is_share and (over := ~lacking & (cases.counts > out_of)).any():
+        raise InputError(
+            f"On {label(cases.dates[over][0])}, {cases.counts[over][0]:g} are positive out of "
+            f"{out_of[over][0]:g}. Check the two columns."
+        )
+    notes = [f"Out of '{tests.name.rpartition(', ')[2]}'.", *filter(kind_of, tests.notes)]
+    if lacking.any():
+        notes.append(f"Left out, with no denominator: {spans(cases.dates, lacking)}.")
+    kept = replace(cases, days=cases.days * ~lacking, out_of=np.where(lacking, np.nan, out_of))
+    return kept.noting(*(note for note in notes if note not in cases.notes))
+
+
+def _with_flow(cases: Cases, flow: Cases) -> Cases:
+    by_day, sampled = flow.on(cases.dates).counts, cases.days > 0
+    if not (known := sampled & (by_day > 0)).any():
+        raise InputError("The flow is not known on any date that has a sample.")
+    if (lacking := sampled & ~known).any():
+        cases = cases.noting(f"No flow, so taken as the usual one: {spans(cases.dates, lacking)}.")
+    return replace(cases, flow=np.where(known, by_day, np.nan))

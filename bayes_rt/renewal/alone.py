@@ -1,0 +1,81 @@
+"""Brief refits beside the main one: what each signal says alone, and where they disagree."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from bayes_rt.core.errors import InputError
+from bayes_rt.core.notes import Caution
+from bayes_rt.core.summaries import summarise_r
+from bayes_rt.data.cases import spans
+from bayes_rt.engine.compile.cache import compiled
+from bayes_rt.engine.sample.driver import run
+from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.renewal.model.layout import Layout
+from bayes_rt.renewal.model.whitening import whiten
+from bayes_rt.renewal.prepare import prepare
+from bayes_rt.renewal.result.flags import day_flags
+from bayes_rt.renewal.spec import RenewalModel
+
+# A brief refit is dropped if its chains' means differ by more than this many sds on some day.
+_APART = 1.0
+# Two signals disagree if their 90% intervals do not meet on this many days, and still do if
+# that is so in the last three weeks.
+_LEAST_DAYS, _RECENT_DAYS = 5, 21
+_UNSEEN = "not_estimable|missing_data|early|prior"
+
+
+def brief_rt(layout: Layout, seed: int) -> NDArray:
+    """Return a few hundred draws of R_t, by chain."""
+    guide, mode = whiten(layout)
+    density = compiled(layout.problem(guide))
+    settings = Sampling.of(chains=2, draws=200, tune=100, seed=seed, cores=1)
+    return density.report(run(density, mode, settings).positions)["posterior"]["rt"]
+
+
+def each_alone(layout: Layout, model: RenewalModel, seed: int) -> tuple[xr.Dataset, list[str]]:
+    """Return R_t from each signal alone, on the days that it shows, and what to say of that."""
+    tables, notes = {}, []
+    for name, cases in layout.series.items():
+        try:
+            own = prepare({name: cases}, model.replace(population=None, immune=0))
+            rt = brief_rt(own, seed)
+        except InputError as error:
+            notes.append(f"{name} gives no R_t alone. {error}")
+            continue
+        if (np.ptp(rt.mean(axis=1), axis=0) > _APART * rt.std(axis=(0, 1))).any():
+            notes.append(f"{name} gives no R_t alone: a brief fit of it did not converge.")
+            continue
+        table = summarise_r(rt, own.clock.fitted, "").drop(columns="flag")
+        tables[name] = table[~pd.Series(day_flags(own), table.index).str.contains(_UNSEEN)]
+    tables = {name: table.reindex(layout.clock.fitted) for name, table in tables.items()}
+    group = xr.Dataset(
+        {name: xr.DataArray(table, dims=("date", "statistic")) for name, table in tables.items()}
+    )
+    return group, notes + _disagreements(tables)
+
+
+def _disagreements(tables: dict[str, pd.DataFrame]) -> list[str]:
+    told, is_recent = [], False
+    for (first, one), (second, other) in combinations(tables.items(), 2):
+        apart = ((one["q05"] > other["q95"]) | (other["q05"] > one["q95"])).to_numpy()
+        if apart.sum() < _LEAST_DAYS:
+            continue
+        lows, highs = (np.array([x[end] for x in (one, other)]) for end in ("q05", "q95"))
+        opposed = ((lows > 1).any(axis=0) & (highs < 1).any(axis=0)).sum()
+        text = f"{first} and {second} on {apart.sum()} days ({spans(one.index, apart)})"
+        told.append((apart.sum(), text + f", {opposed} of them on whether it grew" * bool(opposed)))
+        is_recent |= apart[-_RECENT_DAYS:].any()
+    if not told:
+        return []
+    gist = f"Taken alone, the signals disagree about R_t{', lately too' * bool(is_recent)}"
+    told.sort(reverse=True)
+    more = f"; and {len(told) - 2} more pairs" * (len(told) > 2)
+    text = (
+        f"{gist}: {'; '.join(x for _, x in told[:2])}{more}. The joint fit puts that down to "
+        "changes in what they detect: see alone.csv and detection.csv."
+    )
+    return [Caution(text, "disagreement", f"{gist}.")]

@@ -1,0 +1,103 @@
+"""A signal's effects. Each is standard normal, and most act on the log of its mean by day."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_rt.data.cases import weekdays
+from bayes_rt.renewal.model import calendar
+from bayes_rt.renewal.model.signal import Signal
+
+# The prior mean and sd of the power to which a count follows its tests.
+POWER, POWER_SD = 0.7, 0.25
+# The prior sd of the log of the infections from before any signal's view.
+_HISTORY_SD = 0.7
+# A drift has an effect for each week, or period if longer, but no more than this many.
+_MOST_WAVES = 80
+# The roles that make up a signal's scale, as opposed to its calendar.
+SCALING = ("scale", "power", "drift")
+
+
+@dataclass(frozen=True)
+class Effects:
+    """A row for each effect, and in `design` a column for each day up to the horizon.
+
+    Those with the role "weekday" give the log weekday effects through `weekday_basis`. "delay" and
+    "stay" choose among the signal's kernels. `offset` is known, and adds to the design's sum.
+    """
+
+    roles: NDArray
+    design: NDArray
+    offset: NDArray
+    weekday_basis: NDArray
+
+    def log_factor(self, effects: NDArray, roles: tuple[str, ...]) -> NDArray:
+        """Return the sum of the offset and some roles' effects, as a moving average of a week."""
+        chosen = np.isin(self.roles, roles)
+        rows = np.vstack([self.design[chosen], self.offset])
+        days = rows.shape[1]
+        first = np.clip(np.arange(days) - 3, 0, max(days - 7, 0))
+        sums = np.pad(rows.cumsum(axis=1), ((0, 0), (1, 0)))
+        smooth = (sums[:, np.minimum(first + 7, days)] - sums[:, first]) / min(7, days)
+        return effects[..., chosen] @ smooth[:-1] + smooth[-1]
+
+
+def effects_of(signal: Signal, soonest: float) -> Effects:
+    """Return a signal's effects. `soonest` is the least mean lag of any signal."""
+    spec, clock = signal.spec, signal.clock
+    day_of_week, fitted = weekdays(clock.dates(clock.horizon)), len(clock.fitted)
+    days = len(day_of_week)
+    basis = calendar.weekday_basis(signal.cases) if spec.weekday else np.zeros((7, 0))
+    rows = {
+        "weekday": np.zeros((basis.shape[1], days)),
+        "change": calendar.weekday_change(spec.weekday_change_sd * basis, day_of_week, fitted),
+        "holiday": calendar.holiday_effects(signal.is_holiday),
+        "scale": np.full((1, days), signal.scale_sd),
+        "power": POWER_SD * (tests := _log_tests(signal))[None],
+        "drift": _drift(signal) if signal.drift else np.zeros((0, days)),
+        "history": _history(signal, soonest),
+    }
+    rows = {role: x if role == "weekday" else x[x.any(axis=1)] for role, x in rows.items()}
+    rows |= {role: np.zeros((1, days)) for role in signal.bank.scores}
+    roles = np.repeat([*rows], [len(each) for each in rows.values()])
+    return Effects(roles, np.vstack([*rows.values()]), POWER * tests, spec.weekday_sd * basis)
+
+
+def _log_tests(signal: Signal) -> NDArray:
+    """Return the log of each day's tests over their usual number. The last week's carry on."""
+    cases, horizon = signal.cases, signal.clock.horizon
+    if not signal.is_count or cases.out_of is None:
+        return np.zeros(len(cases) + horizon)
+    # Tests of the last days arrive as their cases do.
+    logs = np.log(cases.completed(cases.out_of, signal.share))
+    end = np.flatnonzero(cases.days)[-1] + 1
+    last = logs[max(end - 7, 0) : end]
+    last = last if cases.usual_days < 7 else last[-1:]
+    logs = np.append(logs[:end], np.resize(last, len(cases) + horizon - end))
+    centred = logs - logs[: len(cases)][signal.period >= 0].mean()
+    return centred if np.ptp(logs) > 1e-9 else 0 * logs
+
+
+def _drift(signal: Signal) -> NDArray:
+    """Return a random walk of sd 1 a week, as its slower waves, and as steps on the days ahead."""
+    clock, fitted = signal.clock, len(signal.clock.fitted)
+    spacing = max(7 * clock.step_days, signal.cases.usual_days, fitted / _MOST_WAVES)
+    wave = np.pi * np.arange(1, np.ceil(fitted / spacing) + 1)[:, None]
+    day = np.arange(fitted + clock.horizon)
+    waves = (
+        np.cos(wave * (np.minimum(day, fitted - 1) + 0.5) / fitted) * (2 * fitted / 7) ** 0.5 / wave
+    )
+    waves -= waves[:, :fitted][:, signal.period >= 0].mean(axis=1, keepdims=True)
+    steps = (day + 1 - fitted) / spacing - np.arange(np.ceil(clock.horizon / spacing))[:, None]
+    return np.vstack([waves, np.clip(steps, 0, 1) * (spacing / 7) ** 0.5])
+
+
+def _history(signal: Signal, soonest: float) -> NDArray:
+    """Return the doubt in a late signal's first reports, whose infections no other one shows."""
+    step = signal.clock.step(signal.clock.horizon)
+    if signal.lag <= soonest:
+        return np.zeros((0, len(step)))
+    later = np.append(np.cumsum(signal.delay)[::-1], 0) / signal.delay.sum()
+    unseen = later[np.minimum(step + round(soonest) + 1, len(later) - 1)]
+    return _HISTORY_SD * np.array([unseen, 2 * unseen * (1 - unseen)])

@@ -1,0 +1,114 @@
+"""What each signal is to the others: which gives the infections' scale, and which is steady."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_rt.core.errors import InputError
+from bayes_rt.core.priors import Prior
+from bayes_rt.data.cases import Cases
+from bayes_rt.data.signals import CASES
+from bayes_rt.renewal.model.clock import Clock
+from bayes_rt.renewal.model.kernels import make_bank
+from bayes_rt.renewal.model.kinds import KINDS
+from bayes_rt.renewal.model.signal import Signal, arrived
+from bayes_rt.renewal.names import Names
+from bayes_rt.renewal.signal_spec import SignalSpec
+
+# With no signal in people, infections are an index with about this mean a day.
+INDEX = 1000
+# The prior sd of a log scale that is learnt from nothing, and of one that was given.
+_OPEN_SCALE, _GIVEN_SCALE = 2.0, 0.3
+# Cases hang on who seeks a test, so their detection drifts the most.
+_DRIFT_OF_CASES = Prior(distribution="lognormal", between=(0.01, 0.15))
+
+
+def lay_out_signals(
+    series: Mapping[str, tuple[SignalSpec, Cases]], clock: Clock, population: float | None
+) -> tuple[list[Signal], int]:
+    """Return the signals, and the place of the ruler: the one that gives the infections' scale."""
+    names, ruler = Names.of(series), _ruler([*series.values()], population)
+    signals = [
+        Signal(
+            clock, own, spec, cases, arrived(spec, cases), make_bank(spec, clock, place != ruler)
+        )
+        for place, (own, (spec, cases)) in enumerate(zip(names, series.values(), strict=True))
+    ]
+    scale = given_scale(signals[ruler].spec, population)
+    if population and scale is None:
+        raise InputError(
+            "A population needs a signal that is in people: a count, an occupancy, or a share "
+            "with a stay. Leave it out, or add one."
+        )
+    measure = signals[ruler] = replace(
+        signals[ruler], scale=scale or _unscaled(signals[ruler]).mean() / INDEX
+    )
+    for place, (signal, drift) in enumerate(zip(signals, _drifts(signals), strict=True)):
+        if place != ruler:
+            is_given = _is_absolute(signal.spec, population) and _is_absolute(
+                measure.spec, population
+            )
+            scale = given_scale(signal.spec, population) if is_given else _matched(signal, measure)
+            signal = replace(
+                signal, scale=scale or 1, scale_sd=_GIVEN_SCALE if is_given else _OPEN_SCALE
+            )
+        signals[place] = replace(signal, drift=drift)
+    return signals, ruler
+
+
+def given_scale(spec: SignalSpec, population: float | None) -> float | None:
+    """Return what an infection adds to a signal that is in people; None for any other."""
+    if spec.kind in ("count", "occupancy"):
+        return spec.ascertainment
+    return spec.ascertainment / population if spec.stay and population else None
+
+
+def _is_absolute(spec: SignalSpec, population: float | None) -> bool:
+    """Whether the model says what share of all infections the signal sees."""
+    return (given_scale(spec, population) or 1) < 1
+
+
+def _ruler(series: list[tuple[SignalSpec, Cases]], population: float | None) -> int:
+    """Prefer the signal that has imports, then one of known scale, then the largest count."""
+
+    def rank(place: int) -> tuple:
+        spec, cases = series[place]
+        in_people, is_count = spec.kind in ("count", "occupancy"), spec.kind == "count"
+        size = cases.totals().sum() * in_people
+        return cases.imported is not None, _is_absolute(spec, population), is_count, size
+
+    return max(range(len(series)), key=rank)
+
+
+def _drifts(signals: list[Signal]) -> list[Prior | None]:
+    """Return each signal's prior on its drift. One must be steady, or none would show R_t."""
+    priors = [each.spec.drift for each in signals]
+    for place, each in enumerate(signals):
+        if priors[place] is None:
+            is_tested = each.is_count and (
+                each.names.observed == CASES or each.given.out_of is not None
+            )
+            priors[place] = _DRIFT_OF_CASES if is_tested else KINDS[each.spec.kind].drift
+    ranks = [
+        (float(prior.quantile(0.5)) if prior else 0, -each.counts.sum())
+        for prior, each in zip(priors, signals, strict=True)
+    ]
+    priors[ranks.index(min(ranks))] = 0
+    return [prior or None for prior in priors]
+
+
+def _unscaled(signal: Signal) -> NDArray:
+    """Return roughly the infections a day that the signal shows, by the day that it does."""
+    return signal.completed()[0] / signal.delay.sum() / signal.clock.step_days
+
+
+def _matched(signal: Signal, ruler: Signal) -> float:
+    """Return the scale at which a signal shows as many infections as the ruler does."""
+    day = np.arange(len(signal.given))
+    then = day + (ruler.lag - signal.lag) * signal.clock.step_days
+    both = signal.is_covered & (np.interp(then, day, ruler.is_covered) > 0.5)
+    both = both if both.any() else signal.is_covered
+    infections = np.interp(then, day, _unscaled(ruler))[both].sum() + 1 / ruler.scale
+    return float(_unscaled(signal)[both].sum() or 0.5) / infections

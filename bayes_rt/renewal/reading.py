@@ -1,0 +1,58 @@
+"""The signals that a call names, read as the model's kinds of signal need."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bayes_rt.core.errors import InputError
+from bayes_rt.data.cases import Cases
+from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.reader import read_cases
+from bayes_rt.data.signals import CASES, Columns, by_name, find_columns
+from bayes_rt.renewal.spec import RenewalModel
+
+
+def signal_columns(
+    source: Any,
+    model: RenewalModel,
+    signal: Any,
+    out_of: Any,
+    flow: Any,
+    with_: Any,
+    options: ReadOptions,
+) -> dict[str, Columns]:
+    """Return each signal's columns, by name. The arguments are those of `estimate`."""
+    kinds = {name: model.signal(name).kind for name in by_name(signal, "--signal") or [CASES]}
+    return find_columns(source, kinds, signal, out_of, flow, with_, options)
+
+
+def read_signals(
+    source: Any,
+    model: RenewalModel,
+    signal: Any = None,
+    out_of: Any = None,
+    flow: Any = None,
+    with_: Any = None,
+    **options: Any,
+) -> dict[str, Cases]:
+    """Return each signal's series, by name. The arguments are those of `estimate`."""
+    names = [*by_name(signal, "--signal")]
+    if isinstance(source, Cases) and len(names) <= 1:
+        source = {names[0] if names else CASES: source}
+    if (
+        isinstance(source, Mapping)
+        and source
+        and all(isinstance(x, Cases) for x in source.values())
+    ):
+        if out_of or flow is not None or with_ is not None or set(names) - set(source):
+            raise InputError("These series are already read: give a dict of them, by signal.")
+        return {name: read_cases(source[name], **options) for name in names or source}
+    if isinstance(source, Cases):
+        raise InputError("One series cannot be several signals: give a dict of them, by signal.")
+    columns = signal_columns(source, model, signal, out_of, flow, with_, ReadOptions.of(options))
+    series = {}
+    for name, own in columns.items():
+        try:
+            series[name] = own.series()
+        except InputError as error:
+            raise error if len(columns) == 1 else InputError(f"{name}: {error}") from None
+    return series
