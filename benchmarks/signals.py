@@ -72,7 +72,7 @@ def england():
         **{name: SETS[name] for name in ("cases", "cases with tests", "admissions")},
         "deaths": {"signal": "deaths"},
     }.items():
-        fit, row = timed(national, "covid19", holidays="GB-ENG", **options, **chosen)
+        fit, row = timed(national, "covid19", **options, **chosen)
         fit.plot().savefig(RESULTS / f"england {name}.png", dpi=70)
         rows[name] = {"gap to the survey": (fit.summary()["median"] - theirs).abs().mean()} | row
     show(pd.DataFrame(rows).T)

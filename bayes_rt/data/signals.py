@@ -226,11 +226,16 @@ def _with_denominator(cases: Cases, tests: Cases, is_share: bool) -> Cases:
             f"On {label(cases.dates[over][0])}, {cases.counts[over][0]:g} are positive out of "
             f"{out_of[over][0]:g}. Check the two columns."
         )
-    notes = [f"Out of '{tests.name.rpartition(', ')[2]}'.", *filter(kind_of, tests.notes)]
+    notes = [f"Out of '{tests.name.rpartition(', ')[2]}'.", *filter(_is_a_doubt, tests.notes)]
     if lacking.any():
         notes.append(f"Left out, with no denominator: {spans(cases.dates, lacking)}.")
     kept = replace(cases, days=cases.days * ~lacking, out_of=np.where(lacking, np.nan, out_of))
     return kept.noting(*(note for note in notes if note not in cases.notes))
+
+
+def _is_a_doubt(note: str) -> bool:
+    """Tests may well never fall."""
+    return kind_of(note) not in ("", "never_falls")
 
 
 def _with_flow(cases: Cases, flow: Cases) -> Cases:

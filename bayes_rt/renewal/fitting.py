@@ -16,7 +16,7 @@ from bayes_rt.renewal.alone import each_alone
 from bayes_rt.renewal.doubts import doubted_counts, hanging_on_delay, turn_of_the_year
 from bayes_rt.renewal.groups import observed_group, posterior_groups, prior_groups
 from bayes_rt.renewal.model.layout import Layout
-from bayes_rt.renewal.model.whitening import whiten
+from bayes_rt.renewal.model.whitening import recentre, whiten
 from bayes_rt.renewal.prepare import MIXTURE, components
 from bayes_rt.renewal.result.assumptions import assumptions_of, signal_facts
 from bayes_rt.renewal.result.fit import Fit
@@ -38,6 +38,7 @@ def fit_layout(layout: Layout, model: RenewalModel, settings: Sampling, probe: b
     began = time.process_time()
     whitened = [whiten(each) for each in parts]
     spent = time.process_time() - began
+    earlier: dict[int, NDArray] = {}
 
     def attempt(tried: Sampling) -> tuple[Groups, Diagnostics]:
         found, steps, seconds = [], 0, 0.0
@@ -45,7 +46,11 @@ def fit_layout(layout: Layout, model: RenewalModel, settings: Sampling, probe: b
         tried = tried.replace(target_accept=max(tried.target_accept, _acceptance(layout)))
         for place, (part, (guide, mode)) in enumerate(zip(parts, whitened, strict=True)):
             own = tried.replace(draws=draws, seed=(tried.seed + 1000 * place) % 2**63)
+            if tried.stride > 1:
+                # The first attempt's chains mixed badly, as they do far from their guide.
+                guide, mode = recentre(part, guide, earlier.pop(place))
             result = run(compiled(part.problem(guide)), mode, own)
+            earlier[place] = result.positions
             groups = posterior_groups(part, guide, result.positions, rng)
             found.append(groups | {"sample_stats": result.statistics})
             steps, seconds = steps + result.leapfrog_steps, seconds + result.cpu_seconds

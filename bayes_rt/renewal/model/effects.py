@@ -13,7 +13,8 @@ from bayes_rt.renewal.model.signal import Signal
 POWER, POWER_SD = 0.7, 0.25
 # The prior sd of the log of the infections from before any signal's view.
 _HISTORY_SD = 0.7
-# A drift has an effect for each week, or period if longer, but no more than this many.
+# A drift has an effect for each week, or period if longer, but no more than this many. What
+# hangs on testing changes faster, and has two a week.
 _MOST_WAVES = 80
 # The roles that make up a signal's scale, as opposed to its calendar.
 SCALING = ("scale", "power", "drift")
@@ -82,7 +83,8 @@ def _log_tests(signal: Signal) -> NDArray:
 def _drift(signal: Signal) -> NDArray:
     """Return a random walk of sd 1 a week, as its slower waves, and as steps on the days ahead."""
     clock, fitted = signal.clock, len(signal.clock.fitted)
-    spacing = max(7 * clock.step_days, signal.cases.usual_days, fitted / _MOST_WAVES)
+    finest = 3.5 if signal.hangs_on_testing else 7
+    spacing = max(finest * clock.step_days, signal.cases.usual_days, fitted / _MOST_WAVES)
     wave = np.pi * np.arange(1, np.ceil(fitted / spacing) + 1)[:, None]
     day = np.arange(fitted + clock.horizon)
     waves = (

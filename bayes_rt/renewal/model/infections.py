@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_rt.core.priors import Prior
+from bayes_rt.data.signals import CASES
 from bayes_rt.intervals.distributions import moments
 from bayes_rt.intervals.renewal_equation import infectiousness
 from bayes_rt.renewal.model.clock import TAIL, Clock
@@ -22,6 +23,9 @@ SEED_SD = 2.0
 _INDEX_CASES, _MIDWAY = 20, 1.5
 # Imports go on arriving at the rate of this many last days.
 _RECENT_DAYS = 14
+# The default prior on chance is for cases. Other signals count far fewer of the infections, or
+# none, and so show less of it.
+_CHANCE_IN_OTHER_SIGNALS = Prior(between=(0.01, 1))
 
 
 @dataclass(frozen=True)
@@ -126,6 +130,8 @@ def lay_out_infections(
     assert spec.generation is not None
     main, step_days = signals[ruler], clock.step_days
     counted, (local, imported) = main.spec.ascertainment, main.completed()
+    if main.names.observed != CASES and counted == 1 and spec.chance == InfectionsSpec().chance:
+        spec = spec.replace(chance=_CHANCE_IN_OTHER_SIGNALS)
     if spec.renewal == "observed":
         weights, known = spec.generation.weights(), local + imported
     else:

@@ -9,10 +9,8 @@ from numpy.typing import NDArray
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.priors import Prior
 from bayes_rt.data.cases import Cases
-from bayes_rt.data.signals import CASES
 from bayes_rt.renewal.model.clock import Clock
 from bayes_rt.renewal.model.kernels import make_bank
-from bayes_rt.renewal.model.kinds import KINDS
 from bayes_rt.renewal.model.signal import Signal, arrived
 from bayes_rt.renewal.names import Names
 from bayes_rt.renewal.signal_spec import SignalSpec
@@ -87,10 +85,7 @@ def _drifts(signals: list[Signal]) -> list[Prior | None]:
     priors = [each.spec.drift for each in signals]
     for place, each in enumerate(signals):
         if priors[place] is None:
-            is_tested = each.is_count and (
-                each.names.observed == CASES or each.given.out_of is not None
-            )
-            priors[place] = _DRIFT_OF_CASES if is_tested else KINDS[each.spec.kind].drift
+            priors[place] = _DRIFT_OF_CASES if each.hangs_on_testing else each.kind.drift
     ranks = [
         (float(prior.quantile(0.5)) if prior else 0, -each.counts.sum())
         for prior, each in zip(priors, signals, strict=True)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from bayes_rt.core.priors import Prior
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.holidays import are_holidays
+from bayes_rt.data.signals import CASES
 from bayes_rt.intervals.distributions import convolve, moments
 from bayes_rt.renewal.model.clock import TAIL, Clock
 from bayes_rt.renewal.model.kernels import Bank
@@ -59,6 +60,16 @@ class Signal:
     def is_count(self) -> bool:
         """Whether it counts new events."""
         return self.spec.kind == "count"
+
+    @property
+    def has_tests(self) -> bool:
+        """Whether it is a count that follows a denominator."""
+        return self.is_count and self.given.out_of is not None
+
+    @property
+    def hangs_on_testing(self) -> bool:
+        """Whether it is cases, or a count like them."""
+        return self.has_tests or (self.is_count and self.names.observed == CASES)
 
     @cached_property
     def cases(self) -> Cases:

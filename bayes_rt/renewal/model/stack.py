@@ -60,11 +60,8 @@ class Stack:
     @property
     def is_coupled(self) -> bool:
         """Whether some effects are hard to tell from a change in the infections."""
-        return (
-            len(self.signals) > 1
-            or not self.signals[0].is_count
-            or "power" in self.effects[0].roles
-        )
+        is_lone_count = len(self.signals) == 1 and self.signals[0].is_count
+        return not is_lone_count or bool({"power", "holiday"} & {*self.effects[0].roles})
 
     def count(self, ahead: int = 0) -> int:
         """Return the number of effects."""

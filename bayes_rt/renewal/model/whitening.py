@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import NotEstimableError
 from bayes_rt.engine.compile.cache import compiled
+from bayes_rt.engine.compile.program import Density
 from bayes_rt.engine.sample.mode import climb
 from bayes_rt.renewal.model.coupling import couple
 from bayes_rt.renewal.model.guide import Course, Guide, Reporting, make_guide
@@ -16,29 +17,21 @@ from bayes_rt.renewal.model.rough import rough_course
 _ROUNDS = 6
 # A guide is good enough once no unknown of its mode is further than this from where it aimed.
 _SETTLED = 0.3
+# So many draws give a centre. These values are averaged on the log scale.
+_DRAWS = 400
+_POSITIVE = ("infections", "seeded", "seed", "rt", "chance_factor", "factors", "sizes")
 
 
 def whiten(layout: Layout) -> tuple[Guide, NDArray]:
     """Return a guide and the mode under it, by climbing and approximating in turn."""
-    guide, stack = make_guide(layout, rough_course(layout)), layout.stack
+    guide = make_guide(layout, rough_course(layout))
     density = compiled(layout.problem(guide))
     position = density.prior_positions(np.full(density.size, 0.5))
-    part = {each.name: place for each, place in density.slices.items()}
     position = climb(density, position)
     if not np.isfinite(density(position)):
         raise NotEstimableError("No course of R_t under this model can give these counts.")
     for _ in range(_ROUNDS):
-        values = density.report(position)["posterior"]
-        better, start = make_guide(layout, _course_at(layout, values)), position.copy()
-        sizes = np.append(values["sizes"], 1)[stack.drifting[: stack.count()]]
-        start[part["noise"]] = start[part["luck"]] = 0
-        start[part["effect_noise"]] = standard = values["effects"] / sizes
-        if stack.is_coupled and stack.count():
-            plain = compiled(layout.problem(better | {"effect_mixing": np.zeros((0, 0))}))
-            better |= couple(plain, start, sizes)
-            start[part["effect_noise"]] = 0
-        else:
-            start[part["effect_noise"]] = np.linalg.solve(better["effect_mixing"], standard)
+        better, start = _guide_at(layout, density, density.report(position)["posterior"], position)
         candidate = compiled(layout.problem(better))
         found = climb(candidate, start)
         if not np.isfinite(candidate(found)):
@@ -47,6 +40,38 @@ def whiten(layout: Layout) -> tuple[Guide, NDArray]:
         if np.abs(found - start).max() < _SETTLED:
             break
     return guide, position
+
+
+def recentre(layout: Layout, guide: Guide, positions: NDArray) -> tuple[Guide, NDArray]:
+    """Return a guide around the mean of some draws, which may lie far from the mode."""
+    density = compiled(layout.problem(guide))
+    flat = positions.reshape(-1, density.size)
+    flat = flat[:: max(1, len(flat) // _DRAWS)]
+    values = {
+        name: np.exp(np.log(x + 1e-300).mean(axis=0)) if name in _POSITIVE else x.mean(axis=0)
+        for name, x in density.report(flat)["posterior"].items()
+    }
+    better, centre = _guide_at(layout, density, values, flat.mean(axis=0))
+    is_sound = np.isfinite(compiled(layout.problem(better))(centre))
+    return (better, centre) if is_sound else (guide, flat[0])
+
+
+def _guide_at(
+    layout: Layout, density: Density, values: dict[str, NDArray], position: NDArray
+) -> tuple[Guide, NDArray]:
+    """Return the guide around what the graph reports at a position, and its place under that."""
+    guide, stack = make_guide(layout, _course_at(layout, values)), layout.stack
+    part, start = {each.name: place for each, place in density.slices.items()}, position.copy()
+    sizes = np.append(values["sizes"], 1)[stack.drifting[: stack.count()]]
+    start[part["noise"]] = start[part["luck"]] = 0
+    start[part["effect_noise"]] = standard = values["effects"] / sizes
+    if stack.is_coupled and stack.count():
+        plain = compiled(layout.problem(guide | {"effect_mixing": np.zeros((0, 0))}))
+        guide |= couple(plain, start, sizes)
+        start[part["effect_noise"]] = 0
+    else:
+        start[part["effect_noise"]] = np.linalg.solve(guide["effect_mixing"], standard)
+    return guide, start
 
 
 def _course_at(layout: Layout, values: dict[str, NDArray]) -> Course:

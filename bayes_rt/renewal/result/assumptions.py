@@ -29,9 +29,7 @@ def assumptions_of(layout: Layout, model: RenewalModel) -> dict[str, str]:
     dropped = {"Share of infections counted", *(() if CASES in layout.series else _OF_CASES)}
     told = {key: text for key, text in told.items() if key not in dropped}
     for each in layout.signals:
-        tests = " follows the tests, and otherwise" * (
-            each.is_count and each.given.out_of is not None
-        )
+        tests = " follows the tests, and otherwise" * each.has_tests
         change = f"drifts (sd a week: {each.drift.describe()})" if each.drift else "is steady"
         told[f"Signal {each.names.observed}"] = f"{each.spec.describe()} Its scale{tests} {change}"
     return told | {SCALE: _scale(layout, model)}
@@ -41,7 +39,7 @@ def _scale(layout: Layout, model: RenewalModel) -> str:
     ruler, name = layout.ruler, layout.ruler.names.observed
     if given_scale(ruler.spec, model.population) is None:
         return f"an index, about {INDEX:,} a day on average: {name} does not say how many people"
-    when = " on average" * bool(ruler.drift or (ruler.is_count and ruler.given.out_of is not None))
+    when = " on average" * bool(ruler.drift or ruler.has_tests)
     if ruler.spec.kind == "share":
         return f"all infections, from {name}, its time of testing positive and the population"
     if ruler.spec.ascertainment < 1:
