@@ -7,7 +7,7 @@ from simulation import MODEL, dumped, outbreak
 
 import bayes_rt as br
 from bayes_rt.renewal.prepare import prepare
-from bayes_rt.renewal.result.flags import flags_and_notes
+from bayes_rt.renewal.result.flags import notes_on
 
 WAVE = 1 + 0.25 * np.sin(np.arange(84) / 10)
 COUNTS = outbreak(WAVE)
@@ -163,7 +163,7 @@ def test_an_outbreak_that_ended_long_ago_converges_and_its_zeros_change_little(t
 def test_deaths_without_their_delay_come_with_a_warning():
     cases = br.read_cases(COUNTS.rename("New deaths"))
     for delay, warned in ((MODEL.delays, True), (br.Gamma(mean=20, sd=8), False)):
-        notes = flags_and_notes(prepare(cases, MODEL.replace(delays=delay)))[1]
+        notes = notes_on(prepare(cases, MODEL.replace(delays=delay)))
         assert any("seem to be deaths" in note for note in notes) == warned
 
 

@@ -1,4 +1,4 @@
-"""The model's parts take another signal, and its `pm.Model` is safe to extend."""
+"""The `pm.Model` is safe to extend."""
 
 import re
 from pathlib import Path
@@ -13,12 +13,8 @@ from simulation import MODEL, outbreak
 
 import bayes_rt as br
 from bayes_rt.engine.compile.cache import compiled
-from bayes_rt.engine.sample.settings import Sampling
-from bayes_rt.renewal.fitting import fit_layout
-from bayes_rt.renewal.model.layout import lay_out
 from bayes_rt.renewal.model.whitening import whiten
 from bayes_rt.renewal.prepare import prepare
-from bayes_rt.renewal.spec import SignalSpec
 
 COUNTS = outbreak(np.full(30, 1.2))
 DEPLETING = MODEL.replace(population=1e5, ascertainment=0.5)
@@ -45,6 +41,7 @@ def test_the_pymc_model_is_the_one_that_is_sampled_and_has_all_its_gradients():
 
     def reported(at):
         found = density.report(at)["posterior"]
+        found |= {name: x for own in layout.stack.unstack(found) for name, x in own.items()}
         return (
             found["susceptible"][-1] + found["weekday_effect"][2] + found["expected_cases"][5] / 100
         )
@@ -81,23 +78,3 @@ def test_the_manuals_extension_becomes_a_fit(tmp_path):
     assert fit.parameters().loc["counted", "median"] == pytest.approx(surveyed, rel=0.1)
     fit.write(tmp_path)
     assert len(br.load(tmp_path / "fit.nc").forecast()) == 14
-
-
-@pytest.mark.slow
-def test_two_signals_of_any_name_share_one_curve_of_infections(tmp_path):
-    rt = 1 + 0.25 * np.sin(np.arange(70) / 10)
-    visits = br.read_cases(outbreak(rt, noise=0.6))
-    admissions = br.read_cases(
-        (outbreak(rt, seed=1, noise=0.05) / 2).round().mask(np.arange(70) == 9)
-    )
-    steady = SignalSpec(delays=MODEL.delays, ascertainment=0.5, weekday=False)
-    layout = lay_out(MODEL, {"visits": (MODEL, visits), "admissions": (steady, admissions)}, 14)
-    fit = fit_layout(layout, visits, MODEL, Sampling.of(seed=1, draws=500))
-    both, alone = fit.summary(), br.estimate(visits, MODEL, seed=1, draws=500).summary()
-    assert fit.converged and fit.signals == ["visits", "admissions"]
-    assert (both["median"] - rt)[:-7].abs().mean() < 0.04 and both["sd"].mean() < alone["sd"].mean()
-    noise = fit.parameters()["median"]
-    assert noise["overdispersion"] > 0.4 > 0.1 > noise["overdispersion_admissions"]
-    assert len(fit.predictive("admissions")) == 69 and "cases" not in str(fit.idata["predictions"])
-    fit.write(tmp_path)
-    assert br.load(tmp_path / "fit.nc").answer() == fit.answer()

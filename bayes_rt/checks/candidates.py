@@ -10,11 +10,11 @@ from bayes_rt.compartments.dynamics.definition import KINDS
 from bayes_rt.compartments.spec import compartmental_model
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.model_files import model_fields, presets
-from bayes_rt.renewal.spec import RenewalModel, renewal_model
+from bayes_rt.renewal.spec import RenewalModel, signal_model
 from bayes_rt.transmission.base import FAMILIES, RtPrior
 
 STANDARD = ("adaptive", "random-walk", "gaussian-process", "heavy-tailed")
-_RENEWAL_ONLY = ("generation", "delay", "renewal", "superspreading", "holidays")
+_RENEWAL_ONLY = ("generation", "delay", "renewal", "superspreading", "holidays", "signal")
 
 
 def candidates(models: Any, rt: Any, likelihood: Any, **changes: Any) -> dict[str, Any]:
@@ -66,7 +66,7 @@ def _specification(model: Any, changes: dict[str, Any]) -> Any:
         return compartmental_model(model, **kept)
     if changes.get("observed") == "prevalence":
         raise InputError("A renewal model needs new cases, not prevalence.")
-    return renewal_model(model, **{name: x for name, x in changes.items() if name != "observed"})
+    return signal_model(model, **{name: x for name, x in changes.items() if name != "observed"})
 
 
 def _several(given: Any) -> list:

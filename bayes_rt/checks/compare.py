@@ -11,13 +11,17 @@ from bayes_rt.checks.comparison import Comparison
 from bayes_rt.checks.predictive import leave_future_out, leave_one_out, sensitivity
 from bayes_rt.compartments.fitting import fit as fit_compartments
 from bayes_rt.core.errors import ConvergenceWarning, InputError, require_between
+from bayes_rt.core.notes import under
 from bayes_rt.data.cases import Cases, label
 from bayes_rt.data.reader import read_cases
+from bayes_rt.data.signals import CASES
 from bayes_rt.data.stocks import read_stock
 from bayes_rt.engine.sample.diagnostics import no_convergence_warning
 from bayes_rt.engine.sample.settings import Sampling
-from bayes_rt.renewal.estimate import estimate
-from bayes_rt.renewal.prepare import prepare
+from bayes_rt.engine.sample.threads import one_blas_thread
+from bayes_rt.renewal.fitting import fit_layout
+from bayes_rt.renewal.prepare import on_shared_dates, prepare
+from bayes_rt.renewal.reading import read_signals
 from bayes_rt.renewal.spec import RenewalModel
 
 _log = logging.getLogger("bayes_rt")
@@ -37,6 +41,10 @@ def compare(
     reporting_delay: Any = None,
     superspreading: Any = None,
     holidays: Any = None,
+    signal: Any = None,
+    out_of: Any = None,
+    flow: str | None = None,
+    with_: Any = None,
     origins: int = 3,
     sampler: str = "nuts",
     chains: int | None = None,
@@ -59,6 +67,8 @@ def compare(
         Priors on R_t, and likelihoods, to try with each model.
     generation, delay, population, observed, renewal, reporting_delay, superspreading, holidays
         Replace those parts of every model that has them.
+    signal, out_of, flow, with_
+        As for `estimate`, if every model is a renewal model.
     origins : int, default 3
         The weeks, or longer periods, to hold out and forecast, one at a time. Each costs a refit
         of every model.
@@ -72,6 +82,7 @@ def compare(
         model,
         rt,
         likelihood,
+        signal=signal,
         generation=generation,
         delay=delay,
         population=population,
@@ -84,11 +95,24 @@ def compare(
     counted = {getattr(spec, "observed", "incidence") for spec in specs.values()}
     if len(counted) > 1:
         raise InputError("The models must agree on whether the counts are incidence or prevalence.")
-    series = (read_stock if counted == {"prevalence"} else read_cases)(cases, **options)
-    notes = list(series.notes)
+    if all(isinstance(spec, RenewalModel) for spec in specs.values()):
+        first = next(iter(specs.values()))
+        signals = on_shared_dates(
+            read_signals(cases, first, signal, out_of, flow, with_, **options)
+        )
+    elif signal or out_of or flow or with_ is not None:
+        raise InputError("Signals are for renewal models, and one of these is compartmental.")
+    else:
+        signals = {
+            CASES: (read_stock if counted == {"prevalence"} else read_cases)(cases, **options)
+        }
+    series = next(iter(signals.values()))
+    notes = [
+        under(name, x) if len(signals) > 1 else x for name in signals for x in signals[name].notes
+    ]
     for name, spec in specs.items():
         if isinstance(spec, RenewalModel):
-            prepare(series, spec)
+            prepare(signals, spec)
         elif holidays or superspreading is not None:
             notes.append(f"{name} is compartmental, so it has no holidays or superspreading.")
     settings: dict[str, Any] = {"sampler": sampler, "chains": chains, "draws": draws, "tune": tune}
@@ -99,9 +123,12 @@ def compare(
         spec = specs[name]
         if spec.rt and data is not series:
             spec = spec.replace(rt=spec.rt.cut_to(data.dates))
-        with no_convergence_warning():
+        with no_convergence_warning(), one_blas_thread():
             if isinstance(spec, RenewalModel):
-                return estimate(data, spec, horizon=horizon, **settings)
+                layout = prepare(
+                    {x: own.cut(0, len(data)) for x, own in signals.items()}, spec, horizon
+                )
+                return fit_layout(layout, spec, Sampling.of(**settings), probe=data is series)
             return fit_compartments(spec, data, horizon=horizon, weighted_draws=0, **settings)
 
     fits = {name: fit(name, series, 14) for name in specs}

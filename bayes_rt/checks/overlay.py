@@ -9,7 +9,7 @@ from bayes_rt.classical.case_r import case_r
 from bayes_rt.classical.cori import cori
 from bayes_rt.classical.daily import intervals_of
 from bayes_rt.classical.ratio import ratio
-from bayes_rt.core.errors import require_choice
+from bayes_rt.core.errors import InputError, require_choice
 from bayes_rt.intervals.distributions import moments
 from bayes_rt.renewal.result.fit import Fit
 
@@ -39,7 +39,10 @@ def overlay(fit: Fit, estimators: Sequence[str] = ESTIMATORS, window: int = 7) -
 
 def aligned(fit: Fit, estimators: Sequence[str], window: int) -> dict[str, pd.Series]:
     """Return each estimator's central values on the fit's time axis, by its label."""
-    model, cases, lines = fit.about["model"], fit.cases, {}
+    first = fit.model.signal(fit.signals[0])
+    if first.kind != "count":
+        raise InputError(f"The instant estimators need counts, and {fit.signals[0]} is none.")
+    model, cases, lines = fit.about["model"] | {"delays": first.delays}, fit.cases, {}
     generation, delay = intervals_of(model, None)
     delay *= model["renewal"] == "latent"
     mean, middle = moments(generation.weights())[0], (window - 1) / 2

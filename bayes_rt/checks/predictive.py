@@ -13,7 +13,8 @@ from scipy import special, stats
 from bayes_rt.core.errors import InputError
 from bayes_rt.data.cases import Cases
 from bayes_rt.renewal.model.signal import arrived
-from bayes_rt.renewal.signal_spec import CountingSpec
+from bayes_rt.renewal.result.fit import Fit
+from bayes_rt.renewal.result.signals import readings
 
 WEEK = 7
 _LEAST_DAYS = 21
@@ -30,13 +31,13 @@ def leave_one_out(fits: Mapping[str, Any]) -> pd.DataFrame:
         return pd.DataFrame(np.nan, list(fits), _LOO).assign(weight=1 / len(fits))
     import arviz_stats as azs
 
-    logs = {name: fit.tree["log_likelihood"][fit.signals[0]] for name, fit in fits.items()}
-    dates = reduce(np.intersect1d, (each[each.dims[-1]].to_numpy() for each in logs.values()))
+    logs = {name: _by_report(fit) for name, fit in fits.items()}
+    reports = reduce(np.intersect1d, (each["report"].to_numpy() for each in logs.values()))
     found = {}
     # Pareto's k is reported in the table, so ArviZ need not warn of it.
     with warnings.catch_warnings(action="ignore"):
         for name, fit in fits.items():
-            shared = logs[name].sel({logs[name].dims[-1]: dates}).to_dataset()
+            shared = logs[name].sel(report=reports).to_dataset(name="reports")
             efficiency = min(
                 1, fit.diagnostics.min_ess / shared.sizes["chain"] / shared.sizes["draw"]
             )
@@ -57,6 +58,17 @@ def leave_one_out(fits: Mapping[str, Any]) -> pd.DataFrame:
             "weight": weights,
         }
     )
+
+
+def _by_report(fit: Any) -> xr.DataArray:
+    """Return the log likelihood of every report of a renewal fit, or of another's first series."""
+    names = fit.signals if "signals" in fit.about else fit.signals[:1]
+    logs = [fit.tree["log_likelihood"][name] for name in names]
+    labels = [
+        f"{place} {x}" for place, each in enumerate(logs) for x in each[each.dims[-1]].to_index()
+    ]
+    values = np.concatenate(logs, axis=-1)
+    return xr.DataArray(values, {"report": labels}, ("chain", "draw", "report"))
 
 
 def leave_future_out(
@@ -93,9 +105,11 @@ def leave_future_out(
 
 def _log_score(fit: Any, held: Cases) -> float:
     ahead = fit.tree["predictions"][f"expected_{fit.signals[0]}"].to_numpy()
+    if isinstance(fit, Fit) and fit.model.signal(fit.signals[0]).kind != "count":
+        return _rough_log_score(fit, held)
     daily = ahead[..., : len(held)].reshape(-1, len(held))
     in_period = held.period()[:, None] == np.arange(np.count_nonzero(held.days))
-    share = arrived(fit.model, held) if isinstance(fit.model, CountingSpec) else 1
+    share = arrived(fit.model.signal(fit.signals[0]), held) if isinstance(fit, Fit) else 1
     expected = np.maximum((daily * share) @ in_period, 1e-12)
     doubt = 0 if held.share_error is None else held.share_error[held.days > 0]
     size = 1 / np.maximum(fit.overdispersion().reshape(-1, 1) ** 2 + doubt**2, 1e-8)
@@ -111,12 +125,28 @@ def _log_score(fit: Any, held: Cases) -> float:
     return float((special.logsumexp(logs, axis=0) - np.log(len(logs))).sum())
 
 
+def _rough_log_score(fit: Fit, held: Cases) -> float:
+    """Score readings by a normal fitted to the logs of their draws. Hidden ones are left out."""
+    held, name = held.exact(), fit.signals[0]
+    ends = np.flatnonzero(held.days)
+    draws = fit.tree["predictions"][name].to_numpy()[..., ends - held.days[ends] // 2]
+    values = readings(fit, held).totals()
+    least = fit.signal(name)["observed"].where(lambda x: x > 0).min() / 2
+    logs = np.log(draws + least)
+    scores = stats.norm.logpdf(
+        np.log(values + least), logs.mean(axis=(0, 1)), logs.std(axis=(0, 1)) + 1e-6
+    )
+    return float(scores.sum())
+
+
 def sensitivity(fit: Any) -> dict[str, float]:
     """Return how far the latest R moves when the prior, or the likelihood, is power-scaled."""
     import arviz_stats as azs
 
     groups = {name: fit.tree[name].to_dataset() for name in ("log_prior", "log_likelihood")}
-    groups["log_likelihood"] = groups["log_likelihood"].drop_vars("report_date")
+    groups["log_likelihood"] = groups["log_likelihood"].drop_vars(
+        [x for x in groups["log_likelihood"].coords if str(x).startswith("report_date")]
+    )
     latest = fit.tree["posterior"]["rt"].isel(date=-1, drop=True)
     tree = xr.DataTree.from_dict(groups | {"posterior": latest.to_dataset()})
     found = {}

@@ -73,6 +73,7 @@ def compare(
     reading: Reading = None,
     intervals: shared.IntervalOptions = None,
     counting: shared.CountingOptions = None,
+    signals: shared.SignalOptions = None,
     sampling: shared.SamplerOptions = None,
     credible: shared.CredibleOptions = None,
 ) -> int:
@@ -97,7 +98,7 @@ def compare(
         Weeks to hold out and forecast, one at a time. 0 is quickest.
     """
     credible = shared.checked(out, credible)
-    given = keywords(reading, intervals, counting, sampling, renewal=renewal)
+    given = keywords(reading, intervals, counting, signals, sampling, renewal=renewal)
     result = br.compare(
         file,
         model,

@@ -81,6 +81,7 @@ def monitor(
     reading: Reading = None,
     model: ModelOptions = None,
     counting: shared.CountingOptions = None,
+    signals: shared.SignalOptions = None,
     risk: Annotated[Risk | None, Parameter(name="*", group="Outcomes and risk")] = None,
     work: WorkOptions = None,
 ) -> int:
@@ -95,7 +96,7 @@ def monitor(
     borrow
         Let sparse regions lean on their parent's R_t.
     """
-    given = keywords(reading, model, counting, risk, work, total=total)
+    given = keywords(reading, model, counting, signals, risk, work, total=total)
     table = br.monitor(file, out=out, horizon=horizon, days=days, borrow=borrow, **given)
     statuses = ", ".join(
         f"{count} {name}" for name, count in table["status"].value_counts().items()
@@ -122,6 +123,7 @@ def backtest(
     reading: Reading = None,
     model: ModelOptions = None,
     counting: shared.CountingOptions = None,
+    signals: shared.SignalOptions = None,
     work: WorkOptions = None,
 ) -> int:
     """Score forecasts made from past dates.
@@ -136,7 +138,7 @@ def backtest(
         The days before each that are fitted.
     """
     shared.checked(out)
-    given = keywords(reading, model, counting, work)
+    given = keywords(reading, model, counting, signals, work)
     result = br.backtest(file, horizon=horizon, origins=origins, every=every, days=days, **given)
     result.write(out)
     return shared.finish(result.answer(), result.notes, out, result.converged)

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,11 +16,14 @@ from bayes_rt.core.notes import warning
 from bayes_rt.data.cases import Cases, label
 from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.data.signals import reusable
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.renewal.forecast.simple import forecast_draws
 from bayes_rt.renewal.model.signal import arrived
-from bayes_rt.renewal.spec import RenewalModel, renewal_model
+from bayes_rt.renewal.reading import signal_columns
+from bayes_rt.renewal.result.fit import Fit
+from bayes_rt.renewal.result.signals import readings
+from bayes_rt.renewal.signal_spec import SignalSpec
+from bayes_rt.renewal.spec import signal_model
 from bayes_rt.surveillance import regions as places
 from bayes_rt.surveillance.pool import pool
 from bayes_rt.surveillance.task import limited_fit, without_estimate
@@ -115,6 +118,10 @@ def backtest(
     reporting_delay: Any = None,
     superspreading: Any = None,
     holidays: Any = None,
+    signal: Any = None,
+    out_of: Any = None,
+    flow: str | None = None,
+    with_: Any = None,
     horizon: int = 21,
     origins: int = 8,
     every: int = 7,
@@ -140,6 +147,8 @@ def backtest(
         As for `monitor`.
     model, generation, delay, reporting_delay, superspreading, holidays
         As for `estimate`.
+    signal, out_of, flow, with_
+        As for `estimate`. The first signal is the one that is scored; a share, in percent.
     horizon : int, default 21
         With weekly or longer periods, it is at least one of them.
     origins, every : int
@@ -157,8 +166,9 @@ def backtest(
         ("days", days, _LEAST_DAYS),
     ):
         require_between(name, value, least, 5000)
-    spec = renewal_model(
+    spec = signal_model(
         model,
+        signal,
         generation=generation,
         delay=delay,
         reporting_delay=reporting_delay,
@@ -167,23 +177,19 @@ def backtest(
     )
     draws = Sampling.of(sampler=sampler, draws=draws, seed=seed).draws
     settings = {"sampler": sampler, "draws": draws}
-    opened = reusable(cases)
-    source = places.read_source(opened, ReadOptions.of(options))
+    found = signal_columns(cases, spec, signal, out_of, flow, with_, ReadOptions.of(options))
+    signals = places.Signals(found)
+    source, scored = signals.main, spec.signal(next(iter(found)))
     statuses: dict[tuple, dict[str, Any]] = {}
 
     def tasks() -> Iterator[tuple[tuple, tuple]]:
         for name in source.regions:
             for origin, ahead, truth in _origins(
-                source, name, spec, horizon, origins, every, statuses
+                signals, name, scored, horizon, origins, every, statuses
             ):
                 key = (name, label(origin))
                 try:
-                    then = source
-                    if source.records.report_days:
-                        then = places.read_source(
-                            opened, ReadOptions.of(options | {"as_of": key[1]})
-                        )
-                    known = then.cases(name, end=key[1])
+                    known = signals.as_of(key[1]).series(name, end=key[1])
                 except InputError as error:
                     statuses[key] = without_estimate(error)
                     continue
@@ -206,14 +212,14 @@ def backtest(
     names = ["region", "origin"]
     forecasts = pd.concat(dict(sorted(tables.items())), names=names).reset_index(names)
     done = pd.DataFrame.from_dict(statuses, "index").sort_index().rename_axis(names)
-    notes = (*source.records.notes, *[_HINDSIGHT] * bool(spec.reporting_delay))
+    notes = (*source.records.notes, *[_HINDSIGHT] * bool(scored.reporting_delay))
     return Backtest(with_scores(forecasts.reset_index(drop=True)), done, notes)
 
 
 def _origins(
-    source: places.Source,
+    signals: places.Signals,
     name: str,
-    model: RenewalModel,
+    scored: SignalSpec,
     horizon: int,
     origins: int,
     every: int,
@@ -221,11 +227,11 @@ def _origins(
 ) -> Iterator[tuple[Any, int, Cases]]:
     """Yield each origin, a horizon that holds a whole period, and the complete counts."""
     try:
-        truth = source.cases(name)
+        truth = next(iter(signals.series(name).values()))
     except InputError as error:
         statuses[name, ""] = without_estimate(error)
         return
-    complete = int(np.argmin(np.append(arrived(model, truth) > _COMPLETE, False)))
+    complete = int(np.argmin(np.append(arrived(scored, truth) > _COMPLETE, False)))
     truth = truth.cut(0, complete)
     ends = np.flatnonzero(truth.days)
     if not ends.size:
@@ -240,15 +246,20 @@ def _origins(
 
 
 def _forecast(task: tuple) -> tuple[dict[str, Any], pd.DataFrame | None]:
-    known, days, truth, model, settings, seconds = task
+    series, days, truth, model, settings, seconds = task
+    series = places.recent(whole := series, days)
+    name = next(iter(series))
+    known, last = whole[name], series[name].dates[-1]
     # A series that ends before its origin is forecast from its own last day.
-    past = int(truth.dates.get_loc(known.dates[-1])) + 1
+    past = int(truth.dates.get_loc(last)) + 1
     later = truth.cut(past, past + settings["horizon"]).exact()
     if not later.days.any():
         raise NotEstimableError("No exact count falls within the horizon.")
-    fit = limited_fit(places.recent(known, days), model, settings, seconds)
+    fit = limited_fit(series, model, settings, seconds, probe=False)
     if not fit.converged:
         return {"status": "not_converged", "reason": fit.diagnostics.warning}, None
+    if model.signal(name).kind != "count":
+        return {"status": "ok", "reason": ""}, _scored_readings(fit, later)
     final = so_far = np.nansum(known.counts)
     late = np.zeros((1, 1))
     if "nowcast" in fit.tree["fitted"]:
@@ -273,3 +284,22 @@ def _forecast(task: tuple) -> tuple[dict[str, Any], pd.DataFrame | None]:
             table = {"forecaster": forecaster, "target": target, "horizon": ends + 1}
             tables.append(pd.DataFrame(table | scored_quantiles(values) | {"truth": real})[chosen])
     return {"status": "ok", "reason": ""}, pd.concat(tables)
+
+
+def _scored_readings(fit: Fit, later: Cases) -> pd.DataFrame:
+    """Return the forecasts of a signal that does not add up: each is of its period's middle day."""
+    percent = 100 if fit.model.signal(fit.signals[0]).kind == "share" else 1
+    ends, past = np.flatnonzero(later.days), readings(fit, fit.cases)
+    draws = {
+        "model": percent * forecast_draws(fit, "model"),
+        "no change": no_change_draws(replace(past, counts=percent * past.counts), len(later)),
+    }
+    known = {"target": np.where(later.days[ends] > 1, "period", "daily"), "horizon": ends + 1}
+    return pd.concat(
+        pd.DataFrame(
+            {"forecaster": forecaster, **known}
+            | scored_quantiles(daily[:, ends - later.days[ends] // 2])
+            | {"truth": percent * readings(fit, later).totals()}
+        )
+        for forecaster, daily in draws.items()
+    )

@@ -85,8 +85,12 @@ def _region_page(row: dict, summary: dict, tables: dict[str, pd.DataFrame], link
     charts = {}
     if tables:
         charts["Rₜ, by date of infection"] = _chart(tables["rt"], line=1)
+    if "cases" in tables:
         counts = pd.concat([tables["cases"], tables["forecast"]])
         charts["Reported cases per day, and their forecast"] = _chart(counts)
+    for name in (x for x in tables if x.startswith("signals/")):
+        reports = tables[name].rename(columns={"observed": "cases_per_day"})
+        charts[f"Each report of {name.partition('/')[2]}, and the forecast"] = _chart(reports)
     failed = row["status"] in ("not_converged", "failed")
     return render(
         "region.html",
@@ -102,7 +106,7 @@ def _region_page(row: dict, summary: dict, tables: dict[str, pd.DataFrame], link
             if len(tables[name]) > 6
             else brief(tables[name])
             for name, title in _FORECASTS.items()
-            if name in tables
+            if name in tables and (name != "forecast" or "cases" in tables)
         },
         links=links,
     )
@@ -118,7 +122,8 @@ def _chart(table: pd.DataFrame, line: float | None = None) -> dict[str, Any] | N
     top = float(f"{1.05 * max(central, min(np.nanmax(high), 1.6 * central)):.2g}")
     # Counts start at zero, and R_t where its band does.
     bottom = 0 if line is None else np.floor(10 * min(np.nanmin(low), 0.9 * line)) / 10
-    x = np.linspace(0, 100, len(table))
+    day = pd.to_datetime(table.index).astype("int64").to_numpy(float)
+    x = 100 * (day - day[0]) / (np.ptp(day) or 1)
 
     def points(days: Any, values: Any) -> list[str]:
         heights = 100 - 100 * np.minimum((values[days] - bottom) / (top - bottom), 1)

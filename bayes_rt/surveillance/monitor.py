@@ -17,11 +17,12 @@ from bayes_rt.core.notes import Caution, stored_notes
 from bayes_rt.data.cases import label
 from bayes_rt.data.extent import MOST_DAYS, MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.data.signals import reusable
+from bayes_rt.data.signals import CASES
 from bayes_rt.data.stocks import stock_options
 from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.renewal.reading import signal_columns
 from bayes_rt.renewal.result.wording import TAKEN_AS_COMPLETE
-from bayes_rt.renewal.spec import RenewalModel, renewal_model
+from bayes_rt.renewal.spec import RenewalModel, signal_model
 from bayes_rt.surveillance import regions as places
 from bayes_rt.surveillance import store
 from bayes_rt.surveillance.pool import Mapper, pool
@@ -63,6 +64,10 @@ def monitor(
     reporting_delay: Any = None,
     superspreading: Any = None,
     holidays: Any = None,
+    signal: Any = None,
+    out_of: Any = None,
+    flow: str | None = None,
+    with_: Any = None,
     horizon: int = 21,
     days: int = 120,
     total: str | None = None,
@@ -92,6 +97,8 @@ def monitor(
         Give several `region` columns, from the top down, for a hierarchy.
     model, generation, delay, reporting_delay, superspreading, holidays
         As for `estimate`.
+    signal, out_of, flow, with_
+        As for `estimate`. Risk levels need cases among the signals.
     out : str or path
         The folder. A region whose data and model are unchanged since it was written is kept.
     horizon : int, default 21
@@ -133,8 +140,9 @@ def monitor(
     require_between("horizon", horizon, 1, MOST_HORIZON)
     require_between("days", days, 14, MOST_DAYS)
     require_between("time_limit", time_limit, 0, 1e7, strict=True)
-    spec = renewal_model(
+    spec = signal_model(
         model,
+        signal,
         generation=generation,
         delay=delay,
         reporting_delay=reporting_delay,
@@ -144,8 +152,9 @@ def monitor(
     limits = read_rules(rules)
     draws = Sampling.of(sampler=sampler, draws=draws, seed=seed).draws
     settings = {"horizon": horizon, "sampler": sampler, "draws": draws, "seed": seed}
-    opened = reusable(cases)
-    source = places.read_source(opened, ReadOptions.of(options), total)
+    found = signal_columns(cases, spec, signal, out_of, flow, with_, ReadOptions.of(options))
+    signals = places.Signals({x: found[x] for x in sorted(found, key=CASES.__ne__)}, total)
+    source, opened = signals.main, next(iter(signals.columns.values())).values.opened
     outcomes = {}
     for name, column in {"icu": icu, "admissions": admissions, "deaths": deaths}.items():
         if column:
@@ -156,7 +165,7 @@ def monitor(
     facts, notes = read_facts(side_table, source.regions)
     shapes = read_shapes(geojson, source.regions) if geojson else {}
 
-    run = _Run(Path(out), source, outcomes, spec, settings, limits, days, borrow, time_limit)
+    run = _Run(Path(out), signals, outcomes, spec, settings, limits, days, borrow, time_limit)
     with pool(workers, scheduler) as mapper:
         # Parents first, since their children may borrow from them.
         for depth in sorted({region.depth for region in source.regions.values()}):
@@ -168,7 +177,8 @@ def monitor(
     }
     table = pd.DataFrame.from_dict(rows, "index").reindex(columns=_COLUMNS).rename_axis("region")
     notes = [*source.records.notes, *notes, *_warnings(run.summaries)]
-    if not spec.reporting_delay and "reported" not in source.records.rows:
+    first = spec.signal(next(iter(signals.columns)))
+    if first.kind == "count" and not (first.reporting_delay or "reported" in source.records.rows):
         notes.append(TAKEN_AS_COMPLETE)
     write_dashboard(Path(out), table, run.summaries, shapes, notes)
     write_files(out, {"regions.csv": csv_text(table, digits=6)})
@@ -179,7 +189,7 @@ def monitor(
 @dataclass
 class _Run:
     out: Path
-    source: places.Source
+    signals: places.Signals
     outcomes: dict[str, places.Source]
     model: RenewalModel
     settings: dict[str, Any]
@@ -197,12 +207,11 @@ class _Run:
             )
             self.summaries[name] = store.save(self.out, name, fingerprint, summary, files)
             self.fitted.append(name)
-            _log.info(
-                f"[{len(self.summaries)}/{len(self.source.regions)}] {name}: {summary['status']}"
-            )
+            done = f"{len(self.summaries)}/{len(self.signals.main.regions)}"
+            _log.info(f"[{done}] {name}: {summary['status']}")
 
     def _pending(self, depth: int) -> Iterator[tuple[tuple[str, str], Task]]:
-        for name, region in self.source.regions.items():
+        for name, region in self.signals.main.regions.items():
             if region.depth != depth:
                 continue
             try:
@@ -216,9 +225,14 @@ class _Run:
                 yield (name, fingerprint), task
 
     def _task(self, region: places.Region) -> Task:
-        cases, model = places.recent(self.source.cases(region.name), self.days), self.model
+        series, model = places.recent(self.signals.series(region.name), self.days), self.model
+        first, cases = next(iter(series.items()))
         parent = self.summaries.get(region.parent, {})
-        is_sparse = places.is_sparse(cases, self.rules.borrowing.cases_per_day)
+        is_sparse = all(
+            model.signal(name).kind == "count"
+            and places.is_sparse(each, self.rules.borrowing.cases_per_day)
+            for name, each in series.items()
+        )
         # The two courses are lined up by their last day, so it must be the same.
         can_lend = parent.get("status") == "ok" and parent["date"] == label(cases.dates[-1])
         if self.borrow and is_sparse and can_lend:
@@ -233,7 +247,9 @@ class _Run:
             except InputError as error:
                 cases = cases.noting(f"{name}: {error}")
         settings = self.settings | {"seed": places.region_seed(self.settings["seed"], region.name)}
-        return Task(cases, model, settings, outcomes, dict(self.rules.icu), self.seconds)
+        return Task(
+            series | {first: cases}, model, settings, outcomes, dict(self.rules.icu), self.seconds
+        )
 
 
 def _warnings(summaries: dict[str, dict[str, Any]]) -> list[str]:

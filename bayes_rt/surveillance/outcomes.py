@@ -1,8 +1,7 @@
-"""Second outcomes: ICU occupancy, admissions or deaths, which follow cases after a delay."""
+"""Second outcomes: ICU occupancy, admissions or deaths, fitted as signals beside a fit's own."""
 
-import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,18 +15,33 @@ from bayes_rt.core.summaries import summarise
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.extent import LEAST_REPORTS
 from bayes_rt.data.reader import read_cases
+from bayes_rt.data.signals import CASES
 from bayes_rt.data.stocks import read_stock
-from bayes_rt.engine.sample.trace import noisy_counts
-from bayes_rt.intervals.distributions import Gamma
+from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.engine.sample.threads import one_blas_thread
+from bayes_rt.intervals.distributions import Gamma, convolve, moments
+from bayes_rt.renewal.fitting import fit_layout
 from bayes_rt.renewal.forecast.simple import is_faded
+from bayes_rt.renewal.model.kernels import by_day
+from bayes_rt.renewal.model.kinds import KINDS as SIGNAL_KINDS
+from bayes_rt.renewal.model.kinds import Occupancy
+from bayes_rt.renewal.prepare import prepare
+from bayes_rt.renewal.result.fit import Fit
+from bayes_rt.renewal.result.signals import names_of, series_of
 from bayes_rt.renewal.result.wording import forecast_caveat
+from bayes_rt.renewal.signal_spec import SignalSpec
+from bayes_rt.renewal.spec import RenewalModel
+from bayes_rt.transmission.families import Adaptive, Unavailable, Windows
 
 KINDS = ("occupancy", "admissions", "deaths")
-_DRAWS, _LAGS, _LEAST_DAYS, _LEAST_EVENTS = 1000, 120, 14, 20
-_DELAYS, _STAYS = np.geomspace(1, 32, 16), np.geomspace(3, 36, 10)
-# The daily sd of the log fraction's drift, and the relative noise of a count.
-_DRIFTS, _NOISES = np.geomspace(0.005, 0.1, 6), np.geomspace(0.01, 0.8, 7)
-_GIVEN_FRACTION_SD, _GIVEN_DRIFT, _GIVEN_NOISE = 0.3, 0.02, 0.05
+_DRAWS, _LEAST_DAYS, _LEAST_EVENTS = 1000, 14, 20
+# The prior medians of a delay and a stay that are learnt, and the sds of their logs.
+_DELAY, _STAY, _DELAY_ERROR, _STAY_ERROR = 8, 12, 0.7, 0.5
+# The sd of a week's drift in the log fraction. It is more than any signal's, so it anchors none.
+_DRIFT = {"between": (0.015, 0.2)}
+_GIVEN_FRACTION_SD, _GIVEN_DAILY_DRIFT, _GIVEN_NOISE = 0.3, 0.02, 0.05
+# A compartmental fit has no generation time, and an outcome needs only a smooth curve of cases.
+_ANY_GENERATION = Gamma(mean=5, sd=2.5)
 
 
 @dataclass(frozen=True)
@@ -62,6 +76,29 @@ class Outcome:
         return table if self.converged else table.assign(flag="not_converged")
 
 
+@dataclass(frozen=True)
+class Known:
+    """An outcome so far, on a fit's dates, and its mean delay and stay if they are given."""
+
+    kind: str
+    series: Cases
+    delay: float | None = None
+    stay: float | None = None
+
+    def __post_init__(self) -> None:
+        counts, seen = self.series.upper_totals(), np.flatnonzero(self.series.period() >= 0)
+        if (
+            len(counts) < LEAST_REPORTS
+            or np.ptp(seen) < _LEAST_DAYS - 1
+            or counts.sum() < _LEAST_EVENTS
+        ):
+            raise NotEstimableError(
+                f"The outcome needs {LEAST_REPORTS} reports, {_LEAST_DAYS} days and "
+                f"{_LEAST_EVENTS} events within the fit's dates to be learnt. Give its fraction "
+                "and delay instead."
+            )
+
+
 def outcome(
     fit: Any,
     series: Any = None,
@@ -81,7 +118,8 @@ def outcome(
     ----------
     fit : Fit
     series : Cases, or anything that `read_cases` takes, optional
-        The outcome so far, from which the fraction, delay and stay are learnt.
+        The outcome so far. The fit's data are fitted again with it, which learns the fraction,
+        delay and stay.
     kind : {"occupancy", "admissions", "deaths"}
     fraction, delay, stay : float, optional
         Needed without a series. With one, `delay` and `stay` fix those means.
@@ -96,16 +134,102 @@ def outcome(
     ):
         if value is not None:
             require_between(name, value, 1e-9, most)
-    if series is None and None in (fraction, delay, stay if kind == "occupancy" else 0):
-        raise InputError(
-            "Without a series, give the fraction, the delay and, for occupancy, the stay."
-        )
-    if series is not None and fraction is not None:
+    if series is None:
+        if fraction is None or delay is None or (stay is None and kind == "occupancy"):
+            raise InputError(
+                "Without a series, give the fraction, the delay and, for occupancy, the stay."
+            )
+        return _assumed(fit, SignalSpec(**_keys(kind, delay, stay)), fraction)
+    if fraction is not None:
         raise InputError("The fraction is learnt from the series, so leave it out.")
+    given = (read_stock if kind == "occupancy" else read_cases)(series, **options)
+    return learn(fit, {kind: Known(kind, given.on(fit.cases.dates), delay, stay)})[kind]
+
+
+def learn(fit: Any, known: Mapping[str, Known], cores: int | None = None) -> dict[str, Outcome]:
+    """Fit outcomes, by name, together with a fit's own signals."""
+    model, series, covariates = _own_parts(fit)
+    before = model.signal(CASES if CASES in series else next(iter(series))).delays
+    for name, each in known.items():
+        keys = _keys(each.kind, each.delay, each.stay)
+        model = model.with_signal(
+            f"outcome-{name}", **keys | {"delays": [*before, *keys["delays"]], "drift": _DRIFT}
+        )
+        series[f"outcome-{name}"] = each.series
+    own = fit.about["sampling"]
+    kept = {key: own[key] for key in ("chains", "draws", "seed")}
+    horizon = fit.tree["predictions"].sizes["date"]
+    with one_blas_thread():
+        layout = prepare(series, model, horizon, covariates)
+        joint = fit_layout(layout, model, Sampling.of(**kept, cores=cores), probe=False)
+    return {
+        name: of_signal(joint, f"outcome-{name}", horizon, fit.converged, each.series.notes)
+        for name, each in known.items()
+    }
+
+
+def of_signal(
+    fit: Fit, name: str, horizon: int, converged: bool = True, notes: tuple[str, ...] = ()
+) -> Outcome:
+    """Return one of a fit's signals as an outcome of its cases, or else of its first signal."""
+    tree, base = fit.tree, CASES if CASES in fit.signals else fit.signals[0]
+    specs = fit.model.signal(name), fit.model.signal(base)
+    above, below = (
+        tree["fitted"][names_of(fit, x)("scale")].to_numpy()[..., -1] for x in (name, base)
+    )
+    own, sooner = (moments(convolve(each.delays))[0] for each in specs)
+    last = moments(convolve(specs[0].delays[-1:]))[0]
+    found = {
+        "fraction": above / below,
+        "delay": own - sooner - last + tree["posterior"].get(f"delay_{name}", last),
+    }
+    if specs[0].stay:
+        found["stay"] = tree["posterior"].get(f"stay_{name}", moments(convolve([specs[0].stay]))[0])
+    if np.median(found["fraction"]) > 1 and specs[1].kind == "count":
+        text = "the outcome outnumbers the cases. Is it the right column, and not a running total?"
+        notes = (*notes, warning("outnumbers_cases", text))
+    ahead = tree["predictions"][name][..., :horizon]
+    draws = ahead.to_numpy().reshape(above.size, -1)
+    parameters = {key: np.broadcast_to(x, above.shape).ravel() for key, x in found.items()}
+    converged = converged and fit.converged
+    return Outcome(
+        ahead["date"].to_index(), draws, _table(parameters), True, converged, _caveat(fit), notes
+    )
+
+
+def _keys(kind: str, delay: float | None, stay: float | None) -> dict[str, Any]:
+    """Return the keys of an outcome's signal, with its delay from a case."""
+    mean = delay or _DELAY
+    keys = {"delays": [Gamma(mean=mean, sd=0.5 * mean)], "delay_error": _DELAY_ERROR * (not delay)}
+    if kind != "occupancy":
+        return keys
+    mean = stay or _STAY
+    own = {"stay": Gamma(mean=mean, sd=0.7 * mean), "stay_error": _STAY_ERROR * (not stay)}
+    return keys | own | {"kind": "occupancy"}
+
+
+def _own_parts(fit: Any) -> tuple[RenewalModel, dict[str, Cases], pd.DataFrame | None]:
+    """Return a fit's model, signals and covariates, in a form that can take another signal."""
+    if not isinstance(fit, Fit):
+        return RenewalModel(generation=_ANY_GENERATION), {CASES: fit.cases}, None
+    model, covariates = fit.model, fit.tree["constant_data"].get("covariates")
+    if model.renewal == "observed":
+        model = model.replace(renewal="latent", rt=Adaptive(), delays=())
+    if isinstance(model.rt, Windows | Unavailable):
+        model = model.replace(rt=Adaptive())
+    series = {name: series_of(fit, name) for name in fit.signals}
+    return model, series, None if covariates is None else covariates.to_pandas().rename_axis("date")
+
+
+def _assumed(fit: Any, spec: SignalSpec, fraction: float) -> Outcome:
+    """With no series there is nothing to fit, so the kernel is put on the fit's own cases."""
     tree, rng = fit.tree, np.random.default_rng(fit.about["sampling"]["seed"])
-    past = tree["fitted"][f"expected_{fit.signals[0]}"]
-    future = tree["predictions"][f"{'tempered' if is_faded(fit) else 'expected'}_{fit.signals[0]}"]
-    days, horizon = past.sizes["date"], future.sizes["date"]
+    base = CASES if CASES in fit.signals else fit.signals[0]
+    if isinstance(fit, Fit) and fit.model.signal(base).kind != "count":
+        raise InputError(f"A fraction needs counts, and {base} is none. Give the outcome's series.")
+    past = tree["fitted"][f"expected_{base}"]
+    future = tree["predictions"][f"{'tempered' if is_faded(fit) else 'expected'}_{base}"]
+    days, horizon, kernel = past.sizes["date"], future.sizes["date"], by_day(spec)
     cases = np.concatenate([past, future], axis=-1).reshape(-1, days + horizon)
     cases = cases[np.linspace(0, len(cases) - 1, _DRAWS).astype(int)]
     if fit.cases.imported is not None:
@@ -113,101 +237,26 @@ def outcome(
         cases = cases + np.append(imported, np.full(horizon, imported[-14:].mean()))
     # Before the fit, cases stay at its first level, or at none if it starts with the first case.
     before = cases[:, :7].mean(axis=1, keepdims=True) * (days == len(fit.cases))
-    windows = sliding_window_view(
-        np.hstack([np.repeat(before, _LAGS - 1, 1), cases]), _LAGS, axis=1
+    cases = np.hstack([np.repeat(before, len(kernel) - 1, 1), cases])
+    level = rng.normal(np.log(fraction), _GIVEN_FRACTION_SD, (_DRAWS, 1))
+    walk = level + _GIVEN_DAILY_DRIFT * rng.standard_normal((_DRAWS, horizon)).cumsum(axis=1)
+    expected = np.exp(walk) * (sliding_window_view(cases, len(kernel), 1)[:, days:] @ kernel[::-1])
+    kind = SIGNAL_KINDS[spec.kind]
+    lasting = kind.lasting(spec) if isinstance(kind, Occupancy) else 0
+    draws = kind.draw(expected, np.array(_GIVEN_NOISE), lasting * (np.arange(horizon) > 0), rng)
+    means = {"delay": spec.delays, "stay": [spec.stay] if spec.stay else []}
+    found = {"fraction": np.exp(level[:, 0])}
+    found |= {key: np.full(_DRAWS, moments(convolve(x))[0]) for key, x in means.items() if x}
+    return Outcome(
+        future["date"].to_index(), draws, _table(found), False, fit.converged, _caveat(fit)
     )
 
-    stays = ([stay] if stay else _STAYS) if kind == "occupancy" else [0]
-    shapes = np.array(list(itertools.product([delay] if delay else _DELAYS, stays)), float)
-    kernels = np.array([_kernel(*shape) for shape in shapes])
-    notes: list[str] = []
-    if series is None:
-        chosen: NDArray = np.zeros(_DRAWS, int)
-        level: NDArray = rng.normal(np.log(fraction or 1), _GIVEN_FRACTION_SD, _DRAWS)
-        drift, noise = np.full(_DRAWS, _GIVEN_DRIFT), np.full(_DRAWS, _GIVEN_NOISE)
-    else:
-        given = (read_stock if kind == "occupancy" else read_cases)(series, **options).exact()
-        exposure = kernels @ windows[:, :days].mean(axis=0).T
-        reports = _reports(given, past["date"].to_index(), exposure)
-        chosen, level, drift, noise = _learn(*reports, shapes, rng)
-        # The days of a usual period add up to the noise that was learnt.
-        noise, notes = noise * given.usual_days**0.5, list(given.notes)
-        if np.median(level) > 0:
-            notes.append(
-                warning(
-                    "outnumbers_cases",
-                    "the outcome outnumbers the cases. Is it the right column, and not a "
-                    "running total?",
-                )
-            )
 
-    walk = level[:, None] + drift[:, None] * rng.standard_normal((_DRAWS, horizon)).cumsum(axis=1)
-    expected = np.exp(walk) * np.einsum("dtk,dk->dt", windows[:, days:], kernels[chosen])
-    found = {"fraction": np.exp(level), "delay": shapes[chosen, 0], "stay": shapes[chosen, 1]}
-    names = pd.Index(list(found)[: 2 + (kind == "occupancy")], name="parameter")
-    parameters = summarise(np.transpose([found[name] for name in names]), names)
-    draws = noisy_counts(expected, noise[:, None], rng)
-    if caveat := forecast_caveat(fit, when=f" a day in {horizon} days"):
-        caveat = f"This follows the forecast of daily cases. {caveat}"
-    dates, learnt = future["date"].to_index(), series is not None
-    return Outcome(dates, draws, parameters, learnt, fit.converged, caveat, tuple(notes))
+def _table(draws: Mapping[str, NDArray]) -> pd.DataFrame:
+    return summarise(np.transpose([*draws.values()]), pd.Index([*draws], name="parameter"))
 
 
-@cache
-def _kernel(delay: float, stay: float) -> NDArray:
-    """Return what one case adds on each later day, the longest lag first."""
-    kernel = Gamma(mean=delay, sd=0.5 * delay).probabilities(1e-6)
-    if stay:
-        kernel = np.convolve(
-            kernel, 1 - np.cumsum(Gamma(mean=stay, sd=0.7 * stay).probabilities(1e-6))
-        )
-    return np.pad(np.maximum(kernel, 0), (0, _LAGS))[:_LAGS][::-1]
-
-
-def _reports(given: Cases, dates: pd.Index, exposure: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-    """Return the counts to learn from, each kernel's sum over their periods, and their ages."""
-    # The first weeks depend on cases from before the fit.
-    place, ends = dates.get_indexer(given.dates), np.flatnonzero(given.days)
-    starts = ends - given.days[ends] + 1
-    kept = (place[starts] >= min(28, len(dates) // 3)) & (place[ends] >= 0)
-    kept &= given.totals(given.arrived()) > 0
-    counts = given.totals()[kept]
-    days = ends[kept][-1] - starts[kept][0] + 1 if kept.any() else 0
-    if len(counts) < LEAST_REPORTS or days < _LEAST_DAYS or counts.sum() < _LEAST_EVENTS:
-        raise NotEstimableError(
-            f"The outcome needs {LEAST_REPORTS} reports, {_LEAST_DAYS} days and {_LEAST_EVENTS} "
-            "events within the fit's dates to be learnt. Give its fraction and delay instead."
-        )
-    sums = np.array([given.totals(each[place] * given.arrived())[kept] for each in exposure])
-    return counts, sums, len(dates) - 1 - place[(starts + ends) // 2][kept]
-
-
-def _learn(
-    counts: NDArray, exposure: NDArray, ages: NDArray, shapes: NDArray, rng: np.random.Generator
-) -> tuple[NDArray, ...]:
-    """Filter the log fraction at each point of a grid, and draw from the grid's posterior."""
-    grid = np.meshgrid(np.arange(len(shapes)), _DRIFTS, _NOISES)
-    shape, drift, noise = grid[0].ravel().astype(int), grid[1].ravel(), grid[2].ravel()
-    log_weight = -0.5 * ((np.log(shapes[shape, 0] / 8) / 0.8) ** 2)
-    log_weight -= (
-        0.5 * (np.log(np.maximum(shapes[shape, 1], 1) / 12) / 0.5) ** 2 * (shapes[shape, 1] > 0)
-    )
-    exposure = np.maximum(exposure[shape], 1e-6)
-    early = ages > ages[0] - _LEAST_DAYS
-    level = np.log((counts[early].sum() + 0.5) / exposure[:, early].sum(axis=1))
-    variance = 0.25 + drift**2
-    for count, behind, days in zip(counts, exposure.T, -np.diff(ages, append=0), strict=True):
-        expected = np.exp(level) * behind
-        # Linearised around the prediction, which zeros and small counts survive.
-        error, total = count / expected - 1, variance + noise**2 + 1 / expected
-        log_weight -= 0.5 * (error**2 / total + np.log(total * expected**2))
-        level = level + variance / total * np.minimum(error, 5)
-        variance = variance * (1 - variance / total) + days * drift**2
-    weights = np.exp(log_weight - log_weight.max())
-    picked = rng.choice(len(shape), _DRAWS, p=weights / weights.sum())
-    return (
-        shape[picked],
-        rng.normal(level[picked], np.sqrt(variance[picked])),
-        drift[picked],
-        noise[picked],
-    )
+def _caveat(fit: Any) -> str:
+    days = fit.tree["predictions"].sizes["date"]
+    caveat = forecast_caveat(fit, when=f" a day in {days} days")
+    return caveat and f"This follows the forecast of daily {fit.signals[0]}. {caveat}"

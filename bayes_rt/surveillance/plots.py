@@ -22,7 +22,7 @@ def plot_backtest(scores: pd.DataFrame) -> Figure:
         by_horizon = scores.loc[target, measure].unstack("forecaster")
         for place, (name, values) in enumerate(by_horizon.items()):
             axes.plot(values.index, values, ls=style.DASHES[place % 4], marker=".", label=name)
-        axes.set_title(f"{target.capitalize()} cases\n{measures[measure]}", fontsize=10)
+        axes.set_title(f"{target.capitalize()} reports\n{measures[measure]}", fontsize=10)
         axes.set_ylim(0, 1.02 if measure == "covered_90" else None)
         if measure == "covered_90":
             axes.axhline(0.9, color=style.INK, lw=0.8)

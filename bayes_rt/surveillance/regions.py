@@ -17,6 +17,8 @@ from bayes_rt.data.read.layout.strata import RepeatedDateError
 from bayes_rt.data.read.words import fold
 from bayes_rt.data.reader import SEPARATOR, counted_once, read_records, split_regions
 from bayes_rt.data.records import Records
+from bayes_rt.data.signals import Column, Columns
+from bayes_rt.renewal.prepare import on_shared_dates
 
 _LEAST_PERIODS = 8
 
@@ -52,6 +54,51 @@ class Source:
         if self.records.levels or len(self.regions) != len(other.regions):
             return self
         return replace(self, regions=dict(zip(other.regions, self.regions.values(), strict=True)))
+
+
+class Signals:
+    """The columns of some signals, read once. The regions are those of the first."""
+
+    def __init__(self, columns: dict[str, Columns], total: str | None = None) -> None:
+        every = [x for own in columns.values() for x in (own.values, own.out_of, own.flow) if x]
+        self.columns, self.main = columns, read_source(every[0].opened, every[0].options, total)
+        self._sources = {every[0]: self.main} | {
+            each: read_source(each.opened, each.options, total).named_like(self.main)
+            for each in every[1:]
+        }
+
+    def series(self, region: str, **changes: Any) -> dict[str, Cases]:
+        """Return a region's signals. Any but the first may be lacking, with a note."""
+        found: dict[str, Cases] = {}
+        first = next(iter(self.columns))
+        for name, columns in self.columns.items():
+            try:
+                found[name] = columns.series(lambda x: self._sources[x].cases(region, **changes))
+            except InputError as error:
+                if name == first:
+                    raise
+                found[first] = found[first].noting(f"{name} is left out. {error}")
+        return found
+
+    def as_of(self, date: str) -> "Signals":
+        """Return the signals as they stood on a date, if any is a reporting triangle."""
+        if not any(each.records.report_days for each in self._sources.values()):
+            return self
+
+        def then(column: Column | None) -> Any:
+            is_revised = column and self._sources[column].records.report_days
+            return (
+                replace(column, options=replace(column.options, as_of=date))
+                if column and is_revised
+                else column
+            )
+
+        return Signals(
+            {
+                name: replace(own, values=then(own.values), out_of=then(own.out_of))
+                for name, own in self.columns.items()
+            }
+        )
 
 
 def read_source(opened: Any, options: ReadOptions, total: str | None = None) -> Source:
@@ -102,12 +149,19 @@ def region_seed(seed: int, *names: object) -> int:
     return int.from_bytes(hashlib.sha256(repr((seed, *names)).encode()).digest()[:6])
 
 
-def recent(cases: Cases, days: int) -> Cases:
-    """Return the last days of a series, or more of them if they would hold too few reports."""
-    days = max(days, math.ceil(_LEAST_PERIODS * cases.usual_days))
-    if len(cases) <= days:
-        return cases
-    return cases.cut(len(cases) - days).noting(f"Only the last {days} days are fitted (--days).")
+def recent(series: dict[str, Cases], days: int) -> dict[str, Cases]:
+    """Return the last days of some signals, or more of them if they would hold too few reports."""
+    (name, first), *others = on_shared_dates(series).items()
+    days = max(days, math.ceil(_LEAST_PERIODS * first.usual_days))
+    start = max(len(first) - days, 0)
+    kept = {name: first.cut(start)}
+    notes = [f"Only the last {days} days are fitted (--days)."] * bool(start)
+    for other, cases in others:
+        if (cases := cases.cut(start)).days.any():
+            kept[other] = cases
+        else:
+            notes.append(f"{other} is left out, since it has no report on these days.")
+    return kept | {name: kept[name].noting(*notes)}
 
 
 def is_sparse(cases: Cases, cases_per_day: float) -> bool:

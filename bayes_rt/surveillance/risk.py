@@ -81,6 +81,8 @@ def risk_level(
     """Return a region's level, the probability of each level, and the reasons."""
     if summary["status"] != "ok":
         return {"level_reason": f"No level: the status is {summary['status']}."}
+    if "weekly_cases" not in summary:
+        return {"level_reason": "No level: it needs cases among the signals."}
     weekly = (
         1e5 * summary["weekly_cases"] / facts["population"] if facts["population"] > 0 else np.nan
     )

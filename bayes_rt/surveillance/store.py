@@ -34,7 +34,8 @@ def save(
     """Write a region's result. The summary goes last, and vouches for the rest."""
     folder = region_folder(out, region)
     (folder / "summary.json").unlink(missing_ok=True)
-    write_files(folder, files, optional=[f"{table}.csv" for table in _TABLES], all_ours=True)
+    signals = (f"signals/{path.stem}" for path in folder.glob("signals/*.csv"))
+    write_files(folder, files, [f"{table}.csv" for table in (*_TABLES, *signals)], all_ours=True)
     head = {"format": FORMAT_VERSION, "region": region}
     text = json_text(head | summary | {"fingerprint": fingerprint, "files": list(files)})
     write_text(folder / "summary.json", text)

@@ -11,15 +11,19 @@ import pandas as pd
 
 from bayes_rt.core.errors import InputError, NotEstimableError
 from bayes_rt.core.files import csv_text
-from bayes_rt.core.notes import cautions, under
+from bayes_rt.core.notes import cautions, under, warning
 from bayes_rt.core.version import __version__
 from bayes_rt.data.cases import DAILY_FIELDS, Cases, label
+from bayes_rt.data.signals import CASES
 from bayes_rt.engine.sample.deadline import TimeLimitError, time_limit
 from bayes_rt.engine.sample.diagnostics import no_convergence_warning
-from bayes_rt.renewal.estimate import estimate
+from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.engine.sample.threads import one_blas_thread
+from bayes_rt.renewal.fitting import fit_layout
+from bayes_rt.renewal.prepare import prepare
 from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.renewal.spec import RenewalModel
-from bayes_rt.surveillance.outcomes import outcome
+from bayes_rt.surveillance.outcomes import Known, Outcome, learn, of_signal, outcome
 from bayes_rt.transmission.borrowed import AroundParent
 
 OUTCOMES = {"icu": "occupancy", "admissions": "admissions", "deaths": "deaths"}
@@ -32,7 +36,7 @@ FORMAT_VERSION = 1
 class Task:
     """Everything that a region's result depends on, and its time limit."""
 
-    cases: Cases
+    series: dict[str, Cases]
     model: RenewalModel
     settings: dict[str, Any]
     outcomes: dict[str, Cases]
@@ -43,7 +47,7 @@ class Task:
         """Return text that changes whenever the result would."""
         parts = [__version__, FORMAT_VERSION, self.model.to_dict(), self.settings, self.assumed_icu]
         digest = hashlib.sha256(repr(parts).encode())
-        for name, series in {"cases": self.cases, **self.outcomes}.items():
+        for name, series in (*self.series.items(), *self.outcomes.items()):
             dates = label(series.dates[0]), label(series.as_of)
             digest.update(repr((name, dates, series.can_fall, series.notes)).encode())
             for field in DAILY_FIELDS:
@@ -63,24 +67,33 @@ def with_cautions(notes: Sequence[str]) -> dict[str, Any]:
     return {"notes": list(map(str, notes)), "cautions": cautions(notes)}
 
 
-def limited_fit(cases: Cases, model: RenewalModel, settings: dict[str, Any], seconds: float) -> Fit:
+def limited_fit(
+    series: dict[str, Cases],
+    model: RenewalModel,
+    settings: dict[str, Any],
+    seconds: float,
+    probe: bool = True,
+) -> Fit:
     """Fit on one core, within a time limit. The caller reports a failure to converge."""
-    with time_limit(seconds), no_convergence_warning():
-        return estimate(cases, model, cores=1, **settings)
+    sampling = Sampling.of(cores=1, **{key: x for key, x in settings.items() if key != "horizon"})
+    with time_limit(seconds), no_convergence_warning(), one_blas_thread():
+        return fit_layout(prepare(series, model, settings["horizon"]), model, sampling, probe)
 
 
 def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
     """Return a region's summary, and the text of its tables by file name."""
-    began = time.process_time()
+    began, first = time.process_time(), next(iter(task.series.values()))
     try:
-        fit = limited_fit(task.cases, task.model, task.settings, task.seconds)
+        fit = limited_fit(task.series, task.model, task.settings, task.seconds)
     except (InputError, TimeLimitError) as error:
-        return without_estimate(error) | with_cautions(task.cases.notes), {}
+        return without_estimate(error) | with_cautions(first.notes), {}
     tables = {"rt": fit.summary(), "infections": fit.infections(), "forecast": fit.forecast()}
-    tables |= {f"forecast_{method}": fit.forecast(method=method) for method in ("seir", "growth")}
+    if CASES in fit.signals:
+        tables |= {f"forecast_{x}": fit.forecast(method=x) for x in ("seir", "growth")}
+        tables["cases"] = pd.DataFrame({"cases_per_day": first.exact().daily()}, first.dates)
+    tables |= {f"signals/{name}": fit.signal(name) for name in fit.signals if name != CASES}
     if f"period_{fit.signals[0]}" in fit.tree["predictions"]:
         tables["forecast_periods"] = fit.forecast(periods=True)
-    tables["cases"] = pd.DataFrame({"cases_per_day": task.cases.exact().daily()}, task.cases.dates)
     summary: dict[str, Any] = {"status": "ok", "reason": "", **fit.latest(), "answer": fit.answer()}
     if not fit.converged:
         summary |= {"status": "not_converged", "reason": fit.diagnostics.warning}
@@ -89,35 +102,19 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
 
     # Levels look equally far ahead, although long periods lengthen the forecast.
     notes, horizon = fit.notes, task.settings["horizon"]
-    for name, kind in OUTCOMES.items():
-        found = None
-        if name in task.outcomes:
-            try:
-                found = outcome(fit, task.outcomes[name], kind=kind)
-                for note in found.notes:
-                    text = note.replace("--cumulative", "--cumulative-outcomes")
-                    notes.append(under(name, note, text))
-            except NotEstimableError as error:
-                notes.append(f"{name}: {error}")
-        if name == "icu" and found is None:
-            found = outcome(
-                fit,
-                fraction=task.assumed_icu["fraction"],
-                delay=task.assumed_icu["delay"],
-                stay=task.assumed_icu["stay"],
-            )
-        if found is not None:
-            tables[name] = found.forecast()
-            summary[name] = {"learnt": found.learnt, **found.parameters["median"].to_dict()}
-            summary[name]["peak"] = np.quantile(found.draws[:, :horizon].max(axis=1), _QUANTILES)
-            summary[name]["caveat"] = found.caveat
+    for name, found in _outcomes(fit, task, notes).items():
+        tables[name] = found.forecast()
+        summary[name] = {"learnt": found.learnt, **found.parameters["median"].to_dict()}
+        summary[name]["peak"] = np.quantile(found.draws[:, :horizon].max(axis=1), _QUANTILES)
+        summary[name]["caveat"] = found.caveat
 
     tree = fit.tree
     log_rt = np.log(np.concatenate([tree["posterior"]["rt"], tree["predictions"]["rt"]], axis=-1))
-    weekly = 7 * tree["predictions"][fit.signals[0]].to_numpy()[..., :horizon].mean(axis=-1)
+    if CASES in fit.signals:
+        weekly = 7 * tree["predictions"][CASES].to_numpy()[..., :horizon].mean(axis=-1)
+        summary["weekly_cases"] = np.median(weekly)
+        summary["weekly_quantiles"] = np.quantile(weekly, _QUANTILES)
     summary |= {
-        "weekly_cases": np.median(weekly),
-        "weekly_quantiles": np.quantile(weekly, _QUANTILES),
         "borrowed": isinstance(task.model.rt, AroundParent),
         "course": {
             "log_mean": log_rt.mean(axis=(0, 1)),
@@ -129,3 +126,34 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
     }
     files = {f"{name}.csv": csv_text(table, digits=6) for name, table in tables.items()}
     return summary | {"cpu_seconds": time.process_time() - began}, files
+
+
+def _outcomes(fit: Fit, task: Task, notes: list[str]) -> dict[str, Outcome]:
+    """Return the outcomes that are signals or can be learnt, and ICU use in any case."""
+    horizon, known = fit.tree["predictions"].sizes["date"], {}
+    found = {x: of_signal(fit, x, horizon) for x in OUTCOMES if x in fit.signals[1:]}
+    for name in (x for x in task.outcomes if x not in found):
+        try:
+            known[name] = Known(OUTCOMES[name], task.outcomes[name].on(fit.cases.dates))
+        except NotEstimableError as error:
+            notes.append(f"{name}: {error}")
+    # They are fitted apart from R_t, which a wrong column of outcomes would otherwise spoil.
+    try:
+        with time_limit(task.seconds), no_convergence_warning():
+            learnt = learn(fit, known, cores=1) if known else {}
+    except (InputError, TimeLimitError) as error:
+        notes.append(warning("outcomes", f"the outcomes could not be learnt. {error}"))
+        learnt = {}
+    for name, each in learnt.items():
+        for note in each.notes:
+            notes.append(under(name, note, note.replace("--cumulative", "--cumulative-outcomes")))
+        if each.converged or not fit.converged:
+            found[name] = each
+        else:
+            notes.append(
+                warning("outcomes", f"the fit of {name} did not converge, and is not used.")
+            )
+    if "icu" not in found and CASES in fit.signals:
+        given: dict[str, Any] = {x: task.assumed_icu[x] for x in ("fraction", "delay", "stay")}
+        found["icu"] = outcome(fit, **given)
+    return found

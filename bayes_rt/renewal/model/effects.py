@@ -11,6 +11,8 @@ from bayes_rt.renewal.model.signal import Signal
 
 # The prior mean and sd of the power to which a count follows its tests.
 POWER, POWER_SD = 0.7, 0.25
+# A day's tests beside its week's may be a batch of negatives, so they have a power of their own.
+_DAILY_POWER_SD = 0.4
 # The prior sd of the log of the infections from before any signal's view.
 _HISTORY_SD = 0.7
 # A drift has an effect for each week, or period if longer, but no more than this many. What
@@ -36,12 +38,16 @@ class Effects:
     def log_factor(self, effects: NDArray, roles: tuple[str, ...]) -> NDArray:
         """Return the sum of the offset and some roles' effects, as a moving average of a week."""
         chosen = np.isin(self.roles, roles)
-        rows = np.vstack([self.design[chosen], self.offset])
-        days = rows.shape[1]
-        first = np.clip(np.arange(days) - 3, 0, max(days - 7, 0))
-        sums = np.pad(rows.cumsum(axis=1), ((0, 0), (1, 0)))
-        smooth = (sums[:, np.minimum(first + 7, days)] - sums[:, first]) / min(7, days)
+        smooth = _weekly_mean(np.vstack([self.design[chosen], self.offset]))
         return effects[..., chosen] @ smooth[:-1] + smooth[-1]
+
+
+def _weekly_mean(rows: NDArray) -> NDArray:
+    """Return the mean of the week around each day, or of the nearest whole week."""
+    days = rows.shape[1]
+    first = np.clip(np.arange(days) - 3, 0, max(days - 7, 0))
+    sums = np.pad(rows.cumsum(axis=1), ((0, 0), (1, 0)))
+    return (sums[:, np.minimum(first + 7, days)] - sums[:, first]) / min(7, days)
 
 
 def effects_of(signal: Signal, soonest: float) -> Effects:
@@ -50,12 +56,15 @@ def effects_of(signal: Signal, soonest: float) -> Effects:
     day_of_week, fitted = weekdays(clock.dates(clock.horizon)), len(clock.fitted)
     days = len(day_of_week)
     basis = calendar.weekday_basis(signal.cases) if spec.weekday else np.zeros((7, 0))
+    tests = _log_tests(signal)
+    lasting = _weekly_mean(tests[None])[0] if signal.cases.usual_days < 7 else tests
     rows = {
         "weekday": np.zeros((basis.shape[1], days)),
         "change": calendar.weekday_change(spec.weekday_change_sd * basis, day_of_week, fitted),
         "holiday": calendar.holiday_effects(signal.is_holiday),
         "scale": np.full((1, days), signal.scale_sd),
-        "power": POWER_SD * (tests := _log_tests(signal))[None],
+        "power": POWER_SD * lasting[None],
+        "daily_power": _DAILY_POWER_SD * (tests - lasting)[None],
         "drift": _drift(signal) if signal.drift else np.zeros((0, days)),
         "history": _history(signal, soonest),
     }
@@ -68,7 +77,7 @@ def effects_of(signal: Signal, soonest: float) -> Effects:
 def _log_tests(signal: Signal) -> NDArray:
     """Return the log of each day's tests over their usual number. The last week's carry on."""
     cases, horizon = signal.cases, signal.clock.horizon
-    if not signal.is_count or cases.out_of is None:
+    if not signal.has_tests:
         return np.zeros(len(cases) + horizon)
     # Tests of the last days arrive as their cases do.
     logs = np.log(cases.completed(cases.out_of, signal.share))

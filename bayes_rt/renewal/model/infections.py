@@ -127,11 +127,11 @@ def lay_out_infections(
     spec: InfectionsSpec, clock: Clock, signals: list[Signal], ruler: int
 ) -> Infections:
     """Return the infections behind some signals, of which the ruler gives the known cases."""
-    assert spec.generation is not None
     main, step_days = signals[ruler], clock.step_days
     counted, (local, imported) = main.spec.ascertainment, main.completed()
     if main.names.observed != CASES and counted == 1 and spec.chance == InfectionsSpec().chance:
         spec = spec.replace(chance=_CHANCE_IN_OTHER_SIGNALS)
+    assert spec.generation is not None
     if spec.renewal == "observed":
         weights, known = spec.generation.weights(), local + imported
     else:

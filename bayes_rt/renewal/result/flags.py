@@ -29,7 +29,7 @@ def day_flags(layout: Layout) -> NDArray:
     own = [_flags_of(signal, _weights(layout)) for signal in layout.signals]
     shared = {
         name: np.any([x[name] for x in own], axis=0)
-        & np.all([x[name] | x["missing_data"] | x["prior"] * (len(own) > 1) for x in own], axis=0)
+        & np.all([x[name] | x["missing_data"] for x in own], axis=0)
         for name in own[0]
     }
     for name in ("missing_data", "partial", "prior"):

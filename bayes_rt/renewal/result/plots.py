@@ -141,7 +141,7 @@ def _draw_by_signal(axes: Axes, table: pd.DataFrame, names: list[str], title: st
         own = own.reindex(table.index.unique().sort_values())
         axes.fill_between(own.index, own["q05"], own["q95"], color=colour, alpha=0.15, lw=0)
         axes.plot(own.index, own["median"], color=colour, ls=dashes, label=name)
-    axes.legend(ncols=4, fontsize=9, loc="lower right", bbox_to_anchor=(1, 0.96), borderaxespad=0)
+    axes.legend(ncols=6, fontsize=9, loc="lower right", bbox_to_anchor=(1, 0.96), borderaxespad=0)
     axes.set_title(title, pad=18)
 
 

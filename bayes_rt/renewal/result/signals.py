@@ -1,5 +1,6 @@
 """The tables of each of a fit's signals, and of how they relate."""
 
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -41,12 +42,7 @@ def reports_of(fit: StoredFit, signal: str | None) -> tuple[pd.DataFrame, NDArra
     """
     name, cases = names_of(fit, signal).observed, series_of(fit, signal)
     draws, ends = fit.tree["posterior_predictive"][name], cases.days > 0
-    unit = np.ones(len(cases))
-    if facts_of(fit, name)["kind"] == "share":
-        unit = np.asarray(cases.out_of)
-    elif cases.flow is not None:
-        fitted = cases.dates.isin(fit.tree["posterior"]["date"].to_index())
-        unit = np.nan_to_num(np.nanmedian(cases.flow[fitted]) / cases.flow, nan=1)
+    unit = _units(fit, name, cases)
     table = pd.DataFrame(
         {"least": cases.totals(), "most": cases.upper_totals(), "days": cases.days[ends]},
         cases.dates[ends],
@@ -54,6 +50,23 @@ def reports_of(fit: StoredFit, signal: str | None) -> tuple[pd.DataFrame, NDArra
     table[["least", "most"]] /= unit[ends, None]
     scored = draws[draws.dims[-1]].to_index().rename("date")
     return table.loc[scored], draws.to_numpy() / unit[cases.dates.get_indexer(scored)]
+
+
+def readings(fit: StoredFit, cases: Cases) -> Cases:
+    """Return reports of a fit's first signal in the units of its forecast, each on one date."""
+    values = np.full(len(cases), np.nan)
+    values[cases.days > 0] = cases.totals()
+    return replace(cases, counts=values / _units(fit, fit.signals[0], cases), days=cases.days > 0)
+
+
+def _units(fit: StoredFit, signal: str, cases: Cases) -> NDArray:
+    """Return what to divide each date's report by."""
+    if facts_of(fit, signal)["kind"] == "share":
+        return np.asarray(cases.out_of)
+    if cases.flow is None:
+        return np.ones(len(cases))
+    usual = np.nanmedian(np.asarray(series_of(fit, signal).on(_dates(fit)).flow))
+    return np.nan_to_num(usual / cases.flow, nan=1)
 
 
 def detection(fit: StoredFit, level: float | None, interval: str) -> pd.DataFrame:
