@@ -37,6 +37,8 @@ def readers_folder(tmp_path, monkeypatch, demo_fit):
     cases.rename("cases").to_csv("cases.csv")
     region = pd.DataFrame({"cases": cases, "in_icu": cases.rolling(14, 1).sum() // 50})
     pd.concat(dict.fromkeys(REGIONS, region), names=["region"]).to_csv("regions.csv")
+    state = pd.DataFrame({"admissions": cases, "wastewater": 17.3 * cases[::3] + 9, "flow": 2.5})
+    state.to_csv("state.csv")
     places = {"region": REGIONS, "icu_capacity": 200, "population": 1e6, "coverage": 75}
     pd.DataFrame(places).to_csv("places.csv", index=False)
     shape = {"type": "Polygon", "coordinates": [[[12, 41], [13, 41], [13, 42], [12, 41]]]}

@@ -7,8 +7,16 @@ import pytest
 NOTEBOOKS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_runs_in_an_empty_folder_and_draws(path, tmp_path):
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(x, marks=[pytest.mark.slow] * (x.stem == "england"), id=x.stem)
+        for x in NOTEBOOKS
+    ],
+)
+def test_a_notebook_runs_in_an_empty_folder_and_draws(path, tmp_path, request, monkeypatch):
+    if path.stem == "england":
+        monkeypatch.setenv("BAYES_RT_SHARED", str(request.getfixturevalue("shared")))
     notebook = nbformat.read(path, as_version=4)
     assert not any(cell.get("outputs") for cell in notebook.cells)
     nbclient.execute(notebook, cwd=tmp_path, timeout=600)
