@@ -49,13 +49,19 @@ def cli(capsys):
 def briefly(monkeypatch):
     """Fit regions in this process, and let chains that are too short for the diagnostics pass."""
 
+    def attempt(function, task):
+        try:
+            return function(task)
+        except br.InputError as error:
+            return error
+
     @contextmanager
     def pool(workers, scheduler):
-        yield lambda function, tasks: ((key, function(task)) for key, task in tasks)
+        yield lambda function, tasks: ((key, attempt(function, task)) for key, task in tasks)
 
     monkeypatch.setattr("bayes_rt.engine.sample.diagnostics.Diagnostics.problems", [])
     for command in ("monitor", "backtest"):
-        monkeypatch.setattr(f"bayes_rt.surveillance.{command}.pool", pool)
+        monkeypatch.setattr(f"bayes_rt.surveillance.{command}.on_workers", pool)
 
 
 @pytest.fixture(scope="session")

@@ -19,7 +19,7 @@ SIGNAL = LAYOUT.signals[0]
 @given(st.floats(-0.5, 0.5), st.floats(0, 2))
 def test_tempering_never_reverses_or_quickens_a_trend(rate, overdispersion):
     course = np.broadcast_to(100 * np.exp(rate * np.arange(15)), (2, 50, 15))
-    tempered = tempered_course(LAYOUT, course, overdispersion, np.random.default_rng(0))
+    tempered = tempered_course(LAYOUT, course, overdispersion)
     rates = np.diff(np.log(tempered), prepend=np.log(100))
     assert (rates * rate >= -1e-12).all() and (np.abs(rates) <= abs(rate) + 1e-12).all()
 

@@ -8,7 +8,7 @@ from test_reading_rules import CLEAN, COUNTS, DAYS, TRUTH, ends, parts, refusal,
 
 import bayes_rt as br
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.surveillance.regions import read_source
+from bayes_rt.data.regions import read_source
 
 
 def dated(cells):

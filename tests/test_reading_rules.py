@@ -13,7 +13,7 @@ from forms import Form, advice, outcomes, read, reported
 
 import bayes_rt as br
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.surveillance.regions import read_source
+from bayes_rt.data.regions import read_source
 
 COUNTS = [31, 45, 38, 52, 47, 60, 41, 55, 39, 44, 58, 36, 49, 53]
 DAYS = pd.date_range("2024-02-24", periods=14)

@@ -45,6 +45,7 @@ def compare(
     out_of: Any = None,
     flow: str | None = None,
     with_: Any = None,
+    variant: Any = None,
     origins: int = 3,
     sampler: str = "nuts",
     chains: int | None = None,
@@ -67,7 +68,7 @@ def compare(
         Priors on R_t, and likelihoods, to try with each model.
     generation, delay, population, observed, renewal, reporting_delay, superspreading, holidays
         Replace those parts of every model that has them.
-    signal, out_of, flow, with_
+    signal, out_of, flow, with_, variant
         As for `estimate`, if every model is a renewal model.
     origins : int, default 3
         The weeks, or longer periods, to hold out and forecast, one at a time. Each costs a refit
@@ -98,9 +99,9 @@ def compare(
     if all(isinstance(spec, RenewalModel) for spec in specs.values()):
         first = next(iter(specs.values()))
         signals = on_shared_dates(
-            read_signals(cases, first, signal, out_of, flow, with_, **options)
+            read_signals(cases, first, signal, out_of, flow, with_, variant, **options)
         )
-    elif signal or out_of or flow or with_ is not None:
+    elif signal or variant or out_of or flow or with_ is not None:
         raise InputError("Signals are for renewal models, and one of these is compartmental.")
     else:
         signals = {

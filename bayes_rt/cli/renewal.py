@@ -39,6 +39,7 @@ def estimate(
     *,
     out: Out = Path("bayes-rt-estimate"),
     horizon: Horizon = 14,
+    pool: shared.Pool = False,
     reading: Reading = None,
     signals: shared.SignalOptions = None,
     model: RenewalOptions = None,
@@ -47,7 +48,7 @@ def estimate(
 ) -> int:
     """Estimate R_t and infections, and forecast cases or other signals."""
     credible, given = shared.checked(out, credible), keywords(reading, signals, model, sampling)
-    fit = br.estimate(file, horizon=horizon, progress=shared.on_terminal(), **given)
+    fit = br.estimate(file, horizon=horizon, pool=pool, progress=shared.on_terminal(), **given)
     return _finish(fit, out, credible)
 
 
@@ -80,6 +81,6 @@ def prior(
 
 def _finish(fit: Any, out: Path, credible: shared.Credible) -> int:
     fit.write(out, **keywords(credible), command=shared.command_line())
-    assumed = fit.about["assumptions"]
+    assumed = fit.about.get("assumptions", {})
     told = [f"{x}: {assumed[x]}." for x in assumed if x in _SAID or x.startswith("Signal ")]
     return shared.finish(fit.answer(**keywords(credible)), [*fit.notes, *told], out, fit.converged)

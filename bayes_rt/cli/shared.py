@@ -21,6 +21,7 @@ Out = Annotated[Path, Parameter(help="The folder for the results.")]
 OutFile = Annotated[Path | None, Parameter(help="Write the CSV here, not to standard output.")]
 Seed = Annotated[int | None, Parameter(help="Makes the run repeatable.")]
 Horizon = Annotated[int, Parameter(help="Days to forecast.")]
+Pool = Annotated[bool, Parameter(help="Fit the regions of --region together.")]
 Shift = Annotated[bool, Parameter(help="Move the dates back by the mean delay.")]
 
 
@@ -80,12 +81,15 @@ class Signals:
         The column of the wastewater's flow.
     with_
         Another file of signals, joined by date and region. Repeatable.
+    variant
+        A column of typed cases; the first is the reference. Repeatable.
     """
 
     signal: tuple[str, ...] | None = None
     out_of: tuple[str, ...] | None = None
     flow: str | None = None
     with_: Annotated[tuple[str, ...] | None, Parameter(name="--with")] = None
+    variant: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -78,6 +78,7 @@ def monitor(
     days: int = 120,
     total: str | None = None,
     borrow: Annotated[bool, Parameter(negative="--no-borrow")] = True,
+    pool: shared.Pool = False,
     reading: Reading = None,
     model: ModelOptions = None,
     counting: shared.CountingOptions = None,
@@ -94,9 +95,9 @@ def monitor(
     total
         Add the sum of all regions under this name, as their parent.
     borrow
-        Let sparse regions lean on their parent's R_t.
+        Pool sparse regions with their siblings.
     """
-    given = keywords(reading, model, counting, signals, risk, work, total=total)
+    given = keywords(reading, model, counting, signals, risk, work, total=total, pool=pool)
     table = br.monitor(file, out=out, horizon=horizon, days=days, borrow=borrow, **given)
     statuses = ", ".join(
         f"{count} {name}" for name, count in table["status"].value_counts().items()
@@ -120,6 +121,7 @@ def backtest(
     origins: int = 8,
     every: int = 7,
     days: int = 70,
+    pool: shared.Pool = False,
     reading: Reading = None,
     model: ModelOptions = None,
     counting: shared.CountingOptions = None,
@@ -138,7 +140,7 @@ def backtest(
         The days before each that are fitted.
     """
     shared.checked(out)
-    given = keywords(reading, model, counting, signals, work)
+    given = keywords(reading, model, counting, signals, work, pool=pool)
     result = br.backtest(file, horizon=horizon, origins=origins, every=every, days=days, **given)
     result.write(out)
     return shared.finish(result.answer(), result.notes, out, result.converged)

@@ -72,8 +72,8 @@ def read_model_file(model: str | os.PathLike[str]) -> dict[str, Any]:
         is_file = isinstance(value, str) and os.path.isfile(path.parent / value)  # noqa: PTH113
         return path.parent / value if is_file else value
 
-    signals = content.get("signals")
-    for table in (content, *(signals.values() if isinstance(signals, dict) else ())):
+    named = (content.get(key) for key in ("signals", "variants"))
+    for table in (content, *(x for each in named if isinstance(each, dict) for x in each.values())):
         for key in table.keys() & _MAY_BE_FILES if isinstance(table, dict) else ():
             table[key] = located(table[key])
     return {"name": path.stem, **content}

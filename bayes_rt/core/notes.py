@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
+from bayes_rt.core.errors import listing
+
 
 class Caution(str):
     """A note that casts doubt on a result.
@@ -50,3 +52,15 @@ def stored_notes(record: Mapping[str, Any], key: str = "notes") -> list[str]:
         # Release 0.1 marked them by their words alone.
         known = {x: {} for x in notes if "Warning:" in x or x.startswith("The newest count")}
     return [Caution(note, **known[note]) if note in known else note for note in notes]
+
+
+def gathered(notes: Mapping[str, Iterable[str]]) -> list[Caution]:
+    """Return each of some regions' cautions once, with the regions that have it."""
+    regions: dict[tuple[str, str], list[str]] = {}
+    for name in sorted(notes):
+        for note in notes[name]:
+            if isinstance(note, Caution):
+                regions.setdefault((note.gist, note.kind), []).append(name)
+    return [
+        Caution(f"{gist} In: {listing(names)}.", kind) for (gist, kind), names in regions.items()
+    ]

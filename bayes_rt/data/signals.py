@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_rt.core.errors import InputError, listing, unknown
 from bayes_rt.core.notes import kind_of
-from bayes_rt.data.cases import Cases, label, spans
+from bayes_rt.data.cases import Cases, daily_index, label, spans
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.formats import read_table
 from bayes_rt.data.read.layout.rows import is_about_unused_columns
@@ -23,6 +24,8 @@ from bayes_rt.data.stocks import as_stock, stock_options
 
 # The signal that is fitted when none is named.
 CASES = "cases"
+# Typed cases travel beside the signals, under this and their column. No signal has such a name.
+TYPED = "variant "
 _NAMING_A_COLUMN = ("date", "week", "month", "report_date", "imported")
 
 
@@ -70,6 +73,16 @@ def reusable(source: Any) -> Callable[[], Any]:
     return lambda: source
 
 
+def on_shared_dates(series: Mapping[str, Cases]) -> dict[str, Cases]:
+    """Return signals on every day from the first of any to the last of any."""
+    if len({isinstance(each.dates, pd.DatetimeIndex) for each in series.values()}) > 1:
+        raise InputError("Some signals have dates and some have none, so they cannot be joined.")
+    first = min(each.dates[0] for each in series.values())
+    span = max(each.dates[-1] for each in series.values()) - first
+    dates = daily_index(first, getattr(span, "days", span) + 1)
+    return {name: each.on(dates) for name, each in series.items()}
+
+
 def by_name(given: Any, option: str) -> dict[str, str | None]:
     """Return NAME[=COLUMN] texts, one or several, or a dict of them, as columns by name."""
     if isinstance(given, Mapping):
@@ -88,12 +101,20 @@ def find_columns(
     out_of: Any,
     flow: Any,
     with_: Any,
+    variant: Any,
     options: ReadOptions,
 ) -> dict[str, Columns]:
     """Find the columns of the signals in `kinds`; the other arguments are `estimate`'s."""
     named, denominators = by_name(signal, "--signal"), by_name(out_of, "--out-of")
-    _require_fitting(kinds, denominators, flow, with_)
-    if not (named or denominators):
+    variants = [*map(str, _several(variant))]
+    if variants and not len(set(variants)) == len(variants) > 1:
+        raise InputError(
+            "Give --variant for two or more different columns; the first is the reference."
+        )
+    _require_fitting(kinds, denominators, flow, None if variants else with_)
+    if variants and not (named or options.count):
+        options = replace(options, count="+".join(variants))
+    if not (named or denominators or variants):
         return {CASES: Columns("count", Column(reusable(source), options))}
     files = _Files([source, *_several(with_)], options)
     main, found = CASES if CASES in kinds else next(iter(kinds)), {}
@@ -111,6 +132,9 @@ def find_columns(
             files.column(flow, kind, values) if flow and kind == "concentration" else None,
             is_named=values.options.count is not None,
         )
+    for name in variants:
+        typed = files.column(name, "share")
+        found[TYPED + name] = Columns("count", typed, is_named=True)
     return found
 
 

@@ -41,7 +41,11 @@ def each_alone(layout: Layout, model: RenewalModel, seed: int) -> tuple[xr.Datas
     tables, notes = {}, []
     for name, cases in layout.series.items():
         try:
-            own = prepare({name: cases}, model.replace(population=None, immune=0))
+            own = prepare(
+                {name: cases},
+                model.replace(population=None, immune=0),
+                shift=layout.transmission.shift,
+            )
             rt = brief_rt(own, seed)
         except InputError as error:
             notes.append(f"{name} gives no R_t alone. {error}")

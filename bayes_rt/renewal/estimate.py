@@ -2,12 +2,14 @@
 
 from typing import Any
 
+from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.regions import Signals
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.engine.sample.threads import one_blas_thread
 from bayes_rt.renewal.fitting import fit_layout
+from bayes_rt.renewal.pooled.fitting import fit_pooled
 from bayes_rt.renewal.prepare import prepare
-from bayes_rt.renewal.reading import read_signals
-from bayes_rt.renewal.result.fit import Fit
+from bayes_rt.renewal.reading import read_signals, signal_columns
 from bayes_rt.renewal.spec import signal_model
 
 
@@ -29,6 +31,8 @@ def estimate(
     out_of: Any = None,
     flow: str | None = None,
     with_: Any = None,
+    variant: Any = None,
+    pool: bool = False,
     covariates: Any = None,
     horizon: int = 14,
     sampler: str = "nuts",
@@ -39,7 +43,7 @@ def estimate(
     seed: int | None = None,
     progress: bool = False,
     **options: Any,
-) -> Fit:
+) -> Any:
     """Estimate R_t and infections, and forecast cases or other signals.
 
     Parameters
@@ -62,6 +66,10 @@ def estimate(
         The column of the wastewater's flow.
     with_ : path, DataFrame or a sequence of them, optional
         Other files of signals, joined by date.
+    variant : sequence of str, optional
+        Columns of typed cases, the reference first. `count` is all cases, and by default their sum.
+    pool : bool
+        Fit the regions of `region` together. Several columns of them make a hierarchy.
     covariates : DataFrame or path, optional
         Columns by date that act on log R_t.
     horizon : int, default 14
@@ -80,7 +88,7 @@ def estimate(
 
     Returns
     -------
-    Fit
+    Fit, or with `pool` a PooledFit
         Check `converged`: a fit that failed its diagnostics twice is returned with a warning.
 
     Raises
@@ -112,5 +120,9 @@ def estimate(
         progress=progress,
     )
     with one_blas_thread():
-        series = read_signals(cases, spec, signal, out_of, flow, with_, **options)
+        if pool:
+            chosen = ReadOptions.of(options)
+            columns = signal_columns(cases, spec, signal, out_of, flow, with_, variant, chosen)
+            return fit_pooled(Signals(columns), spec, settings, horizon, covariates)
+        series = read_signals(cases, spec, signal, out_of, flow, with_, variant, **options)
         return fit_layout(prepare(series, spec, horizon, covariates), spec, settings)

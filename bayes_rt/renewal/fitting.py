@@ -34,7 +34,7 @@ def fit_layout(layout: Layout, model: RenewalModel, settings: Sampling, probe: b
     With `probe`, brief refits look for what would overturn the conclusion.
     """
     parts, rng = components(layout, model), np.random.default_rng(settings.seed)
-    priors = prior_groups(layout, rng)
+    priors = {} if layout.is_pooled else prior_groups(layout, rng)
     began = time.process_time()
     whitened = [whiten(each) for each in parts]
     spent = time.process_time() - began
@@ -67,6 +67,8 @@ def fit_layout(layout: Layout, model: RenewalModel, settings: Sampling, probe: b
     if probe and len(layout.signals) > 1:
         groups["alone"], said = each_alone(layout, model, settings.seed)
         notes += said
+    if layout.split:
+        groups = layout.split.added_to(groups)
     return make_fit(layout, model, groups | priors, settings, diagnostics, notes)
 
 

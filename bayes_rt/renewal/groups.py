@@ -15,6 +15,7 @@ from bayes_rt.renewal.model.layout import Layout
 from bayes_rt.renewal.model.stack import STACKED
 
 PRIOR_DRAWS = 500
+_RECENT_DAYS = 14
 _WORKING = {"susceptible", "seed", "seeded", "first_level"}
 
 
@@ -48,6 +49,9 @@ def posterior_groups(
             fitted[names("nowcast")] = nowcast(signal, values, rng)
             dims[names("nowcast")] = (names("nowcast_date"),)
             coords[names("nowcast_date")] = clock.fitted[incomplete]
+    if layout.is_pooled:
+        fitted |= _pooled(layout, density, positions, values)
+        dims["shift_noise"] = ("shift_wave",)
     groups = {
         "posterior": {name: values[name] for name in shown},
         "log_likelihood": layout.stack.split(reported["log_likelihood"]["reports"]),
@@ -81,6 +85,16 @@ def observed_group(layout: Layout) -> xr.Dataset:
         if signal.names.suffix:
             group.coords[signal.names("days")] = (dim, signal.cases.days[ends])
     return group
+
+
+def _pooled(layout: Layout, density: Density, positions: NDArray, values: Draws) -> Draws:
+    """Return the shared course's noise, and R_t over that course in the last two weeks."""
+    assert layout.transmission.shift is not None
+    shift = layout.transmission.shift.on(layout.clock.fitted[-_RECENT_DAYS:])
+    noise = next(positions[..., at] for x, at in density.slices.items() if x.name == "shift_noise")
+    logs = np.log(values["rt"] / values["susceptible"])[..., -_RECENT_DAYS:]
+    departure = (logs - shift.mean - noise @ shift.basis).mean(axis=-1)
+    return {"shift_noise": noise, "departure": np.exp(departure)}
 
 
 def _unreported(density: Density) -> set[str]:

@@ -4,21 +4,25 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
 from bayes_rt.core.errors import InputError, NotEstimableError, require_between
-from bayes_rt.data.cases import Cases, daily_index
+from bayes_rt.data.cases import Cases
 from bayes_rt.data.extent import LEAST_REPORTS, MOST_HORIZON, first_modelled_day
-from bayes_rt.data.signals import CASES
+from bayes_rt.data.signals import CASES, TYPED, on_shared_dates
 from bayes_rt.intervals.distributions import Continuous, Interval
 from bayes_rt.renewal.forecast.periods import reaching_a_report
 from bayes_rt.renewal.model.kinds import KINDS
 from bayes_rt.renewal.model.layout import Layout, lay_out
+from bayes_rt.renewal.model.rough import rough_course
+from bayes_rt.renewal.model.shift import Shift
+from bayes_rt.renewal.model.variants.split import split_by_variant
 from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.transmission.covariates import aligned
 
 # An uncertain interval is a mixture of this many fits.
 MIXTURE = 10
+_BEFORE_A_CASE = 21
 
 
 def prepare(
@@ -26,14 +30,20 @@ def prepare(
     model: RenewalModel,
     horizon: int = 0,
     covariates: Any = None,
+    shift: Shift | None = None,
 ) -> Layout:
-    """Check that cases, or signals by name, can be fitted, and lay them out from the first case."""
+    """Check that cases, or signals by name, can be fitted, and lay them out from the first case.
+
+    `shift` is the course that a pooled region departs from.
+    """
     require_between("horizon", horizon, 0, MOST_HORIZON)
     given = {CASES: cases} if isinstance(cases, Cases) else cases
+    typed = {x.removeprefix(TYPED): given[x] for x in given if x.startswith(TYPED)}
+    given = {name: each for name, each in given.items() if not name.startswith(TYPED)}
     series = on_shared_dates(
         {name: _checked(name, x, model, len(given)) for name, x in given.items()}
     )
-    first = _first_day(series, model)
+    first = _first_pooled_day(series) if shift else _first_day(series, model)
     modelled = {name: each.cut(first) for name, each in series.items()}
     for name, each in modelled.items():
         if not each.days.any():
@@ -42,7 +52,7 @@ def prepare(
     horizon = max(reaching_a_report(each, horizon) for each in modelled.values())
     table = None if covariates is None else aligned(covariates, dates, horizon)
     model.rt.data(dates, len(dates))  # Refuses dates that lie outside.
-    layout = lay_out(model, series, first, int(horizon), table)
+    layout = lay_out(model, series, first, int(horizon), table, shift)
     if all(
         len(x.counts) < LEAST_REPORTS - 1 or not (x.counts + x.widths).any() for x in layout.signals
     ):
@@ -59,17 +69,32 @@ def prepare(
             f"The counts imply {infections:,.0f} infections, more than the susceptible "
             "population. Check population, immune and ascertainment."
         )
-    return layout
+    return _with_variants(layout, typed, model) if typed else layout
 
 
-def on_shared_dates(series: Mapping[str, Cases]) -> dict[str, Cases]:
-    """Return signals on every day from the first of any to the last of any."""
-    if len({isinstance(each.dates, pd.DatetimeIndex) for each in series.values()}) > 1:
-        raise InputError("Some signals have dates and some have none, so they cannot be joined.")
-    first = min(each.dates[0] for each in series.values())
-    span = max(each.dates[-1] for each in series.values()) - first
-    dates = daily_index(first, getattr(span, "days", span) + 1)
-    return {name: each.on(dates) for name, each in series.items()}
+def _with_variants(layout: Layout, typed: Mapping[str, Cases], model: RenewalModel) -> Layout:
+    if model.renewal == "observed":
+        raise InputError("Variants need the latent renewal model.")
+    for cases in typed.values():
+        cases.require_whole_numbers()
+    # Typed cases are a sample of the cases, or else of the signal that comes soonest.
+    sampled = min(layout.signals, key=lambda each: (each.names.observed != CASES, each.lag))
+    total = rough_course(layout).infections
+    split = split_by_variant(typed, model, layout.clock, total, sampled.delay)
+    shift = layout.transmission.shift
+    transmission = replace(layout.transmission, shift=shift + split.gain if shift else split.gain)
+    return replace(layout, transmission=transmission, split=split)
+
+
+def _first_pooled_day(series: Mapping[str, Cases]) -> int:
+    """A pooled region needs one case only, and has an R_t from shortly before it."""
+    firsts = []
+    for cases in series.values():
+        if (seen := np.flatnonzero(cases.upper_totals())).size:
+            firsts.append(int(np.argmax(cases.period() == seen[0])))
+    if not firsts:
+        raise NotEstimableError("Not estimable: there are no cases.")
+    return max(0, min(firsts) - _BEFORE_A_CASE)
 
 
 def _checked(name: str, cases: Cases, model: RenewalModel, signals: int) -> Cases:
@@ -146,6 +171,9 @@ def like(layout: Layout, model: RenewalModel) -> Layout:
     """Return the layout of another model that scores the same counts."""
     clock, covariates = layout.clock, layout.transmission.covariates
     first = len(next(iter(layout.series.values()))) - len(clock.fitted)
-    other = lay_out(model, layout.series, first, clock.horizon, covariates)
+    other = lay_out(
+        model, layout.series, first, clock.horizon, covariates, layout.transmission.shift
+    )
     pairs = zip(other.signals, layout.signals, strict=True)
-    return replace(other, signals=tuple(replace(new, unscored=old.unscored) for new, old in pairs))
+    signals = tuple(replace(new, unscored=old.unscored) for new, old in pairs)
+    return replace(other, signals=signals, split=layout.split)

@@ -18,11 +18,12 @@ def signal_columns(
     out_of: Any,
     flow: Any,
     with_: Any,
+    variant: Any,
     options: ReadOptions,
 ) -> dict[str, Columns]:
     """Return each signal's columns, by name. The arguments are those of `estimate`."""
     kinds = {name: model.signal(name).kind for name in by_name(signal, "--signal") or [CASES]}
-    return find_columns(source, kinds, signal, out_of, flow, with_, options)
+    return find_columns(source, kinds, signal, out_of, flow, with_, variant, options)
 
 
 def read_signals(
@@ -32,6 +33,7 @@ def read_signals(
     out_of: Any = None,
     flow: Any = None,
     with_: Any = None,
+    variant: Any = None,
     **options: Any,
 ) -> dict[str, Cases]:
     """Return each signal's series, by name. The arguments are those of `estimate`."""
@@ -43,12 +45,14 @@ def read_signals(
         and source
         and all(isinstance(x, Cases) for x in source.values())
     ):
-        if out_of or flow is not None or with_ is not None or set(names) - set(source):
+        if out_of or variant or flow is not None or with_ is not None or set(names) - set(source):
             raise InputError("These series are already read: give a dict of them, by signal.")
         return {name: read_cases(source[name], **options) for name in names or source}
     if isinstance(source, Cases):
         raise InputError("One series cannot be several signals: give a dict of them, by signal.")
-    columns = signal_columns(source, model, signal, out_of, flow, with_, ReadOptions.of(options))
+    columns = signal_columns(
+        source, model, signal, out_of, flow, with_, variant, ReadOptions.of(options)
+    )
     series = {}
     for name, own in columns.items():
         try:

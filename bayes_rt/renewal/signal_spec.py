@@ -9,7 +9,7 @@ from bayes_rt.core.errors import InputError
 from bayes_rt.core.priors import LogNormalPrior, PositivePrior, Prior
 from bayes_rt.core.values import Value
 from bayes_rt.data.holidays import as_holidays
-from bayes_rt.intervals.parse import AnyInterval, Delays
+from bayes_rt.intervals.parse import AnyInterval, Delays, GenerationTime
 
 # A fit's own variables and dimensions, which a signal's name would clash with.
 _TAKEN = re.compile(
@@ -27,6 +27,9 @@ class CountingSpec(Value):
     overdispersion: PositivePrior = Prior(between=(0.03, 0.8))
     outliers: float = pydantic.Field(default=0.002, ge=0, le=0.2)
     weekday: bool = True
+    weekday_mean: tuple[float, ...] | None = pydantic.Field(
+        default=None, min_length=7, max_length=7
+    )
     weekday_sd: float = pydantic.Field(default=0.3, gt=0)
     weekday_change_sd: float = pydantic.Field(default=0.1, ge=0)
     holidays: Annotated[tuple[str, ...], pydantic.BeforeValidator(as_holidays)] = ()
@@ -84,18 +87,25 @@ class SignalSpec(CountingSpec):
         return " ".join(f"{self.kind}; delay {delays}{stay}. {self.description}".split())
 
 
-class SignalTables(dict[str, dict[str, Any]]):
-    """The keys that each signal was given, checked and as plain data. The rest are left open."""
+class VariantSpec(Value):
+    """A table under `variants` in a model file."""
+
+    generation: GenerationTime | None = None
+    advantage: LogNormalPrior = Prior(between=(0.2, 5))
+
+
+class Tables(dict[str, dict[str, Any]]):
+    """The keys that each signal or variant was given, checked and as plain data."""
 
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self))
 
 
-def as_signal_tables(given: Any) -> SignalTables:
+def as_signal_tables(given: Any) -> Tables:
     """Check the `signals` of a model."""
     if not isinstance(given, dict) or not all(isinstance(x, dict) for x in given.values()):
         raise InputError("Each signal is a table, such as [signals.admissions].")
-    tables = SignalTables()
+    tables = Tables()
     for name, keys in given.items():
         if not re.fullmatch(r"[^\W\d_][\w-]{0,39}", str(name)) or _TAKEN.fullmatch(name):
             raise InputError(
@@ -107,3 +117,13 @@ def as_signal_tables(given: Any) -> SignalTables:
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     return tables
+
+
+def as_variant_tables(given: Any) -> Tables:
+    """Check the `variants` of a model."""
+    if not isinstance(given, dict) or not all(isinstance(x, dict) for x in given.values()):
+        raise InputError("Each variant is a table, such as [variants.delta].")
+    checked = {name: VariantSpec(**keys) for name, keys in given.items()}
+    if any(each.advantage.fixed for each in checked.values()):
+        raise InputError("A variant's advantage takes a prior, such as { between = [1.2, 1.6] }.")
+    return Tables({name: each.to_dict() for name, each in checked.items()})

@@ -11,7 +11,13 @@ from bayes_rt.core.priors import PositivePrior, Prior, RealPrior
 from bayes_rt.core.values import Value
 from bayes_rt.data.signals import CASES, by_name
 from bayes_rt.intervals.parse import GenerationTime
-from bayes_rt.renewal.signal_spec import CountingSpec, SignalSpec, as_signal_tables
+from bayes_rt.renewal.signal_spec import (
+    CountingSpec,
+    SignalSpec,
+    VariantSpec,
+    as_signal_tables,
+    as_variant_tables,
+)
 from bayes_rt.transmission.families import Adaptive, AnyRtPrior, Windows
 
 # The values under which a model is as release 0.1 had it, which stored none of these keys.
@@ -106,6 +112,8 @@ class RenewalModel(TransmissionSpec, InfectionsSpec, CountingSpec):
         The prior probability that a negative-binomial count has little to do with infections.
     weekday : bool
         Whether counts depend on the day of the week.
+    weekday_mean : sequence of float, optional
+        The prior mean of the seven log weekday effects, from Monday.
     weekday_sd, weekday_change_sd : float
         The prior sd of the log weekday effects, and of their change in a quarter of a year.
     holidays : sequence of str, optional
@@ -115,6 +123,8 @@ class RenewalModel(TransmissionSpec, InfectionsSpec, CountingSpec):
     signals : dict, optional
         Other series that can be fitted, each a dict of the keys from `delays` on, and of `kind`,
         `stay`, `drift`, `limit`, `delay_error` and `stay_error`. See docs/signals.md.
+    variants : dict, optional
+        By a variant's column: its own `generation`, or the prior on its `advantage`.
     name, description : str
         For people: what the model is, and where its figures come from.
     """
@@ -122,6 +132,10 @@ class RenewalModel(TransmissionSpec, InfectionsSpec, CountingSpec):
     name: str = ""
     description: str = ""
     signals: Annotated[Any, pydantic.BeforeValidator(as_signal_tables)] = pydantic.Field(
+        default_factory=dict
+    )
+
+    variants: Annotated[Any, pydantic.BeforeValidator(as_variant_tables)] = pydantic.Field(
         default_factory=dict
     )
 
@@ -149,6 +163,27 @@ class RenewalModel(TransmissionSpec, InfectionsSpec, CountingSpec):
         kind = own.get("kind", "count")
         shared = {key: getattr(self, key) for key in _SHARED_BY_COUNTS if kind == "count"}
         return SignalSpec(**shared | {"weekday": kind != "concentration"} | own)
+
+    def variant(self, name: str) -> VariantSpec:
+        """Return what is assumed of one variant.
+
+        Parameters
+        ----------
+        name : str
+            Its column of typed cases.
+        """
+        return VariantSpec(**self.variants.get(name, {}))
+
+    def with_variant(self, name: str, **keys: Any) -> Self:
+        """Return a copy in which one variant, new or not, has some other keys.
+
+        Parameters
+        ----------
+        name : str
+        **keys
+            As in its table.
+        """
+        return self.replace(variants=self.variants | {name: self.variants.get(name, {}) | keys})
 
     def with_signal(self, name: str, **keys: Any) -> Self:
         """Return a copy in which one signal, new or not, has some other keys.

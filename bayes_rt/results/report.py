@@ -17,6 +17,7 @@ FLAGS = {
     "not_estimable": "There are too few cases on or near this day.",
     "after_gap": "Cases follow a gap longer than the generation time, and may be imported.",
     "few_cases": "Under 12 cases in a week stand behind this value.",
+    "borrowed": "This rests on the other regions.",
     "missing_data": "Most of the counts that would show this day are missing.",
     "early": "The infectors of this day are from before the first count.",
     "partial": "Some infections of this day have not been reported yet.",

@@ -5,6 +5,7 @@ from typing import Any
 
 from bayes_rt.compartments.result.fit import CompartmentalFit
 from bayes_rt.core.errors import require_choice
+from bayes_rt.renewal.pooled.fit import PooledFit
 from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.results.stored import read_tree
 
@@ -19,9 +20,9 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Returns
     -------
-    Fit or CompartmentalFit
+    Fit, PooledFit or CompartmentalFit
     """
     tree = read_tree(path)
-    kinds = {each.kind: each for each in (Fit, CompartmentalFit)}
+    kinds: dict[str, Any] = {each.kind: each for each in (Fit, PooledFit, CompartmentalFit)}
     require_choice("kind of fit", tree.attrs.get("kind"), kinds)
     return kinds[tree.attrs["kind"]](tree)

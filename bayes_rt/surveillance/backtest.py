@@ -13,19 +13,20 @@ from bayes_rt.checks.scores import no_change_draws, scored_quantiles, with_score
 from bayes_rt.core.errors import InputError, NotEstimableError, listing, require_between
 from bayes_rt.core.files import csv_text, write_files
 from bayes_rt.core.notes import warning
+from bayes_rt.data import regions as places
 from bayes_rt.data.cases import Cases, label
 from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.renewal.forecast.simple import forecast_draws
 from bayes_rt.renewal.model.signal import arrived
+from bayes_rt.renewal.pooled.sharing import Lent, learn_sharing, require_poolable
 from bayes_rt.renewal.reading import signal_columns
 from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.renewal.result.signals import readings
 from bayes_rt.renewal.signal_spec import SignalSpec
 from bayes_rt.renewal.spec import signal_model
-from bayes_rt.surveillance import regions as places
-from bayes_rt.surveillance.pool import pool
+from bayes_rt.surveillance.pool import Mapper, on_workers
 from bayes_rt.surveillance.task import limited_fit, without_estimate
 
 if TYPE_CHECKING:
@@ -109,6 +110,19 @@ class Backtest:
         write_files(out, {**files, "backtest.png": png(self.plot())})
 
 
+@dataclass(frozen=True)
+class _Task:
+    """One origin of one region: the days to fit, all of the scored signal so far, and its truth."""
+
+    series: dict[str, Cases]
+    known: Cases
+    truth: Cases
+    model: RenewalModel
+    settings: dict[str, Any]
+    seconds: float
+    lent: Lent | None = None
+
+
 def backtest(
     cases: Any,
     model: Any = None,
@@ -122,6 +136,8 @@ def backtest(
     out_of: Any = None,
     flow: str | None = None,
     with_: Any = None,
+    variant: Any = None,
+    pool: bool = False,
     horizon: int = 21,
     origins: int = 8,
     every: int = 7,
@@ -147,8 +163,10 @@ def backtest(
         As for `monitor`.
     model, generation, delay, reporting_delay, superspreading, holidays
         As for `estimate`.
-    signal, out_of, flow, with_
+    signal, out_of, flow, with_, variant
         As for `estimate`. The first signal is the one that is scored; a share, in percent.
+    pool : bool
+        Pool the regions that share a parent and an origin.
     horizon : int, default 21
         With weekly or longer periods, it is at least one of them.
     origins, every : int
@@ -175,14 +193,18 @@ def backtest(
         superspreading=superspreading,
         holidays=holidays,
     )
+    if pool:
+        require_poolable(spec)
     draws = Sampling.of(sampler=sampler, draws=draws, seed=seed).draws
     settings = {"sampler": sampler, "draws": draws}
-    found = signal_columns(cases, spec, signal, out_of, flow, with_, ReadOptions.of(options))
+    found = signal_columns(
+        cases, spec, signal, out_of, flow, with_, variant, ReadOptions.of(options)
+    )
     signals = places.Signals(found)
     source, scored = signals.main, spec.signal(next(iter(found)))
     statuses: dict[tuple, dict[str, Any]] = {}
 
-    def tasks() -> Iterator[tuple[tuple, tuple]]:
+    def known_then() -> Iterator[tuple[tuple[str, str], _Task]]:
         for name in source.regions:
             for origin, ahead, truth in _origins(
                 signals, name, scored, horizon, origins, every, statuses
@@ -194,11 +216,13 @@ def backtest(
                     statuses[key] = without_estimate(error)
                     continue
                 own = settings | {"horizon": ahead, "seed": places.region_seed(seed, *key)}
-                yield key, (known, days, truth, spec, own, time_limit)
+                first = next(iter(known.values()))
+                yield key, _Task(places.recent(known, days), first, truth, spec, own, time_limit)
 
     tables = {}
-    with pool(workers, scheduler) as mapper:
-        for key, result in mapper(_forecast, tasks()):
+    with on_workers(workers, scheduler) as mapper:
+        tasks = _pooled(dict(known_then()), source, spec, mapper) if pool else known_then()
+        for key, result in mapper(_forecast, tasks):
             statuses[key], table = (
                 (without_estimate(result), None) if isinstance(result, Exception) else result
             )
@@ -214,6 +238,23 @@ def backtest(
     done = pd.DataFrame.from_dict(statuses, "index").sort_index().rename_axis(names)
     notes = (*source.records.notes, *[_HINDSIGHT] * bool(scored.reporting_delay))
     return Backtest(with_scores(forecasts.reset_index(drop=True)), done, notes)
+
+
+def _pooled(
+    tasks: dict[tuple[str, str], _Task], source: places.Source, model: RenewalModel, mapper: Mapper
+) -> Iterator[tuple[tuple[str, str], _Task]]:
+    """Return the tasks with what their siblings knew at the same origin."""
+    groups: dict[tuple[str, str], dict[str, Any]] = {}
+    for (name, origin), task in tasks.items():
+        groups.setdefault((source.regions[name].parent, origin), {})[name] = task.series
+    horizon = max((task.settings["horizon"] for task in tasks.values()), default=0)
+    shared = learn_sharing(groups, model, horizon, mapper)
+
+    def lent(name: str, origin: str) -> Lent | None:
+        sharing = shared.get((source.regions[name].parent, origin))
+        return sharing.lent(name) if sharing and sharing.has_others(name) else None
+
+    return ((key, replace(task, lent=lent(*key))) for key, task in tasks.items())
 
 
 def _origins(
@@ -245,17 +286,16 @@ def _origins(
         yield truth.dates[place], horizon, truth
 
 
-def _forecast(task: tuple) -> tuple[dict[str, Any], pd.DataFrame | None]:
-    series, days, truth, model, settings, seconds = task
-    series = places.recent(whole := series, days)
-    name = next(iter(series))
-    known, last = whole[name], series[name].dates[-1]
+def _forecast(task: _Task) -> tuple[dict[str, Any], pd.DataFrame | None]:
+    known, truth, model, settings = task.known, task.truth, task.model, task.settings
+    name = next(iter(task.series))
+    last = task.series[name].dates[-1]
     # A series that ends before its origin is forecast from its own last day.
     past = int(truth.dates.get_loc(last)) + 1
     later = truth.cut(past, past + settings["horizon"]).exact()
     if not later.days.any():
         raise NotEstimableError("No exact count falls within the horizon.")
-    fit = limited_fit(series, model, settings, seconds, probe=False)
+    fit = limited_fit(task.series, model, settings, task.seconds, task.lent, probe=False)
     if not fit.converged:
         return {"status": "not_converged", "reason": fit.diagnostics.warning}, None
     if model.signal(name).kind != "count":

@@ -37,11 +37,14 @@ def write_dashboard(
     for name, row in records.items():
         children.setdefault(row["parent"], []).append(str(name))
     rows = []
+    shared: dict[str, Any] = {}
     for name, depth in _in_order(children, "", 0):
         row, summary = records[name], summaries[name]
         folder = out / row["folder"]
         tables = {
-            file[:-4]: pd.read_csv(folder / file, index_col="date") for file in summary["files"]
+            file[:-4]: pd.read_csv(folder / file, index_col=0)
+            for file in summary["files"]
+            if file.endswith(".csv")
         }
         row |= {
             "name": name,
@@ -50,6 +53,8 @@ def write_dashboard(
             "search": fold(name),
         }
         row["chart"] = _chart(tables["rt"][-_SMALL_DAYS:], line=1) if tables else None
+        if "shared" in tables and row["parent"] not in shared:
+            shared[row["parent"]] = _chart(tables["shared"], line=1)
         links = {x: records[x]["folder"] for x in (row["parent"], *children.get(name, ())) if x}
         write_text(folder / "index.html", _region_page(row, summary, tables, links))
         rows.append(row)
@@ -63,6 +68,8 @@ def write_dashboard(
         failed=failed,
         trends=table["trend"][table["status"] == "ok"].value_counts().to_dict(),
         rows=rows,
+        shared=shared,
+        departing={side: [*table.index[table["departs"] == side]] for side in ("above", "below")},
         shapes=[(records[name], path) for name, path in shapes.items()],
         unmapped=[name for name in records if name not in shapes and name not in children]
         if shapes
@@ -85,6 +92,8 @@ def _region_page(row: dict, summary: dict, tables: dict[str, pd.DataFrame], link
     charts = {}
     if tables:
         charts["Rₜ, by date of infection"] = _chart(tables["rt"], line=1)
+    if "shared" in tables:
+        charts["The Rₜ that it shares with the other regions"] = _chart(tables["shared"], line=1)
     if "cases" in tables:
         counts = pd.concat([tables["cases"], tables["forecast"]])
         charts["Reported cases per day, and their forecast"] = _chart(counts)

@@ -1,37 +1,31 @@
 """Every region of a file: R_t, forecasts and risk levels, written as they are found."""
 
-import logging
 import os
-from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_rt.core.errors import InputError, listing, require_between
+from bayes_rt.core.errors import InputError, require_between
 from bayes_rt.core.files import csv_text, require_writable_folder, write_files
-from bayes_rt.core.notes import Caution, stored_notes
-from bayes_rt.data.cases import label
+from bayes_rt.core.notes import gathered, stored_notes
+from bayes_rt.data import regions as places
 from bayes_rt.data.extent import MOST_DAYS, MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.signals import CASES
 from bayes_rt.data.stocks import stock_options
 from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.renewal.pooled.sharing import require_poolable
 from bayes_rt.renewal.reading import signal_columns
 from bayes_rt.renewal.result.wording import TAKEN_AS_COMPLETE
-from bayes_rt.renewal.spec import RenewalModel, signal_model
-from bayes_rt.surveillance import regions as places
-from bayes_rt.surveillance import store
-from bayes_rt.surveillance.pool import Mapper, pool
+from bayes_rt.renewal.spec import signal_model
+from bayes_rt.surveillance.pool import on_workers
 from bayes_rt.surveillance.risk import FACTS, read_facts, risk_level
 from bayes_rt.surveillance.rules import LEVELS, Rules, read_rules
-from bayes_rt.surveillance.task import Task, fit_region, without_estimate
-from bayes_rt.transmission.borrowed import AroundParent
+from bayes_rt.surveillance.run import Run
 
-_log = logging.getLogger("bayes_rt")
 _ESTIMATES = [
     "mean",
     "sd",
@@ -50,7 +44,7 @@ _COLUMNS = [
     *("weekly_cases", "weekly_cases_q05", "weekly_cases_q95", "weekly_cases_per_100k"),
     *("level", "icu_level", "icu_percent"),
     *(f"p_{level}" for level in LEVELS),
-    *("level_reason", *FACTS, "folder"),
+    *("level_reason", *FACTS, "folder", "departs"),
 ]
 
 
@@ -68,6 +62,8 @@ def monitor(
     out_of: Any = None,
     flow: str | None = None,
     with_: Any = None,
+    variant: Any = None,
+    pool: bool = False,
     horizon: int = 21,
     days: int = 120,
     total: str | None = None,
@@ -97,17 +93,19 @@ def monitor(
         Give several `region` columns, from the top down, for a hierarchy.
     model, generation, delay, reporting_delay, superspreading, holidays
         As for `estimate`.
-    signal, out_of, flow, with_
+    signal, out_of, flow, with_, variant
         As for `estimate`. Risk levels need cases among the signals.
     out : str or path
         The folder. A region whose data and model are unchanged since it was written is kept.
+    pool : bool
+        Pool every region with its siblings, and make each parent the sum of its children.
     horizon : int, default 21
     days : int, default 120
         Only this many of the last days are fitted, or eight periods if that is longer.
     total : str, optional
         Adds the sum of all regions under this name, as their parent.
     borrow : bool, default True
-        Let a sparse region lean on its parent's R_t. It is then marked `borrowed`.
+        Pool a sparse region with its siblings. It is then marked `borrowed`.
     icu, admissions, deaths : str, optional
         Columns of second outcomes, to learn and forecast. `icu` is occupancy.
     cumulative_outcomes : bool
@@ -150,9 +148,15 @@ def monitor(
         holidays=holidays,
     )
     limits = read_rules(rules)
+    if pool and not borrow:
+        raise InputError("--no-borrow fits every region alone, so leave out --pool.")
+    if pool:
+        require_poolable(spec)
     draws = Sampling.of(sampler=sampler, draws=draws, seed=seed).draws
     settings = {"horizon": horizon, "sampler": sampler, "draws": draws, "seed": seed}
-    found = signal_columns(cases, spec, signal, out_of, flow, with_, ReadOptions.of(options))
+    found = signal_columns(
+        cases, spec, signal, out_of, flow, with_, variant, ReadOptions.of(options)
+    )
     signals = places.Signals({x: found[x] for x in sorted(found, key=CASES.__ne__)}, total)
     source, opened = signals.main, next(iter(signals.columns.values())).values.opened
     outcomes = {}
@@ -165,18 +169,20 @@ def monitor(
     facts, notes = read_facts(side_table, source.regions)
     shapes = read_shapes(geojson, source.regions) if geojson else {}
 
-    run = _Run(Path(out), signals, outcomes, spec, settings, limits, days, borrow, time_limit)
-    with pool(workers, scheduler) as mapper:
-        # Parents first, since their children may borrow from them.
-        for depth in sorted({region.depth for region in source.regions.values()}):
-            run.fit_tier(depth, mapper)
+    run = Run(Path(out), signals, outcomes, spec, settings, limits, days, borrow, pool, time_limit)
+    with on_workers(workers, scheduler) as mapper:
+        run.fit_all(mapper)
 
     rows = {
         name: _row(region, run.summaries[name], facts.loc[name], limits)
         for name, region in source.regions.items()
     }
     table = pd.DataFrame.from_dict(rows, "index").reindex(columns=_COLUMNS).rename_axis("region")
-    notes = [*source.records.notes, *notes, *_warnings(run.summaries)]
+    notes = [
+        *source.records.notes,
+        *notes,
+        *gathered({x: stored_notes(own) for x, own in run.summaries.items()}),
+    ]
     first = spec.signal(next(iter(signals.columns)))
     if first.kind == "count" and not (first.reporting_delay or "reported" in source.records.rows):
         notes.append(TAKEN_AS_COMPLETE)
@@ -186,88 +192,13 @@ def monitor(
     return table
 
 
-@dataclass
-class _Run:
-    out: Path
-    signals: places.Signals
-    outcomes: dict[str, places.Source]
-    model: RenewalModel
-    settings: dict[str, Any]
-    rules: Rules
-    days: int
-    borrow: bool
-    seconds: float
-    summaries: dict[str, dict[str, Any]] = field(default_factory=dict)
-    fitted: list[str] = field(default_factory=list)
-
-    def fit_tier(self, depth: int, mapper: Mapper) -> None:
-        for (name, fingerprint), result in mapper(fit_region, self._pending(depth)):
-            summary, files = (
-                (without_estimate(result), {}) if isinstance(result, Exception) else result
-            )
-            self.summaries[name] = store.save(self.out, name, fingerprint, summary, files)
-            self.fitted.append(name)
-            done = f"{len(self.summaries)}/{len(self.signals.main.regions)}"
-            _log.info(f"[{done}] {name}: {summary['status']}")
-
-    def _pending(self, depth: int) -> Iterator[tuple[tuple[str, str], Task]]:
-        for name, region in self.signals.main.regions.items():
-            if region.depth != depth:
-                continue
-            try:
-                task = self._task(region)
-            except InputError as error:
-                self.summaries[name] = store.save(self.out, name, "", without_estimate(error), {})
-                continue
-            if earlier := store.saved(self.out, name, fingerprint := task.fingerprint()):
-                self.summaries[name] = earlier
-            else:
-                yield (name, fingerprint), task
-
-    def _task(self, region: places.Region) -> Task:
-        series, model = places.recent(self.signals.series(region.name), self.days), self.model
-        first, cases = next(iter(series.items()))
-        parent = self.summaries.get(region.parent, {})
-        is_sparse = all(
-            model.signal(name).kind == "count"
-            and places.is_sparse(each, self.rules.borrowing.cases_per_day)
-            for name, each in series.items()
-        )
-        # The two courses are lined up by their last day, so it must be the same.
-        can_lend = parent.get("status") == "ok" and parent["date"] == label(cases.dates[-1])
-        if self.borrow and is_sparse and can_lend:
-            # Release 0.1 never lengthened the horizon, and did not store it.
-            course = {"ahead": self.settings["horizon"]} | parent["course"]
-            model = model.replace(rt=AroundParent(**course))
-            cases = cases.noting(f"Cases are few, so R_t borrows strength from {region.parent}.")
-        outcomes = {}
-        for name, source in self.outcomes.items():
-            try:
-                outcomes[name] = source.cases(region.name)
-            except InputError as error:
-                cases = cases.noting(f"{name}: {error}")
-        settings = self.settings | {"seed": places.region_seed(self.settings["seed"], region.name)}
-        return Task(
-            series | {first: cases}, model, settings, outcomes, dict(self.rules.icu), self.seconds
-        )
-
-
-def _warnings(summaries: dict[str, dict[str, Any]]) -> list[str]:
-    """Gather the regions' warnings, which nobody would find on a thousand pages."""
-    regions = defaultdict(list)
-    for name in sorted(summaries):
-        for note in stored_notes(summaries[name]):
-            if isinstance(note, Caution):
-                regions[note.gist].append(name)
-    return [f"{note} In: {listing(names)}." for note, names in regions.items()]
-
-
 def _row(region: places.Region, summary: dict[str, Any], facts: pd.Series, rules: Rules) -> dict:
     row = {key: summary.get(key) for key in ("status", "reason", "date", "trend", "borrowed")}
     if summary["status"] == "not_converged":
         row["trend"] = "not converged"
     row |= {"parent": region.parent, "tier": region.tier, "folder": places.folder_name(region.name)}
     row |= {"weekly_cases": summary.get("weekly_cases"), **summary.get("rt", {}), **facts}
+    row["departs"] = (summary.get("departure") or {}).get("side", "")
     if "weekly_quantiles" in summary:
         low, high = np.quantile(summary["weekly_quantiles"], [0.05, 0.95], method="hazen")
         row |= {"weekly_cases_q05": low, "weekly_cases_q95": high}

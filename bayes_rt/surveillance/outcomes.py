@@ -25,12 +25,14 @@ from bayes_rt.renewal.forecast.simple import is_faded
 from bayes_rt.renewal.model.kernels import by_day
 from bayes_rt.renewal.model.kinds import KINDS as SIGNAL_KINDS
 from bayes_rt.renewal.model.kinds import Occupancy
+from bayes_rt.renewal.model.shift import Shift
 from bayes_rt.renewal.prepare import prepare
 from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.renewal.result.signals import names_of, series_of
 from bayes_rt.renewal.result.wording import forecast_caveat
 from bayes_rt.renewal.signal_spec import SignalSpec
 from bayes_rt.renewal.spec import RenewalModel
+from bayes_rt.transmission.departure import Departure
 from bayes_rt.transmission.families import Adaptive, Unavailable, Windows
 
 KINDS = ("occupancy", "admissions", "deaths")
@@ -146,9 +148,13 @@ def outcome(
     return learn(fit, {kind: Known(kind, given.on(fit.cases.dates), delay, stay)})[kind]
 
 
-def learn(fit: Any, known: Mapping[str, Known], cores: int | None = None) -> dict[str, Outcome]:
-    """Fit outcomes, by name, together with a fit's own signals."""
+def learn(
+    fit: Any, known: Mapping[str, Known], cores: int | None = None, shift: Shift | None = None
+) -> dict[str, Outcome]:
+    """Fit outcomes, by name, together with a fit's own signals, and its pool's `shift` if known."""
     model, series, covariates = _own_parts(fit)
+    if isinstance(model.rt, Windows | Unavailable if shift else Windows | Unavailable | Departure):
+        model = model.replace(rt=Adaptive())
     before = model.signal(CASES if CASES in series else next(iter(series))).delays
     for name, each in known.items():
         keys = _keys(each.kind, each.delay, each.stay)
@@ -160,7 +166,7 @@ def learn(fit: Any, known: Mapping[str, Known], cores: int | None = None) -> dic
     kept = {key: own[key] for key in ("chains", "draws", "seed")}
     horizon = fit.tree["predictions"].sizes["date"]
     with one_blas_thread():
-        layout = prepare(series, model, horizon, covariates)
+        layout = prepare(series, model, horizon, covariates, shift)
         joint = fit_layout(layout, model, Sampling.of(**kept, cores=cores), probe=False)
     return {
         name: of_signal(joint, f"outcome-{name}", horizon, fit.converged, each.series.notes)
@@ -215,8 +221,6 @@ def _own_parts(fit: Any) -> tuple[RenewalModel, dict[str, Cases], pd.DataFrame |
     model, covariates = fit.model, fit.tree["constant_data"].get("covariates")
     if model.renewal == "observed":
         model = model.replace(renewal="latent", rt=Adaptive(), delays=())
-    if isinstance(model.rt, Windows | Unavailable):
-        model = model.replace(rt=Adaptive())
     series = {name: series_of(fit, name) for name in fit.signals}
     return model, series, None if covariates is None else covariates.to_pandas().rename_axis("date")
 

@@ -20,7 +20,7 @@ _LOOK_EVERY, _LONGEST_WITHOUT_WORKERS = 2, 600
 
 
 @contextmanager
-def pool(workers: int | None, scheduler: str | None) -> Iterator[Mapper]:
+def on_workers(workers: int | None, scheduler: str | None) -> Iterator[Mapper]:
     """Yield a function that maps over (key, task) pairs, giving (key, result or exception).
 
     Workers start with the first task, so a run with nothing to do needs none. Tasks carry their

@@ -12,7 +12,7 @@ from bayes_rt.core.summaries import percent
 from bayes_rt.data.read.formats import read_table
 from bayes_rt.data.read.words import fold
 from bayes_rt.data.reader import SEPARATOR
-from bayes_rt.surveillance.regions import Region
+from bayes_rt.data.regions import Region
 from bayes_rt.surveillance.rules import LEVELS, Rules
 
 FACTS = {

@@ -4,12 +4,25 @@ import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bayes_rt.core.files import json_text, write_files, write_text
-from bayes_rt.surveillance.regions import folder_name
-from bayes_rt.surveillance.task import FORMAT_VERSION, OUTCOMES
+from bayes_rt.data.regions import folder_name
+from bayes_rt.renewal.pooled.sums import Part
+from bayes_rt.surveillance.task import FORMAT_VERSION, OUTCOMES, PART
 
 _FORECASTS = ("forecast", "forecast_periods", "forecast_seir", "forecast_growth")
-_TABLES = ("rt", "infections", "cases", *_FORECASTS, *OUTCOMES)
+_TABLES = (
+    "rt",
+    "infections",
+    "cases",
+    "shared",
+    "advantage",
+    "variants",
+    "shares",
+    *_FORECASTS,
+    *OUTCOMES,
+)
 
 
 def region_folder(out: Path, region: str) -> Path:
@@ -28,14 +41,22 @@ def saved(out: Path, region: str, fingerprint: str) -> dict[str, Any] | None:
         return None
 
 
+def part(out: Path, region: str) -> Part:
+    """Return what a region adds to its parent."""
+    with np.load(region_folder(out, region) / PART) as arrays:
+        return dict(arrays)
+
+
 def save(
-    out: Path, region: str, fingerprint: str, summary: dict[str, Any], files: dict[str, str]
+    out: Path, region: str, fingerprint: str, summary: dict[str, Any], files: dict[str, str | bytes]
 ) -> dict[str, Any]:
     """Write a region's result. The summary goes last, and vouches for the rest."""
     folder = region_folder(out, region)
     (folder / "summary.json").unlink(missing_ok=True)
     signals = (f"signals/{path.stem}" for path in folder.glob("signals/*.csv"))
-    write_files(folder, files, [f"{table}.csv" for table in (*_TABLES, *signals)], all_ours=True)
+    write_files(
+        folder, files, [PART, *(f"{table}.csv" for table in (*_TABLES, *signals))], all_ours=True
+    )
     head = {"format": FORMAT_VERSION, "region": region}
     text = json_text(head | summary | {"fingerprint": fingerprint, "files": list(files)})
     write_text(folder / "summary.json", text)

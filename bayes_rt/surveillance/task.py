@@ -1,6 +1,7 @@
 """One region's work, as a worker does it."""
 
 import hashlib
+import io
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,25 +17,31 @@ from bayes_rt.core.version import __version__
 from bayes_rt.data.cases import DAILY_FIELDS, Cases, label
 from bayes_rt.data.signals import CASES
 from bayes_rt.engine.sample.deadline import TimeLimitError, time_limit
-from bayes_rt.engine.sample.diagnostics import no_convergence_warning
+from bayes_rt.engine.sample.diagnostics import Diagnostics, no_convergence_warning
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.engine.sample.threads import one_blas_thread
 from bayes_rt.renewal.fitting import fit_layout
+from bayes_rt.renewal.pooled.sharing import Lent
+from bayes_rt.renewal.pooled.sums import Part, adds_up, part_of, sum_fit
 from bayes_rt.renewal.prepare import prepare
 from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.surveillance.outcomes import Known, Outcome, learn, of_signal, outcome
-from bayes_rt.transmission.borrowed import AroundParent
 
 OUTCOMES = {"icu": "occupancy", "admissions": "admissions", "deaths": "deaths"}
 # Enough quantiles to give any level's probability later, without a refit.
 _QUANTILES = np.arange(0.5, 200) / 200
 FORMAT_VERSION = 1
+PART = "part.npz"
 
 
 @dataclass(frozen=True)
 class Task:
-    """Everything that a region's result depends on, and its time limit."""
+    """Everything that a region's result depends on, and its time limit.
+
+    `is_part` asks for its part in its parent's sum. `others` is a digest of the other regions'
+    data that it hangs on: as `lent` and `shared` if it `leans` on them, or as `summed`.
+    """
 
     series: dict[str, Cases]
     model: RenewalModel
@@ -42,11 +49,18 @@ class Task:
     outcomes: dict[str, Cases]
     assumed_icu: dict[str, float]
     seconds: float
+    all_pooled: bool = False
+    is_part: bool = False
+    others: str = ""
+    leans: bool = False
+    lent: Lent | None = None
+    shared: pd.DataFrame | None = None
+    summed: tuple[Part, list[Diagnostics]] | None = None
 
     def fingerprint(self) -> str:
         """Return text that changes whenever the result would."""
         parts = [__version__, FORMAT_VERSION, self.model.to_dict(), self.settings, self.assumed_icu]
-        digest = hashlib.sha256(repr(parts).encode())
+        digest = hashlib.sha256(repr([*parts, self.all_pooled, self.is_part, self.others]).encode())
         for name, series in (*self.series.items(), *self.outcomes.items()):
             dates = label(series.dates[0]), label(series.as_of)
             digest.update(repr((name, dates, series.can_fall, series.notes)).encode())
@@ -72,21 +86,32 @@ def limited_fit(
     model: RenewalModel,
     settings: dict[str, Any],
     seconds: float,
+    lent: Lent | None = None,
     probe: bool = True,
 ) -> Fit:
     """Fit on one core, within a time limit. The caller reports a failure to converge."""
     sampling = Sampling.of(cores=1, **{key: x for key, x in settings.items() if key != "horizon"})
+    model, shift = (lent.model, lent.shift) if lent else (model, None)
     with time_limit(seconds), no_convergence_warning(), one_blas_thread():
-        return fit_layout(prepare(series, model, settings["horizon"]), model, sampling, probe)
+        return fit_layout(
+            prepare(series, model, settings["horizon"], shift=shift), model, sampling, probe
+        )
 
 
-def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
-    """Return a region's summary, and the text of its tables by file name."""
+def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str | bytes]]:
+    """Return a region's summary, and its tables by file name."""
     began, first = time.process_time(), next(iter(task.series.values()))
     try:
-        fit = limited_fit(task.series, task.model, task.settings, task.seconds)
+        if task.summed:
+            own = Sampling.of(**{key: x for key, x in task.settings.items() if key != "horizon"})
+            fit = sum_fit(
+                next(iter(task.series)), first, task.model, task.summed[0], own, task.summed[1]
+            )
+        else:
+            fit = limited_fit(task.series, task.model, task.settings, task.seconds, task.lent)
     except (InputError, TimeLimitError) as error:
-        return without_estimate(error) | with_cautions(first.notes), {}
+        known = {"has_cases": bool(first.upper_totals().any()), **with_cautions(first.notes)}
+        return without_estimate(error) | known, {}
     tables = {"rt": fit.summary(), "infections": fit.infections(), "forecast": fit.forecast()}
     if CASES in fit.signals:
         tables |= {f"forecast_{x}": fit.forecast(method=x) for x in ("seir", "growth")}
@@ -94,6 +119,10 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
     tables |= {f"signals/{name}": fit.signal(name) for name in fit.signals if name != CASES}
     if f"period_{fit.signals[0]}" in fit.tree["predictions"]:
         tables["forecast_periods"] = fit.forecast(periods=True)
+    if task.shared is not None:
+        tables["shared"] = task.shared
+    if "variants" in fit.tree:
+        tables |= {"advantage": fit.advantage(), "variants": fit.variants(), "shares": fit.shares()}
     summary: dict[str, Any] = {"status": "ok", "reason": "", **fit.latest(), "answer": fit.answer()}
     if not fit.converged:
         summary |= {"status": "not_converged", "reason": fit.diagnostics.warning}
@@ -115,7 +144,8 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
         summary["weekly_cases"] = np.median(weekly)
         summary["weekly_quantiles"] = np.quantile(weekly, _QUANTILES)
     summary |= {
-        "borrowed": isinstance(task.model.rt, AroundParent),
+        "borrowed": bool(task.lent)
+        and (not task.all_pooled or "borrowed" in summary["rt"]["flag"]),
         "course": {
             "log_mean": log_rt.mean(axis=(0, 1)),
             "log_sd": log_rt.std(axis=(0, 1)),
@@ -124,7 +154,13 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str]]:
         **with_cautions(notes),
         **{key: fit.about[key] for key in ("assumptions", "diagnostics", "sampling", "versions")},
     }
-    files = {f"{name}.csv": csv_text(table, digits=6) for name, table in tables.items()}
+    files: dict[str, str | bytes] = {
+        f"{x}.csv": csv_text(table, digits=6) for x, table in tables.items()
+    }
+    if task.is_part and adds_up(fit):
+        part: dict[str, Any] = part_of(fit, task.lent.common if task.lent else None)
+        np.savez(buffer := io.BytesIO(), **part)
+        files[PART] = buffer.getvalue()
     return summary | {"cpu_seconds": time.process_time() - began}, files
 
 
@@ -140,7 +176,7 @@ def _outcomes(fit: Fit, task: Task, notes: list[str]) -> dict[str, Outcome]:
     # They are fitted apart from R_t, which a wrong column of outcomes would otherwise spoil.
     try:
         with time_limit(task.seconds), no_convergence_warning():
-            learnt = learn(fit, known, cores=1) if known else {}
+            learnt = learn(fit, known, 1, task.lent and task.lent.shift) if known else {}
     except (InputError, TimeLimitError) as error:
         notes.append(warning("outcomes", f"the outcomes could not be learnt. {error}"))
         learnt = {}

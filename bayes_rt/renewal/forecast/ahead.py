@@ -31,11 +31,18 @@ def predictions(
     layout: Layout, values: Draws, rng: np.random.Generator
 ) -> tuple[xr.Dataset, Draws]:
     """Return the group, and draws of the outbreak's end. `values` reach to the horizon."""
-    clock = layout.clock
-    days, dates = len(clock.fitted), clock.dates(clock.horizon)
     run_on = _observed if layout.infections.spec.renewal == "observed" else _latent
     future = run_on(layout, values, rng)
-    arrays, dims = future.daily, dict.fromkeys(future.daily, ("date",))
+    return period_totals(layout, values, future.daily, rng), future.ending
+
+
+def period_totals(
+    layout: Layout, values: Draws, daily: Draws, rng: np.random.Generator
+) -> xr.Dataset:
+    """Return draws by day ahead as a group, with each signal's reports where those are longer."""
+    clock = layout.clock
+    days, dates = len(clock.fitted), clock.dates(clock.horizon)
+    arrays, dims = dict(daily), dict.fromkeys(daily, ("date",))
     coords: dict[str, Any] = {"date": dates[days:]}
     lengths = {}
     for signal in layout.signals:
@@ -44,7 +51,7 @@ def predictions(
             arrays[names.form("period")] = _by_period(signal, periods, values, arrays, rng)
             dims[names.form("period")], coords[end] = (end,), dates[[x.stop - 1 for x in periods]]
             lengths[names("days")] = (end, [each.stop - each.start for each in periods])
-    return dataset(arrays, dims, coords).assign_coords(lengths), future.ending
+    return dataset(arrays, dims, coords).assign_coords(lengths)
 
 
 def shows_detection(signal: Signal) -> bool:
@@ -89,7 +96,7 @@ def _reports(
 def _latent(layout: Layout, values: Draws, rng: np.random.Generator) -> Future:
     days = len(layout.clock.fitted)
     future = Future({name: values[name][..., days:] for name in ("rt", "infections")})
-    slowing = slowing_by_signal(layout, values, rng) if is_tempered(layout) else None
+    slowing = slowing_by_signal(layout, values) if is_tempered(layout) else None
     for place, signal in enumerate(layout.signals):
         names, noise = signal.names, signal.daily_overdispersion(values)
         expected = future.daily[names.expected] = values[names.expected][..., days:]

@@ -35,16 +35,7 @@ def forecast_draws(fit: StoredFit, method: str) -> NDArray:
     ):
         raise InputError(f"The {method} forecast is of new counts, and {signal} is not one.")
     past, future = (tree[group][f"expected_{signal}"] for group in ("fitted", "predictions"))
-    weekday = np.ones((*ahead.shape[:2], 7))
-    if "weekday_effect" in tree["posterior"]:
-        weekday = tree["posterior"]["weekday_effect"].to_numpy()
-    past_factor, future_factor = (
-        weekday[..., weekdays(each["date"].to_index())] for each in (past, future)
-    )
-    if "detection" in tree["predictions"]:
-        past_factor, future_factor = (
-            tree[group]["detection"].to_numpy() for group in ("fitted", "predictions")
-        )
+    past_factor, future_factor = calendar_factors(fit)
     level, coming = past.to_numpy() / past_factor, future.to_numpy() / future_factor
     rate, days = _growth_of_cases(fit, level), np.arange(1, ahead.shape[2] + 1)
     if method == "renewal":
@@ -65,6 +56,17 @@ def forecast_draws(fit: StoredFit, method: str) -> NDArray:
     noise = fit.overdispersion()[..., None] * fit.cases.usual_days**0.5
     draws = noisy_counts(expected * future_factor, noise, rng)
     return draws.reshape(ahead.shape[0] * ahead.shape[1], -1)
+
+
+def calendar_factors(fit: StoredFit) -> list[NDArray]:
+    """Return draws of what multiplies the first signal, on the fitted days and on those ahead."""
+    groups = fit.tree["fitted"], fit.tree["predictions"]
+    if "detection" in groups[1]:
+        return [each["detection"].to_numpy() for each in groups]
+    weekday = np.ones((*fit.tree["posterior"]["rt"].shape[:2], 7))
+    if "weekday_effect" in fit.tree["posterior"]:
+        weekday = fit.tree["posterior"]["weekday_effect"].to_numpy()
+    return [weekday[..., weekdays(each["date"].to_index())] for each in groups]
 
 
 def _growth_of_cases(fit: StoredFit, level: NDArray) -> NDArray:

@@ -6,6 +6,7 @@ Rates are per generation, so that a slow disease is not held to the pace of a fa
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from bayes_rt.renewal.model.layout import Layout
 from bayes_rt.renewal.model.signal import Signal
@@ -28,12 +29,14 @@ def is_tempered(layout: Layout) -> bool:
     could_be_counted = (spec.population or np.inf) * (1 - spec.immune) * main.delay.sum()
     seen = main.counts if main.is_count else main.completed()[0]
     depleted = seen.sum() / layout.clock.step_days > _DEPLETED * could_be_counted
-    return spec.renewal == "latent" and not depleted and layout.transmission.is_open()
+    return (
+        spec.renewal == "latent"
+        and not (depleted or layout.split)
+        and layout.transmission.is_open()
+    )
 
 
-def slowing_by_signal(
-    layout: Layout, values: dict[str, NDArray], rng: np.random.Generator
-) -> list[NDArray]:
+def slowing_by_signal(layout: Layout, values: dict[str, NDArray]) -> list[NDArray]:
     """Return draws of a factor on each signal ahead.
 
     The signal that shows the latest infections is tempered, and the others follow it as much
@@ -45,7 +48,7 @@ def slowing_by_signal(
     )
     level = (values[lead.names.expected] / values[lead.names("detection")])[..., last:]
     noise = float(np.median(lead.overdispersion(values)))
-    slowing = tempered_course(layout, level, noise, rng) / np.maximum(level[..., 1:], 1e-9)
+    slowing = tempered_course(layout, level, noise) / np.maximum(level[..., 1:], 1e-9)
     infections, ahead = (
         np.median(values["infections"], axis=(0, 1)),
         np.arange(clock.horizon)[:, None],
@@ -60,9 +63,7 @@ def slowing_by_signal(
     return factors
 
 
-def tempered_course(
-    layout: Layout, course: NDArray, overdispersion: float, rng: np.random.Generator
-) -> NDArray:
+def tempered_course(layout: Layout, course: NDArray, overdispersion: float) -> NDArray:
     """Return each draw's expected counts ahead, given them from the last fitted day on.
 
     Weekday effects are not in either.
@@ -72,7 +73,9 @@ def tempered_course(
     # A step of several days makes all its growth on the first of them.
     days = layout.clock.step_days
     central = np.median(growth, axis=(0, 1))
-    limit = days * rng.lognormal(np.log(_LIMIT), _LIMIT_SD, (*course.shape[:2], 1))
+    # A draw's limit comes from its number, so that regions whose draws are added up share it.
+    chain, draw = np.indices(course.shape[:2])[..., None] + 1
+    limit = days * _LIMIT * np.exp(_LIMIT_SD * special.ndtri((chain * 2**0.5 + draw * 5**0.5) % 1))
     generations = np.arange(1, len(central) + 1) / generation
     lasting = _within(central, limit) * np.exp(-_FADING * min(overdispersion, 1) * generations)
     change = np.cumsum(lasting + _within(growth - central, days * _STRAYING), axis=-1) / generation

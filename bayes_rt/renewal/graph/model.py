@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from bayes_rt.engine.compile.kernel_op import KernelOp
 from bayes_rt.engine.whiten.columns import SEED_REFERENCE
 from bayes_rt.engine.whiten.quadratic import STOCK
-from bayes_rt.renewal.graph import effects, likelihood, recursion, reports
+from bayes_rt.renewal.graph import effects, likelihood, recursion, reports, shift
 from bayes_rt.renewal.names import View
 from bayes_rt.transmission.base import RtPrior
 from bayes_rt.transmission.graph import add_noise, add_process
@@ -17,6 +17,7 @@ _INDEX_SPREAD = 1.2
 _unwhiten = KernelOp(
     effects.unwhiten, (1, 1, 1, 1, 0, 0), effects.unwhiten_adjoint, variables=5, results=6
 )
+_shift = KernelOp(shift.shift, (1, 0, 1), shift.shift_adjoint, variables=1, results=2)
 _renew = KernelOp(
     recursion.renew, (1, 0, 1, 1, 1, 2), recursion.renew_adjoint, variables=13, results=4
 )
@@ -44,12 +45,25 @@ def add_renewal_model(
         *(parts[x] for x in ("effect_guide", "noise_coupling", "luck_coupling", "variances")),
     )
     pm.Potential("effect_whitening", correction)
-    shift = (parts["covariates"] * parts["effect"]).sum(axis=1) if "effect" in parts else 0.0
     chance = (pt.log1p(spread * parts["guide_smallness"]), parts["lasting"])
-    process, bend, offset = add_process(family, parts, noise, strength, shift, chance)
+    process, bend, offset = add_process(family, parts, noise, strength, _add_shift(parts), chance)
     infections, rt = _add_infections(process, luck, bend, spread, parts)
     pm.Deterministic("first_level", pt.log(rt[0] / parts["depletion"][1]) - offset[0])
     _add_signals(views, infections, drawn, sizes, parts)
+
+
+def _add_shift(parts: dict[str, Any]) -> Any:
+    """Return what is added to log R_t: by covariates, by variants and by other regions."""
+    course, density, _ = _shift(
+        pm.Normal("shift_noise", dims="shift_wave"),
+        *(parts[f"shift_{name}"] for name in ("mean", "basis", "bend", "pull")),
+    )
+    pm.Potential("shift_density", density)
+    return (
+        course + (parts["covariates"] * parts["effect"]).sum(axis=1)
+        if "effect" in parts
+        else course
+    )
 
 
 def _spread_of_chance(parts: dict[str, Any]) -> Any:

@@ -34,6 +34,11 @@ class Clock:
         """Return the number of steps that hold them."""
         return -(-(len(self.fitted) + ahead) // self.step_days)
 
+    def generation(self, by_lag: NDArray) -> NDArray:
+        """Return a generation time by step, with nothing at lag 0."""
+        weights = self.by_step(by_lag)
+        return np.concatenate([[0, weights[:2].sum()], weights[2:]])
+
     def by_step(self, by_lag: NDArray) -> NDArray:
         """Share probabilities by day between the two nearest steps, which keeps their mean."""
         step, past = np.divmod(np.arange(len(by_lag)), self.step_days)

@@ -35,6 +35,12 @@ class Effects:
     offset: NDArray
     weekday_basis: NDArray
 
+    def by_day(self, day_of_week: NDArray) -> NDArray:
+        """Return what each effect adds to the log mean, a row for each of some first days."""
+        by_day = self.design[:, : len(day_of_week)].T.copy()
+        by_day[:, self.roles == "weekday"] = self.weekday_basis[day_of_week]
+        return by_day
+
     def log_factor(self, effects: NDArray, roles: tuple[str, ...]) -> NDArray:
         """Return the sum of the offset and some roles' effects, as a moving average of a week."""
         chosen = np.isin(self.roles, roles)

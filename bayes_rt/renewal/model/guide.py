@@ -63,7 +63,7 @@ class Course:
 
 
 @dataclass(frozen=True)
-class _Reading:
+class Reading:
     """One signal's reports on a course. `sources` has what each day's is made of, by `steps`."""
 
     period: NDArray
@@ -72,6 +72,11 @@ class _Reading:
     expected: NDArray
     weight: NDArray
     poisson_variance: float
+
+    def by_report(self, by_day: NDArray) -> NDArray:
+        """Return the mean of each report's rows, weighted by their days' parts in it."""
+        share = self.sources.sum(axis=1) / self.expected[self.period]
+        return np.add.reduceat(by_day * share[:, None], np.unique(self.period, True)[1])
 
 
 @dataclass(frozen=True)
@@ -125,7 +130,7 @@ def make_guide(layout: Layout, course: Course) -> Guide:
     stock, carry, response = _stock(parents)
     age = stock @ np.arange(span, -1, -1)
     pairs = zip(layout.signals, course.reporting, strict=True)
-    readings = [_read(signal, how, infections) for signal, how in pairs]
+    readings = [read(signal, how, infections) for signal, how in pairs]
     totals = np.array([each.weight.sum() for each in readings])
     strongest = int(totals.argmax())
     lag, lead = _filter_times(part, layout.signals[strongest], course.reporting[strongest].delay)
@@ -161,11 +166,11 @@ def make_guide(layout: Layout, course: Course) -> Guide:
         "guide": table,
         "seed_guide": np.array([*part.seed_prior, seed, slope[:past].sum()]),
         "stock_weights": stock / earlier,
-        "guide_smallness": _smallness(part, infections, steps),
+        "guide_smallness": smallness(part, infections, steps),
     }
 
 
-def _read(signal: Signal, how: Reporting, infections: NDArray) -> _Reading:
+def read(signal: Signal, how: Reporting, infections: NDArray) -> Reading:
     """Return the weight of each report: the curvature of its log likelihood in its log mean."""
     span, seen = len(how.delay), signal.period >= 0
     past = len(infections) - signal.clock.steps()
@@ -180,10 +185,10 @@ def _read(signal: Signal, how: Reporting, infections: NDArray) -> _Reading:
     # A count that is surely within its range says little.
     is_within = (signal.counts <= expected) & (expected <= signal.counts + signal.widths)
     weight /= 1 + signal.widths * is_within * signal.is_count
-    return _Reading(period, sources, steps, expected, weight, np.average(1 / worth, weights=weight))
+    return Reading(period, sources, steps, expected, weight, np.average(1 / worth, weights=weight))
 
 
-def _weigh(reading: _Reading, how: Reporting, dynamics: _Dynamics) -> tuple[NDArray, NDArray]:
+def _weigh(reading: Reading, how: Reporting, dynamics: _Dynamics) -> tuple[NDArray, NDArray]:
     """Return one signal's weights by step, and its slope by step of infection."""
     steps, period, sources = len(dynamics.parents), reading.period, reading.sources
     past = len(dynamics.infections) - steps
@@ -192,36 +197,33 @@ def _weigh(reading: _Reading, how: Reporting, dynamics: _Dynamics) -> tuple[NDAr
     at = np.clip(np.rint(centre).astype(int), 0, steps - 1)
     local = dynamics.parents.sum(axis=1)[at]
     wanted = centre + local * (dynamics.age[at] + dynamics.lag)
-    read = np.clip(np.rint(wanted).astype(int), 0, steps - 1)
+    on = np.clip(np.rint(wanted).astype(int), 0, steps - 1)
     beyond = wanted - np.clip(wanted, 0, steps - 1)
-    on_r = local * dynamics.response[read] * (dynamics.lead + beyond) + 1 - local
+    on_r = local * dynamics.response[on] * (dynamics.lead + beyond) + 1 - local
     products = (local**2, local * on_r, on_r**2)
-    weights = [np.bincount(read, reading.weight * each, steps) for each in products]
+    weights = [np.bincount(on, reading.weight * each, steps) for each in products]
     pulled = sources * np.broadcast_to(how.slopes, len(centre))[period, None]
     slope = np.bincount((reading.steps + past).ravel(), pulled.ravel(), past + steps)
     return np.column_stack(weights), slope
 
 
-def _effect_mixing(layout: Layout, readings: list[_Reading]) -> NDArray:
+def _effect_mixing(layout: Layout, readings: list[Reading]) -> NDArray:
     """Return a square root of the effects' covariance, given the infections."""
     stack, day_of_week = layout.stack, weekdays(layout.clock.fitted)
     information = np.zeros((stack.count(1), stack.count(1)))
     for signal, own, places, reading in zip(
         layout.signals, stack.effects, stack.places, readings, strict=True
     ):
-        by_day = own.design[:, : len(day_of_week)].T.copy()
-        by_day[:, own.roles == "weekday"] = own.weekday_basis[day_of_week]
+        by_day = own.by_day(day_of_week)
         if signal.drift:
             by_day[:, own.roles == "drift"] *= signal.drift.quantile(0.5)
-        share = reading.sources.sum(axis=1) / reading.expected[reading.period]
-        firsts = np.unique(reading.period, return_index=True)[1]
-        by_count = np.add.reduceat(by_day[signal.period >= 0] * share[:, None], firsts)
+        by_count = reading.by_report(by_day[signal.period >= 0])
         information[np.ix_(places, places)] = by_count.T @ (reading.weight[:, None] * by_count)
     values, vectors = linalg.eigh(information[: stack.count(), : stack.count()])
     return vectors / np.sqrt(1 + np.maximum(values, 0)) @ vectors.T
 
 
-def _smallness(part: Infections, infections: NDArray, steps: int) -> NDArray:
+def smallness(part: Infections, infections: NDArray, steps: int) -> NDArray:
     """Return 1 over the outbreak's size, as the recursion finds it, on the steps with chance."""
     if not part.spec.by_chance:
         return np.zeros(0)

@@ -79,6 +79,28 @@ class Infections:
         return 1 / moments(self.weights)[0]
 
     @property
+    def _overlap(self) -> float:
+        """Infectiousness is in effect an average over 1 / this many steps of infections."""
+        return float(self.weights @ self.weights)
+
+    @property
+    def clumping(self) -> float:
+        """What turns `chance`, or 1 + 1/k, into the variance of infectiousness over its mean."""
+        return self._overlap / (self.counted if self.spec.superspreading == "estimate" else 1)
+
+    @property
+    def lasting(self) -> float:
+        """The part of chance that carries over a step."""
+        return (1 - self._overlap) / (1 + self._overlap)
+
+    def spread(self, values: Mapping[str, NDArray]) -> NDArray:
+        """Return that variance over its mean, in each draw."""
+        is_given = "k" in self.priors()
+        return self.clumping * (
+            1 + 1 / self.drawn("k", values) if is_given else self.drawn("chance", values)
+        )
+
+    @property
     def seed_prior(self) -> tuple[float, float]:
         """The mean and sd of the log of the infections a step at the start."""
         return math.log(self.first_level), SEED_SD
@@ -101,15 +123,13 @@ class Infections:
     def inputs(self, ahead: int) -> Inputs:
         """Return what the graph reads, for the fitted days and some more."""
         spec, clock = self.spec, self.clock
-        # A day's infectiousness is in effect an average over 1 / overlap days of infections.
-        overlap = float(self.weights @ self.weights)
         has_index = spec.renewal == "latent" and spec.beginning == "estimate"
         data = {
             "generation": self.generation,
             "outside": self.outside[: clock.steps(ahead)],
             "depletion": np.array([1 / (spec.population or math.inf), 1.0 - spec.immune]),
-            "clumping": overlap / (self.counted if spec.superspreading == "estimate" else 1),
-            "lasting": (1 - overlap) / (1 + overlap),
+            "clumping": self.clumping,
+            "lasting": self.lasting,
             "pooling": self.pooling,
             "index_cases": self.index_cases,
             "index_reach": 1
@@ -135,8 +155,7 @@ def lay_out_infections(
     if spec.renewal == "observed":
         weights, known = spec.generation.weights(), local + imported
     else:
-        weights, known = clock.by_step(spec.generation.weights(TAIL)), imported
-        weights = np.concatenate([[0, weights[:2].sum()], weights[2:]])
+        weights, known = clock.generation(spec.generation.weights(TAIL)), imported
     delay = main.delay[::-1] / main.delay.sum()
     soonest = min(signals, key=lambda each: each.lag).delay
     history = max(len(weights) - 1, 2, len(soonest))

@@ -18,10 +18,13 @@ from bayes_rt.renewal.model.clock import STEPS_A_GENERATION, TAIL, Clock
 from bayes_rt.renewal.model.infections import Infections, lay_out_infections
 from bayes_rt.renewal.model.inputs import Inputs, Part
 from bayes_rt.renewal.model.roles import lay_out_signals
+from bayes_rt.renewal.model.shift import Shift
 from bayes_rt.renewal.model.signal import Signal
 from bayes_rt.renewal.model.stack import Stack
 from bayes_rt.renewal.model.transmission import Transmission
+from bayes_rt.renewal.model.variants.split import Split
 from bayes_rt.renewal.spec import RenewalModel
+from bayes_rt.transmission.departure import Departure
 from bayes_rt.transmission.families import Windows
 
 
@@ -29,7 +32,8 @@ from bayes_rt.transmission.families import Windows
 class Layout:
     """The model on its days. Each part has `inputs`, and a function of its own in the graph.
 
-    `series` has each signal's data on every day of the input, the fitted ones among them.
+    `series` has each signal's data on every day of the input, the fitted ones among them. `split`
+    has the variants, whose gain is part of the transmission's shift.
     """
 
     clock: Clock
@@ -37,11 +41,17 @@ class Layout:
     infections: Infections
     signals: tuple[Signal, ...]
     series: Mapping[str, Cases]
+    split: Split | None = None
 
     @cached_property
     def stack(self) -> Stack:
         """The signals, as the graph takes them."""
         return Stack(self.signals)
+
+    @property
+    def is_pooled(self) -> bool:
+        """Whether R_t departs from a course that other regions share."""
+        return isinstance(self.transmission.prior, Departure)
 
     @property
     def ruler(self) -> Signal:
@@ -71,6 +81,7 @@ def lay_out(
     first: int = 0,
     horizon: int = 0,
     covariates: pd.DataFrame | None = None,
+    shift: Shift | None = None,
 ) -> Layout:
     """Lay out signals, by name, that share their dates, from the day at position `first`."""
     assert model.generation is not None
@@ -89,7 +100,7 @@ def lay_out(
     prior = model.rt.paced(generation_days, step_days)
     return Layout(
         clock,
-        Transmission(clock, prior, covariates, model.covariate_effect),
+        Transmission(clock, prior, covariates, model.covariate_effect, shift),
         infections,
         tuple(signal.exposed_to(signal.share * exposure) for signal in signals),
         series,

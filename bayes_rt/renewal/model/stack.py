@@ -165,6 +165,8 @@ class Stack:
         for number, (own, places) in enumerate(zip(self.effects, self.places, strict=True)):
             bank = self.signals[number].bank
             weekly[number][:, places[own.roles == "weekday"]] = own.weekday_basis
+            if own.weekday_basis.size:
+                weekly[number, :, -1] = self.signals[number].spec.weekday_mean or 0
             chosen = places[np.isin(own.roles, [*bank.scores])]
             mixing[self._kernels[number], [*chosen, -1]] = bank.links
         return np.vstack([*weekly, mixing])

@@ -60,7 +60,7 @@ def _guide_at(
     layout: Layout, density: Density, values: dict[str, NDArray], position: NDArray
 ) -> tuple[Guide, NDArray]:
     """Return the guide around what the graph reports at a position, and its place under that."""
-    guide, stack = make_guide(layout, _course_at(layout, values)), layout.stack
+    guide, stack = make_guide(layout, course_at(layout, values)), layout.stack
     part, start = {each.name: place for each, place in density.slices.items()}, position.copy()
     sizes = np.append(values["sizes"], 1)[stack.drifting[: stack.count()]]
     start[part["noise"]] = start[part["luck"]] = 0
@@ -74,7 +74,8 @@ def _guide_at(
     return guide, start
 
 
-def _course_at(layout: Layout, values: dict[str, NDArray]) -> Course:
+def course_at(layout: Layout, values: dict[str, NDArray]) -> Course:
+    """Return the course of what the graph reports at one position."""
     part, days, stack = layout.infections, layout.clock.step_days, layout.stack
     reporting = tuple(
         Reporting(

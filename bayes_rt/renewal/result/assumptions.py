@@ -53,6 +53,7 @@ def signal_facts(layout: Layout) -> dict[str, dict[str, Any]]:
         name: {
             "kind": signal.spec.kind,
             "lag": signal.entry_lag,
+            "is_ruler": signal is layout.ruler,
             "name": cases.name,
             "can_fall": cases.can_fall,
             "as_of": None if cases.as_of is None else str(cases.as_of),

@@ -5,18 +5,38 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_rt.renewal.forecast.simple import forecasts_apart
-from bayes_rt.renewal.result.plots import Counts, plot_fit
+from bayes_rt.renewal.result.plots import Counts, Lines, plot_fit
 from bayes_rt.renewal.result.signals import facts_of, names_of, reports_of, series_of
 from bayes_rt.renewal.result.tables import RenewalTables
 from bayes_rt.results.report import place_of
+
+_ENOUGH_TYPED = 10
 
 
 def fit_figure(fit: RenewalTables, truth: pd.DataFrame | None) -> Figure:
     """Return the figure of `Fit.plot`."""
     signals = [_counts(fit, name) for name in fit.signals]
     title = place_of(fit) or "Estimate of Rₜ"
-    estimates = fit.infections(), fit.summary(), fit.alone(), fit.detection()
+    estimates = fit.infections(), fit.summary(), _panels(fit)
     return plot_fit(signals, *estimates, truth, title, fit.converged)
+
+
+def _panels(fit: RenewalTables) -> list[Lines]:
+    panels = [
+        Lines("Rₜ from each signal alone", fit.alone(), fit.signals, is_r=True),
+        Lines("What each signal detects, over its own mean", fit.detection(), fit.signals),
+    ]
+    if "variants" in fit.tree:
+        typed = fit.tree["variants"]["typed"].to_pandas()
+        # A case is typed some days after its infection.
+        lag = round(facts_of(fit)["lag"])
+        dots = typed.div(typed.sum(axis=1), axis=0)[typed.sum(axis=1) >= _ENOUGH_TYPED]
+        dots.index -= pd.Timedelta(days=lag) if isinstance(dots.index, pd.DatetimeIndex) else lag
+        panels += [
+            Lines("Each variant's Rₜ", fit.variants(), [*typed], is_r=True),
+            Lines("Each variant's share of infections", fit.shares(), [*typed], dots=dots),
+        ]
+    return [each for each in panels if len(each.table)]
 
 
 def _counts(fit: RenewalTables, name: str) -> Counts:

@@ -1,5 +1,9 @@
 """The files that `estimate` writes."""
 
+from pathlib import Path
+
+import pandas as pd
+
 from bayes_rt.core.summaries import interval_name
 from bayes_rt.renewal.forecast.simple import is_faded
 from bayes_rt.renewal.names import Names
@@ -7,7 +11,7 @@ from bayes_rt.renewal.result.tables import RenewalTables
 from bayes_rt.renewal.result.wording import in_words
 from bayes_rt.results.report import brief, common_files, explained, fit_page
 
-OPTIONAL = (
+_OPTIONAL = (
     "changes.csv",
     "nowcast.csv",
     "nowcast_periods.csv",
@@ -16,13 +20,22 @@ OPTIONAL = (
     "alone.csv",
     "detection.csv",
     "ratios.csv",
+    "advantage.csv",
+    "advantage_by_region.csv",
+    "variants.csv",
+    "shares.csv",
+    "shared.csv",
+    "latest.csv",
 )
 
 
-def fit_files(
-    fit: RenewalTables, image: bytes, level: float | None, interval: str, command: str
-) -> dict[str, str | bytes]:
-    """Return every file of a renewal fit, by name."""
+def optional_files(out: Path) -> list[str]:
+    """Return the files that an earlier fit may have left in a folder, and a later one lack."""
+    return [*_OPTIONAL, *(f"signals/{path.name}" for path in out.glob("signals/*.csv"))]
+
+
+def fit_tables(fit: RenewalTables, level: float | None, interval: str) -> dict[str, pd.DataFrame]:
+    """Return every table of a renewal fit, by the name of its file."""
     tables = {
         "rt.csv": fit.summary(level, interval),
         "infections.csv": fit.infections(level, interval),
@@ -50,11 +63,27 @@ def fit_files(
         tables[f"signals/{own}.csv"] = fit.signal(own, level, interval)
         if names.suffix and names("nowcast") in fit.tree["fitted"]:
             tables[f"signals/{own}.nowcast.csv"] = fit.nowcast(level, interval, True, own)
+    if "variants" in fit.tree:
+        tables["advantage.csv"] = fit.advantage(level, interval)
+        tables["variants.csv"] = fit.variants(level, interval)
+        tables["shares.csv"] = fit.shares(level, interval)
+    return tables
 
+
+def fit_files(
+    fit: RenewalTables, image: bytes, level: float | None, interval: str, command: str
+) -> dict[str, str | bytes]:
+    """Return every file of a renewal fit, by name."""
+    tables = fit_tables(fit, level, interval)
     name, rt = interval_name(level, interval), brief(tables["rt.csv"], "p_above_1", "flag")
     on_page = {f"Rₜ on the last 14 days, with its {name} interval.": rt[-14:]}
     for file, caption, extra in (
         ("changes.csv", "The change in R on each given date, in percent", ["p_decrease"]),
+        (
+            "advantage.csv",
+            "Each variant's R over the reference's",
+            ["growth_median", "half_median"],
+        ),
         ("nowcast.csv", "Final counts of the last days", ["reported"]),
         ("nowcast_periods.csv", "Final counts of the last periods", ["reported", "days"]),
         ("forecast.csv", f"Forecast of {fit.signals[0]}", []),

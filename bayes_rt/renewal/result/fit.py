@@ -63,9 +63,8 @@ class Fit(RenewalTables):
         command : str, optional
             How the fit was made, for the report.
         """
-        from bayes_rt.renewal.result.files import OPTIONAL, fit_files
+        from bayes_rt.renewal.result.files import fit_files, optional_files
         from bayes_rt.results.style import png
 
-        earlier = (f"signals/{path.name}" for path in Path(out).glob("signals/*.csv"))
         files = fit_files(self, png(self.plot()), level, interval, command)
-        write_files(out, files, (*OPTIONAL, *earlier))
+        write_files(out, files, optional_files(Path(out)))

@@ -34,6 +34,10 @@ def day_flags(layout: Layout) -> NDArray:
     }
     for name in ("missing_data", "partial", "prior"):
         shared[name] = np.all([x[name] for x in own], axis=0)
+    if layout.is_pooled:
+        # Where a region has next to nothing of its own, the others give it an R_t.
+        shared["few_cases"] |= shared.pop("not_estimable")
+        shared["borrowed"] = shared["few_cases"] | shared["missing_data"]
     return join_flags(len(layout.clock.fitted), **shared)
 
 
@@ -79,7 +83,7 @@ def _flags_of(signal: Signal, weights: NDArray) -> dict[str, NDArray]:
     gap = after_gap(local, every, weights)
     # With the infectors unseen too, the last days are uncertain but not empty.
     silent = (caused + could_cause < 0.05 * seen) & (nearby(every) < 1)
-    after_the_last = np.arange(days) > np.flatnonzero(every)[-1]
+    after_the_last = np.arange(days) > np.flatnonzero(every).max(initial=-1)
     silent |= np.logical_or.accumulate(silent & after_the_last)
     few_caused = caused < FEW_CASES * in_view / in_view.max()
     few_infectors = (could_cause < FEW_CASES * seen_at_all) & (could_cause < caused / 2)
@@ -99,7 +103,7 @@ def _flags_of(signal: Signal, weights: NDArray) -> dict[str, NDArray]:
 def notes_on(layout: Layout) -> list[str]:
     """Return what should be said about the days of a lone series of counts."""
     signal = layout.ruler
-    if len(layout.signals) > 1 or not signal.is_count:
+    if len(layout.signals) > 1 or layout.is_pooled or not signal.is_count:
         return []
     cases, delay, (local, imported) = signal.given, by_day(signal.spec), _evidence(signal)
     has_outliers = signal.spec.outliers and signal.spec.overdispersed

@@ -39,36 +39,36 @@ class Counts:
     nowcast: pd.DataFrame | None
 
 
+@dataclass(frozen=True)
+class Lines:
+    """A panel with a band for each of `names`, which the table has in its first column."""
+
+    title: str
+    table: pd.DataFrame
+    names: list[str]
+    is_r: bool = False
+    dots: pd.DataFrame | None = None
+
+
 @style.styled
 def plot_fit(
     signals: list[Counts],
     infections: pd.DataFrame,
     rt: pd.DataFrame,
-    alone: pd.DataFrame,
-    detection: pd.DataFrame,
+    more: list[Lines],
     truth: pd.DataFrame | None,
     title: str,
     converged: bool,
 ) -> Figure:
-    """Draw each signal with its band and forecast, infections, R_t, and how the signals differ."""
-    rows = len(signals) + 2 + bool(len(alone)) + bool(len(detection))
+    """Draw each signal with its band and forecast, infections, R_t, and any more panels."""
+    rows = len(signals) + 2 + len(more)
     figure, grid = style.panels(rows, height=3 + 2 * rows, sharex=True)
     style.title(figure, title, converged)
     drawn = [each for pair in zip(grid, signals, strict=False) for each in _draw_signal(*pair)]
     handles = [*{each.get_label(): each for each in drawn}.values()]
     (middle, bottom, *rest), top, counts = grid[len(signals) :], grid[0], signals[0]
-    names = [each.signal for each in signals]
-    if len(alone):
-        _draw_by_signal(rest[0], alone, names, "Rₜ from each signal alone, with 90% intervals")
-        style.r_axis(rest[0], alone)
-    if len(detection):
-        _draw_by_signal(
-            rest[-1],
-            detection,
-            names,
-            "What each signal detects, over its own mean, with 90% intervals",
-        )
-        rest[-1].axhline(1, color=style.INK, lw=0.8)
+    for axes, lines in zip(rest, more, strict=True):
+        _draw_lines(axes, lines)
 
     weak = rt["flag"].str.contains(_WEAK).to_numpy(bool)
     for axes, table in ((middle, infections), (bottom, rt)):
@@ -130,8 +130,9 @@ def _draw_signal(axes: Axes, counts: Counts) -> list:
     return handles
 
 
-def _draw_by_signal(axes: Axes, table: pd.DataFrame, names: list[str], title: str) -> None:
-    for name, own in table.groupby("signal", sort=False):
+def _draw_lines(axes: Axes, lines: Lines) -> None:
+    table, names = lines.table, lines.names
+    for name, own in table.groupby(table.columns[0], sort=False):
         place = names.index(str(name))
         colour, dashes = (
             style.SERIES[place % len(style.SERIES)],
@@ -141,8 +142,14 @@ def _draw_by_signal(axes: Axes, table: pd.DataFrame, names: list[str], title: st
         own = own.reindex(table.index.unique().sort_values())
         axes.fill_between(own.index, own["q05"], own["q95"], color=colour, alpha=0.15, lw=0)
         axes.plot(own.index, own["median"], color=colour, ls=dashes, label=name)
+        if lines.dots is not None:
+            axes.plot(lines.dots[name], ".", ms=2, color=colour)
+    if lines.is_r:
+        style.r_axis(axes, table)
+    elif lines.dots is None:
+        axes.axhline(1, color=style.INK, lw=0.8)
     axes.legend(ncols=6, fontsize=9, loc="lower right", bbox_to_anchor=(1, 0.96), borderaxespad=0)
-    axes.set_title(title, pad=18)
+    axes.set_title(f"{lines.title}, with 90% intervals", pad=18)
 
 
 @style.styled

@@ -14,7 +14,7 @@ from bayes_rt.data.cases import label
 from bayes_rt.data.signals import CASES
 from bayes_rt.renewal.forecast.nowcast import by_period
 from bayes_rt.renewal.forecast.simple import forecast_draws
-from bayes_rt.renewal.result import signals
+from bayes_rt.renewal.result import signals, variants
 from bayes_rt.renewal.result.changes import chance_in_changes
 from bayes_rt.renewal.result.signals import names_of, reports_of, series_of
 from bayes_rt.renewal.spec import AS_FIRST_RELEASED, RenewalModel
@@ -169,6 +169,22 @@ class RenewalTables(StoredFit):
         """Return R_t from each `signal` alone, from a brief fit, on the days that it shows."""
         return signals.alone(self)
 
+    def advantage(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
+        """Return each variant's R over the reference's.
+
+        `growth_` columns give its growth rate less the reference's, per day, and `half_` ones the
+        date on which it passes half of the infections. That is empty if it is not in sight.
+        """
+        return self._marked(variants.advantage(self, level, interval))
+
+    def variants(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
+        """Return each `variant`'s R_t by date."""
+        return self._marked(variants.by_variant(self, "rt", level, interval))
+
+    def shares(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
+        """Return each `variant`'s share of the infections by date, the days ahead included."""
+        return self._marked(variants.by_variant(self, "share", level, interval))
+
     def changes(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
         """Return the change in R, in percent, on each date of a piecewise prior."""
         if not self.model.rt.named_changes():
@@ -197,6 +213,7 @@ class RenewalTables(StoredFit):
         ends of the growth rate's interval, and `slowest` is None where that includes zero.
         `p_over` is the probability that nobody infected so far will be reported or infect another,
         in a model with chance. `p_no_further_case` is that of no case within the horizon.
+        `departure` is a pooled region's R_t over the shared course, in the last two weeks.
         """
         last, fitted, ahead = self.cases.dates[-1:], self.tree["fitted"], self.tree["predictions"]
         none = fitted.get("p_none")
@@ -217,6 +234,7 @@ class RenewalTables(StoredFit):
             "trend": trend_label(rt["p_above_1"]),
             "growth_rate": growth.to_dict(),
             "doubling_time": {k: math.log(2) / v if v else None for k, v in speeds.items()},
+            "departure": _departure(fitted["departure"]) if "departure" in fitted else None,
             "p_over": float(fitted["p_over"].mean()) if "p_over" in fitted else None,
             "p_no_further_case": float(none.mean())
             if none is not None and ahead.sizes["date"]
@@ -226,6 +244,12 @@ class RenewalTables(StoredFit):
     def _on_every_day(self, table: pd.DataFrame) -> pd.DataFrame:
         flags = self.tree["constant_data"]["flag"].to_numpy()
         return self._marked(flagged(table.reindex(self.cases.dates), flags))
+
+
+def _departure(draws: xr.DataArray) -> dict[str, Any]:
+    low, median, high = np.quantile(draws, [0.05, 0.5, 0.95])
+    side = "above" if low > 1 else "below" if high < 1 else ""
+    return {"median": median, "q05": low, "q95": high, "side": side}
 
 
 def _table(draws: xr.DataArray, level: float | None, interval: str) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from bayes_rt.core.summaries import amount, interval_name, percent, summarise
 from bayes_rt.data.cases import label
 from bayes_rt.data.signals import CASES
 from bayes_rt.renewal.forecast.simple import forecasts_apart, is_faded
+from bayes_rt.renewal.result import variants
 from bayes_rt.renewal.result.assumptions import SCALE
 from bayes_rt.renewal.result.signals import facts_of, series_of
 from bayes_rt.renewal.result.tables import RenewalTables
@@ -45,6 +46,7 @@ def in_words(fit: RenewalTables, level: float | None, interval: str) -> str:
     if "growing" not in trend and any(_is_taken_as_complete(fit, x) for x in fit.signals):
         lines.append(TAKEN_AS_COMPLETE)
     lines += [*doubts, *_cautions(fit, rt["flag"], level, interval), _ending(fit, latest)]
+    lines += variants.in_words(fit)
     lines += [_outlook(fit, name, level, interval) for name in fit.signals]
     return "\n".join(filter(None, [*lines, *_relations(fit, level, interval)]))
 
@@ -133,7 +135,8 @@ def _earlier_rt(row: pd.Series, which: str) -> str:
 def _cautions(fit: RenewalTables, flag: str, level: float | None, interval: str) -> list[str]:
     cautions = []
     if "few_cases" in flag or "after_gap" in flag:
-        cautions.append("There are few recent cases, so this rests largely on the prior.")
+        basis = "the other regions" if "borrowed" in flag else "the prior"
+        cautions.append(f"There are few recent cases, so this rests largely on {basis}.")
     if "partial" in flag:
         flags = fit.tree["constant_data"]["flag"].to_series()
         settled = flags.index[~flags.str.contains("partial|not_estimable")]

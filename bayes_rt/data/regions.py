@@ -17,8 +17,7 @@ from bayes_rt.data.read.layout.strata import RepeatedDateError
 from bayes_rt.data.read.words import fold
 from bayes_rt.data.reader import SEPARATOR, counted_once, read_records, split_regions
 from bayes_rt.data.records import Records
-from bayes_rt.data.signals import Column, Columns
-from bayes_rt.renewal.prepare import on_shared_dates
+from bayes_rt.data.signals import Column, Columns, on_shared_dates
 
 _LEAST_PERIODS = 8
 

@@ -1,0 +1,107 @@
+"""The posterior of the variants' advantages: normal given their weekly wobble's size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, special
+
+from bayes_rt.renewal.model.variants.replacement import Replacement, Typed
+
+# The sds of a week's change in a log advantage, which are equally likely beforehand.
+_WOBBLES = np.array([0.004, 0.008, 0.016, 0.032, 0.064, 0.128])
+# The shares of typed cases that may be mistyped, and their correlations within one report.
+_FLOORS, _CLUMPINGS = np.geomspace(1e-5, 0.03, 8), np.append(0, np.geomspace(1e-4, 0.2, 16))
+_ENTRY_SD, _STEP, _ROUNDS = 5.0, 1e-5, 30
+
+
+@dataclass(frozen=True)
+class _Point:
+    """The likelihood's shape around some unknowns."""
+
+    information: NDArray
+    score: NDArray
+
+
+def draw_unknowns(
+    replacement: Replacement, typed: Typed, guess: NDArray, priors: NDArray, draws: int
+) -> NDArray:
+    """Return draws of the unknowns. `priors` has the mean and sd of each log advantage."""
+    others, unknowns = len(priors), guess
+    mean = np.concatenate([priors[:, 0], guess[others:]])
+    fixed = np.append(priors[:, 1], [_ENTRY_SD] * others)
+    sds = [np.append(fixed, np.full(len(guess) - len(fixed), each)) for each in _WOBBLES]
+    floor, clumping, sd = 0.002, 0.01, sds[3]
+
+    def height(at: NDArray) -> NDArray:
+        logs = np.log(_typed_shares(replacement, typed, at, floor))
+        fit = np.einsum("jv,jvd->d", typed.counts * _worth(typed, clumping)[:, None], logs)
+        return np.nan_to_num(fit - (((at - mean) / sd) ** 2).sum(axis=1) / 2, nan=-np.inf)
+
+    for _ in range(_ROUNDS):
+        point = _linearised(replacement, typed, unknowns, floor, clumping)
+        normals = [_normal(point, unknowns, mean, each) for each in sds]
+        weights = special.softmax([each[2] for each in normals])
+        target, sd = normals[weights.argmax()][0], sds[weights.argmax()]
+        tried = unknowns + 0.5 ** np.arange(12)[:, None] * (target - unknowns)
+        best = tried[height(tried).argmax()]
+        moved, unknowns = best - unknowns, best
+        noise = _noise(typed, _typed_shares(replacement, typed, best[None], 0)[..., 0])
+        if noise == (floor, clumping) and moved @ point.information @ moved < 0.01:
+            break
+        floor, clumping = noise
+    rng = np.random.default_rng(0)
+    found = [
+        centre + linalg.solve_triangular(root, rng.standard_normal((len(guess), count))).T
+        for (centre, root, _), count in zip(normals, rng.multinomial(draws, weights), strict=True)
+        if count
+    ]
+    return rng.permutation(np.vstack(found))
+
+
+def _typed_shares(
+    replacement: Replacement, typed: Typed, unknowns: NDArray, floor: float
+) -> NDArray:
+    """Return the expected shares by report, variant and row of unknowns."""
+    shares = np.tensordot(typed.sources, replacement.run(unknowns, typed.sources.shape[1])[0], 1)
+    return (1 - floor) * shares + floor / shares.shape[1]
+
+
+def _worth(typed: Typed, clumping: float) -> NDArray:
+    """Return what each typed case of a report is worth, beside an independent one."""
+    return 1 / (1 + (typed.counts.sum(axis=1) - 1) * clumping)
+
+
+def _linearised(
+    replacement: Replacement, typed: Typed, unknowns: NDArray, floor: float, clumping: float
+) -> _Point:
+    moved = unknowns + _STEP * np.eye(len(unknowns) + 1, len(unknowns), -1)
+    every = _typed_shares(replacement, typed, moved, floor)
+    shares, worth = every[..., 0], _worth(typed, clumping)[:, None]
+    slopes = ((every[..., 1:] - every[..., :1]) / _STEP).reshape(shares.size, -1)
+    weights = worth * typed.counts.sum(axis=1, keepdims=True) / shares
+    return _Point(
+        slopes.T @ (weights.reshape(-1, 1) * slopes),
+        (worth * typed.counts / shares).ravel() @ slopes,
+    )
+
+
+def _normal(
+    point: _Point, at: NDArray, mean: NDArray, sd: NDArray
+) -> tuple[NDArray, NDArray, float]:
+    """Return the posterior's mean, the upper root of its precision, and the log evidence."""
+    root = linalg.cholesky(point.information + np.diag(sd**-2))
+    pull = point.score + point.information @ (at - mean)
+    move = linalg.cho_solve((root, False), pull)
+    return mean + move, root, pull @ move / 2 - np.log(np.diag(root) * sd).sum()
+
+
+def _noise(typed: Typed, shares: NDArray) -> tuple[float, float]:
+    """Return the likeliest floor and clumping, under a Dirichlet-multinomial."""
+    floors, sizes = _FLOORS[:, None, None, None], 1 / np.maximum(_CLUMPINGS, 1e-8) - 1
+    parts = ((1 - floors) * shares + floors / shares.shape[1]) * sizes[:, None, None]
+    logs = (special.gammaln(parts + typed.counts) - special.gammaln(parts)).sum(axis=(2, 3))
+    whole = sizes[:, None] + typed.counts.sum(axis=1)
+    logs -= (special.gammaln(whole) - special.gammaln(sizes[:, None])).sum(axis=1)
+    floor, clumping = np.unravel_index(logs.argmax(), logs.shape)
+    return float(_FLOORS[floor]), float(_CLUMPINGS[clumping])

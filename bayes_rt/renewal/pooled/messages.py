@@ -1,0 +1,176 @@
+"""What one region's data say of its R_t and of its noise, as normal likelihoods. No sampling."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import linalg
+
+from bayes_rt.data.cases import Cases, daily_index, weekdays
+from bayes_rt.engine.compile.cache import compiled
+from bayes_rt.engine.sample.threads import one_blas_thread
+from bayes_rt.intervals.distributions import moments
+from bayes_rt.renewal.model.guide import Course, read, smallness
+from bayes_rt.renewal.model.infections import SEED_SD
+from bayes_rt.renewal.model.layout import Layout
+from bayes_rt.renewal.model.whitening import course_at, whiten
+from bayes_rt.renewal.prepare import prepare
+from bayes_rt.renewal.spec import RenewalModel
+
+# The shared course is straight between knots this part of a generation apart, or at least so many
+# days, or a period. There are no more than so many of them.
+_OF_A_GENERATION, _LEAST_DAYS, _MOST_KNOTS = 0.6, 3, 160
+# It reaches this far past the horizon, which long periods may lengthen.
+_SPARE_DAYS = 7
+
+
+@dataclass(frozen=True)
+class Knots:
+    """Evenly spaced days over some dates, of which the first `fitted` have data."""
+
+    dates: pd.Index
+    fitted: int
+    spacing: float
+    generation_days: float
+
+    @classmethod
+    def over(cls, series: Iterable[Cases], model: RenewalModel, horizon: int) -> Self:
+        """Return the knots for some regions' series."""
+        assert model.generation is not None
+        firsts, lasts, periods = zip(
+            *((x.dates[0], x.dates[-1], x.usual_days) for x in series), strict=True
+        )
+        span, period = max(lasts) - min(firsts), float(np.median(periods))
+        fitted, generation = getattr(span, "days", span) + 1, moments(model.generation.weights())[0]
+        days = fitted + max(horizon, round(period)) + _SPARE_DAYS
+        spacing = max(_OF_A_GENERATION * generation, _LEAST_DAYS, period, days / _MOST_KNOTS)
+        return cls(daily_index(min(firsts), days), fitted, spacing, generation)
+
+    @property
+    def days(self) -> NDArray:
+        """Each knot's place among the dates."""
+        return self.spacing * np.arange(np.ceil((len(self.dates) - 1) / self.spacing) + 1)
+
+    def hats(self, dates: pd.Index) -> NDArray:
+        """Return each date's weights on the knots."""
+        day = self.dates.get_indexer(dates)
+        return np.maximum(1 - np.abs(day[:, None] - self.days) / self.spacing, 0)
+
+
+@dataclass(frozen=True)
+class Message:
+    """The log likelihood of log R_t at the knots is `pull` @ x - x @ `precision` @ x / 2.
+
+    `modes` has, by name, the mode and precision of each other thing that regions may share, and
+    then its prior's mean and precision. They are all on the log scale.
+    """
+
+    precision: NDArray
+    pull: NDArray
+    modes: dict[tuple[str, str], NDArray]
+
+
+def message(task: tuple[Mapping[str, Cases], RenewalModel, Knots]) -> Message:
+    """Return a region's message, from the mode of its own model."""
+    series, model, knots = task
+    with one_blas_thread():
+        layout = prepare(series, model)
+        guide, mode = whiten(layout)
+        density = compiled(layout.problem(guide))
+        values = density.report(mode)["posterior"]
+        course = course_at(layout, values)
+        modes = _weekday_modes(layout, course, values["weights"]) | _advantage_modes(layout, model)
+        for each, part in density.slices.items():
+            prior = density.problem.priors.get(each.name)
+            if (
+                each.name in ("overdispersion", "chance")
+                and prior
+                and prior.distribution == "lognormal"
+            ):
+                step = 1e-4 * (np.arange(density.size) == part.start)
+                slopes = [density.with_gradient(mode + x)[1][part.start] for x in (-step, step)]
+                mean, sd = prior.parameters()
+                found = [mode[part.start], (slopes[0] - slopes[1]) / 2e-4, mean, sd**-2]
+                modes[each.name, layout.signals[0].names.observed] = np.array(found)[:, None]
+        return Message(*_of_course(layout, course, values, knots), modes)
+
+
+def _weekday_modes(
+    layout: Layout, course: Course, weights: NDArray
+) -> dict[tuple[str, str], NDArray]:
+    modes = {}
+    for place, (signal, how) in enumerate(zip(layout.signals, course.reporting, strict=True)):
+        if layout.stack.effects[place].weekday_basis.shape[1] == 6:
+            logs, prior = np.log(weights[7 * place : 7 * place + 7]), signal.spec.weekday_sd**-2
+            precision = read(signal, how, course.infections + 1e-100).weight.sum() / 7 + prior
+            found = np.broadcast_arrays(logs - logs.mean(), precision, 0, prior)
+            modes["weekday", signal.names.observed] = np.array(found)
+    return modes
+
+
+def _advantage_modes(layout: Layout, model: RenewalModel) -> dict[tuple[str, str], NDArray]:
+    if not (split := layout.split):
+        return {}
+    modes = {}
+    for name, logs in zip(split.names[1:], np.log(split.advantage.T[1:]), strict=True):
+        mean, sd = model.variant(name).advantage.parameters()
+        modes["advantage", name] = np.array([[logs.mean()], [1 / logs.var()], [mean], [sd**-2]])
+    return modes
+
+
+def _of_course(
+    layout: Layout, course: Course, values: dict[str, NDArray], knots: Knots
+) -> tuple[NDArray, NDArray]:
+    """Take the log means as linear around the mode, and integrate out all but log R_t."""
+    part, clock, stack = layout.infections, layout.clock, layout.stack
+    steps, past, span = clock.steps(), part.history, len(part.generation)
+    infections = np.maximum(course.infections, 1e-100)
+    assert course.realised is not None and course.seed is not None
+    # A step's log infections move with their parents' and with its own log R.
+    renewing = np.eye(past + steps)
+    for step in range(steps):
+        parents = infections[past + step - span : past + step] * part.generation
+        force = (
+            parents.sum()
+            + part.outside[step]
+            + np.broadcast_to(course.introduced / course.realised, steps)[step]
+        )
+        renewing[past + step, past + step - span : past + step] = -parents / force
+    sources, weights, residuals, effects = [], [], [], []
+    sizes = np.append(values["sizes"], 1)[stack.drifting]
+    for number, (signal, how) in enumerate(zip(layout.signals, course.reporting, strict=True)):
+        reading = read(signal, how, infections)
+        made_of = np.zeros((len(reading.expected), past + steps))
+        np.add.at(made_of, (reading.period[:, None], reading.steps + past), reading.sources)
+        sources.append(made_of / reading.expected[:, None])
+        weights.append(reading.weight)
+        residuals.append(how.slopes * reading.expected / reading.weight)
+        effects.append(np.zeros((len(made_of), stack.count(1))))
+        by_day = stack.effects[number].by_day(weekdays(clock.fitted))
+        effects[-1][:, stack.places[number]] = reading.by_report(by_day[signal.period >= 0])
+    response = linalg.solve_triangular(renewing.T, np.vstack(sources).T, unit_diagonal=True).T
+    by_seed, by_chance = response[:, :past].sum(axis=1), response[:, past:]
+    by_r = by_chance * np.clip(1 - course.introduced / infections[past:], 0, 1)
+    by_r[:, 0] -= part.pooling * response[:, :past] @ np.arange(past, 0, -1)
+    by_effect = np.vstack(effects)[:, : stack.count()]
+
+    chance = np.log(values["chance_factor"][:: clock.step_days])
+    log_r = np.log(course.realised) - chance
+    if layout.split:
+        log_r = log_r - layout.split.gain.mean[: len(clock.fitted) : clock.step_days]
+    variance = np.zeros(steps)
+    if part.spec.by_chance:
+        variance[1:] = np.log1p(part.spread(values) * smallness(part, infections, steps))
+    lags = np.abs(np.subtract.outer(np.arange(steps), np.arange(steps)))
+    of_chance = np.sqrt(np.outer(variance, variance)) * part.lasting**lags
+    seen = np.concatenate(residuals) + by_r @ log_r + by_chance @ (chance + variance / 2)
+    seen += by_effect @ values["effects"] + by_seed * (course.seed - part.seed_prior[0])
+    others = np.column_stack([by_effect * sizes[: stack.count()], SEED_SD * by_seed])
+    noise = by_chance @ of_chance @ by_chance.T + others @ others.T
+    noise += np.diag(1 / np.maximum(np.concatenate(weights), 1e-6))
+    by_knot = by_r @ knots.hats(clock.fitted[:: clock.step_days])
+    solved = linalg.cho_solve(linalg.cho_factor(noise), by_knot)
+    return by_knot.T @ solved, seen @ solved
