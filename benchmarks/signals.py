@@ -1,8 +1,9 @@
 """Several signals: accuracy against a known truth and against others' estimates, and real files.
 
-usage: signals.py [scenarios] [zurich] [england] [real]
+usage: signals.py [scenarios] [zurich] [england] [real[=PATTERN]]
 """
 
+import re
 import sys
 import time
 
@@ -78,7 +79,7 @@ def england():
     show(pd.DataFrame(rows).T)
 
 
-def real():
+def real(part=""):
     files = {
         region: {
             "cases": ENGLAND / "regions_daily.csv",
@@ -127,6 +128,8 @@ def real():
             "start": "2023-07-01",
         }
     for name, options in files.items():
+        if not re.search(part, name):
+            continue
         fit, row = timed(**options)
         fit.plot().savefig(RESULTS / f"{name}.png", dpi=70)
         print(name, len(fit.cases), {key: round(x, 3) for key, x in row.items()}, flush=True)
@@ -136,4 +139,5 @@ if __name__ == "__main__":
     RESULTS.mkdir(exist_ok=True)
     studies = {"scenarios": simulated, "zurich": zurich, "england": england, "real": real}
     for name in sys.argv[1:] or studies:
-        studies[name]()
+        name, *arguments = name.split("=")
+        studies[name](*arguments)

@@ -14,6 +14,7 @@ from simulation import MODEL, outbreak
 import bayes_rt as br
 from bayes_rt.checks import compare as comparing
 from bayes_rt.checks.candidates import candidates
+from bayes_rt.renewal.fitting import fit_layout
 
 STEP = np.where(np.arange(70) < 30, 1.4, 0.84)
 CASES = replace(br.read_cases(outbreak(STEP)), name="<b>Hà Nội</b> $x^$")
@@ -74,12 +75,11 @@ def test_observed_renewal_is_not_ranked_by_leaving_one_out(tmp_path):
 
 
 def test_a_fit_that_failed_is_shown_and_never_ranked(cli, tmp_path, monkeypatch):
-    def cut_short(cases, spec, **settings):
-        return br.estimate(
-            cases, spec, **settings | {"draws": 15 if spec.rt.family == "adaptive" else 500}
-        )
+    def cut_short(layout, spec, settings, probe):
+        draws = 15 if spec.rt.family == "adaptive" else 500
+        return fit_layout(layout, spec, settings.replace(draws=draws), probe)
 
-    monkeypatch.setattr(comparing, "estimate", cut_short)
+    monkeypatch.setattr(comparing, "fit_layout", cut_short)
     CASES.to_frame().to_csv(tmp_path / "a.csv")
     priors = ("--rt", "constant", "--rt", "random-walk", "--origins", 0, "--seed", 1)
     status, answer, _ = cli(

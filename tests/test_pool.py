@@ -26,7 +26,7 @@ def cluster(monkeypatch):
 
 
 def mapped(cluster, function=abs):
-    with pool.pool(None, cluster.scheduler_address) as run:
+    with pool.on_workers(None, cluster.scheduler_address) as run:
         yield from run(function, enumerate([0.0] * 9))
 
 
@@ -62,10 +62,10 @@ def test_a_lost_scheduler_is_one_error_and_fails_no_task(cluster):
 def test_there_are_as_many_workers_as_cores_that_may_be_used():
     script = (
         "import os, distributed, sys\n"
-        "from bayes_rt.surveillance.pool import pool\n"
+        "from bayes_rt.surveillance.pool import on_workers\n"
         "os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])\n"
         "distributed.LocalCluster = lambda n_workers, **_: sys.exit(40 + n_workers)\n"
-        "with pool(None, None) as run: list(run(abs, [(1, 1)]))"
+        "with on_workers(None, None) as run: list(run(abs, [(1, 1)]))"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 41
 

@@ -79,7 +79,7 @@ def test_monitor_resumes_from_the_regions_of_the_release(inputs, cli, monkeypatc
     summaries = [json.loads(x.read_text("utf-8")) for x in RELEASE.glob("monitor/*/summary.json")]
     # A newer model rightly fits again, so here the old results are made to pass for current.
     stored = {each["region"]: each["fingerprint"] for each in summaries}
-    monkeypatch.setattr(Task, "fingerprint", lambda task: stored[task.cases.name])
+    monkeypatch.setattr(Task, "fingerprint", lambda task: stored[task.series["cases"].name])
     assert cli(*f"monitor {release.REGIONS} {release.STORED_RUN} --out monitor".split())[0] == 0
     before = pd.read_csv(RELEASE / "monitor/regions.csv")
     pd.testing.assert_frame_equal(pd.read_csv("monitor/regions.csv")[list(before)], before)

@@ -17,6 +17,7 @@ from bayes_rt.renewal.spec import AS_FIRST_RELEASED
 
 COLUMNS = ["date", "mean", "sd", "q025", "q05", "q25", "median", "q75", "q95", "q975"]
 FILES = {
+    "signals",
     "rt.csv",
     "infections.csv",
     "forecast.csv",

@@ -396,3 +396,9 @@ def test_what_cannot_be_fitted_is_refused_with_its_cause(model, options, message
 def test_a_bad_table_of_a_signal_is_refused(signals, message):
     with pytest.raises(br.InputError, match=message):
         br.RenewalModel(signals=signals)
+
+
+def test_a_weeks_mean_per_day_becomes_its_total():
+    weekly = pd.DataFrame({"week_ending": DATES[6::7][:3], "mean_daily_cases": [10, 2.57, 0]})
+    found = br.read_cases(weekly, count="mean_daily_cases")
+    assert found.totals().tolist() == [70, 18, 0] and "multiplied" in " ".join(found.notes)

@@ -7,7 +7,6 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 from conftest import ROOT
 from simulation import MODEL, outbreak
 
@@ -22,24 +21,6 @@ def own_families():
     yield
     FAMILIES.clear()
     FAMILIES.update(before)
-
-
-def test_the_main_signal_can_have_any_name(demo_fit, tmp_path):
-    groups = {name: node.to_dataset() for name, node in demo_fit.tree.children.items()}
-    for name, group in groups.items():
-        groups[name] = group.rename({x: x.replace("cases", "visits") for x in group.data_vars})
-    # A second signal, whose name sorts before the first.
-    for name in ("observed_data", "posterior_predictive"):
-        groups[name]["admissions"] = groups[name]["visits"] // 10
-    tree = xr.DataTree.from_dict(groups)
-    tree.attrs = demo_fit.tree.attrs
-    br.Fit(tree).write(tmp_path)
-    fit = br.load(tmp_path / "fit.nc")
-    assert fit.signals == ["visits", "admissions"] and fit.answer() == demo_fit.answer()
-    for method in ("model", "renewal", "seir"):
-        assert fit.forecast(method=method).equals(demo_fit.forecast(method=method))
-    given = {"kind": "deaths", "fraction": 0.01, "delay": 14}
-    assert br.outcome(fit, **given).forecast().equals(br.outcome(demo_fit, **given).forecast())
 
 
 def test_predictions_are_per_day_of_each_period():

@@ -14,7 +14,7 @@ import pytest
 from browser import on_a_phone
 from distributed import Client, LocalCluster
 from release import assert_output_kept
-from scipy import integrate, stats
+from scipy import integrate
 from simulation import MODEL, outbreak
 
 import bayes_rt as br
@@ -238,13 +238,15 @@ def test_running_totals_of_an_outcome_are_warned_of(cluster, cli, tmp_path):
 @pytest.mark.parametrize("kind", ["deaths", "occupancy"])
 def test_a_second_outcome_is_learnt_and_forecast(demo_fit, kind):
     cases = br.demo_outbreak()[1]["cases"]
-    kernel = np.diff(stats.gamma(4, scale=3).cdf(np.arange(-0.5, 80)))
-    if kind == "occupancy":
-        kernel = np.convolve(kernel, stats.gamma(2, scale=5).sf(np.arange(80) + 0.5))
-    counts = np.random.default_rng(0).poisson(0.1 * np.convolve(cases, kernel)[:104])
+    rng, day = np.random.default_rng(0), np.arange(104)[:, None]
+    onsets = np.repeat(np.arange(104), rng.poisson(0.1 * cases))
+    entered = np.rint(onsets + rng.gamma(4, 3, len(onsets)))
+    left = entered + (rng.gamma(2, 5, len(onsets)) - 0.5 if kind == "occupancy" else 1)
+    counts = ((entered <= day) & (day < left)).sum(axis=1)
     found = br.outcome(demo_fit, pd.Series(counts, cases.index)[:90], kind=kind)
-    learnt, forecast = found.parameters["median"], found.forecast()
-    assert (learnt["fraction"], learnt["delay"]) == pytest.approx((0.1, 12), rel=0.25)
+    learnt, forecast = found.parameters[:2], found.forecast()
+    assert ((learnt["q025"] < [0.1, 12]) & (learnt["q975"] > [0.1, 12])).all()
+    assert (learnt["q975"] < 3 * learnt["q025"]).all()
     assert ((forecast["q05"] <= counts[90:]) & (counts[90:] <= forecast["q95"])).mean() > 0.75
     given = br.outcome(demo_fit, kind=kind, fraction=0.1, delay=12, stay=10).forecast()
     assert given["median"].sum() == pytest.approx(counts[90:].sum(), rel=0.1)

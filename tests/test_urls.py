@@ -58,7 +58,7 @@ def test_no_result_holds_a_token(url, cli, tmp_path):
     model = ("--model", "influenza", "--generation", url("weights.csv"), "--seed", 1)
     status, *printed = cli("estimate", url("cases.csv"), *model, "--out", tmp_path)
     assert status == 0 and "SECRET" not in str(printed), printed
-    assert not [path for path in tmp_path.iterdir() if b"SECRET" in path.read_bytes()]
+    assert not [path for path in tmp_path.rglob("*.*") if b"SECRET" in path.read_bytes()]
 
 
 @pytest.mark.parametrize(

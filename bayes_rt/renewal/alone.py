@@ -20,7 +20,7 @@ from bayes_rt.renewal.prepare import prepare
 from bayes_rt.renewal.result.flags import day_flags
 from bayes_rt.renewal.spec import RenewalModel
 
-# A brief refit is dropped if its chains' means differ by more than this many sds on some day.
+# A brief refit is dropped on the days on which its chains' means are this many sds apart.
 _APART = 1.0
 # Two signals disagree if their 90% intervals do not meet on this many days, and still do if
 # that is so in the last three weeks.
@@ -50,11 +50,13 @@ def each_alone(layout: Layout, model: RenewalModel, seed: int) -> tuple[xr.Datas
         except InputError as error:
             notes.append(f"{name} gives no R_t alone. {error}")
             continue
-        if (np.ptp(rt.mean(axis=1), axis=0) > _APART * rt.std(axis=(0, 1))).any():
-            notes.append(f"{name} gives no R_t alone: a brief fit of it did not converge.")
-            continue
         table = summarise_r(rt, own.clock.fitted, "").drop(columns="flag")
-        tables[name] = table[~pd.Series(day_flags(own), table.index).str.contains(_UNSEEN)]
+        is_shown = ~pd.Series(day_flags(own), table.index).str.contains(_UNSEEN)
+        is_apart = is_shown & (np.ptp(rt.mean(axis=1), axis=0) > _APART * rt.std(axis=(0, 1)))
+        if is_apart.any():
+            days = spans(table.index, is_apart.to_numpy())
+            notes.append(f"{name} gives no R_t alone on {days}: its brief fit's chains differ.")
+        tables[name] = table[is_shown & ~is_apart]
     tables = {name: table.reindex(layout.clock.fitted) for name, table in tables.items()}
     group = xr.Dataset(
         {name: xr.DataArray(table, dims=("date", "statistic")) for name, table in tables.items()}

@@ -254,7 +254,7 @@ def _with_cases_on_top(fields: dict[str, Any]) -> dict[str, Any]:
     return fields | moved | {"signals": signals | {CASES: rest}}
 
 
-def signal_model(model: Any, signal: Any, **changes: Any) -> RenewalModel:
+def signal_model(model: Any, signal: Any = None, **changes: Any) -> RenewalModel:
     """Return `renewal_model`'s result for the signals named by `signal`.
 
     A change to one series's own keys, such as `delay`, is to cases, or without them to the first.

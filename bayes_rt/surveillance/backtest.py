@@ -25,7 +25,7 @@ from bayes_rt.renewal.reading import signal_columns
 from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.renewal.result.signals import readings
 from bayes_rt.renewal.signal_spec import SignalSpec
-from bayes_rt.renewal.spec import signal_model
+from bayes_rt.renewal.spec import RenewalModel, signal_model
 from bayes_rt.surveillance.pool import Mapper, on_workers
 from bayes_rt.surveillance.task import limited_fit, without_estimate
 

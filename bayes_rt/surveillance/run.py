@@ -10,6 +10,7 @@ from typing import Any
 from bayes_rt.core.errors import InputError
 from bayes_rt.data import regions as places
 from bayes_rt.data.signals import TYPED
+from bayes_rt.data.stocks import as_stock
 from bayes_rt.engine.sample.diagnostics import Diagnostics
 from bayes_rt.renewal.pooled.sharing import Sharing, learn_sharing
 from bayes_rt.renewal.pooled.sums import added
@@ -121,6 +122,7 @@ class Run:
         for name, source in self.outcomes.items():
             try:
                 outcomes[name] = source.cases(region.name)
+                outcomes[name] = as_stock(outcomes[name]) if name == "icu" else outcomes[name]
             except InputError as error:
                 cases = cases.noting(f"{name}: {error}")
         return Task(

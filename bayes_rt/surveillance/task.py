@@ -176,7 +176,7 @@ def _outcomes(fit: Fit, task: Task, notes: list[str]) -> dict[str, Outcome]:
     # They are fitted apart from R_t, which a wrong column of outcomes would otherwise spoil.
     try:
         with time_limit(task.seconds), no_convergence_warning():
-            learnt = learn(fit, known, 1, task.lent and task.lent.shift) if known else {}
+            learnt = learn(fit, known, 1, task.lent.shift if task.lent else None) if known else {}
     except (InputError, TimeLimitError) as error:
         notes.append(warning("outcomes", f"the outcomes could not be learnt. {error}"))
         learnt = {}

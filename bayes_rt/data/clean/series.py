@@ -16,6 +16,7 @@ from bayes_rt.data.clean.triangle import as_known
 from bayes_rt.data.limits import LIMITS, require_within
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.dates import one_date
+from bayes_rt.data.read.words import is_daily_mean
 from bayes_rt.data.records import Records
 
 
@@ -36,6 +37,8 @@ def make_series(rows: NDArray, records: Records, name: str, options: ReadOptions
         cases = warn_if_cumulative(cases, records.counted)
     else:
         cases = _laid_out(rows, records, name, options)
+    if is_daily_mean(records.counted) and cases.usual_days > 1:
+        cases = _as_totals(cases, records.counted)
     cases = without_negatives(cases, options.negatives)
     if options.reporting == "detect" and "reported" not in records.columns:
         cases = _with_patterns(cases, records.line_list)
@@ -44,6 +47,13 @@ def make_series(rows: NDArray, records: Records, name: str, options: ReadOptions
     ).any():
         cases = cases.noting(f"Missing, and left out: {spans(cases.dates, missing)}.")
     return cases
+
+
+def _as_totals(cases: Cases, name: str) -> Cases:
+    arrays = {x: getattr(cases, x) for x in ("counts", "imported", "upper")}
+    totals: dict = {x: np.rint(own * cases.days) for x, own in arrays.items() if own is not None}
+    note = f"'{name}' is named as a mean per day, so each is multiplied by the days of its period."
+    return replace(cases, **totals).noting(note)
 
 
 def _is_plain(rows: NDArray, records: Records, options: ReadOptions) -> bool:

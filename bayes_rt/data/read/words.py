@@ -180,3 +180,8 @@ def unspaced_words() -> list[str]:
     """Return words by which a header in an East Asian or Thai code page is known."""
     lists = (YEAR, MONTH, WEEK, DAY, DATE, CASES, CUMULATIVE, TOTAL)
     return [word for each in lists for word in each.unspaced]
+
+
+def is_daily_mean(name: str) -> bool:
+    """Whether a header says that its figure is a period's mean per day."""
+    return bool(re.search(r"(?=.*\b(mean|average|avg)\b).*\b(daily|per day)\b", fold(name)))

@@ -38,5 +38,5 @@ class Sampling(Value):
     def careful(self, diverged: bool, mixed: bool) -> Self:
         """Return the settings for a second try: smaller steps, and more of them."""
         longer = {"draws": min(2 * self.draws, 100_000), "tune": min(3 * self.tune, 100_000)}
-        rejected = (1 - self.target_accept) / (20 if diverged else 5 if mixed else 2)
-        return self.replace(target_accept=1 - rejected, stride=1 if mixed else 3, **longer)
+        rejected = (1 - self.target_accept) / (20 if diverged else 5)
+        return self.replace(target_accept=1 - rejected, stride=1 if mixed else 2, **longer)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.priors import Prior
 from bayes_rt.data.cases import Cases
+from bayes_rt.data.stocks import as_stock
 from bayes_rt.engine.sample.trace import noisy_counts
 from bayes_rt.renewal import graph
 from bayes_rt.renewal.signal_spec import SignalSpec
@@ -65,6 +66,9 @@ class Occupancy(Count):
 
     code = graph.OCCUPANCY
     drift = Prior(distribution="lognormal", between=(0.005, 0.08))
+
+    def prepared(self, cases: Cases, spec: SignalSpec) -> Cases:
+        return super().prepared(as_stock(cases), spec)
 
     def details(self, cases: Cases, spec: SignalSpec) -> NDArray:
         return self.lasting(spec) ** np.diff(np.flatnonzero(cases.days), prepend=-np.inf)

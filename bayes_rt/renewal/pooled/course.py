@@ -15,7 +15,7 @@ from bayes_rt.transmission.pace import pace
 
 # What is left after a day, at the usual pace: of a departure, which is learnt among these; of the
 # shared level; and of its trend.
-_MEMORIES, _LEVEL_MEMORY, _PERSISTENCE = (0.9, 0.95, 0.98, 0.995), 0.997, 0.85
+_MEMORIES, _LEVEL_MEMORY, _PERSISTENCE = (0.82, 0.9, 0.96, 0.99), 0.997, 0.85
 # The usual sds: of a departure at the start and of its step in a day; and of the shared course's
 # start, of a day's step in its level, and of one in its trend.
 _DEPARTURE, _SHARED = (0.1, 0.015), (0.6, 0.008, 0.004)

@@ -21,9 +21,9 @@ from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.transmission.departure import Departure
 
 DRAWS = 400
-# A departure's usual step is this part of the scale of the t, which gives both about one variance.
+# A departure's usual step is this part of the scale of the t, as its tails are heavier still.
 # Each region learns its own, with this sd of the log.
-_USUAL_STEP, _STEP_SD = 0.45, 0.4
+_USUAL_STEP, _STEP_SD = 0.33, 0.4
 # The sds between regions that are weighed against each other, on the log scale.
 _SPREADS = {
     "overdispersion": (0.3, 0.45, 0.7, 1.0),

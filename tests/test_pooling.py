@@ -1,0 +1,195 @@
+"""Regions and variants in one fit."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from simulation import MODEL, outbreak
+
+import bayes_rt as br
+from bayes_rt.engine.compile.cache import compiled
+from bayes_rt.renewal.model.whitening import whiten
+from bayes_rt.renewal.pooled.course import _integrated
+from bayes_rt.renewal.pooled.sharing import learn_sharing
+from bayes_rt.renewal.prepare import prepare
+
+DAYS = 56
+RT = 1 + 0.25 * np.sin(np.arange(DAYS) / 9)
+LOCAL = RT * np.where(np.arange(DAYS) < 32, 1, 1.5)
+COUNTS = {
+    ("North", "large"): outbreak(RT, 300),
+    ("North", "middle"): outbreak(RT, 80, seed=1),
+    ("North", "=local"): outbreak(LOCAL, 40, seed=2),
+    ("North", "tiny"): outbreak(RT, 0.07, seed=3),
+    ("North", "none"): outbreak(RT, 1e-9),
+}
+TABLE = pd.concat(COUNTS, names=["province", "district", "date"]).rename("cases").reset_index()
+REGIONS = {"region": ["province", "district"], "pool": True}
+
+
+@pytest.fixture(scope="module")
+def pooled():
+    return br.estimate(TABLE, MODEL, **REGIONS, seed=1)
+
+
+def test_adding_a_normal_course_to_a_message_is_the_closed_form():
+    rng = np.random.default_rng(0)
+    design, root, seen = rng.normal(size=(3, 4)), rng.normal(size=(4, 4)), rng.normal(size=3)
+    left, slopes, evidence = _integrated(
+        (root @ root.T)[None], (design.T @ design)[None], (seen @ design)[None]
+    )
+    total = np.eye(3) + design @ root @ root.T @ design.T
+    np.testing.assert_allclose(left[0], design.T @ np.linalg.solve(total, design))
+    np.testing.assert_allclose(slopes[0], design.T @ np.linalg.solve(total, seen))
+    exact = stats.multivariate_normal(cov=total).logpdf(seen) - stats.norm.logpdf(seen).sum()
+    assert evidence == pytest.approx(exact)
+
+
+def test_a_region_is_not_lent_its_own_cases_and_its_gradient_is_right():
+    series = {
+        name: {"cases": br.read_cases(COUNTS["North", name])}
+        for name in ("large", "tiny", "middle")
+    }
+    sharing = learn_sharing({"": series}, MODEL, 0)[""]
+    spreads = {}
+    for name in series:
+        shift = sharing.lent(name).shift
+        covariance = np.linalg.inv(np.eye(len(shift.bend)) - shift.bend)
+        spreads[name] = (shift.basis[:, 20] @ covariance @ shift.basis[:, 20]) ** 0.5
+    assert spreads["large"] > spreads["middle"] > 1.1 * spreads["tiny"]
+    lent = sharing.lent("middle")
+    layout = prepare(series["middle"], lent.model, shift=lent.shift)
+    guide, mode = whiten(layout)
+    density, at = compiled(layout.problem(guide)), mode + 0.3
+    numeric = [(density(at + x) - density(at - x)) / 2e-5 for x in 1e-5 * np.eye(len(at))]
+    np.testing.assert_allclose(density.with_gradient(at)[1], numeric, rtol=1e-4, atol=1e-5)
+
+
+def test_a_tiny_region_rests_on_the_others_and_a_local_outbreak_stands_out(pooled):
+    assert pooled.converged and COUNTS["North", "tiny"].sum() < 10
+    tiny, local = (pooled.fits[f"North / {name}"].summary() for name in ("tiny", "=local"))
+    assert np.nanmean(np.abs(tiny["median"] - RT)) < 0.07 and "borrowed" in tiny["flag"].iloc[-1]
+    assert local["median"].to_numpy()[40:48] == pytest.approx(LOCAL[40:48], rel=0.1)
+    assert np.abs(pooled.shared()["median"] - RT)[:-7].mean() < 0.04
+    assert pooled.latest().query("departs == 'above'").index.tolist() == ["North / =local"]
+    assert "North / none has no estimate" in pooled.answer()
+
+
+def test_a_parent_is_the_sum_of_its_children_and_keeps_their_shared_doubt(pooled):
+    parent, *children = pooled.fits.values()
+    for table in ("infections", "forecast"):
+        total = sum(getattr(each, table)()["median"].fillna(0) for each in children)
+        np.testing.assert_allclose(getattr(parent, table)()["median"][:45], total[:45], rtol=0.12)
+    infections, sds = (
+        np.array([getattr(each, table)()[column].iloc[-1] for each in children])
+        for table, column in (("infections", "median"), ("summary", "sd"))
+    )
+    assert (
+        parent.summary()["sd"].iloc[-1] > 1.1 * np.linalg.norm(infections * sds) / infections.sum()
+    )
+
+
+def test_a_pooled_fit_is_written_and_opens_whole(pooled, tmp_path):
+    pooled.write(tmp_path)
+    table = pd.read_csv(tmp_path / "rt.csv")
+    assert table.groupby("region").size().to_dict() == dict.fromkeys(pooled.fits, DAYS)
+    loaded = br.load(tmp_path / "fit.nc")
+    assert loaded.answer() == pooled.answer() and loaded.forecast().equals(pooled.forecast())
+    loaded.fits["North / tiny"].write(tmp_path)
+    assert not (tmp_path / "shared.csv").exists()
+
+
+def test_monitor_pools_weekly_counts_sums_parents_and_resumes(tmp_path, briefly):
+    weekly = TABLE.groupby(["province", "district", pd.Grouper(key="date", freq="W")]).sum()
+    options = {"out": tmp_path, **REGIONS, "draws": 100, "holidays": "2021-04-05"}
+    table = br.monitor(weekly, MODEL, **options)
+    assert table["status"].eq("ok").sum() == 5 and table["borrowed"].eq(True).sum() == 1
+    assert table.loc["North / =local", "departs"] == "above"
+    children = table["weekly_cases"].drop("North").sum()
+    assert table.loc["North", "weekly_cases"] == pytest.approx(children, rel=0.3)
+    assert (
+        "sum of the draws" in (tmp_path / table.loc["North", "folder"] / "index.html").read_text()
+    )
+    assert "above the shared course" in (tmp_path / "index.html").read_text()
+    (tmp_path / table.loc["North / tiny", "folder"] / "summary.json").unlink()
+    again = br.monitor(weekly, MODEL, **options)
+    assert again.attrs["fitted"] == ("North / tiny",) and again["median"].equals(table["median"])
+    with pytest.raises(br.InputError, match="--no-borrow"):
+        br.monitor(weekly, MODEL, **options, borrow=False)
+
+
+def test_a_pooled_backtest_scores_a_region_that_is_too_small_alone(briefly):
+    table = TABLE[TABLE["district"].isin(["large", "tiny"])].drop(columns="province")
+    result = br.backtest(table, MODEL, pool=True, origins=1, horizon=7, draws=60)
+    assert result.tasks["status"].eq("ok").all() and len(result.tasks) == 2
+
+
+def two_variants(advantage=1.5, generation=MODEL.generation, days=70, seed=0, typed=0.1):
+    """Two separate outbreaks, of which a part is typed, though none in the last week."""
+    rng, delay = np.random.default_rng(seed), MODEL.delays[0].probabilities()
+    expected = []
+    for r, interval, level in ((0.85, MODEL.generation, 1500), (0.85 * advantage, generation, 8)):
+        growth = br.growth_from_r(r, interval)
+        expected.append(
+            np.convolve(level * np.exp(growth * np.arange(-40, days + 14)), delay)[40 : 54 + days]
+        )
+    counts = rng.poisson(np.transpose(expected))
+    table = pd.DataFrame(rng.binomial(counts, typed), columns=["old", "new"], dtype=float)
+    table[days - 7 :] = np.nan
+    table["cases"] = counts.sum(axis=1)
+    return table.set_axis(pd.date_range("2021-03-01", periods=days + 14))
+
+
+def test_a_variants_advantage_share_and_rise_are_found(cli, tmp_path):
+    table = two_variants(days=56)
+    table[:56].to_csv(tmp_path / "a.csv", index_label="date")
+    intervals = ("--generation", "gamma:mean=4.8,sd=2.4", "--delay", "gamma:mean=5,sd=2")
+    columns = ("--count", "cases", "--variant", "old", "--variant", "new", "--seed", 1)
+    status, answer, _ = cli("estimate", tmp_path / "a.csv", *intervals, *columns, "--out", tmp_path)
+    assert status == 0 and "times the R of old" in answer
+    found = pd.read_csv(tmp_path / "advantage.csv").iloc[0]
+    old, new = (br.growth_from_r(r, MODEL.generation) for r in (0.85, 0.85 * 1.5))
+    assert found["variant"] == "new" and 1.35 < found["q025"] < 1.5 < found["q975"] < 1.65
+    assert found["growth_median"] == pytest.approx(new - old, rel=0.1)
+    half = table.index[0] + pd.Timedelta(days=np.log(1500 / 8) / (new - old))
+    assert abs(pd.Timestamp(found["half_median"]) - half).days <= 3
+    fit = br.load(tmp_path / "fit.nc")
+    last = fit.variants().loc[table.index[45]].set_index("variant")["median"]
+    assert last.tolist() == pytest.approx([0.85, 1.275], rel=0.06)
+    assert fit.shares().groupby("date")["mean"].sum().to_numpy() == pytest.approx(1)
+    assert fit.forecast()["median"].iloc[-1] == pytest.approx(table["cases"].iloc[-1], rel=0.15)
+
+
+def test_a_shorter_generation_time_explains_part_of_a_variants_growth(briefly):
+    short = br.Gamma(mean=3, sd=1.5)
+    table = two_variants(1.3, short)[:70]
+    model = MODEL.with_variant("new", generation=short)
+    fit = br.estimate(table, model, count="cases", variant=["old", "new"], seed=1, draws=200)
+    assert fit.advantage().loc["new", "median"] == pytest.approx(1.3, abs=0.03)
+    assert fit.variants().query("variant == 'new'")["median"].iloc[58] == pytest.approx(
+        1.105, abs=0.04
+    )
+
+
+def test_regions_share_a_variants_advantage(briefly):
+    tables = {"a": two_variants(typed=0.2), "b": two_variants(seed=1, typed=0.004)}
+    table = pd.concat({name: x[:70] for name, x in tables.items()}, names=["place", "date"])
+    options = {"count": "cases", "variant": ["old", "new"], "seed": 1, "draws": 100}
+    fit = br.estimate(table, MODEL, region="place", pool=True, **options)
+    alone = br.estimate(tables["b"][:70], MODEL, **options).advantage()
+    assert fit.advantage().loc["new", "median"] == pytest.approx(1.5, abs=0.06)
+    assert fit.fits["b"].advantage()["sd"].item() < 0.8 * alone["sd"].item()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"variant": "old"}, "two or more"),
+        ({"variant": ["old", "newer"]}, "newer"),
+        ({"count": "cases", "pool": True}, "several regions"),
+        ({"count": "cases", "pool": True, "renewal": "observed"}, "latent"),
+    ],
+)
+def test_what_cannot_be_pooled_or_split_is_refused(options, message):
+    with pytest.raises(br.InputError, match=message):
+        br.estimate(two_variants(), MODEL, **options)
