@@ -1,6 +1,6 @@
 """Regions and variants: accuracy against a known truth, real files, and cost.
 
-usage: pooling.py [regions] [variants] [england] [real] [weekly] [backtests]
+usage: pooling.py [regions] [variants] [simulated] [england] [real] [backtests]
 """
 
 import sys
@@ -11,6 +11,8 @@ import pandas as pd
 from common import RESULTS, SHARED, scenarios, scorer, show
 
 import bayes_rt as br
+from bayes_rt.renewal.prepare import prepare
+from bayes_rt.renewal.reading import read_signals
 
 DATA = SHARED / "data"
 ITALY = {
@@ -54,6 +56,41 @@ def variants():
         found = fit.advantage().loc["new", ["q05", "median", "q95"]]
         rows[folder.name] = {"truth": truth, **found, "converged": fit.converged}
     show(pd.DataFrame(rows).T, 4)
+
+
+def simulated():
+    """The advantage's coverage where both variants spread person by person, and few are typed."""
+    rng, rows = np.random.default_rng(0), []
+    model = br.RenewalModel(generation="gamma:mean=4.5,sd=2.5", delays="gamma:mean=6,sd=3")
+    weights, delay = model.generation.weights(1e-4)[:0:-1], model.delays[0].probabilities()
+    while len(rows) < 200:
+        advantage, k, part = (
+            rng.uniform(1.1, 1.8),
+            rng.choice([0.2, 1, 10]),
+            10 ** rng.uniform(-1.7, -0.5),
+        )
+        r = 0.9 * np.exp(np.cumsum(rng.normal(0, 0.015, 110)))
+        infected = np.zeros((len(weights) + 110, 2))
+        infected[: len(weights)] = rng.uniform(500, 4000), rng.uniform(2, 20)
+        infectious = infected.copy()
+        for day in range(110):
+            mean = (
+                r[day] * np.array([1, advantage]) * (weights @ infectious[day : day + len(weights)])
+            )
+            infected[day + len(weights)] = new = rng.poisson(np.minimum(mean, 1e7))
+            infectious[day + len(weights)] = rng.gamma(k * new + 1e-9, 1 / k)
+        days = rng.integers(50, 90)
+        due = np.transpose([np.convolve(x, delay)[len(weights) + 20 :][:days] for x in infected.T])
+        cases = rng.poisson(0.3 * due)
+        typed = rng.binomial(cases, part)
+        if typed.sum(axis=0).min() < 30:
+            continue
+        table = pd.DataFrame(typed, columns=["old", "new"]).assign(cases=cases.sum(axis=1))
+        series = read_signals(table, model, variant=["old", "new"], count="cases")
+        low, high = np.quantile(prepare(series, model).split.advantage[:, 1], [0.05, 0.95])
+        rows.append({"k": k, "coverage": low < advantage < high, "width": high - low})
+    table = pd.DataFrame(rows)
+    show(pd.concat([table.groupby("k").mean(), table.drop(columns="k").mean().to_frame("all").T]))
 
 
 def england():
@@ -130,6 +167,8 @@ def backtests():
 
 if __name__ == "__main__":
     RESULTS.mkdir(exist_ok=True)
-    studies = {each.__name__: each for each in (regions, variants, england, real, backtests)}
+    studies = {
+        each.__name__: each for each in (regions, variants, simulated, england, real, backtests)
+    }
     for name in sys.argv[1:] or studies:
         studies[name]()

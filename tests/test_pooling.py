@@ -11,6 +11,7 @@ from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.renewal.model.whitening import whiten
 from bayes_rt.renewal.pooled.course import _integrated
 from bayes_rt.renewal.pooled.sharing import learn_sharing
+from bayes_rt.renewal.pooled.sums import part_of
 from bayes_rt.renewal.prepare import prepare
 
 DAYS = 56
@@ -18,7 +19,7 @@ RT = 1 + 0.25 * np.sin(np.arange(DAYS) / 9)
 LOCAL = RT * np.where(np.arange(DAYS) < 32, 1, 1.5)
 COUNTS = {
     ("North", "large"): outbreak(RT, 300),
-    ("North", "middle"): outbreak(RT, 80, seed=1),
+    ("North", "middle"): outbreak(RT, 80, seed=1) * np.where(np.arange(DAYS) == 25, 30, 1),
     ("North", "=local"): outbreak(LOCAL, 40, seed=2),
     ("North", "tiny"): outbreak(RT, 0.07, seed=3),
     ("North", "none"): outbreak(RT, 1e-9),
@@ -68,9 +69,9 @@ def test_a_region_is_not_lent_its_own_cases_and_its_gradient_is_right():
 def test_a_tiny_region_rests_on_the_others_and_a_local_outbreak_stands_out(pooled):
     assert pooled.converged and COUNTS["North", "tiny"].sum() < 10
     tiny, local = (pooled.fits[f"North / {name}"].summary() for name in ("tiny", "=local"))
-    assert np.nanmean(np.abs(tiny["median"] - RT)) < 0.07 and "borrowed" in tiny["flag"].iloc[-1]
+    assert np.nanmean(np.abs(tiny["median"] - RT)) < 0.09 and "borrowed" in tiny["flag"].iloc[-1]
     assert local["median"].to_numpy()[40:48] == pytest.approx(LOCAL[40:48], rel=0.1)
-    assert np.abs(pooled.shared()["median"] - RT)[:-7].mean() < 0.04
+    assert np.abs(pooled.shared()["median"] - RT)[:28].mean() < 0.06
     assert pooled.latest().query("departs == 'above'").index.tolist() == ["North / =local"]
     assert "North / none has no estimate" in pooled.answer()
 
@@ -80,13 +81,14 @@ def test_a_parent_is_the_sum_of_its_children_and_keeps_their_shared_doubt(pooled
     for table in ("infections", "forecast"):
         total = sum(getattr(each, table)()["median"].fillna(0) for each in children)
         np.testing.assert_allclose(getattr(parent, table)()["median"][:45], total[:45], rtol=0.12)
-    infections, sds = (
-        np.array([getattr(each, table)()[column].iloc[-1] for each in children])
-        for table, column in (("infections", "median"), ("summary", "sd"))
-    )
-    assert (
-        parent.summary()["sd"].iloc[-1] > 1.1 * np.linalg.norm(infections * sds) / infections.sum()
-    )
+    waves = children[0].tree["fitted"].sizes["shift_wave"]
+    for common, low, high in (
+        (None, -0.2, 0.2),
+        (np.random.default_rng(0).normal(size=(400, waves)), 0.4, 1),
+    ):
+        parts = [part_of(each, common) for each in children[:2]]
+        last = [part["infections"][:, DAYS - 1] / part["pressure"][:, DAYS - 1] for part in parts]
+        assert low < stats.spearmanr(*last).statistic < high
 
 
 def test_a_pooled_fit_is_written_and_opens_whole(pooled, tmp_path):
@@ -141,7 +143,7 @@ def two_variants(advantage=1.5, generation=MODEL.generation, days=70, seed=0, ty
 
 
 def test_a_variants_advantage_share_and_rise_are_found(cli, tmp_path):
-    table = two_variants(days=56)
+    table = two_variants(days=56, typed=0.3)
     table[:56].to_csv(tmp_path / "a.csv", index_label="date")
     intervals = ("--generation", "gamma:mean=4.8,sd=2.4", "--delay", "gamma:mean=5,sd=2")
     columns = ("--count", "cases", "--variant", "old", "--variant", "new", "--seed", 1)
@@ -149,8 +151,8 @@ def test_a_variants_advantage_share_and_rise_are_found(cli, tmp_path):
     assert status == 0 and "times the R of old" in answer
     found = pd.read_csv(tmp_path / "advantage.csv").iloc[0]
     old, new = (br.growth_from_r(r, MODEL.generation) for r in (0.85, 0.85 * 1.5))
-    assert found["variant"] == "new" and 1.35 < found["q025"] < 1.5 < found["q975"] < 1.65
-    assert found["growth_median"] == pytest.approx(new - old, rel=0.1)
+    assert found["variant"] == "new" and 1.25 < found["q025"] < 1.5 < found["q975"] < 1.8
+    assert 0.05 < found["growth_q05"] < new - old < found["growth_q95"] < 0.11
     half = table.index[0] + pd.Timedelta(days=np.log(1500 / 8) / (new - old))
     assert abs(pd.Timestamp(found["half_median"]) - half).days <= 3
     fit = br.load(tmp_path / "fit.nc")

@@ -25,6 +25,8 @@ from bayes_rt.renewal.spec import RenewalModel
 _OF_A_GENERATION, _LEAST_DAYS, _MOST_KNOTS = 0.6, 3, 160
 # It reaches this far past the horizon, which long periods may lengthen.
 _SPARE_DAYS = 7
+# An outlier keeps this weight, so that nothing is divided by zero.
+_NO_WEIGHT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -146,8 +148,8 @@ def _of_course(
         made_of = np.zeros((len(reading.expected), past + steps))
         np.add.at(made_of, (reading.period[:, None], reading.steps + past), reading.sources)
         sources.append(made_of / reading.expected[:, None])
-        weights.append(reading.weight)
-        residuals.append(how.slopes * reading.expected / reading.weight)
+        weights.append(reading.weight + _NO_WEIGHT)
+        residuals.append(how.trust * how.slopes * reading.expected / weights[-1])
         effects.append(np.zeros((len(made_of), stack.count(1))))
         by_day = stack.effects[number].by_day(weekdays(clock.fitted))
         effects[-1][:, stack.places[number]] = reading.by_report(by_day[signal.period >= 0])
@@ -170,7 +172,7 @@ def _of_course(
     seen += by_effect @ values["effects"] + by_seed * (course.seed - part.seed_prior[0])
     others = np.column_stack([by_effect * sizes[: stack.count()], SEED_SD * by_seed])
     noise = by_chance @ of_chance @ by_chance.T + others @ others.T
-    noise += np.diag(1 / np.maximum(np.concatenate(weights), 1e-6))
+    noise += np.diag(1 / np.concatenate(weights))
     by_knot = by_r @ knots.hats(clock.fitted[:: clock.step_days])
     solved = linalg.cho_solve(linalg.cho_factor(noise), by_knot)
     return by_knot.T @ solved, seen @ solved
