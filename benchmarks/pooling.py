@@ -1,6 +1,6 @@
 """Regions and variants: accuracy against a known truth, real files, and cost.
 
-usage: pooling.py [regions] [variants] [simulated] [england] [real] [backtests]
+usage: pooling.py [regions] [variants] [simulated] [alpha] [england] [real] [vietnam] [backtests]
 """
 
 import sys
@@ -93,8 +93,8 @@ def simulated():
     show(pd.concat([table.groupby("k").mean(), table.drop(columns="k").mean().to_frame("all").T]))
 
 
-def england():
-    alpha = br.estimate(
+def alpha():
+    fit = br.estimate(
         DATA / "england/variants_alpha_epiestim.csv",
         generation="shifted-gamma:mean=5.4,sd=1.5",
         variant=["wildtype", "alpha"],
@@ -102,10 +102,10 @@ def england():
         pool=True,
         seed=1,
     )
-    print(
-        alpha.answer(),
-        {x: round(fit.advantage()["median"].iloc[0], 2) for x, fit in alpha.fits.items()},
-    )
+    print(fit.answer(), {x: own.advantage()["median"].item() for x, own in fit.fits.items()})
+
+
+def england():
     typed, daily = (
         pd.read_csv(DATA / f"england/{name}.csv")
         .drop(columns="region")
@@ -150,12 +150,15 @@ def real():
         region="age_group",
         as_of="2021-11-15",
     )
+
+
+def vietnam():
     measured("vietnam", **VIETNAM, start="2021-07-01", end="2021-09-15")
 
 
 def backtests():
     """The smaller half of Italy's regions, in the summer of 2020."""
-    options = ITALY | {"end": "2020-09-30", "origins": 3, "every": 21, "horizon": 14, "days": 56}
+    options = ITALY | {"end": "2020-09-30", "origins": 2, "every": 28, "horizon": 14, "days": 56}
     for pool in (False, True):
         rows = br.backtest(**options, draws=500, pool=pool).forecasts
         rows = rows.query("forecaster == 'model' and target == 'daily'")
@@ -168,7 +171,8 @@ def backtests():
 if __name__ == "__main__":
     RESULTS.mkdir(exist_ok=True)
     studies = {
-        each.__name__: each for each in (regions, variants, simulated, england, real, backtests)
+        each.__name__: each
+        for each in (regions, variants, simulated, alpha, england, real, vietnam, backtests)
     }
     for name in sys.argv[1:] or studies:
         studies[name]()

@@ -84,14 +84,14 @@ def outcome_scores(path, end, **where):
         yield {"kind": kind, **scores, **found.parameters["median"]}
 
 
-def outcomes():
+def outcomes(nation_only=False):
     nation, regions = (str(ITALY).format(each) for each in ("andamento-nazionale", "regioni"))
     places = [("Italy", nation, {})] + [
         ("regions", regions, {"where": f"denominazione_regione={name}"})
         for name in pd.read_csv(regions)["denominazione_regione"].unique()
     ]
     ends, rows = pd.date_range("2020-08-31", periods=12, freq="14D"), []
-    for (level, path, where), end in product(places, ends):
+    for (level, path, where), end in product(places[: 1 if nation_only else None], ends):
         try:
             for row in outcome_scores(path, end, **where):
                 rows.append({"level": level, **row})
@@ -100,6 +100,10 @@ def outcomes():
     groups = pd.DataFrame(rows).groupby(["level", "kind"])
     means = groups[["wis", "covered_50", "covered_90"]].mean()
     show(groups.median().assign(**means, tasks=groups.size()))
+
+
+def national_outcomes():
+    outcomes(nation_only=True)
 
 
 def vietnam():
@@ -115,7 +119,10 @@ def vietnam():
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (jhu, workers, countries, outcomes, vietnam)}
+    studies = {
+        study.__name__: study
+        for study in (jhu, workers, countries, outcomes, national_outcomes, vietnam)
+    }
     for name in sys.argv[1:] or studies:
         print(f"== {name}")
         studies[name]()

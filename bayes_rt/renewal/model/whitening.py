@@ -19,7 +19,17 @@ _ROUNDS = 6
 _SETTLED = 0.3
 # So many draws give a centre. These values are averaged on the log scale.
 _DRAWS = 400
-_POSITIVE = ("infections", "seeded", "seed", "rt", "chance_factor", "factors", "sizes")
+_POSITIVE = (
+    "infections",
+    "seeded",
+    "seed",
+    "rt",
+    "chance_factor",
+    "factors",
+    "sizes",
+    "chance",
+    "k",
+)
 
 
 def whiten(layout: Layout) -> tuple[Guide, NDArray]:
@@ -47,13 +57,17 @@ def recentre(layout: Layout, guide: Guide, positions: NDArray) -> tuple[Guide, N
     density = compiled(layout.problem(guide))
     flat = positions.reshape(-1, density.size)
     flat = flat[:: max(1, len(flat) // _DRAWS)]
-    values = {
+    better, centre = _guide_at(layout, density, central_values(density, flat), flat.mean(axis=0))
+    is_sound = np.isfinite(compiled(layout.problem(better))(centre))
+    return (better, centre) if is_sound else (guide, flat[0])
+
+
+def central_values(density: Density, flat: NDArray) -> dict[str, NDArray]:
+    """Return the mean of what the graph reports, over a row for each draw."""
+    return {
         name: np.exp(np.log(x + 1e-300).mean(axis=0)) if name in _POSITIVE else x.mean(axis=0)
         for name, x in density.report(flat)["posterior"].items()
     }
-    better, centre = _guide_at(layout, density, values, flat.mean(axis=0))
-    is_sound = np.isfinite(compiled(layout.problem(better))(centre))
-    return (better, centre) if is_sound else (guide, flat[0])
 
 
 def _guide_at(

@@ -1,4 +1,4 @@
-"""What one region's data say of its R_t and of its noise, as normal likelihoods. No sampling."""
+"""What one region's data say of its R_t and of its noise, as normal likelihoods."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -9,14 +9,17 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import linalg
 
+from bayes_rt.core.priors import Prior
 from bayes_rt.data.cases import Cases, daily_index, weekdays
 from bayes_rt.engine.compile.cache import compiled
+from bayes_rt.engine.sample.driver import run
+from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.engine.sample.threads import one_blas_thread
 from bayes_rt.intervals.distributions import moments
 from bayes_rt.renewal.model.guide import Course, read, smallness
 from bayes_rt.renewal.model.infections import SEED_SD
 from bayes_rt.renewal.model.layout import Layout
-from bayes_rt.renewal.model.whitening import course_at, whiten
+from bayes_rt.renewal.model.whitening import central_values, course_at, whiten
 from bayes_rt.renewal.prepare import prepare
 from bayes_rt.renewal.spec import RenewalModel
 
@@ -27,6 +30,8 @@ _OF_A_GENERATION, _LEAST_DAYS, _MOST_KNOTS = 0.6, 3, 160
 _SPARE_DAYS = 7
 # An outlier keeps this weight, so that nothing is divided by zero.
 _NO_WEIGHT = 1e-6
+_BRIEFLY = Sampling.of(chains=2, tune=80, draws=100, seed=0, cores=1)
+_SHARED_NOISE = ("overdispersion", "chance")
 
 
 @dataclass(frozen=True)
@@ -76,28 +81,29 @@ class Message:
 
 
 def message(task: tuple[Mapping[str, Cases], RenewalModel, Knots]) -> Message:
-    """Return a region's message, from the mode of its own model."""
+    """Return a region's message, around the mean of a very brief fit of it alone.
+
+    The mode would be cheaper, but there chance can stand in for all of the counts' noise.
+    """
     series, model, knots = task
     with one_blas_thread():
         layout = prepare(series, model)
         guide, mode = whiten(layout)
         density = compiled(layout.problem(guide))
-        values = density.report(mode)["posterior"]
+        draws = run(density, mode, _BRIEFLY).positions.reshape(-1, density.size)
+        values = central_values(density, draws)
         course = course_at(layout, values)
         modes = _weekday_modes(layout, course, values["weights"]) | _advantage_modes(layout, model)
         for each, part in density.slices.items():
             prior = density.problem.priors.get(each.name)
-            if (
-                each.name in ("overdispersion", "chance")
-                and prior
-                and prior.distribution == "lognormal"
-            ):
-                step = 1e-4 * (np.arange(density.size) == part.start)
-                slopes = [density.with_gradient(mode + x)[1][part.start] for x in (-step, step)]
-                mean, sd = prior.parameters()
-                found = [mode[part.start], (slopes[0] - slopes[1]) / 2e-4, mean, sd**-2]
-                modes[each.name, layout.signals[0].names.observed] = np.array(found)[:, None]
+            if each.name in _SHARED_NOISE and prior and prior.distribution == "lognormal":
+                modes[each.name, layout.signals[0].names.observed] = _mode(draws[:, part], prior)
         return Message(*_of_course(layout, course, values, knots), modes)
+
+
+def _mode(logs: NDArray, prior: Prior) -> NDArray:
+    mean, sd = prior.parameters()
+    return np.array([[logs.mean()], [1 / logs.var()], [mean], [sd**-2]])
 
 
 def _weekday_modes(
@@ -116,17 +122,14 @@ def _weekday_modes(
 def _advantage_modes(layout: Layout, model: RenewalModel) -> dict[tuple[str, str], NDArray]:
     if not (split := layout.split):
         return {}
-    modes = {}
-    for name, logs in zip(split.names[1:], np.log(split.advantage.T[1:]), strict=True):
-        mean, sd = model.variant(name).advantage.parameters()
-        modes["advantage", name] = np.array([[logs.mean()], [1 / logs.var()], [mean], [sd**-2]])
-    return modes
+    pairs = zip(split.names[1:], np.log(split.advantage.T[1:]), strict=True)
+    return {("advantage", x): _mode(logs, model.variant(x).advantage) for x, logs in pairs}
 
 
 def _of_course(
     layout: Layout, course: Course, values: dict[str, NDArray], knots: Knots
 ) -> tuple[NDArray, NDArray]:
-    """Take the log means as linear around the mode, and integrate out all but log R_t."""
+    """Take the log means as linear around a course, and integrate out all but log R_t."""
     part, clock, stack = layout.infections, layout.clock, layout.stack
     steps, past, span = clock.steps(), part.history, len(part.generation)
     infections = np.maximum(course.infections, 1e-100)

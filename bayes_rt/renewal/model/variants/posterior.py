@@ -9,10 +9,14 @@ from scipy import linalg, special
 from bayes_rt.renewal.model.variants.replacement import Replacement, Typed
 
 # The sds of a week's change in a log advantage, which are equally likely beforehand.
-_WOBBLES = np.array([0.004, 0.008, 0.016, 0.032, 0.064, 0.128])
-# The shares of typed cases that may be mistyped, and their correlations within one report.
-_FLOORS, _CLUMPINGS = np.geomspace(1e-5, 0.03, 8), np.append(0, np.geomspace(1e-4, 0.2, 16))
-_ENTRY_SD, _STEP, _ROUNDS = 5.0, 1e-5, 30
+_WOBBLES = np.array([0.004, 0.008, 0.016, 0.032, 0.064, 0.128, 0.256])
+# The correlations that the typed cases of one report may have.
+_CLUMPINGS = np.append(0, np.geomspace(1e-4, 0.2, 16))
+# Under this share, what is typed as a variant shows how often others are taken for it.
+_ABSENT = 2e-3
+_STEP, _FIRST_ROUNDS, _ROUNDS = 1e-5, 4, 60
+# The sd of the log odds at the start, and of those of a latecomer, which enters as a rare one.
+_START_SD, _ENTRY_SD = 5.0, 0.7
 
 
 @dataclass(frozen=True)
@@ -29,16 +33,18 @@ def draw_unknowns(
     """Return draws of the unknowns. `priors` has the mean and sd of each log advantage."""
     others, unknowns = len(priors), guess
     mean = np.concatenate([priors[:, 0], guess[others:]])
-    fixed = np.append(priors[:, 1], [_ENTRY_SD] * others)
+    fixed = np.append(
+        priors[:, 1], np.where(replacement.entries[1:] > replacement.past, _ENTRY_SD, _START_SD)
+    )
     sds = [np.append(fixed, np.full(len(guess) - len(fixed), each)) for each in _WOBBLES]
-    floor, clumping, sd = 0.002, 0.01, sds[3]
+    floor, clumping, sd = np.full(others + 1, 0.01), 0.01, sds[-2]
 
     def height(at: NDArray) -> NDArray:
         logs = np.log(_typed_shares(replacement, typed, at, floor))
         fit = np.einsum("jv,jvd->d", typed.counts * _worth(typed, clumping)[:, None], logs)
         return np.nan_to_num(fit - (((at - mean) / sd) ** 2).sum(axis=1) / 2, nan=-np.inf)
 
-    for _ in range(_ROUNDS):
+    for turn in range(_ROUNDS):
         point = _linearised(replacement, typed, unknowns, floor, clumping)
         normals = [_normal(point, unknowns, mean, each) for each in sds]
         weights = special.softmax([each[2] for each in normals])
@@ -46,13 +52,21 @@ def draw_unknowns(
         tried = unknowns + 0.5 ** np.arange(12)[:, None] * (target - unknowns)
         best = tried[height(tried).argmax()]
         moved, unknowns = best - unknowns, best
-        noise = _noise(typed, _typed_shares(replacement, typed, best[None], 0)[..., 0])
-        if noise == (floor, clumping) and moved @ point.information @ moved < 0.01:
+        noise = _noise(typed, _typed_shares(replacement, typed, best[None], 0 * floor)[..., 0])
+        if (
+            turn > _FIRST_ROUNDS
+            and noise[1] == clumping
+            and moved @ point.information @ moved < 0.01
+        ):
             break
-        floor, clumping = noise
+        # The noise follows only once the curve has come close, or it would excuse a bad one.
+        floor, clumping = noise if turn >= _FIRST_ROUNDS else (floor, clumping)
     rng = np.random.default_rng(0)
     found = [
-        centre + linalg.solve_triangular(root, rng.standard_normal((len(guess), count))).T
+        unknowns
+        + centre
+        - target
+        + linalg.solve_triangular(root, rng.standard_normal((len(guess), count))).T
         for (centre, root, _), count in zip(normals, rng.multinomial(draws, weights), strict=True)
         if count
     ]
@@ -60,11 +74,11 @@ def draw_unknowns(
 
 
 def _typed_shares(
-    replacement: Replacement, typed: Typed, unknowns: NDArray, floor: float
+    replacement: Replacement, typed: Typed, unknowns: NDArray, floor: NDArray
 ) -> NDArray:
     """Return the expected shares by report, variant and row of unknowns."""
     shares = np.tensordot(typed.sources, replacement.run(unknowns, typed.sources.shape[1])[0], 1)
-    return (1 - floor) * shares + floor / shares.shape[1]
+    return (1 - floor.sum()) * shares + floor[:, None]
 
 
 def _worth(typed: Typed, clumping: float) -> NDArray:
@@ -73,7 +87,7 @@ def _worth(typed: Typed, clumping: float) -> NDArray:
 
 
 def _linearised(
-    replacement: Replacement, typed: Typed, unknowns: NDArray, floor: float, clumping: float
+    replacement: Replacement, typed: Typed, unknowns: NDArray, floor: NDArray, clumping: float
 ) -> _Point:
     moved = unknowns + _STEP * np.eye(len(unknowns) + 1, len(unknowns), -1)
     every = _typed_shares(replacement, typed, moved, floor)
@@ -96,12 +110,13 @@ def _normal(
     return mean + move, root, pull @ move / 2 - np.log(np.diag(root) * sd).sum()
 
 
-def _noise(typed: Typed, shares: NDArray) -> tuple[float, float]:
-    """Return the likeliest floor and clumping, under a Dirichlet-multinomial."""
-    floors, sizes = _FLOORS[:, None, None, None], 1 / np.maximum(_CLUMPINGS, 1e-8) - 1
-    parts = ((1 - floors) * shares + floors / shares.shape[1]) * sizes[:, None, None]
-    logs = (special.gammaln(parts + typed.counts) - special.gammaln(parts)).sum(axis=(2, 3))
-    whole = sizes[:, None] + typed.counts.sum(axis=1)
-    logs -= (special.gammaln(whole) - special.gammaln(sizes[:, None])).sum(axis=1)
-    floor, clumping = np.unravel_index(logs.argmax(), logs.shape)
-    return float(_FLOORS[floor]), float(_CLUMPINGS[clumping])
+def _noise(typed: Typed, shares: NDArray) -> tuple[NDArray, float]:
+    """Return the share that is mistyped as each variant, and the likeliest clumping."""
+    totals, is_absent = typed.counts.sum(axis=1, keepdims=True), shares < _ABSENT
+    excess = np.maximum(((typed.counts - totals * shares) * is_absent).sum(axis=0), 0)
+    floor = np.minimum((excess + 0.1) / ((totals * is_absent).sum(axis=0) + 200), 0.03)
+    sizes = 1 / np.maximum(_CLUMPINGS, 1e-8)[:, None] - 1
+    parts = ((1 - floor.sum()) * shares + floor) * sizes[..., None]
+    logs = (special.gammaln(parts + typed.counts) - special.gammaln(parts)).sum(axis=2)
+    logs -= special.gammaln(sizes + totals.T) - special.gammaln(sizes)
+    return floor, float(_CLUMPINGS[logs.sum(axis=1).argmax()])

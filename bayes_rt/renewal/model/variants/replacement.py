@@ -13,7 +13,9 @@ from scipy import optimize, special
 # A variant enters the recursion when a plain logistic curve gives it this share.
 _ENTERS = 1e-4
 # The share of typed cases that the first, logistic fit allows to be mistyped.
-_MISTYPED = 0.002
+_MISTYPED = 0.02
+# The part of a change in an advantage that is left a week later.
+_LASTING = 0.5
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class Replacement:
         )
         by_week = np.zeros((self.week[-1] + 1, variants, draws))
         by_week[self.weeks[:, 1], self.weeks[:, 0]] = unknowns[:, 2 * others :].T
+        for week in range(1, len(by_week)):
+            by_week[week] += _LASTING * by_week[week - 1]
         by_week[:, 1:] += unknowns[:, :others].T
         advantage = np.exp(np.clip(by_week, -20, 20))[self.week[:steps]]
         odds = np.vstack([np.zeros(draws), unknowns[:, others : 2 * others].T])

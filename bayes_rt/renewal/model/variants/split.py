@@ -103,6 +103,7 @@ def split_by_variant(
     gain = (advantage * pressure).sum(axis=1) / as_reference
     relative_r = np.where(shares > 0, advantage / gain[:, None], np.nan)
     usual = np.median(shares[..., :fitted], axis=0)
+    risen = np.diff(np.maximum.accumulate(usual, axis=1), prepend=usual[:, :1])
     return Split(
         tuple(typed),
         table,
@@ -111,7 +112,7 @@ def split_by_variant(
         shares,
         relative_r,
         half,
-        (np.maximum(np.gradient(usual, axis=1), 0) + 1e-9 * usual * (1 - usual)).argmax(axis=1),
+        (risen + 1e-9 * usual * (1 - usual)).argmax(axis=1),
         _as_shift(dates, np.log(gain)),
         np.median(as_reference / pressure.sum(axis=1), axis=0),
     )
