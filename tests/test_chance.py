@@ -47,6 +47,7 @@ def test_superspreading_is_not_read_as_a_change_in_r():
     assert np.mean(covered["estimate"]) > 0.85 and np.mean(covered["none"]) < 0.75
 
 
+@pytest.mark.slow
 def test_a_given_k_gives_the_interval_of_a_branching_process():
     """With R constant, its estimate is offspring over parents, of variance R (1 + R / k) / n."""
     for k in (0.1, 2):

@@ -9,12 +9,16 @@ import numpy as np
 import nutpie
 import pandas as pd
 import pytest
+from pytensor.graph.traversal import applys_between
 from scipy import optimize, stats
 from textbook import textbook_model
 
 import bayes_rt as br
 from bayes_rt.engine.compile import cache
 from bayes_rt.engine.compile.cache import compiled
+from bayes_rt.engine.compile.compiler import _graphs
+from bayes_rt.engine.compile.kernel_op import KernelOp
+from bayes_rt.renewal.model.guide import no_guide
 from bayes_rt.renewal.model.whitening import whiten
 from bayes_rt.renewal.prepare import prepare
 
@@ -210,3 +214,11 @@ def test_two_runs_on_an_empty_cache_compile_once_and_agree_to_the_last_bit(tmp_p
     assert "".join(told).count("Compiling") == 1
     assert printed[0] == printed[1] and float(printed[0]) == pytest.approx(1, abs=0.03)
     assert not list(scratch.iterdir())
+
+
+def test_each_kernel_is_once_in_the_gradients_graph():
+    layout = prepare(br.read_cases(COUNTS), MODEL.replace(rt="adaptive"))
+    density, gradients, _ = _graphs(layout.problem(no_guide(layout)).model())
+    nodes = applys_between([], [density, *gradients])
+    kernels = [str(node.op) for node in nodes if isinstance(node.op, KernelOp)]
+    assert "renew_adjoint" in kernels and len(kernels) == len(set(kernels))

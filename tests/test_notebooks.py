@@ -5,14 +5,12 @@ import nbformat
 import pytest
 
 NOTEBOOKS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
+SLOW = ("england", "validating")
 
 
 @pytest.mark.parametrize(
     "path",
-    [
-        pytest.param(x, marks=[pytest.mark.slow] * (x.stem == "england"), id=x.stem)
-        for x in NOTEBOOKS
-    ],
+    [pytest.param(x, marks=[pytest.mark.slow] * (x.stem in SLOW), id=x.stem) for x in NOTEBOOKS],
 )
 def test_a_notebook_runs_in_an_empty_folder_and_draws(path, tmp_path, request, monkeypatch):
     if path.stem == "england":

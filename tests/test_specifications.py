@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -12,6 +14,7 @@ from bayes_rt.engine.compile.problem import Problem
 from bayes_rt.transmission.base import daily_steps
 
 PATHOGENS = {
+    "rsv": (7.5, 4.5),
     "covid19": (4.7, 5.52),
     "covid19-delta": (3.85, 4.1),
     "covid19-omicron": (2.97, 4.2),
@@ -150,3 +153,10 @@ def test_walks_change_only_when_they_should():
     np.testing.assert_allclose(weekly, 0.07 * (np.arange(DAYS) // 7))
     pieces = np.diag(covariance(br.rt.Piecewise(dates=[10], start=1), change_sd=0.5))
     np.testing.assert_allclose(pieces, 0.25 * (np.arange(1, DAYS + 1) >= 10))
+
+
+@pytest.mark.parametrize("name", PATHOGENS)
+def test_each_signal_of_a_preset_names_its_source_or_its_guess(name):
+    model = br.renewal_model(name)
+    for signal in model.signals:
+        assert re.search(r"\d{4}|ASSUMED|EpiSewer", model.signal(signal).description)

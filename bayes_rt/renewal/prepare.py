@@ -69,7 +69,7 @@ def prepare(
             f"The counts imply {infections:,.0f} infections, more than the susceptible "
             "population. Check population, immune and ascertainment."
         )
-    return _with_variants(layout, typed, model) if typed else layout
+    return _with_variants(layout, typed, model) if len(typed) > 1 else layout
 
 
 def _with_variants(layout: Layout, typed: Mapping[str, Cases], model: RenewalModel) -> Layout:

@@ -26,6 +26,7 @@ from bayes_rt.renewal.model.kernels import by_day
 from bayes_rt.renewal.model.kinds import KINDS as SIGNAL_KINDS
 from bayes_rt.renewal.model.kinds import Occupancy
 from bayes_rt.renewal.model.shift import Shift
+from bayes_rt.renewal.pooled.fit import PooledFit
 from bayes_rt.renewal.prepare import prepare
 from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.renewal.result.signals import names_of, series_of
@@ -128,6 +129,8 @@ def outcome(
     **options
         For `read_cases`, such as `count` and `cumulative`.
     """
+    if isinstance(fit, PooledFit):
+        raise InputError("That fit has several regions. Give one of its `fits`, or use monitor.")
     require_choice("kind of outcome", kind, KINDS)
     for name, value, most in (
         ("fraction", fraction, 1),

@@ -18,7 +18,7 @@ class Departure(Bursts):
     family: str = "departure"
     step_sd: PositivePrior
     memory: float
-    tail: float = 1.2
+    tail: float = 1.3
 
     @property
     def follows_generation(self) -> bool:

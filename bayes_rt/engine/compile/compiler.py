@@ -101,14 +101,18 @@ def _keep_position(length: int, _: int, position: Any, out: Any, __: Any) -> int
 
 def _graphs(model: pm.Model) -> tuple[Any, list, dict[tuple[str, Any], Any]]:
     """Return the log density, its gradients, and what is reported, by group and variable."""
+    named, observed = [*model.free_RVs, *model.deterministics], model.observed_RVs
+    # `model.logp` rewrites the likelihood apart from the potentials. What they share may then come
+    # out in two forms, and every kernel's adjoint would run twice.
+    scored = [pm.logp(each, model.rvs_to_values[each], warn_rvs=False) for each in observed]
+    graphs = model.replace_rvs_by_values([*named, *scored, *model.potentials])
     density = rewrite_graph(
-        model.logp(), include=["local_remove_check_parameter", "canonicalize", "stabilize"]
+        sum((each.sum() for each in graphs[len(named) :]), model.logp(model.free_RVs)),
+        include=["local_remove_check_parameter", "canonicalize", "stabilize"],
     )
-    named = [*model.free_RVs, *model.deterministics]
-    keys, graphs = [("posterior", each) for each in named], model.replace_rvs_by_values(named)
-    for group, variables in (("log_likelihood", model.observed_RVs), ("log_prior", model.free_RVs)):
-        keys += [(group, each) for each in variables]
-        graphs += model.logp(variables, jacobian=False, sum=False)
+    groups = ("posterior", named), ("log_likelihood", observed), ("log_prior", model.free_RVs)
+    keys = [(group, each) for group, variables in groups for each in variables]
+    graphs[len(named) + len(scored) :] = model.logp(model.free_RVs, jacobian=False, sum=False)
     gradients = pt.grad(density, model.value_vars, disconnected_inputs="ignore")
     return density, gradients, dict(zip(keys, graphs, strict=True))
 

@@ -56,8 +56,8 @@ def _weekly_mean(rows: NDArray) -> NDArray:
     return (sums[:, np.minimum(first + 7, days)] - sums[:, first]) / min(7, days)
 
 
-def effects_of(signal: Signal, soonest: float) -> Effects:
-    """Return a signal's effects. `soonest` is the least mean lag of any signal."""
+def effects_of(signal: Signal) -> Effects:
+    """Return a signal's effects."""
     spec, clock = signal.spec, signal.clock
     day_of_week, fitted = weekdays(clock.dates(clock.horizon)), len(clock.fitted)
     days = len(day_of_week)
@@ -72,7 +72,7 @@ def effects_of(signal: Signal, soonest: float) -> Effects:
         "power": POWER_SD * lasting[None],
         "daily_power": _DAILY_POWER_SD * (tests - lasting)[None],
         "drift": _drift(signal) if signal.drift else np.zeros((0, days)),
-        "history": _history(signal, soonest),
+        "history": _HISTORY_SD * np.array([signal.unseen, 2 * signal.unseen * (1 - signal.unseen)]),
     }
     rows = {role: x if role == "weekday" else x[x.any(axis=1)] for role, x in rows.items()}
     rows |= {role: np.zeros((1, days)) for role in signal.bank.scores}
@@ -108,13 +108,3 @@ def _drift(signal: Signal) -> NDArray:
     waves -= waves[:, :fitted][:, signal.period >= 0].mean(axis=1, keepdims=True)
     steps = (day + 1 - fitted) / spacing - np.arange(np.ceil(clock.horizon / spacing))[:, None]
     return np.vstack([waves, np.clip(steps, 0, 1) * (spacing / 7) ** 0.5])
-
-
-def _history(signal: Signal, soonest: float) -> NDArray:
-    """Return the doubt in a late signal's first reports, whose infections no other one shows."""
-    step = signal.clock.step(signal.clock.horizon)
-    if signal.lag <= soonest:
-        return np.zeros((0, len(step)))
-    later = np.append(np.cumsum(signal.delay)[::-1], 0) / signal.delay.sum()
-    unseen = later[np.minimum(step + round(soonest) + 1, len(later) - 1)]
-    return _HISTORY_SD * np.array([unseen, 2 * unseen * (1 - unseen)])

@@ -52,7 +52,7 @@ def lay_out_signals(
             signal = replace(
                 signal, scale=scale or 1, scale_sd=_GIVEN_SCALE if is_given else _OPEN_SCALE
             )
-        signals[place] = replace(signal, drift=drift)
+        signals[place] = replace(signal, drift=drift, soonest=min(each.lag for each in signals))
     return signals, ruler
 
 

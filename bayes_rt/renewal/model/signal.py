@@ -1,5 +1,6 @@
 """The third part of the model: one series, and how infections come to be in it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,6 +22,8 @@ from bayes_rt.renewal.signal_spec import CountingSpec, SignalSpec
 
 # A count with less than this behind it cannot be scored.
 _NO_EXPOSURE = 1e-3
+# The sd of the log of a report that is all of infections from before any signal's view.
+_UNSEEN_SD = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Signal:
         What an infection adds in all, or on each day of a stay; and the prior sd of its log.
     drift
         The prior on the sd of a week's change in that log, if it changes.
+    soonest
+        The least mean lag of any signal.
     unscored
         The days on which a count ends that nothing could have caused, or of which nothing has
         arrived.
@@ -49,6 +54,7 @@ class Signal:
     scale: float = 1.0
     scale_sd: float = 0.0
     drift: Prior | None = None
+    soonest: float = math.inf
     unscored: NDArray | bool = False
 
     @property
@@ -116,12 +122,22 @@ class Signal:
         """The number that the likelihood needs beside each report."""
         return self.kind.details(self.cases, self.spec)
 
+    @cached_property
+    def unseen(self) -> NDArray:
+        """The part of each day's mean, up to the horizon, whose infections no signal shows."""
+        step = self.clock.step(self.clock.horizon)
+        if self.lag <= self.soonest:
+            return np.zeros(len(step))
+        later = np.append(np.cumsum(self.delay)[::-1], 0) / self.delay.sum()
+        return later[np.minimum(step + round(self.soonest) + 1, len(later) - 1)]
+
     @property
     def share_variance(self) -> NDArray:
-        """The variance of the log of the share of each count that has arrived."""
-        if self.cases.share_error is None:
-            return np.zeros(len(self.counts))
-        return self.cases.share_error[self.cases.days > 0] ** 2
+        """What each report's log varies by, from the doubt in what has arrived and in its past."""
+        variance = (_UNSEEN_SD * self.unseen[: len(self.cases)]) ** 2
+        if self.cases.share_error is not None:
+            variance = variance + self.cases.share_error**2
+        return variance[self.cases.days > 0]
 
     @cached_property
     def is_holiday(self) -> NDArray:

@@ -34,8 +34,7 @@ class Stack:
     @cached_property
     def effects(self) -> list[Effects]:
         """Each signal's own effects."""
-        soonest = min(each.lag for each in self.signals)
-        return [effects_of(each, soonest) for each in self.signals]
+        return [effects_of(each) for each in self.signals]
 
     @cached_property
     def _is_ahead(self) -> NDArray:
