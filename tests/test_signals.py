@@ -15,7 +15,7 @@ from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.renewal import graph
 from bayes_rt.renewal.graph.model import score
 from bayes_rt.renewal.model.guide import no_guide
-from bayes_rt.renewal.model.kinds import KINDS
+from bayes_rt.renewal.model.signals.kinds import KINDS
 from bayes_rt.renewal.model.whitening import whiten
 from bayes_rt.renewal.prepare import prepare
 from bayes_rt.renewal.reading import read_signals

@@ -12,7 +12,7 @@ from scipy import special, stats
 
 from bayes_rt.core.errors import InputError
 from bayes_rt.data.cases import Cases
-from bayes_rt.renewal.model.signal import arrived
+from bayes_rt.renewal.model.signals.signal import arrived
 from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.renewal.result.signals import readings
 

@@ -11,7 +11,7 @@ from bayes_rt.data.cases import label, spans
 from bayes_rt.intervals.distributions import stretched
 from bayes_rt.renewal.alone import brief_rt
 from bayes_rt.renewal.model.layout import Layout
-from bayes_rt.renewal.model.signal import Signal
+from bayes_rt.renewal.model.signals.signal import Signal
 from bayes_rt.renewal.prepare import like
 from bayes_rt.renewal.spec import RenewalModel
 

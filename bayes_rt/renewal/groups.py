@@ -12,7 +12,7 @@ from bayes_rt.renewal.forecast.ahead import Draws, predictions, shows_detection
 from bayes_rt.renewal.forecast.nowcast import incomplete_days, nowcast
 from bayes_rt.renewal.model.guide import Guide, lengthen_guide, no_guide
 from bayes_rt.renewal.model.layout import Layout
-from bayes_rt.renewal.model.stack import STACKED
+from bayes_rt.renewal.model.signals.stack import STACKED
 
 PRIOR_DRAWS = 500
 _RECENT_DAYS = 14

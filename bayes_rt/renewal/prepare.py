@@ -12,10 +12,10 @@ from bayes_rt.data.extent import LEAST_REPORTS, MOST_HORIZON, first_modelled_day
 from bayes_rt.data.signals import CASES, TYPED, on_shared_dates
 from bayes_rt.intervals.distributions import Continuous, Interval
 from bayes_rt.renewal.forecast.periods import reaching_a_report
-from bayes_rt.renewal.model.kinds import KINDS
 from bayes_rt.renewal.model.layout import Layout, lay_out
 from bayes_rt.renewal.model.rough import rough_course
 from bayes_rt.renewal.model.shift import Shift
+from bayes_rt.renewal.model.signals.kinds import KINDS
 from bayes_rt.renewal.model.variants.split import split_by_variant
 from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.transmission.covariates import aligned

@@ -19,7 +19,7 @@ from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.renewal.forecast.simple import forecast_draws
-from bayes_rt.renewal.model.signal import arrived
+from bayes_rt.renewal.model.signals.signal import arrived
 from bayes_rt.renewal.pooled.sharing import Lent, learn_sharing, require_poolable
 from bayes_rt.renewal.reading import signal_columns
 from bayes_rt.renewal.result.fit import Fit

@@ -22,10 +22,10 @@ from bayes_rt.engine.sample.threads import one_blas_thread
 from bayes_rt.intervals.distributions import Gamma, convolve, moments
 from bayes_rt.renewal.fitting import fit_layout
 from bayes_rt.renewal.forecast.simple import is_faded
-from bayes_rt.renewal.model.kernels import by_day
-from bayes_rt.renewal.model.kinds import KINDS as SIGNAL_KINDS
-from bayes_rt.renewal.model.kinds import Occupancy
 from bayes_rt.renewal.model.shift import Shift
+from bayes_rt.renewal.model.signals.kernels import by_day
+from bayes_rt.renewal.model.signals.kinds import KINDS as SIGNAL_KINDS
+from bayes_rt.renewal.model.signals.kinds import Occupancy
 from bayes_rt.renewal.pooled.fit import PooledFit
 from bayes_rt.renewal.prepare import prepare
 from bayes_rt.renewal.result.fit import Fit

@@ -12,9 +12,9 @@ from bayes_rt.engine.sample.trace import dataset, noisy_counts, noisy_rates
 from bayes_rt.renewal.forecast.people import counted, simulate_people
 from bayes_rt.renewal.forecast.periods import future_periods
 from bayes_rt.renewal.forecast.tempering import is_tempered, recent_surprise, slowing_by_signal
-from bayes_rt.renewal.model.kinds import Occupancy, Share
 from bayes_rt.renewal.model.layout import Layout
-from bayes_rt.renewal.model.signal import Signal
+from bayes_rt.renewal.model.signals.kinds import Occupancy, Share
+from bayes_rt.renewal.model.signals.signal import Signal
 
 Draws = dict[str, NDArray]
 

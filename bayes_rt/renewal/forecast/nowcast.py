@@ -9,7 +9,7 @@ from bayes_rt.data.cases import Cases
 from bayes_rt.data.clean.ladder import ERROR_TAIL
 from bayes_rt.engine.sample.trace import noisy_counts, whole_numbers
 from bayes_rt.renewal.model.clock import TAIL
-from bayes_rt.renewal.model.signal import Signal
+from bayes_rt.renewal.model.signals.signal import Signal
 
 # A change in the delay moves every recent count at once: this part of the variance is shared.
 _SHARED_ERROR = 2 / 3

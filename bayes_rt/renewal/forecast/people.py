@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.engine.sample.trace import whole_numbers
 from bayes_rt.renewal.model.infections import Infections
-from bayes_rt.renewal.model.signal import Signal
+from bayes_rt.renewal.model.signals.signal import Signal
 
 # With a k above this, people are as good as alike.
 _LARGEST_K = 1e6

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from bayes_rt.renewal.model.layout import Layout
-from bayes_rt.renewal.model.signal import Signal
+from bayes_rt.renewal.model.signals.signal import Signal
 
 # Each draw has its own limit on lasting growth: the median, and the sd of its log.
 _LIMIT, _LIMIT_SD = 0.31, 1.3

@@ -19,7 +19,7 @@ from bayes_rt.engine.whiten import columns as column
 from bayes_rt.renewal.graph import EXTRA_PEOPLE
 from bayes_rt.renewal.model.infections import Infections
 from bayes_rt.renewal.model.layout import Layout
-from bayes_rt.renewal.model.signal import Signal
+from bayes_rt.renewal.model.signals.signal import Signal
 
 Guide = dict[str, Any]
 _TINY = 1e-100

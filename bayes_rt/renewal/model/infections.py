@@ -14,7 +14,7 @@ from bayes_rt.intervals.distributions import moments
 from bayes_rt.intervals.renewal_equation import infectiousness
 from bayes_rt.renewal.model.clock import TAIL, Clock
 from bayes_rt.renewal.model.inputs import Inputs
-from bayes_rt.renewal.model.signal import Signal
+from bayes_rt.renewal.model.signals.signal import Signal
 from bayes_rt.renewal.spec import InfectionsSpec
 
 SEED_SD = 2.0

@@ -17,10 +17,10 @@ from bayes_rt.renewal.graph.deferred import build
 from bayes_rt.renewal.model.clock import STEPS_A_GENERATION, TAIL, Clock
 from bayes_rt.renewal.model.infections import Infections, lay_out_infections
 from bayes_rt.renewal.model.inputs import Inputs, Part
-from bayes_rt.renewal.model.roles import lay_out_signals
 from bayes_rt.renewal.model.shift import Shift
-from bayes_rt.renewal.model.signal import Signal
-from bayes_rt.renewal.model.stack import Stack
+from bayes_rt.renewal.model.signals.roles import lay_out_signals
+from bayes_rt.renewal.model.signals.signal import Signal
+from bayes_rt.renewal.model.signals.stack import Stack
 from bayes_rt.renewal.model.transmission import Transmission
 from bayes_rt.renewal.model.variants.split import Split
 from bayes_rt.renewal.spec import RenewalModel

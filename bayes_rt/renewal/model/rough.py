@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.renewal.model.guide import Course, Reporting
 from bayes_rt.renewal.model.layout import Layout
-from bayes_rt.renewal.model.signal import Signal
+from bayes_rt.renewal.model.signals.signal import Signal
 
 # The noise that is assumed, and the sd of the smoothing in steps.
 _NOISE, _SMOOTHING = 0.3, 3

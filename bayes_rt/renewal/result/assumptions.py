@@ -5,7 +5,7 @@ from typing import Any
 from bayes_rt.data.signals import CASES
 from bayes_rt.renewal.forecast.tempering import is_tempered
 from bayes_rt.renewal.model.layout import Layout
-from bayes_rt.renewal.model.roles import INDEX, given_scale
+from bayes_rt.renewal.model.signals.roles import INDEX, given_scale
 from bayes_rt.renewal.spec import RenewalModel
 
 SCALE = "Scale of infections"
@@ -53,6 +53,7 @@ def signal_facts(layout: Layout) -> dict[str, dict[str, Any]]:
         name: {
             "kind": signal.spec.kind,
             "lag": signal.entry_lag,
+            "in_people": bool(given_scale(signal.spec, layout.infections.spec.population)),
             "is_ruler": signal is layout.ruler,
             "name": cases.name,
             "can_fall": cases.can_fall,

@@ -18,7 +18,8 @@ def fit_figure(fit: RenewalTables, truth: pd.DataFrame | None) -> Figure:
     signals = [_counts(fit, name) for name in fit.signals]
     title = place_of(fit) or "Estimate of Rₜ"
     estimates = fit.infections(), fit.summary(), _panels(fit)
-    return plot_fit(signals, *estimates, truth, title, fit.converged)
+    is_index = not any(facts_of(fit, name).get("in_people", True) for name in fit.signals)
+    return plot_fit(signals, *estimates, truth, title, fit.converged, is_index)
 
 
 def _panels(fit: RenewalTables) -> list[Lines]:

@@ -13,9 +13,9 @@ from bayes_rt.data.read.words import fold
 from bayes_rt.intervals.distributions import moments
 from bayes_rt.intervals.renewal_equation import after_gap, infectiousness
 from bayes_rt.renewal.model.clock import TAIL
-from bayes_rt.renewal.model.kernels import by_day
 from bayes_rt.renewal.model.layout import Layout
-from bayes_rt.renewal.model.signal import Signal
+from bayes_rt.renewal.model.signals.kernels import by_day
+from bayes_rt.renewal.model.signals.signal import Signal
 
 # The ratio of the ends of a 90% interval of R_t, past which it is no finding.
 _WIDEST = 100

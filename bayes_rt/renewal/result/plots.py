@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from bayes_rt.core.summaries import amount, summarise
+from bayes_rt.core.summaries import summarise
 from bayes_rt.results import style
 from bayes_rt.results.plots import band_legend, draw_counts
 
@@ -19,7 +19,7 @@ _TITLES = {
     "count": "Reported {} per day",
     "occupancy": "{}: the number on each date",
     "share": "{}: the share that is positive",
-    "concentration": "{}: each sample, at the usual flow",
+    "concentration": "{}: each sample, allowing for any flow",
 }
 
 
@@ -59,6 +59,7 @@ def plot_fit(
     truth: pd.DataFrame | None,
     title: str,
     converged: bool,
+    is_index: bool,
 ) -> Figure:
     """Draw each signal with its band and forecast, infections, R_t, and any more panels."""
     rows = len(signals) + 2 + len(more)
@@ -77,7 +78,9 @@ def plot_fit(
         numbers = table.select_dtypes("float")
         style.bands(axes, numbers.mask(pd.Series(weak, table.index), axis=0), style.BLUE)
         style.bands(axes, numbers.where(pd.Series(joined, table.index), axis=0), style.ORANGE, "--")
-    middle.set_title("Infections per day, by date of infection")
+    middle.set_title(
+        f"Infections{', as an index' if is_index else ' per day'}, by date of infection"
+    )
     style.count_axis(middle, 1.05 * min(infections["q95"].max(), 2 * infections["median"].max()))
     bottom.set_title("Rₜ: people infected by each case")
     style.r_axis(bottom, rt)
@@ -126,7 +129,7 @@ def _draw_signal(axes: Axes, counts: Counts) -> list:
         axes.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
     elif counts.kind == "concentration":
         axes.yaxis.set_major_locator(MaxNLocator(5))
-        axes.yaxis.set_major_formatter(lambda value, _: amount(value, measured=True))
+        axes.yaxis.set_major_formatter(lambda value, _: f"{value:.3g}")
     return handles
 
 

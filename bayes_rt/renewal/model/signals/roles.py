@@ -10,8 +10,8 @@ from bayes_rt.core.errors import InputError
 from bayes_rt.core.priors import Prior
 from bayes_rt.data.cases import Cases
 from bayes_rt.renewal.model.clock import Clock
-from bayes_rt.renewal.model.kernels import make_bank
-from bayes_rt.renewal.model.signal import Signal, arrived
+from bayes_rt.renewal.model.signals.kernels import make_bank
+from bayes_rt.renewal.model.signals.signal import Signal, arrived
 from bayes_rt.renewal.names import Names
 from bayes_rt.renewal.signal_spec import SignalSpec
 

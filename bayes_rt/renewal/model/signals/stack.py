@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.priors import Prior
 from bayes_rt.data.cases import weekdays
-from bayes_rt.renewal.model.calendar import WEEKDAYS
-from bayes_rt.renewal.model.effects import POWER, POWER_SD, SCALING, Effects, effects_of
 from bayes_rt.renewal.model.inputs import Inputs
-from bayes_rt.renewal.model.signal import Signal
+from bayes_rt.renewal.model.signals.calendar import WEEKDAYS
+from bayes_rt.renewal.model.signals.effects import POWER, POWER_SD, SCALING, Effects, effects_of
+from bayes_rt.renewal.model.signals.signal import Signal
 from bayes_rt.renewal.names import View
 
 Draws = dict[str, NDArray]

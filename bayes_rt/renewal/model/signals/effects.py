@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_rt.data.cases import weekdays
-from bayes_rt.renewal.model import calendar
-from bayes_rt.renewal.model.signal import Signal
+from bayes_rt.renewal.model.signals import calendar
+from bayes_rt.renewal.model.signals.signal import Signal
 
 # The prior mean and sd of the power to which a count follows its tests.
 POWER, POWER_SD = 0.7, 0.25

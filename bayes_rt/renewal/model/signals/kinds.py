@@ -20,6 +20,8 @@ _T_INFORMATION = 5 / 7
 _WAVE = 0.15
 # A sample that detects something is about as precise as a count of this many.
 _CASES_A_SAMPLE = 12
+# With no limit given, it is this quantile of what was detected. The very least is a lucky find.
+_USUALLY_DETECTED = 0.1
 
 
 class Count:
@@ -146,9 +148,9 @@ class Concentration(Count):
         cases = replace(cases, days=np.isfinite(values))
         if not (below := (values <= limit) & ~cases.hidden).any() or not (values > 0).any():
             return cases
-        limit = limit or values[values > 0].min()
+        limit = limit or np.quantile(values[values > 0], _USUALLY_DETECTED)
         upper = np.where(below, limit, np.nan if cases.upper is None else cases.upper)
-        which = "the model's limit" if spec.limit else "the least that was detected"
+        which = "the model's limit" if spec.limit else "a low one of those that were detected"
         return replace(cases, counts=np.where(below, 0, values), upper=upper).noting(
             f"{below.sum()} samples are scored as below {limit:.4g}, {which}."
         )

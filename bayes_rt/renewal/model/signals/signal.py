@@ -1,4 +1,4 @@
-"""The third part of the model: one series, and how infections come to be in it."""
+"""One series, and how infections come to be in it."""
 
 import math
 from collections.abc import Mapping
@@ -15,8 +15,8 @@ from bayes_rt.data.holidays import are_holidays
 from bayes_rt.data.signals import CASES
 from bayes_rt.intervals.distributions import convolve, moments
 from bayes_rt.renewal.model.clock import TAIL, Clock
-from bayes_rt.renewal.model.kernels import Bank
-from bayes_rt.renewal.model.kinds import KINDS, Count
+from bayes_rt.renewal.model.signals.kernels import Bank
+from bayes_rt.renewal.model.signals.kinds import KINDS, Count
 from bayes_rt.renewal.names import Names
 from bayes_rt.renewal.signal_spec import CountingSpec, SignalSpec
 
