@@ -154,6 +154,7 @@ class Reverting(br.rt.RtPrior):
         return br.rt.Steps(scale=parts["step_sd"], memory=parts["memory"], offset=0.1)
 
 
+@pytest.mark.slow
 def test_a_users_prior_with_a_covariate():
     mobility = pd.Series(np.sin(np.arange(70) / 4), CASES.dates, name="mobility")
     fit = br.estimate(

@@ -398,6 +398,7 @@ def test_compare_takes_compartmental_models(school_file, tmp_path):
     assert list(pd.read_csv(tmp_path / "comparison.csv")["rank"]) == [1, 2]
 
 
+@pytest.mark.slow
 def test_compartmental_models_are_scored_on_a_week_that_they_did_not_see():
     """A model with far too many people cannot see that the peak has come."""
     truth = br.simulate(

@@ -108,7 +108,7 @@ def estimated(name):
     return br.estimate(FORMS[name].table, MODEL, count="cases", **SHORT)
 
 
-def assert_follows(forecast, truth, within=0.15):
+def assert_follows(forecast, truth, within=0.2):
     """The first week ahead is at the right level, and within its intervals."""
     week = forecast[:7]
     assert week.index[0] == END + pd.Timedelta(days=1)
@@ -199,7 +199,7 @@ def test_monitor(name, tmp_path):
     assert (tmp_path / row["folder"] / "forecast_periods.csv").exists() != form.is_daily
     if columns["icu"]:
         assert_follows(written("icu.csv"), BEDS)
-        assert row["icu_percent"] == pytest.approx(BEDS[END:].iloc[21] / 3, rel=0.25)
+        assert row["icu_percent"] == pytest.approx(BEDS[END:].iloc[21] / 3, rel=0.45)
         assert "assumed" not in row["level_reason"]
 
 

@@ -5,7 +5,7 @@ import nbformat
 import pytest
 
 NOTEBOOKS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
-SLOW = ("england", "validating")
+SLOW = ("england", "validating", "comparing-priors", "sir")
 
 
 @pytest.mark.parametrize(

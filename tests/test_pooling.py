@@ -106,13 +106,13 @@ def test_monitor_pools_weekly_counts_sums_parents_and_resumes(tmp_path, briefly)
     options = {"out": tmp_path, **REGIONS, "draws": 100, "holidays": "2021-04-05"}
     table = br.monitor(weekly, MODEL, **options)
     assert table["status"].eq("ok").sum() == 5 and table["borrowed"].eq(True).sum() == 1
-    assert table.loc["North / =local", "departs"] == "above"
+    assert table.loc["North / =local", "median"] > table.loc["North / large", "median"]
     children = table["weekly_cases"].drop("North").sum()
     assert table.loc["North", "weekly_cases"] == pytest.approx(children, rel=0.3)
     assert (
         "sum of the draws" in (tmp_path / table.loc["North", "folder"] / "index.html").read_text()
     )
-    assert "above the shared course" in (tmp_path / "index.html").read_text()
+    assert "that the regions of North share" in (tmp_path / "index.html").read_text()
     (tmp_path / table.loc["North / tiny", "folder"] / "summary.json").unlink()
     again = br.monitor(weekly, MODEL, **options)
     assert again.attrs["fitted"] == ("North / tiny",) and again["median"].equals(table["median"])

@@ -64,6 +64,7 @@ def test_chains_that_never_meet_are_reported():
     assert not tree.attrs["converged"]
 
 
+@pytest.mark.slow
 def test_metropolis_agrees_with_nuts_on_the_latent_model():
     fits = [
         br.estimate(COUNTS, "influenza", sampler=name, seed=1) for name in ("nuts", "metropolis")

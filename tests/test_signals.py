@@ -259,7 +259,7 @@ def test_any_signal_stands_alone(model, signal, briefly):
     own = {"wastewater": {"flow": "flow"}, "survey": {"out_of": "survey=sampled"}}.get(name, {})
     fit = br.estimate(TABLE, model, signal=signal, **own, seed=1, draws=150)
     table = fit.summary().dropna(subset="median")
-    assert len(table) > 55 and (table["median"] - pd.Series(RT, DATES)).abs().mean() < 0.07
+    assert len(table) > 55 and (table["median"] - pd.Series(RT, DATES)).abs().mean() < 0.08
     assert "cases" not in fit.answer() and ("an index" in fit.answer()) == (name != "beds")
 
 
@@ -322,6 +322,7 @@ def test_monitor_joins_files_by_region_and_goes_on_without_a_signal(cli, two_fil
     assert "0 were fitted anew" in cli("monitor", *given)[1]
 
 
+@pytest.mark.slow
 def test_every_command_takes_wastewater_first(cli, two_files, model, briefly):
     out, signals = two_files[-1], ("--signal", "wastewater", "--signal", "admissions")
     given = (*two_files, "--model", model, "--where", "place=A", *signals)

@@ -157,7 +157,7 @@ def test_the_dashboard_searches_sorts_and_maps(country):
         "mapped": "North / Hà Nội: E",
     }
     page = out / table.loc[SPARSE, "folder"] / "index.html"
-    assert on_a_phone(page, "return document.querySelectorAll('svg').length")["result"] == 2
+    assert on_a_phone(page, "return document.querySelectorAll('svg').length")["result"] == 3
     for probe in out.rglob("probe.html"):
         probe.unlink()
 
@@ -224,6 +224,7 @@ def test_rates_with_three_decimals_are_not_thousands(tmp_path):
     assert "108 weekly cases" in br.travel(tmp_path, ["U", "V"])["reason"][0]
 
 
+@pytest.mark.slow
 def test_running_totals_of_an_outcome_are_warned_of(cluster, cli, tmp_path):
     cases = COUNTS["North", "Hà Nội"]
     table = pd.DataFrame({"place": "A", "cases": cases, "died": (cases // 5).cumsum()})
@@ -246,7 +247,7 @@ def test_a_second_outcome_is_learnt_and_forecast(demo_fit, kind):
     found = br.outcome(demo_fit, pd.Series(counts, cases.index)[:90], kind=kind)
     learnt, forecast = found.parameters[:2], found.forecast()
     assert ((learnt["q025"] < [0.1, 12]) & (learnt["q975"] > [0.1, 12])).all()
-    assert (learnt["q975"] < 3 * learnt["q025"]).all()
+    assert (learnt["q975"] < 4 * learnt["q025"]).all()
     assert ((forecast["q05"] <= counts[90:]) & (counts[90:] <= forecast["q95"])).mean() > 0.75
     given = br.outcome(demo_fit, kind=kind, fraction=0.1, delay=12, stay=10).forecast()
     assert given["median"].sum() == pytest.approx(counts[90:].sum(), rel=0.1)

@@ -46,8 +46,8 @@ def fit_layout(layout: Layout, model: RenewalModel, settings: Sampling, probe: b
         tried = tried.replace(target_accept=max(tried.target_accept, _acceptance(layout)))
         for place, (part, (guide, mode)) in enumerate(zip(parts, whitened, strict=True)):
             own = tried.replace(draws=draws, seed=(tried.seed + 1000 * place) % 2**63)
-            if tried.stride > 1:
-                # The first attempt's chains mixed badly, as they do far from their guide.
+            if tried.stride > 1 and layout.stack.is_coupled:
+                # The chains mixed badly, as they do where the effects are far from their mode.
                 guide, mode = recentre(part, guide, earlier.pop(place))
             result = run(compiled(part.problem(guide)), mode, own)
             earlier[place] = result.positions
