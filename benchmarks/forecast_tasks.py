@@ -9,7 +9,8 @@ from common import JHU, SHARED, scenarios
 
 import bayes_rt as br
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.data.regions import read_source, reusable
+from bayes_rt.data.regions import read_source
+from bayes_rt.data.signals import reusable
 
 DAYS, HORIZON = 70, 21
 # The file, its options, and the origins for each region.
