@@ -1,0 +1,1 @@
+"""How growth goes on: learnt from the history of one series or of many."""
