@@ -21,6 +21,7 @@ from .data.jhu import load_jhu as load_jhu
 from .data.reader import read_cases as read_cases
 from .data.reader import read_regions as read_regions
 from .engine.sample.any_target import metropolis as metropolis
+from .ensemble.run import forecast as forecast
 from .intervals.distributions import Discrete as Discrete
 from .intervals.distributions import Gamma as Gamma
 from .intervals.distributions import LogNormal as LogNormal

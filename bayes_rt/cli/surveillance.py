@@ -14,7 +14,7 @@ RulesFile = Annotated[Path | None, Parameter(help="A file of thresholds: see `ba
 
 
 @dataclass(frozen=True, kw_only=True)
-class Work:
+class Workers:
     """Parameters
     ----------
     workers
@@ -23,10 +23,6 @@ class Work:
         The address of a Dask cluster to use instead.
     time_limit
         Seconds of sampling for one fit.
-    sampler
-        NUTS, or the much slower Metropolis–Hastings reference.
-    draws
-        Per chain, by default 1000.
     seed
         The results do not depend on the workers.
     """
@@ -34,9 +30,21 @@ class Work:
     workers: int | None = None
     scheduler: str | None = None
     time_limit: float = 300
+    seed: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Work(Workers):
+    """Parameters
+    ----------
+    sampler
+        NUTS, or the much slower Metropolis–Hastings reference.
+    draws
+        Per chain, by default 1000.
+    """
+
     sampler: Literal["nuts", "metropolis"] = "nuts"
     draws: int | None = None
-    seed: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,6 +118,39 @@ def monitor(
         f"{len(table)} regions: {statuses}. {len(table.attrs['fitted'])} were fitted anew."
     )
     return shared.finish("\n".join(lines), table.attrs["notes"], out, not failed)
+
+
+def forecast(
+    file: File,
+    /,
+    *,
+    out: Out = Path("bayes-rt-forecast"),
+    horizon: Horizon = 28,
+    side_table: str | None = None,
+    reference_date: str | None = None,
+    target: str | None = None,
+    reading: Reading = None,
+    model: ModelOptions = None,
+    counting: shared.CountingOptions = None,
+    signals: shared.SignalOptions = None,
+    work: Annotated[Workers | None, Parameter(name="*", group="Workers")] = None,
+) -> int:
+    """Forecast every region from all its history, with a file for a forecast hub.
+
+    Parameters
+    ----------
+    side_table
+        A table of region and population.
+    reference_date
+        The hub's round: by default, the end of the first period ahead. Nothing later is used.
+    target
+        The target's name in hub.csv, such as "wk inc flu hosp".
+    """
+    shared.checked(out)
+    given = keywords(reading, model, counting, signals, work, side_table=side_table, target=target)
+    result = br.forecast(file, horizon=horizon, reference_date=reference_date, **given)
+    result.write(out, shared.command_line())
+    return shared.finish(result.answer(), result.notes, out, True)
 
 
 def backtest(
@@ -208,4 +249,4 @@ def rules() -> None:
     print(DEFAULTS.read_text(encoding="utf-8"), end="")
 
 
-COMMANDS = (monitor, backtest, outcome, travel, rules)
+COMMANDS = (forecast, monitor, backtest, outcome, travel, rules)

@@ -22,6 +22,8 @@ TERMS = {
     "growth fades near the top": (0.2, 0.2, 1),
     "drift": (0.0, 0.02, 2),
 }
+# The places of those that a plain trend does without.
+WAVE_TERMS = tuple(range(2, len(TERMS)))
 # The part of the recent burden of cases that a week renews.
 _RENEWED = 0.1
 # A wave's top is about this many times the level at which the average case occurred.
@@ -60,7 +62,9 @@ class Start:
         """Return the starts at some periods. Each rests on nothing that came later."""
         size, is_seen = np.exp(states.level), np.isfinite(panel.counts)
         renewed = 1 - (1 - _RENEWED) ** panel.speed
-        burden = signal.lfilter([renewed], [1, renewed - 1], size)
+        burden, _ = signal.lfilter(
+            [renewed], [1, renewed - 1], size, zi=(1 - renewed) * size[:, :1]
+        )
         so_far = np.maximum(is_seen.cumsum(axis=1), 1)
         gap = ((states.level - states.common_level) * is_seen).cumsum(axis=1) / so_far
         if panel.population is not None:

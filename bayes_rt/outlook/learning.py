@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import NDArray
 
 from bayes_rt.outlook.course import Start, course, prior
@@ -14,7 +15,9 @@ from bayes_rt.outlook.straying import Straying, exposures, reach, robust_weights
 _LEARNT_AHEAD = 4
 _ROUNDS, _NUDGE = 8, 1e-4
 # Errors to come are larger than those that the terms were fitted to.
-_WIDER = 1.12
+_WIDER = 1.05
+# No path is further above the median than this, on the log scale.
+_FURTHEST = 3.5
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,8 @@ class Outlook:
         self,
         ahead: int,
         draws: int,
-        rng: np.random.Generator,
-        shared_rng: np.random.Generator | None = None,
+        rng: Generator,
+        shared_rng: Generator,
         growth: NDArray | None = None,
     ) -> NDArray:
         """Return paths of the log level by draw, region and period, from the last period on.
@@ -40,44 +43,55 @@ class Outlook:
         `growth` has draws of the last period's growth, in place of the panel's own. Panels that
         are given `shared_rng`s of one seed stray together, as the regions of one panel do.
         """
-        panel, shared_rng = self.panel, shared_rng or rng
-        last = np.array([panel.counts.shape[1] - 1])
-        start, regions = Start.of(panel, self.states, last, ahead), len(panel.counts)
+        last = np.array([self.panel.counts.shape[1] - 1])
+        start = Start.of(self.panel, self.states, last, ahead)
         terms = self.terms + shared_rng.normal(size=(draws, len(self.terms))) @ self.root.T
-        tails = np.sqrt(TAILS / shared_rng.chisquare(TAILS, (draws, 1, 1)))
-        shared = self.straying.shared
-        noise = shared**0.5 * np.moveaxis(shared_rng.normal(size=(ahead + 1, 2, draws, 1)), 0, -1)
-        noise = noise + (1 - shared) ** 0.5 * rng.normal(size=(2, draws, regions, ahead + 1))
-        in_level, in_growth = noise * tails * _WIDER * self.straying.factor[:, None] ** 0.5
-        _, _, of_level, of_growth, of_fast, of_state = self.straying.variances
+        noise = self._noise(draws, ahead + 2, rng, shared_rng)
+        *_, of_growth, of_fast, of_state = self.straying.variances
         if growth is None:
-            start = _unsure(start, of_state * self.states.spread[..., last], in_level, in_growth)
+            start = _unsure(start, of_state * self.states.spread[..., last], noise[..., :2])
         else:
             start = replace(start, growth=growth[..., None])
-        fast = np.median(start.growth, axis=0) ** 2
-        steps = in_growth[..., 1:] * np.sqrt(of_growth + of_fast * fast)
+        steps = noise[..., 2:] * np.sqrt(of_growth + of_fast * np.median(start.growth, 0) ** 2)
         since = np.arange(ahead) - np.arange(ahead)[:, None]
-        strayed = steps @ np.triu(reach(ahead, panel.speed)[since])
-        strayed += of_level**0.5 * in_level[..., 1:].cumsum(axis=-1)
-        first = np.broadcast_to(start.level, (draws, regions, 1))
-        return np.concatenate([first, course(start, terms, ahead)[:, :, 0] + strayed], axis=-1)
+        strayed = steps @ np.triu(reach(ahead, self.panel.speed)[since])
+        paths = _within_reach(course(start, terms, ahead)[:, :, 0] + strayed)
+        return np.concatenate([np.broadcast_to(start.level, paths[..., :1].shape), paths], axis=-1)
 
-    def counts(self, ahead: int, draws: int, rng: np.random.Generator) -> NDArray:
+    def drift(self, days: int, draws: int, rng: Generator, shared_rng: Generator) -> NDArray:
+        """Return how the log of what is reported moves, beside its course, by day ahead."""
+        sd = np.sqrt(self.straying.variances[2] / self.panel.days)
+        return _within_reach(sd * self._noise(draws, days, rng, shared_rng).cumsum(axis=-1))
+
+    def counts(self, ahead: int, draws: int, rng: Generator) -> NDArray:
         """Return paths of counts by draw, region and period ahead."""
-        levels = self.levels(ahead, draws, rng)[..., 1:]
-        counting, reporting = self.straying.variances[:2]
-        variance = reporting + counting * np.exp(-np.maximum(levels, 0))
-        noise = rng.standard_t(TAILS, levels.shape) * _WIDER
-        logs = levels + noise * np.sqrt(variance * self.straying.factor[:, None])
-        return np.rint(np.expm1(np.clip(logs, 0, 40)))
+        levels = self.levels(ahead, draws, rng, rng)[..., 1:]
+        counting, reporting, drifting = self.straying.variances[:3]
+        steps, own = np.split(self._noise(draws, 2 * ahead, rng, rng), 2, axis=-1)
+        own = own * np.sqrt(reporting + counting * np.exp(-np.maximum(levels, 0)))
+        logs = _within_reach(levels + drifting**0.5 * steps.cumsum(axis=-1) + own)
+        return np.rint(np.expm1(np.maximum(logs, 0)))
+
+    def _noise(self, draws: int, steps: int, rng: Generator, shared_rng: Generator) -> NDArray:
+        """Return Student t noise by draw, region and step, of which regions share a part."""
+        shared, factor = self.straying.shared, self.straying.factor[:, None]
+        common = shared_rng.standard_t(TAILS, (draws, 1, steps))
+        own = rng.standard_t(TAILS, (draws, len(factor), steps))
+        return (shared**0.5 * common + (1 - shared) ** 0.5 * own) * _WIDER * factor**0.5
 
 
-def _unsure(start: Start, spread: NDArray, in_level: NDArray, in_growth: NDArray) -> Start:
+def _unsure(start: Start, spread: NDArray, noise: NDArray) -> Start:
     of_level, both, of_growth = spread
-    first, second = in_level[..., :1], in_growth[..., :1]
+    first, second = noise[..., :1], noise[..., 1:]
     along = both / np.sqrt(of_level)
     growth = start.growth + along * first + np.sqrt(np.maximum(of_growth - along**2, 0)) * second
     return replace(start, level=start.level + np.sqrt(of_level) * first, growth=growth)
+
+
+def _within_reach(logs: NDArray) -> NDArray:
+    """Bend the highest paths down. The exponential of a Student t would have no mean."""
+    above = np.maximum(logs - np.median(logs, axis=0), 0)
+    return logs - above + above / (1 + (above / _FURTHEST) ** 4) ** 0.25
 
 
 def learn(panel: Panel, without: tuple[int, ...] = ()) -> Outlook:

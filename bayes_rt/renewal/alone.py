@@ -14,6 +14,7 @@ from bayes_rt.data.cases import spans
 from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.driver import run
 from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.renewal.model.guide import Guide
 from bayes_rt.renewal.model.layout import Layout
 from bayes_rt.renewal.model.whitening import whiten
 from bayes_rt.renewal.prepare import prepare
@@ -28,12 +29,22 @@ _LEAST_DAYS, _RECENT_DAYS = 5, 21
 _UNSEEN = "not_estimable|missing_data|early|prior"
 
 
+def brief_run(layout: Layout, seed: int) -> tuple[Guide, NDArray]:
+    """Return the guide, and a few hundred positions by chain."""
+    guide, mode = whiten(layout)
+    settings = Sampling.of(chains=2, draws=200, tune=100, seed=seed, cores=1)
+    return guide, run(compiled(layout.problem(guide)), mode, settings).positions
+
+
 def brief_rt(layout: Layout, seed: int) -> NDArray:
     """Return a few hundred draws of R_t, by chain."""
-    guide, mode = whiten(layout)
-    density = compiled(layout.problem(guide))
-    settings = Sampling.of(chains=2, draws=200, tune=100, seed=seed, cores=1)
-    return density.report(run(density, mode, settings).positions)["posterior"]["rt"]
+    guide, positions = brief_run(layout, seed)
+    return compiled(layout.problem(guide)).report(positions)["posterior"]["rt"]
+
+
+def chains_apart(rt: NDArray) -> NDArray:
+    """Return the days on which a brief run cannot be relied on."""
+    return np.ptp(rt.mean(axis=1), axis=0) > _APART * rt.std(axis=(0, 1))
 
 
 def each_alone(layout: Layout, model: RenewalModel, seed: int) -> tuple[xr.Dataset, list[str]]:
@@ -52,7 +63,7 @@ def each_alone(layout: Layout, model: RenewalModel, seed: int) -> tuple[xr.Datas
             continue
         table = summarise_r(rt, own.clock.fitted, "").drop(columns="flag")
         is_shown = ~pd.Series(day_flags(own), table.index).str.contains(_UNSEEN)
-        is_apart = is_shown & (np.ptp(rt.mean(axis=1), axis=0) > _APART * rt.std(axis=(0, 1)))
+        is_apart = is_shown & chains_apart(rt)
         if is_apart.any():
             days = spans(table.index, is_apart.to_numpy())
             notes.append(f"{name} gives no R_t alone on {days}: its brief fit's chains differ.")

@@ -29,6 +29,9 @@ def posterior_groups(
     reported = density.report(positions, _unreported(density))
     shown, values = _named(layout, reported["posterior"])
     dims = dims_of(density) | layout.stack.labels()[0]
+    values["shift_noise"] = next(
+        positions[..., at] for x, at in density.slices.items() if x.name == "shift_noise"
+    )
     ahead, ending = predictions(layout, values, rng)
     days, coords = len(clock.fitted), {**density.problem.coords, "date": clock.fitted}
     values = {
@@ -50,7 +53,7 @@ def posterior_groups(
             dims[names("nowcast")] = (names("nowcast_date"),)
             coords[names("nowcast_date")] = clock.fitted[incomplete]
     if layout.is_pooled:
-        fitted |= _pooled(layout, density, positions, values)
+        fitted |= _pooled(layout, values)
         dims["shift_noise"] = ("shift_wave",)
     groups = {
         "posterior": {name: values[name] for name in shown},
@@ -87,11 +90,11 @@ def observed_group(layout: Layout) -> xr.Dataset:
     return group
 
 
-def _pooled(layout: Layout, density: Density, positions: NDArray, values: Draws) -> Draws:
+def _pooled(layout: Layout, values: Draws) -> Draws:
     """Return the shared course's noise, and R_t over that course in the last two weeks."""
     assert layout.transmission.shift is not None
     shift = layout.transmission.shift.on(layout.clock.fitted[-_RECENT_DAYS:])
-    noise = next(positions[..., at] for x, at in density.slices.items() if x.name == "shift_noise")
+    noise = values["shift_noise"]
     logs = np.log(values["rt"] / values["susceptible"])[..., -_RECENT_DAYS:]
     departure = (logs - shift.mean - noise @ shift.basis).mean(axis=-1)
     return {"shift_noise": noise, "departure": np.exp(departure)}

@@ -26,7 +26,7 @@ class Names:
         return f"expected_{self.observed}"
 
     def form(self, kind: str) -> str:
-        """Return the name of one form of the signal's forecast, such as "tempered"."""
+        """Return the name of one form of the signal's forecast, such as "renewal"."""
         return f"{kind}_{self.observed}"
 
     def named(self, values: Mapping[Any, Any]) -> dict[str, Any]:

@@ -259,12 +259,17 @@ def signal_model(model: Any, signal: Any = None, **changes: Any) -> RenewalModel
 
     A change to one series's own keys, such as `delay`, is to cases, or without them to the first.
     """
+    return _with_generation(counting_model(model, signal, **changes))
+
+
+def counting_model(model: Any, signal: Any = None, **changes: Any) -> RenewalModel:
+    """Return `signal_model`'s result for a use that can do without a generation time."""
     names = [*by_name(signal, "--signal")] or [CASES]
     if CASES in names:
-        return renewal_model(model, **changes)
+        return _specified(model, changes)
     changes["delays"] = changes.pop("delay", changes.get("delays"))
     own = {key: x for key in _OWN if (x := changes.pop(key, None)) is not None}
-    spec = renewal_model(model, **changes)
+    spec = _specified(model, changes)
     spec.signal(names[0])  # Refuses a name that the model lacks.
     return spec.with_signal(names[0], **own)
 
@@ -279,13 +284,20 @@ def renewal_model(model: Any = None, **changes: Any) -> RenewalModel:
     **changes
         Fields of `RenewalModel` to replace. `delay` stands for `delays`.
     """
+    return _with_generation(_specified(model, changes))
+
+
+def _with_generation(model: RenewalModel) -> RenewalModel:
+    if model.generation is None:
+        raise InputError(NO_GENERATION)
+    return model
+
+
+def _specified(model: Any, changes: dict[str, Any]) -> RenewalModel:
     if "delay" in changes:
         changes["delays"] = changes.pop("delay")
     changes = {name: value for name, value in changes.items() if value is not None}
     fields = _with_cases_on_top(model_fields(model))
     if "compartments" in fields:
         raise InputError("That is a compartmental model: use it with `fit`.")
-    result = RenewalModel(**fields | changes)
-    if result.generation is None:
-        raise InputError(NO_GENERATION)
-    return result
+    return RenewalModel(**fields | changes)

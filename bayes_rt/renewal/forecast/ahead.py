@@ -9,14 +9,12 @@ from numpy.typing import NDArray
 
 from bayes_rt.data.signals import CASES
 from bayes_rt.engine.sample.trace import dataset, noisy_counts, noisy_rates
+from bayes_rt.renewal.forecast.onward import Draws, follows_outlook, run_on
 from bayes_rt.renewal.forecast.people import counted, simulate_people
 from bayes_rt.renewal.forecast.periods import future_periods
-from bayes_rt.renewal.forecast.tempering import is_tempered, recent_surprise, slowing_by_signal
 from bayes_rt.renewal.model.layout import Layout
 from bayes_rt.renewal.model.signals.kinds import Occupancy, Share
 from bayes_rt.renewal.model.signals.signal import Signal
-
-Draws = dict[str, NDArray]
 
 
 @dataclass
@@ -31,8 +29,8 @@ def predictions(
     layout: Layout, values: Draws, rng: np.random.Generator
 ) -> tuple[xr.Dataset, Draws]:
     """Return the group, and draws of the outbreak's end. `values` reach to the horizon."""
-    run_on = _observed if layout.infections.spec.renewal == "observed" else _latent
-    future = run_on(layout, values, rng)
+    simulate = _observed if layout.infections.spec.renewal == "observed" else _latent
+    future = simulate(layout, values, rng)
     return period_totals(layout, values, future.daily, rng), future.ending
 
 
@@ -94,41 +92,32 @@ def _reports(
 
 
 def _latent(layout: Layout, values: Draws, rng: np.random.Generator) -> Future:
-    days = len(layout.clock.fitted)
-    future = Future({name: values[name][..., days:] for name in ("rt", "infections")})
-    slowing = slowing_by_signal(layout, values) if is_tempered(layout) else None
-    for place, signal in enumerate(layout.signals):
+    """`values` are the what-if in which R_t goes on under the prior that it was fitted with."""
+    days, is_open = len(layout.clock.fitted), follows_outlook(layout)
+    own = run_on(layout, values, rng) if is_open else values
+    future = Future({name: own[name][..., days:] for name in ("rt", "infections")})
+    for signal in layout.signals:
         names, noise = signal.names, signal.daily_overdispersion(values)
-        expected = future.daily[names.expected] = values[names.expected][..., days:]
+        future.daily[names.expected] = values[names.expected][..., days:]
         if shows_detection(signal):
             future.daily[names("detection")] = values[names("detection")][..., days:]
-        forms = {names.observed: (expected, noise)}
-        if slowing:
-            carried, more_noise = _surprise(signal, values)
-            tempered = future.daily[names.form("tempered")] = expected * slowing[place] * carried
-            forms = {names.observed: (tempered, noise * more_noise)}
-            forms[names.form("renewal")] = (expected, noise)
+        means = {names.observed: own.get(names.form("tempered"), future.daily[names.expected])}
+        if is_open:
+            future.daily[names.form("tempered")] = means[names.observed]
+            means[names.form("renewal")] = future.daily[names.expected]
         is_people = signal is layout.ruler and names.observed == CASES and signal.is_count
         if not (layout.infections.spec.by_chance and is_people):
-            future.daily |= {x: _reports(signal, *form, values, rng) for x, form in forms.items()}
+            future.daily |= {x: _reports(signal, means[x], noise, values, rng) for x in means}
             continue
-        people = simulate_people(layout.infections, signal, values, rng)
+        people = simulate_people(layout.infections, signal, own, rng)
         usual = signal.spec.ascertainment / layout.clock.step_days
-        rate = usual * values[names("detection")][..., days:] / np.maximum(expected, 1e-100)
-        for name, (mean, spread) in forms.items():
-            future.daily[name] = counted(people.due, noisy_rates(rate * mean, spread, rng), rng)
+        behind = own[names.expected][..., days:]
+        rate = usual * values[names("detection")][..., days:] / np.maximum(behind, 1e-100)
+        for name, mean in means.items():
+            future.daily[name] = counted(people.due, noisy_rates(rate * mean, noise, rng), rng)
         future.daily["infections"] = people.infected
         future.ending = {"p_over": people.p_over, "p_none": np.prod((1 - usual) ** people.due, -1)}
     return future
-
-
-def _surprise(signal: Signal, values: Draws) -> tuple[NDArray | float, float]:
-    """Return factors on a count ahead and on its overdispersion."""
-    if not signal.is_count:
-        return 1.0, 1.0
-    own, usual = signal.names.own(values), float(np.median(signal.overdispersion(values)))
-    fitted = np.median(own["expected_reports"], axis=(0, 1))
-    return recent_surprise(signal, fitted, usual, 1 - own["p_outlier"].mean(axis=(0, 1)))
 
 
 def _observed(layout: Layout, values: Draws, rng: np.random.Generator) -> Future:

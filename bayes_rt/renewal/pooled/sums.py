@@ -43,22 +43,21 @@ def part_of(fit: Fit, common: NDArray | None = None) -> Part:
         return joined.swapaxes(0, 1).reshape(-1, joined.shape[-1])
 
     past, ahead = tree["fitted"], tree["predictions"]
-    expected, infections = (
-        rows(first[x], ahead[x])
-        for first, x in ((past, f"expected_{name}"), (tree["posterior"], "infections"))
-    )
+    expected = rows(past[f"expected_{name}"], ahead[f"expected_{name}"])
+    own = rows(past[f"expected_{name}"], ahead.get(f"tempered_{name}", ahead[f"expected_{name}"]))
+    infections = rows(tree["posterior"]["infections"], ahead["infections"])
     rt = rows(tree["posterior"]["rt"], ahead["rt"])
     kept, horizon = np.arange(DRAWS) % len(rt), ahead.sizes["date"]
-    change = np.ones((DRAWS, 2 * rt.shape[1]))
+    change = np.ones((DRAWS, 3 * rt.shape[1]))
     if common is not None:
         noise = rows(past["shift_noise"])[:, : common.shape[1]]
-        noise, logs = noise - noise.mean(axis=0), np.log(np.hstack([rt, expected]) + 1e-9)
+        noise, logs = noise - noise.mean(axis=0), np.log(np.hstack([rt, expected, own]) + 1e-9)
         slopes = np.linalg.lstsq(noise, logs - logs.mean(axis=0))[0]
         change = np.exp((common - noise[kept]) @ slopes)
-    of_r, of_counts = np.split(change, 2, axis=1)
+    of_r, of_counts, of_own = np.split(change, 3, axis=1)
     # Infections move as the counts that they later become.
     lag = round(fit.about["signals"][name]["lag"])
-    of_infections = of_counts[:, np.minimum(np.arange(rt.shape[1]) + lag, rt.shape[1] - 1)]
+    of_infections = of_own[:, np.minimum(np.arange(rt.shape[1]) + lag, rt.shape[1] - 1)]
     level = expected / rows(*calendar_factors(fit))
     part = {
         "infections": infections[kept] * of_infections,
@@ -70,10 +69,10 @@ def part_of(fit: Fit, common: NDArray | None = None) -> Part:
         ]
         ** 2,
     }
-    for form in ("", "tempered_", "renewal_"):
+    for form, moved in (("", of_own), ("tempered_", of_own), ("renewal_", of_counts)):
         if form + name in ahead:
             part[f"{form}ahead"] = (
-                rows(ahead[form + name])[kept] * of_counts[:, rt.shape[1] - horizon :]
+                rows(ahead[form + name])[kept] * moved[:, rt.shape[1] - horizon :]
             )
     return {key: x.astype(np.float32) for key, x in part.items()}
 

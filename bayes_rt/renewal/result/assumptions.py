@@ -3,14 +3,14 @@
 from typing import Any
 
 from bayes_rt.data.signals import CASES
-from bayes_rt.renewal.forecast.tempering import is_tempered
+from bayes_rt.renewal.forecast.onward import follows_outlook
 from bayes_rt.renewal.model.layout import Layout
 from bayes_rt.renewal.model.signals.roles import INDEX, given_scale
 from bayes_rt.renewal.spec import RenewalModel
 
 SCALE = "Scale of infections"
 _FORECASTS = {
-    True: "fast growth or decline is likely to fade, as it did in past COVID-19 data",
+    True: "growth lasts, fades and strays as in this series's past and in other outbreaks",
     False: "the renewal equation, run on under the model's assumptions",
 }
 _OF_CASES = ("Delay to report", "Weekday effect", "Likelihood", "Delay until a count is complete")
@@ -20,7 +20,7 @@ def assumptions_of(layout: Layout, model: RenewalModel) -> dict[str, str]:
     """Return each assumption in words."""
     told = model.assumptions() | {
         "Prior on R_t": layout.transmission.prior.describe(),
-        "Forecast": _FORECASTS[is_tempered(layout)],
+        "Forecast": _FORECASTS[follows_outlook(layout)],
     }
     if layout.clock.step_days > 1:
         told["Prior on R_t"] += f", by steps of {layout.clock.step_days} days"

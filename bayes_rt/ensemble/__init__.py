@@ -1,0 +1,1 @@
+"""The forecast of every region in a file, as an average of models."""

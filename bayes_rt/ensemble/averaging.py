@@ -1,0 +1,41 @@
+"""The average of several models' draws, and the weights that their past scores earn them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+# The weights before any round has been scored.
+USUAL_WEIGHTS = {"waves": 0.55, "trend": 0.2, "renewal": 0.25}
+# With many rounds, a weight falls as its score to this power. Half of that takes so many rounds.
+_SHARPNESS, _HALF_ROUNDS = 8, 6
+
+
+def averaged(draws: Mapping[str, NDArray], weights: Mapping[str, float]) -> NDArray:
+    """Average the quantiles of log counts by period, and join them in the first model's paths."""
+    first = next(iter(draws.values()))
+    levels = (np.arange(len(first)) + 0.5) / len(first)
+    logs = sum(weights[name] * _quantiles(np.log1p(x), levels) for name, x in draws.items())
+    ordered = np.rint(np.expm1(logs / sum(weights[name] for name in draws)))
+    return np.take_along_axis(ordered, first.argsort(axis=0).argsort(axis=0), axis=0)
+
+
+def _quantiles(draws: NDArray, levels: NDArray) -> NDArray:
+    return np.sort(draws, axis=0)[(levels * len(draws)).astype(int)]
+
+
+def relative_scores(scored: pd.DataFrame) -> pd.Series:
+    """Return each model's WIS over that of "waves", on the forecasts that both made."""
+    wis = scored.pivot(index=["origin", "region", "date"], columns="model", values="wis")
+    return (wis.sum() + 1e-9) / (wis.notna().mul(wis["waves"], axis=0).sum() + 1e-9)
+
+
+def earned_weights(scored: pd.DataFrame, members: list[str]) -> dict[str, float]:
+    """Return weights that add up to 1."""
+    weights = pd.Series(USUAL_WEIGHTS)[members]
+    if len(scored):
+        rounds = scored.groupby("model")["origin"].nunique()
+        earned = relative_scores(scored) ** (-_SHARPNESS * rounds / (rounds + _HALF_ROUNDS))
+        weights = weights * earned.reindex(members, fill_value=1)
+    return dict(weights / weights.sum())
