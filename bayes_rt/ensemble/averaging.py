@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 # The weights before any round has been scored.
-USUAL_WEIGHTS = {"waves": 0.55, "trend": 0.2, "renewal": 0.25}
+USUAL_WEIGHTS = {"waves": 0.6, "trend": 0.15, "renewal": 0.25}
 # With many rounds, a weight falls as its score to this power. Half of that takes so many rounds.
 _SHARPNESS, _HALF_ROUNDS = 8, 6
 

@@ -124,7 +124,7 @@ class Forecast:
         lines = [f"{self.known.signal.capitalize()} in the {days} days to {label(dates[0])}:"]
         if len(table) > 1:
             rising, falling = (table["p_increase"] > 0.75).sum(), (table["p_increase"] < 0.25).sum()
-            lines[0] += f" likely up in {rising} of {len(table)} regions, and not in {falling}."
+            lines[0] += f" likely up in {rising} of {len(table)} regions, and down in {falling}."
         for region, row in table.nlargest(_TOLD_REGIONS, "next").iterrows():
             lines.append(
                 f"{region}: about {amount(row['next'])} (90% interval {amount(row['next_q05'])} "
@@ -173,7 +173,7 @@ class Forecast:
         page = render(
             "forecast.html",
             title="What comes next?",
-            subtitle=f"{self.known.signal.capitalize()} up to {label(self.known.schedule.dates[-1])}",
+            subtitle=f"From {self.known.signal} up to {label(self.known.schedule.dates[-1])}",
             warning="",
             answer=self.answer().splitlines(),
             images=[png(self.plot(each)) for each in groups],

@@ -60,7 +60,7 @@ class Round:
 
     @cached_property
     def schedule(self) -> Cases:
-        """The series whose periods are forecast: of those up to date, the one most like the rest."""
+        """The series whose periods are forecast: of those up to date, the most usual."""
         usual = np.median([each.usual_days for each in self.cases.values()])
         current = (each for each in self.cases.values() if each.days[-1])
         return min(current, key=lambda x: (abs(x.usual_days - usual), -np.count_nonzero(x.days)))

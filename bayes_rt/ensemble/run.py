@@ -32,7 +32,7 @@ DRAWS, _PAST_DRAWS = 2000, 400
 # Past rounds: at most so many, up to four periods apart, each with some periods behind it.
 _ROUNDS, _MOST_APART, _LEAST_PERIODS = 12, 4, 4
 # On each of them, so many regions are scored, and so many of those by the renewal model.
-_SCORED_REGIONS, _REFITTED_REGIONS = 100, 8
+_SCORED_REGIONS, _REFITTED_REGIONS = 100, 6
 _FITTED_DAYS = 112
 _NO_MODEL = "There is no --model, so the renewal model is not among those that are averaged."
 

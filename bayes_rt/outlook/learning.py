@@ -14,8 +14,6 @@ from bayes_rt.outlook.straying import Straying, exposures, reach, robust_weights
 # The past is forecast this many periods ahead.
 _LEARNT_AHEAD = 4
 _ROUNDS, _NUDGE = 8, 1e-4
-# Errors to come are larger than those that the terms were fitted to.
-_WIDER = 1.05
 # No path is further above the median than this, on the log scale.
 _FURTHEST = 3.5
 
@@ -77,7 +75,7 @@ class Outlook:
         shared, factor = self.straying.shared, self.straying.factor[:, None]
         common = shared_rng.standard_t(TAILS, (draws, 1, steps))
         own = rng.standard_t(TAILS, (draws, len(factor), steps))
-        return (shared**0.5 * common + (1 - shared) ** 0.5 * own) * _WIDER * factor**0.5
+        return (shared**0.5 * common + (1 - shared) ** 0.5 * own) * factor**0.5
 
 
 def _unsure(start: Start, spread: NDArray, noise: NDArray) -> Start:

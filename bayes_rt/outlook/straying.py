@@ -12,13 +12,13 @@ from bayes_rt.outlook.states import TAILS
 SOURCES = {
     "counting": (1.0, 0),
     "reporting": (0.05**2, 0),
-    "steps in level": (0.08**2, 1),
-    "steps in growth": (0.1**2, 3),
-    "steps in fast growth": (0.2**2, 1),
+    "steps in level": (0.1**2, 1),
+    "steps in growth": (0.09**2, 3),
+    "steps in fast growth": (0.3**2, 1),
     "the present state": (0.5, 0),
 }
 # The usual values weigh as much as this many periods of history.
-_USUAL_PERIODS = 4.0
+_USUAL_PERIODS = 6.0
 _USUAL_SHARED = 0.5
 # What a week leaves of a step in growth.
 _STEP_LASTS = 0.7

@@ -16,8 +16,7 @@ Draws = dict[str, NDArray]
 # Once this share of a population has been infected, its depletion is what will slow the outbreak.
 _DEPLETED = 0.05
 # Errors in reports last for days, so the noisier they are, the less of their growth is real.
-_DOUBTED = 2.0
-_TRUSTED = 1.0
+_DOUBTED = 2.5
 _LEAST_LOCAL = 0.05
 
 
@@ -67,7 +66,7 @@ def run_on(layout: Layout, values: Draws, rng: np.random.Generator) -> Draws:
 
 
 def _outlook(layout: Layout) -> Outlook:
-    """Learn from the signal on which the scale rests. One that is no count stands for infections."""
+    """Learn from the signal that sets the scale. One that is no count stands for infections."""
     signal = layout.ruler
     daily = np.where(signal.period >= 0, sum(signal.completed()), np.nan)
     daily = np.maximum(daily, 0) / (1 if signal.is_count else signal.delay.sum())
@@ -83,7 +82,7 @@ def _r_ahead(layout: Layout, outlook: Outlook, values: Draws, rng: np.random.Gen
     steady = _steady_r(layout, values, round(2 * outlook.panel.days))
     today = np.maximum(values["rt"][..., len(clock.fitted) - 1], 1e-9)
     growth = period * growth_rates(today / steady, weights).ravel()
-    real = _TRUSTED * np.exp(-_DOUBTED * np.median(layout.ruler.overdispersion(values)))
+    real = np.exp(-_DOUBTED * np.quantile(layout.ruler.overdispersion(values), 0.25))
     growth = growth - (1 - real) * np.median(growth)
     when = np.arange(1, clock.steps(clock.horizon) - clock.steps() + 1) / period
     periods = int(when.max(initial=0)) + 1
