@@ -163,6 +163,10 @@ def backtest(
     every: int = 7,
     days: int = 70,
     pool: shared.Pool = False,
+    ensemble: bool = False,
+    side_table: str | None = None,
+    against: tuple[str, ...] | None = None,
+    target: str | None = None,
     reading: Reading = None,
     model: ModelOptions = None,
     counting: shared.CountingOptions = None,
@@ -179,9 +183,18 @@ def backtest(
         The days between them.
     days
         The days before each that are fitted.
+    ensemble
+        Also score the average of models that `forecast` makes.
+    side_table
+        A table of region and population, for that average.
+    against
+        Another team's hubverse file, or a folder of them. Repeatable.
+    target
+        Which of their targets to score, if they have several.
     """
     shared.checked(out)
-    given = keywords(reading, model, counting, signals, work, pool=pool)
+    given = keywords(reading, model, counting, signals, work, pool=pool, ensemble=ensemble)
+    given |= keywords(side_table=side_table, against=against, target=target)
     result = br.backtest(file, horizon=horizon, origins=origins, every=every, days=days, **given)
     result.write(out)
     return shared.finish(result.answer(), result.notes, out, result.converged)

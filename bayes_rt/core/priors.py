@@ -1,7 +1,7 @@
 """Priors on single parameters, in users' terms."""
 
 import math
-from functools import partial
+from functools import lru_cache, partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -87,7 +87,7 @@ class Prior(Value):
     def parameters(self) -> tuple[float, float]:
         """Return the two numbers that PyMC's distribution takes first; unused ones are 1."""
         if self.between:
-            return self._parameters_of_range(*self.between)
+            return _parameters_of_range(self.distribution, self.probability, *self.between)
         mean, sd = self.mean or 0.0, self.sd or 1.0
         match self.distribution:
             case "lognormal":
@@ -117,27 +117,6 @@ class Prior(Value):
         if self.distribution == "normal":
             return values
         return special.logit(values) if self.distribution == "beta" else np.log(values)
-
-    def _parameters_of_range(self, low: float, high: float) -> tuple[float, float]:
-        tail = (1 - self.probability) / 2
-        width = -2 * special.ndtri(tail)
-        if self.distribution == "lognormal":
-            return math.log(low * high) / 2, math.log(high / low) / width
-        mean, sd = (low + high) / 2, (high - low) / width
-        if self.distribution in ("normal", None):
-            return mean, sd
-        from scipy import optimize
-
-        def misfit(logs: NDArray) -> NDArray:
-            first, second = np.exp(logs)
-            ends = _quantile(self.distribution, first, second, np.array([tail, 1 - tail]))
-            return np.log(np.maximum(ends, 1e-300) / [low, high])
-
-        guess = Prior(distribution=self.distribution, mean=mean, sd=min(sd, (high - low) / 3))
-        solution = optimize.least_squares(misfit, np.log(guess.parameters()), xtol=1e-12)
-        if np.abs(solution.fun).max() > 1e-4:
-            raise InputError(f"No {self.distribution} prior has the range {low:g} to {high:g}.")
-        return float(np.exp(solution.x[0])), float(np.exp(solution.x[1]))
 
 
 def _quantile(distribution: str | None, first: float, second: float, p: NDArray) -> NDArray:
@@ -186,3 +165,28 @@ FractionPrior = Annotated[Prior, _on(("beta",), 0, 1)]
 RealPrior = Annotated[Prior, _on(("normal", *_POSITIVE), -math.inf, math.inf)]
 LogNormalPrior = Annotated[Prior, _on(("lognormal",), 1e-12, math.inf)]
 GammaPrior = Annotated[Prior, _on(("gamma",), 1e-12, math.inf)]
+
+
+@lru_cache(256)
+def _parameters_of_range(
+    distribution: Any, probability: float, low: float, high: float
+) -> tuple[float, float]:
+    tail = (1 - probability) / 2
+    width = -2 * special.ndtri(tail)
+    if distribution == "lognormal":
+        return math.log(low * high) / 2, math.log(high / low) / width
+    mean, sd = (low + high) / 2, (high - low) / width
+    if distribution in ("normal", None):
+        return mean, sd
+    from scipy import optimize
+
+    def misfit(logs: NDArray) -> NDArray:
+        first, second = np.exp(logs)
+        ends = _quantile(distribution, first, second, np.array([tail, 1 - tail]))
+        return np.log(np.maximum(ends, 1e-300) / [low, high])
+
+    guess = Prior(distribution=distribution, mean=mean, sd=min(sd, (high - low) / 3))
+    solution = optimize.least_squares(misfit, np.log(guess.parameters()), xtol=1e-12)
+    if np.abs(solution.fun).max() > 1e-4:
+        raise InputError(f"No {distribution} prior has the range {low:g} to {high:g}.")
+    return float(np.exp(solution.x[0])), float(np.exp(solution.x[1]))

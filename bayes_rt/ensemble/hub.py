@@ -60,9 +60,10 @@ def hub_table(
     )
 
 
-def read_teams(sources: Sequence[Any], target: str | None) -> pd.DataFrame:
+def read_teams(sources: Any, target: str | None) -> pd.DataFrame:
     """Return the scored quantiles of other teams, by `team`, `reference`, `region` and `date`."""
-    rows = pd.concat(_team_rows(each) for each in sources)
+    given = sources if isinstance(sources, list | tuple) else [sources]
+    rows = pd.concat((_team_rows(x) for each in given for x in _files(each)), ignore_index=True)
     rows = rows[(rows["output_type"] == "quantile") & rows["value"].notna()]
     targets = sorted(set(rows["target"]))
     if (target is None and len(targets) > 1) or (target is not None and target not in targets):
@@ -79,6 +80,15 @@ def read_teams(sources: Sequence[Any], target: str | None) -> pd.DataFrame:
     if table.empty:
         raise InputError(f"No team's file has the quantiles {listing(map(str, names))}.")
     return table.rename_axis(["team", "reference", "region", "date"]).reset_index()
+
+
+def _files(source: Any) -> list[Any]:
+    if isinstance(source, pd.DataFrame) or not Path(source).is_dir():
+        return [source]
+    files = sorted(x for x in Path(source).rglob("*") if x.suffix in (".csv", ".parquet"))
+    if not files:
+        raise InputError(f"There is no CSV or Parquet file in {source}.")
+    return files
 
 
 def _team_rows(source: Any) -> pd.DataFrame:

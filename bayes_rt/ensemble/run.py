@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -98,7 +99,8 @@ def forecast(
     facts, notes = read_facts(side_table, signals.main.regions)
     with on_workers(workers, scheduler) as mapper:
         forecaster = Forecaster(signals, spec, dict(facts["population"]), mapper, time_limit, seed)
-        found = forecaster.forecast(horizon, reference_date)
+        reference = parsed_reference(reference_date, signals.main.records.dated)
+        found = forecaster.forecast(forecaster.known(reference), horizon, reference)
     return replace(found, target=target or found.target, notes=(*found.notes, *notes))
 
 
@@ -140,10 +142,8 @@ class Forecaster:
         )
         return Round.read(self.signals.as_of(as_of), end=end)
 
-    def forecast(self, horizon: int, reference_date: Any = None) -> Forecast:
+    def forecast(self, now: Round, horizon: int, reference: Any = None) -> Forecast:
         """Return the forecast of one round."""
-        reference = parsed_reference(reference_date, self.signals.main.records.dated)
-        now = self.known(reference)
         ends = _ends_ahead(now, horizon, reference)
         with one_blas_thread():
             scored = self._past_scores(now, int(now.ends(horizon)[-1]))
@@ -202,7 +202,7 @@ class Forecaster:
         """Score each model, and their average by the weights that earlier rounds had earned."""
         tables: list[pd.DataFrame] = []
         rng = np.random.default_rng(self.seed)
-        for then in self._past_rounds(now, horizon):
+        for then in self._past_rounds(now):
             origin = then.schedule.dates[-1]
             _log.info(f"Scoring the models from {label(origin)}.")
             seen = [table[table["date"] <= origin] for table in tables]
@@ -218,7 +218,7 @@ class Forecaster:
                 tables.append(with_scores(pd.concat(map(pd.DataFrame, rows), ignore_index=True)))
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
-    def _past_rounds(self, now: Round, horizon: int) -> Iterator[Round]:
+    def _past_rounds(self, now: Round) -> Iterator[Round]:
         """Yield rounds from the earliest on. A triangle is read as it stood, where it can be."""
         cases, days = now.schedule, period_days(now.schedule)
         reports = np.flatnonzero(cases.days)
@@ -226,18 +226,15 @@ class Forecaster:
         apart = np.clip((latest - earliest) // days // _ROUNDS, 1, _MOST_APART) * days
         wanted = np.arange(latest, earliest - 1, -apart)[:_ROUNDS].round()
         places = np.unique(reports[np.searchsorted(reports, wanted, "right") - 1])
-        waited = (
-            0 * (cases.dates[-1] - cases.dates[0])
-            if cases.as_of is None
-            else cases.as_of - cases.dates[-1]
-        )
+        waited = (cases.as_of or cases.dates[-1]) - cases.dates[-1]
         for date in cases.dates[places]:
-            try:
-                then = Round.read(self.signals.as_of(label(date + waited)), end=label(date))
-            except InputError:
-                continue
-            if then.schedule.dates[-1] == date:
-                yield then
+            # Before a triangle's first vintages, today's counts are all that there is.
+            for vintage in (date + waited, cases.dates[-1] + waited):
+                with suppress(InputError):
+                    then = Round.read(self.signals.as_of(label(vintage)), end=label(date))
+                    if then.schedule.dates[-1] == date:
+                        yield then
+                        break
 
 
 _UNITS = {1: "day", 7: "wk"}

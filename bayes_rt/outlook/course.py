@@ -13,13 +13,13 @@ from bayes_rt.outlook.states import States
 
 # What acts on next week's growth: the prior mean and sd, and the power of speed that scales them.
 TERMS = {
-    "common growth lasts": (0.85, 0.15, 0),
+    "common growth lasts": (0.9, 0.15, 0),
     "own growth lasts": (0.5, 0.15, 0),
     "season's growth": (0.25, 0.2, 0),
     "pull to the season's level": (0.01, 0.015, 2),
-    "slowing by recent cases": (0.05, 0.07, 2),
-    "pull to the other regions": (0.03, 0.03, 2),
-    "growth fades near the top": (0.3, 0.2, 1),
+    "slowing by recent cases": (0.05, 0.05, 2),
+    "pull to the other regions": (0.02, 0.025, 2),
+    "growth fades near the top": (0.3, 0.1, 1),
     "drift": (0.0, 0.01, 2),
 }
 # The places of those that a plain trend does without.

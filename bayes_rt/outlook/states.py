@@ -14,14 +14,14 @@ _GRID = np.array(
         product((0.02, 0.05, 0.1, 0.2, 0.4), (0.03, 0.07, 0.15, 0.3), (0.015, 0.04, 0.1, 0.2, 0.4))
     )
 ).T
-_USUAL_SDS, _LOG_SPREAD = np.array([0.07, 0.07, 0.1]), 0.8
+_USUAL_SDS, _LOG_SPREAD = np.array([0.07, 0.07, 0.1]), 1.2
 # What a week leaves of the growth that regions share, and of a region's departure from it.
 _COMMON_LASTS, _OWN_LASTS = 0.7, 0.5
 # What a week leaves of the evidence for a filter.
 _MEMORY = 0.98
 _FIRST_GROWTH_SD, _UNKNOWN = 0.6, 1e4
 # The variance of a large region's change about the common one.
-_APART = 0.04
+_APART = 0.03
 TAILS = 5
 
 

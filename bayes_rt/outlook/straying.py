@@ -18,11 +18,12 @@ SOURCES = {
     "the present state": (0.5, 0),
 }
 # The usual values weigh as much as this many periods of history.
-_USUAL_PERIODS = 6.0
+_USUAL_PERIODS = 5.0
 _USUAL_SHARED = 0.5
 # What a week leaves of a step in growth.
-_STEP_LASTS = 0.7
-_REGION_PERIODS = 10.0
+_STEP_LASTS = 0.65
+# A region's own errors weigh as much as all regions' after this many periods.
+_REGION_PERIODS = 15.0
 
 
 def usual_variances(speed: float) -> NDArray:
@@ -68,6 +69,11 @@ class Straying:
     factor: NDArray
     shared: float = _USUAL_SHARED
 
+    @property
+    def worth(self) -> float:
+        """What a region's error is worth beside a lone series's, since regions err together."""
+        return 1 / (1 + self.shared * (len(self.factor) - 1))
+
     def of(self, exposure: NDArray) -> NDArray:
         """Return the variance of errors with some exposure."""
         return exposure @ self.variances * self.factor[:, None, None]
@@ -80,8 +86,8 @@ class Straying:
         parts = (
             exposure * self.variances * (weight * self.factor[:, None, None] / variance)[..., None]
         )
-        found = np.einsum("rshk,rsh->k", parts, squares) / regions * self.variances
-        periods = parts.sum(axis=(0, 1, 2)) / regions
+        found = np.einsum("rshk,rsh->k", parts, squares) * self.worth * self.variances
+        periods = parts.sum(axis=(0, 1, 2)) * self.worth
         variances = (found + _USUAL_PERIODS * usual_variances(speed)) / (periods + _USUAL_PERIODS)
         own = self.factor * (weight * squares).sum(axis=(1, 2)) + _REGION_PERIODS
         factor = own / (weight.sum(axis=(1, 2)) + _REGION_PERIODS)

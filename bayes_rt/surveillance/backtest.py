@@ -1,23 +1,24 @@
 """Forecasts from past dates, made with what was known then, and scored."""
 
 import logging
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_rt.checks.scores import no_change_draws, scored_quantiles, with_scores
-from bayes_rt.core.errors import InputError, NotEstimableError, listing, require_between
-from bayes_rt.core.files import csv_text, write_files
+from bayes_rt.core.errors import InputError, NotEstimableError, require_between
 from bayes_rt.core.notes import warning
 from bayes_rt.data import regions as places
-from bayes_rt.data.cases import Cases, label
+from bayes_rt.data.cases import Cases, as_date, label
 from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.ensemble.hub import read_teams
+from bayes_rt.ensemble.run import Forecaster
 from bayes_rt.renewal.forecast.simple import forecast_draws
 from bayes_rt.renewal.model.signals.signal import arrived
 from bayes_rt.renewal.pooled.sharing import Lent, learn_sharing, require_poolable
@@ -26,11 +27,11 @@ from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.renewal.result.signals import readings
 from bayes_rt.renewal.signal_spec import SignalSpec
 from bayes_rt.renewal.spec import RenewalModel, signal_model
+from bayes_rt.surveillance.backtest_result import Backtest
 from bayes_rt.surveillance.pool import Mapper, on_workers
+from bayes_rt.surveillance.risk import read_facts
+from bayes_rt.surveillance.rivals import compared, ensemble_rows
 from bayes_rt.surveillance.task import limited_fit, without_estimate
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _log = logging.getLogger("bayes_rt")
 _LEAST_DAYS = 21
@@ -42,72 +43,6 @@ _HINDSIGHT = warning(
     "counts, and score better than they would have. A reporting triangle gives the true scores.",
 )
 _FORECASTERS = ("model", "renewal", "seir", "growth")
-
-
-@dataclass(frozen=True)
-class Backtest:
-    """The result of `backtest`.
-
-    Attributes
-    ----------
-    forecasts : DataFrame
-        A row per region, origin, forecaster, target and horizon, with the truth and the scores.
-        The target "daily" is a day's count, "period" that of a longer period that ends on the
-        day, and "cumulative" all cases up to it.
-    tasks : DataFrame
-        The `status` and `reason` of each region and origin. Only those that are "ok" are scored.
-    """
-
-    forecasts: pd.DataFrame
-    tasks: pd.DataFrame
-    notes: tuple[str, ...]
-
-    @property
-    def converged(self) -> bool:
-        """Whether every fit that could be made passed its diagnostics."""
-        return not self.tasks["status"].isin(["not_converged", "failed"]).any()
-
-    def scores(self, by: tuple[str, ...] = ("target", "forecaster", "horizon")) -> pd.DataFrame:
-        """Return the mean WIS on the log scale, coverage, and the median percentage error.
-
-        Parameters
-        ----------
-        by : tuple of str
-            The columns of `forecasts` to group by.
-        """
-        how = {"wis": "mean", "covered_50": "mean", "covered_90": "mean", "percent_error": "median"}
-        groups = self.forecasts.groupby(list(by))
-        return groups.agg(how).assign(forecasts=groups.size())
-
-    def answer(self) -> str:
-        """Return the scores of the commonest kind of count, over all horizons, in a few lines."""
-        statuses = self.tasks["status"].value_counts()
-        left = listing(f"{count} {status}" for status, count in statuses.drop("ok").items())
-        lines = [f"{statuses['ok']} forecasts are scored{f'; left out: {left}' if left else ''}."]
-        scores = self.scores(("target", "forecaster"))
-        target = (
-            self.forecasts["target"].value_counts().drop("cumulative", errors="ignore").idxmax()
-        )
-        for name, row in scores.loc[target].sort_values("wis").iterrows():
-            lines.append(
-                f"  {name}: {target} WIS {row['wis']:.3f}, 90% intervals cover "
-                f"{row['covered_90']:.0%}, median error {row['percent_error']:.0f}%"
-            )
-        return "\n".join(lines)
-
-    def plot(self) -> "Figure":
-        """Return each forecaster's scores by horizon."""
-        from bayes_rt.surveillance.plots import plot_backtest
-
-        return plot_backtest(self.scores())
-
-    def write(self, out: str | os.PathLike[str]) -> None:
-        """Write scores.csv, forecasts.csv, tasks.csv and backtest.png to a folder."""
-        from bayes_rt.results.style import png
-
-        tables = {"scores": self.scores(), "forecasts": self.forecasts, "tasks": self.tasks}
-        files = {f"{name}.csv": csv_text(table, digits=8) for name, table in tables.items()}
-        write_files(out, {**files, "backtest.png": png(self.plot())})
 
 
 @dataclass(frozen=True)
@@ -138,6 +73,10 @@ def backtest(
     with_: Any = None,
     variant: Any = None,
     pool: bool = False,
+    ensemble: bool = False,
+    side_table: Any = None,
+    against: Any = None,
+    target: str | None = None,
     horizon: int = 21,
     origins: int = 8,
     every: int = 7,
@@ -167,11 +106,18 @@ def backtest(
         As for `estimate`. The first signal is the one that is scored; a share, in percent.
     pool : bool
         Pool the regions that share a parent and an origin.
+    ensemble, side_table
+        Also score `forecast`, with this side table, as the forecaster "forecast".
+    against : path, DataFrame or a sequence of them, optional
+        Other teams' hubverse files, or folders of them. A team's round is compared with our
+        forecast from the period before its reference date.
+    target : str, optional
+        Which of their targets is meant, if they have several.
     horizon : int, default 21
         With weekly or longer periods, it is at least one of them.
     origins, every : int
         The number of origins, and the days between them. The last is `horizon` days from the end.
-        Each is moved back to the day of a report.
+        Each is moved back to the day of a report; in a triangle, to that of a vintage.
     days : int, default 70
         The days before an origin that are fitted, or eight periods if that is longer.
     **options
@@ -203,6 +149,9 @@ def backtest(
     signals = places.Signals(found)
     source, scored = signals.main, spec.signal(next(iter(found)))
     statuses: dict[tuple, dict[str, Any]] = {}
+    teams = None if against is None else read_teams(against, target)
+    population = dict(read_facts(side_table, source.regions)[0]["population"])
+    as_of = cache(signals.as_of)
 
     def known_then() -> Iterator[tuple[tuple[str, str], _Task]]:
         for name in source.regions:
@@ -211,7 +160,7 @@ def backtest(
             ):
                 key = (name, label(origin))
                 try:
-                    known = signals.as_of(key[1]).series(name, end=key[1])
+                    known = as_of(key[1]).series(name, end=key[1])
                 except InputError as error:
                     statuses[key] = without_estimate(error)
                     continue
@@ -221,6 +170,9 @@ def backtest(
 
     tables = {}
     with on_workers(workers, scheduler) as mapper:
+        averaging = (
+            Forecaster(signals, spec, population, mapper, time_limit, seed) if ensemble else None
+        )
         tasks = _pooled(dict(known_then()), source, spec, mapper) if pool else known_then()
         for key, result in mapper(_forecast, tasks):
             statuses[key], table = (
@@ -229,6 +181,8 @@ def backtest(
             if table is not None:
                 tables[key] = table
             _log.info(f"{key[0]}, from {key[1]}: {statuses[key]['status']}")
+        if averaging:
+            tables = ensemble_rows(tables, averaging)
     if not tables:
         reason = next((each["reason"] for each in statuses.values()), "")
         needed = f"It needs {_LEAST_DAYS} days and the horizon."
@@ -237,7 +191,10 @@ def backtest(
     forecasts = pd.concat(dict(sorted(tables.items())), names=names).reset_index(names)
     done = pd.DataFrame.from_dict(statuses, "index").sort_index().rename_axis(names)
     notes = (*source.records.notes, *[_HINDSIGHT] * bool(scored.reporting_delay))
-    return Backtest(with_scores(forecasts.reset_index(drop=True)), done, notes)
+    forecasts = with_scores(forecasts.reset_index(drop=True))
+    return Backtest(
+        forecasts, done, notes, pd.DataFrame() if teams is None else compared(forecasts, teams)
+    )
 
 
 def _pooled(
@@ -280,7 +237,11 @@ def _origins(
     if truth.usual_days > 1:
         horizon = max(horizon, int(truth.days[ends[-origins - 1 :]].max()))
     # An origin is the day of a report, so that no period is half known.
-    wanted = np.arange(complete - 1 - horizon, ends[0] - 1, -every)
+    records, latest = signals.main.records, complete - 1 - horizon
+    if records.report_days:
+        vintages = truth.dates.get_indexer([as_date(x, records.dated) for x in records.report_days])
+        ends = vintages[vintages >= 0]
+    wanted = np.arange(latest, ends.min(initial=latest + 1) - 1, -every)
     chosen = np.unique(ends[np.searchsorted(ends, wanted, "right") - 1])
     for place in chosen[chosen >= _LEAST_DAYS - 1][::-1][:origins]:
         yield truth.dates[place], horizon, truth
@@ -322,6 +283,7 @@ def _forecast(task: _Task) -> tuple[dict[str, Any], pd.DataFrame | None]:
             ("cumulative", running, final + counts.cumsum(), is_unbroken),
         ):
             table = {"forecaster": forecaster, "target": target, "horizon": ends + 1}
+            table |= {"date": later.dates[ends], "days": lengths}
             tables.append(pd.DataFrame(table | scored_quantiles(values) | {"truth": real})[chosen])
     return {"status": "ok", "reason": ""}, pd.concat(tables)
 
@@ -335,6 +297,7 @@ def _scored_readings(fit: Fit, later: Cases) -> pd.DataFrame:
         "no change": no_change_draws(replace(past, counts=percent * past.counts), len(later)),
     }
     known = {"target": np.where(later.days[ends] > 1, "period", "daily"), "horizon": ends + 1}
+    known |= {"date": later.dates[ends], "days": later.days[ends]}
     return pd.concat(
         pd.DataFrame(
             {"forecaster": forecaster, **known}

@@ -264,6 +264,5 @@ def _table(draws: Mapping[str, NDArray]) -> pd.DataFrame:
 
 
 def _caveat(fit: Any) -> str:
-    days = fit.tree["predictions"].sizes["date"]
-    caveat = forecast_caveat(fit, when=f" a day in {days} days")
+    caveat = forecast_caveat(fit)
     return caveat and f"This follows the forecast of daily {fit.signals[0]}. {caveat}"

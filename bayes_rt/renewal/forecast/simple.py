@@ -25,7 +25,7 @@ def forecast_draws(fit: StoredFit, method: str) -> NDArray:
     ahead = tree["predictions"][signal].to_numpy()
     if method == "renewal":
         ahead = tree["predictions"].get(f"renewal_{signal}", tree["predictions"][signal]).to_numpy()
-    # Fits of format 1 have no draws of the renewal equation beside their tempered ones.
+    # Fits of format 1 have no draws of the renewal equation beside the model's own.
     is_drawn = f"renewal_{signal}" in tree["predictions"] or not is_faded(fit)
     if method == "model" or (method == "renewal" and is_drawn):
         return ahead.reshape(ahead.shape[0] * ahead.shape[1], -1)
@@ -78,15 +78,15 @@ def _growth_of_cases(fit: StoredFit, level: NDArray) -> NDArray:
 
 
 def forecasts_apart(fit: StoredFit, days: int = 1) -> tuple[float, float] | None:
-    """Return the last period's median, tempered and not, if one is half as large again."""
+    """Return the model's and the what-if's last period, if one median is half as large again."""
     ahead = fit.tree["predictions"]
     until_then = ahead["date"].to_index() <= ahead["period_end" if days > 1 else "date"].values[-1]
-    tempered, unchecked = (
+    own, unchecked = (
         float(np.median(forecast_draws(fit, method)[:, until_then][:, -days:].sum(axis=1)))
         for method in ("model", "renewal")
     )
-    apart = max(tempered, unchecked) > 1.5 * min(tempered, unchecked) + 5
-    return (tempered, unchecked) if apart else None
+    apart = max(own, unchecked) > 1.5 * min(own, unchecked) + 5
+    return (own, unchecked) if apart else None
 
 
 def seir_cases(exposed: NDArray, infectious: NDArray, r: NDArray, days: int) -> NDArray:

@@ -9,7 +9,9 @@ from bayes_rt.core.notes import Caution
 from bayes_rt.core.summaries import amount, interval_name, percent, summarise
 from bayes_rt.data.cases import label
 from bayes_rt.data.signals import CASES
+from bayes_rt.outlook.panel import WEEK
 from bayes_rt.renewal.forecast.simple import forecasts_apart, is_faded
+from bayes_rt.renewal.model.signals.signal import arrived
 from bayes_rt.renewal.result import variants
 from bayes_rt.renewal.result.assumptions import SCALE
 from bayes_rt.renewal.result.signals import facts_of, series_of
@@ -98,7 +100,7 @@ def _ending(fit: RenewalTables, latest: dict[str, Any]) -> str:
     return f"The probability {', and that '.join(told)}."
 
 
-def forecast_caveat(fit: RenewalTables, days: int = 1, when: str = "") -> str:
+def forecast_caveat(fit: RenewalTables, days: int = 1) -> str:
     """Return what the forecast of its last days assumes about the trend, where that matters."""
     if not fit.tree["predictions"].sizes["date"]:
         return ""
@@ -106,11 +108,9 @@ def forecast_caveat(fit: RenewalTables, days: int = 1, when: str = "") -> str:
         return "That takes the model at its word, and does not allow for trends to fade."
     if facts_of(fit)["kind"] != "count" or not (apart := forecasts_apart(fit, days)):
         return ""
-    tempered, unchecked = apart
     return (
-        f"That allows for {'growth' if unchecked > tempered else 'the fall'} to slow, as it mostly "
-        f"has in real outbreaks; if it does not, expect about {unchecked:,.0f} "
-        f"{fit.signals[0]}{when}."
+        f"That allows for {'growth' if apart[1] > apart[0] else 'the fall'} to slow, as it mostly "
+        "does in real outbreaks; forecast_renewal.csv shows what follows if it does not."
     )
 
 
@@ -152,23 +152,56 @@ def _cautions(fit: RenewalTables, flag: str, level: float | None, interval: str)
 
 def _outlook(fit: RenewalTables, signal: str, level: float | None, interval: str) -> str:
     ahead = fit.forecast(level or 0.9, interval, periods=True, signal=signal)
-    in_periods = len(ahead) and ahead["days"].min() > 1
-    if not in_periods and not len(ahead := fit.forecast(level or 0.9, interval, signal=signal)):
+    if not fit.tree["predictions"].sizes["date"]:
         return ""
-    end, days = ahead.iloc[-1], int(ahead["days"].iloc[-1]) if in_periods else 1
-    kind = facts_of(fit, signal)["kind"]
-    middle, low, high = (
-        f"{100 * end[x]:.3g}%" if kind == "share" else amount(end[x], kind == "concentration")
-        for x in ("median", "lower", "upper")
+    kind, cases = facts_of(fit, signal)["kind"], series_of(fit, signal)
+    in_periods = len(ahead) and ahead["days"].min() > 1
+    if kind == "count":
+        text = _next_total(
+            fit, signal, ahead if cases.usual_days >= WEEK else ahead[:0], level, interval
+        )
+    else:
+        ahead = ahead if in_periods else fit.forecast(level or 0.9, interval, signal=signal)
+        end = ahead.iloc[-1]
+        middle, low, high = (
+            f"{100 * end[x]:.3g}%" if kind == "share" else amount(end[x], kind == "concentration")
+            for x in ("median", "lower", "upper")
+        )
+        when = (
+            f"the {end['days']:.0f} days to {_day(label(end.name))}"
+            if in_periods
+            else f"{len(ahead)} days"
+        )
+        span = f"{interval_name(level, interval)} interval {low} to {high}"
+        text = f"In {when}, expect {signal} at about {middle} ({span})."
+    days = int(ahead["days"].iloc[-1]) if in_periods else 1
+    return f"{text} {forecast_caveat(fit, days) if signal == fit.signals[0] else ''}".strip()
+
+
+def _next_total(
+    fit: RenewalTables, signal: str, periods: pd.DataFrame, level: float | None, interval: str
+) -> str:
+    """Return the next week or period beside the last, since one day may be a Sunday."""
+    cases, draws = series_of(fit, signal), fit.tree["predictions"][signal][..., :WEEK]
+    if len(periods):
+        row, days = periods.iloc[0], int(periods["days"].iloc[0])
+        cases = cases.cut(0, np.flatnonzero(cases.days)[-1] + 1)
+        before = int(cases.days[-1])
+    else:
+        totals, last_day = draws.sum("date").to_numpy(), draws["date"].to_index()[-1:]
+        row = summarise(totals, last_day, level or 0.9, interval).iloc[0]
+        days = before = draws.sizes["date"]
+    last = cases.completed(share=arrived(fit.model.signal(signal), cases))[-before:].sum()
+    is_exact = (
+        abs(last - np.nansum(cases.counts[-before:])) < 0.5 and not cases.hidden[-before:].any()
     )
-    when = (
-        f"the {days} days to {_day(label(ahead.index[-1]))}" if in_periods else f"{len(ahead)} days"
-    )
-    what = f"about {middle} {signal}" + " on the day" * (not in_periods)
-    what = what if kind == "count" else f"{signal} at about {middle}"
+    middle, low, high = (amount(row[x]) for x in ("median", "lower", "upper"))
     span = f"{interval_name(level, interval)} interval {low} to {high}"
-    caveat = forecast_caveat(fit, days) if signal == fit.signals[0] else ""
-    return f"In {when}, expect {what} ({span}). {caveat}".strip()
+    return (
+        f"In the {days} day{'s' * (days > 1)} to {_day(label(row.name))}, expect about "
+        f"{middle} {signal} ({span}), after {'about ' * (not is_exact)}"
+        f"{amount(last)} in the last {before}."
+    )
 
 
 def _day(text: str) -> str:
