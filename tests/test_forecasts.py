@@ -1,39 +1,19 @@
-"""Forecasts allow for growth to fade, unless the model says what comes next."""
+"""A fit's forecast lets growth fade, unless the model says what comes next."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from simulation import MODEL, outbreak
 
 import bayes_rt as br
-from bayes_rt.renewal.forecast.tempering import is_tempered, recent_surprise, tempered_course
+from bayes_rt.renewal.forecast.onward import follows_outlook
 from bayes_rt.renewal.prepare import prepare
 
 CASES = br.read_cases(outbreak(np.full(40, 1.0)))
-LAYOUT = prepare(CASES, MODEL, 14)
-SIGNAL = LAYOUT.signals[0]
-
-
-@given(st.floats(-0.5, 0.5), st.floats(0, 2))
-def test_tempering_never_reverses_or_quickens_a_trend(rate, overdispersion):
-    course = np.broadcast_to(100 * np.exp(rate * np.arange(15)), (2, 50, 15))
-    tempered = tempered_course(LAYOUT, course, overdispersion)
-    rates = np.diff(np.log(tempered), prepend=np.log(100))
-    assert (rates * rate >= -1e-12).all() and (np.abs(rates) <= abs(rate) + 1e-12).all()
-
-
-def test_counts_as_expected_carry_nothing_on_and_a_late_surge_fades():
-    carried, _ = recent_surprise(SIGNAL, SIGNAL.counts, 0.2, np.ones(40))
-    np.testing.assert_allclose(carried, 1)
-    usual = SIGNAL.counts / np.append(np.ones(37), [1.5] * 3)
-    carried, _ = recent_surprise(SIGNAL, usual, 0.2, np.ones(40))
-    assert 1.5 > carried[0] > carried[-1] > 1
 
 
 @pytest.mark.parametrize(
-    ("changes", "tempered"),
+    ("changes", "is_open"),
     [
         ({}, True),
         ({"rt": "random-walk:every=7"}, True),
@@ -44,44 +24,66 @@ def test_counts_as_expected_carry_nothing_on_and_a_late_surge_fades():
         ({"renewal": "observed"}, False),
     ],
 )
-def test_a_model_that_says_what_comes_next_is_not_tempered(changes, tempered):
-    assert is_tempered(prepare(CASES, br.renewal_model(MODEL, **changes), 14)) is tempered
+def test_a_model_that_says_what_comes_next_is_taken_at_its_word(changes, is_open):
+    assert follows_outlook(prepare(CASES, br.renewal_model(MODEL, **changes), 14)) is is_open
 
 
 def test_covariates_say_what_comes_next():
     mobility = pd.DataFrame({"mobility": np.sin(np.arange(40))}, CASES.dates)
-    assert not is_tempered(prepare(CASES, MODEL, 14, mobility))
+    assert not follows_outlook(prepare(CASES, MODEL, 14, mobility))
 
 
-def test_fast_growth_is_forecast_to_slow_and_the_answer_gives_both_courses(tmp_path):
-    counts = outbreak(np.full(54, 1.7), 20, noise=1e-3)
-    fit = br.estimate(outbreak(np.full(40, 1.7), 20), MODEL, seed=1, draws=500)
-    tempered, unchecked = (fit.forecast(method=m).iloc[-1] for m in ("model", "renewal"))
-    assert unchecked["median"] == pytest.approx(counts.iloc[-1], rel=0.3)
-    assert counts.iloc[39] < tempered["median"] < unchecked["median"] / 1.5
-    assert tempered["q975"] > counts.iloc[-1]
-    assert f"if it does not, expect about {unchecked['median']:,.0f}" in fit.answer()
+def test_fast_growth_is_forecast_to_slow_and_the_what_if_goes_on(tmp_path):
+    counts = outbreak(np.full(68, 1.7), 20, noise=1e-3)
+    fit = br.estimate(outbreak(np.full(40, 1.7), 20), MODEL, horizon=28, seed=1, draws=500)
+    own, unchecked = (fit.forecast(method=m) for m in ("model", "renewal"))
+    assert unchecked["median"].iloc[13] == pytest.approx(counts.iloc[53], rel=0.3)
+    assert counts.iloc[39] < own["median"].iloc[-1] < unchecked["median"].iloc[-1] / 1.5
+    assert own["q95"].iloc[13] > counts.iloc[53]
+    assert (own["mean"] < own["q95"]).all()
+    assert "allows for growth to slow" in fit.answer()
     drawn = {line.get_label(): line.get_ydata() for line in fit.plot().axes[0].lines}
-    assert drawn["If it does not slow"][-1] == unchecked["median"]
+    assert drawn["If it does not slow"][-1] == unchecked["median"].iloc[-1]
     admissions = br.outcome(fit, kind="admissions", fraction=0.1, delay=3)
     assert "allows for growth to slow" in admissions.caveat
     fit.write(tmp_path)
-    written = pd.read_csv(tmp_path / "forecast_renewal.csv")["median"].iloc[-1]
-    assert written == pytest.approx(unchecked["median"])
+    written = pd.read_csv(tmp_path / "forecast_renewal.csv")["median"]
+    assert written.to_numpy() == pytest.approx(unchecked["median"].to_numpy())
 
 
-def test_a_level_series_is_forecast_to_stay_level_and_no_horizon_is_no_forecast():
+def test_people_who_are_already_infected_are_not_slowed():
+    fit = br.estimate(outbreak(np.full(40, 1.7), 20), MODEL, delay="gamma:mean=12,sd=1", seed=1)
+    own, unchecked = (fit.forecast(method=m)["median"][:9].to_numpy() for m in ("model", "renewal"))
+    assert own == pytest.approx(unchecked, rel=0.05)
+
+
+@pytest.mark.parametrize(("name", "model"), [("measles", "measles"), ("short", "covid19")])
+def test_growth_that_goes_on_is_inside_the_interval(shared, name, model):
+    truth = pd.read_csv(shared / f"cases/series/{name}.truth.csv")["cases"].iloc[-1]
+    last = br.estimate(shared / f"cases/series/{name}.csv", model, seed=1).forecast().iloc[-1]
+    assert last["q05"] < truth < last["q95"]
+
+
+def test_a_level_series_stays_level_and_the_answer_gives_next_week_beside_last():
     fit = br.estimate(CASES, MODEL, seed=1, draws=500)
     assert fit.forecast()["median"].to_numpy() == pytest.approx(200, rel=0.25)
-    assert "if it does not" not in fit.answer()
+    week = np.median(fit.tree["predictions"]["cases"][..., :7].sum("date"))
+    assert f"In the 7 days to 2021-04-16, expect about {week:,.0f} cases (" in fit.answer()
+    assert fit.answer().endswith(f"after {CASES.counts[-7:].sum():,.0f} in the last 7.")
     assert br.estimate(CASES, MODEL, seed=1, draws=500, horizon=0).forecast().empty
 
 
+def test_cases_that_imports_keep_up_are_not_forecast_to_take_off():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"cases": rng.poisson(50, 70), "imported": rng.poisson(50, 70)})
+    fit = br.estimate(
+        table, MODEL, count="cases", imported="imported", horizon=42, seed=1, draws=500
+    )
+    assert fit.tree["predictions"]["rt"][..., -1].median() == pytest.approx(0.5, abs=0.07)
+
+
 def test_the_answer_says_when_a_fall_is_slowed_and_when_nothing_is():
-    counts = outbreak(np.full(30, 0.45), 1e5)
-    fit = br.estimate(counts, MODEL, seed=1, draws=500)
-    unchecked = fit.forecast(method="renewal")["median"].iloc[-1]
+    fit = br.estimate(outbreak(np.full(30, 0.45), 1e5), MODEL, horizon=28, seed=1, draws=500)
     assert "allows for the fall to slow" in fit.answer()
-    assert fit.answer().endswith(f"if it does not, expect about {unchecked:,.0f} cases.")
     depleted = br.estimate(CASES, MODEL, population=1e5, seed=1, draws=500)
     assert depleted.answer().endswith("does not allow for trends to fade.")

@@ -22,6 +22,12 @@ def label(date: Any) -> str:
     return date.strftime("%Y-%m-%d") if hasattr(date, "strftime") else str(date)
 
 
+def day_label(date: Any) -> str:
+    """Return a date, or "day" and its number, for a sentence."""
+    text = label(date)
+    return text if "-" in text else f"day {text}"
+
+
 def as_date(day: float, dated: bool) -> pd.Timestamp | int:
     """Return the date or day number of a day since 1970."""
     return pd.Timestamp(int(day), unit="D") if dated else int(day)
@@ -153,6 +159,12 @@ class Cases:
     def hidden(self) -> NDArray:
         """Whether each date's count is known only as a range."""
         return np.zeros(len(self), bool) if self.upper is None else np.isfinite(self.upper)
+
+    @property
+    def midpoints(self) -> NDArray:
+        """The counts, with each hidden one at the middle of its range."""
+        upper = self.counts if self.upper is None else np.fmax(self.counts, self.upper)
+        return (self.counts + upper) / 2
 
     @property
     def usual_days(self) -> float:

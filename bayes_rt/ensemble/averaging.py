@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 USUAL_WEIGHTS = {"waves": 0.6, "trend": 0.15, "renewal": 0.25}
 # With many rounds, a weight falls as its score to this power. Half of that takes so many rounds.
 _SHARPNESS, _HALF_ROUNDS = 8, 6
+_LEAST_WIS = 0.02
 
 
 def averaged(draws: Mapping[str, NDArray], weights: Mapping[str, float]) -> NDArray:
@@ -28,7 +29,10 @@ def _quantiles(draws: NDArray, levels: NDArray) -> NDArray:
 def relative_scores(scored: pd.DataFrame) -> pd.Series:
     """Return each model's WIS over that of "waves", on the forecasts that both made."""
     wis = scored.pivot(index=["origin", "region", "date"], columns="model", values="wis")
-    return (wis.sum() + 1e-9) / (wis.notna().mul(wis["waves"], axis=0).sum() + 1e-9)
+    both = wis.sum(), wis.notna().mul(wis["waves"], axis=0).sum()
+    # Among zeros a score can be next to nothing.
+    own, waves = (np.maximum(each, _LEAST_WIS * wis.count()) for each in both)
+    return own / waves
 
 
 def earned_weights(scored: pd.DataFrame, members: list[str]) -> dict[str, float]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bayes_rt.core.files import csv_text, write_files
 from bayes_rt.core.summaries import amount, percent, summarise
 from bayes_rt.core.version import __version__
-from bayes_rt.data.cases import label
+from bayes_rt.data.cases import day_label, label
 from bayes_rt.ensemble.averaging import relative_scores
 from bayes_rt.ensemble.hub import hub_table
 from bayes_rt.ensemble.members import DESCRIPTIONS
@@ -25,6 +25,7 @@ AVERAGE, BASELINE = "average", "no change"
 _TOLD_REGIONS, _DRAWN_REGIONS, _IN_A_FIGURE = 5, 60, 12
 # With fewer of its 90% intervals holding the truth, the answer warns.
 _POOR_COVERAGE = 0.8
+_LIKELY = 0.75
 
 
 @dataclass(frozen=True, repr=False)
@@ -83,7 +84,9 @@ class Forecast:
         Periods that are longer take the place of weeks. Each has its median and 90% interval.
         """
         weeks, dates, days = self._weeks()
-        last = np.array([x.completed()[-days:].sum() for x in self.known.cases.values()]).round()
+        last = np.rint(
+            [days * x.completed(x.midpoints)[-days:].mean() for x in self.known.cases.values()]
+        )
         columns: dict[str, Any] = {"last": last, "p_increase": (weeks[..., 0] > last).mean(axis=0)}
         quantities = {"next": weeks[..., 0], "total": self.draws.sum(-1), "peak": weeks.max(-1)}
         for name, values in (quantities | {"peak_date": weeks.argmax(-1)}).items():
@@ -120,17 +123,20 @@ class Forecast:
 
     def answer(self) -> str:
         """Return the next period beside the last for the largest regions, and the past record."""
-        table, (_, dates, days) = self.outlook(), self._weeks()
-        lines = [f"{self.known.signal.capitalize()} in the {days} days to {label(dates[0])}:"]
-        if len(table) > 1:
-            rising, falling = (table["p_increase"] > 0.75).sum(), (table["p_increase"] < 0.25).sum()
-            lines[0] += f" likely up in {rising} of {len(table)} regions, and down in {falling}."
-        for region, row in table.nlargest(_TOLD_REGIONS, "next").iterrows():
-            lines.append(
-                f"{region}: about {amount(row['next'])} (90% interval {amount(row['next_q05'])} "
-                f"to {amount(row['next_q95'])}), after {amount(row['last'])}; the probability of "
-                f"a rise is {percent(row['p_increase'])}."
-            )
+        table, (weeks, dates, days) = self.outlook(), self._weeks()
+        when = f"In the {days} days to {day_label(dates[0])}"
+        told = {
+            region: f"about {amount(row['next'])} {self.known.signal} (90% interval "
+            f"{amount(row['next_q05'])} to {amount(row['next_q95'])}), after {amount(row['last'])}"
+            f"; the probability of a rise is {percent(row['p_increase'])}."
+            for region, row in table.nlargest(_TOLD_REGIONS, "next").iterrows()
+        }
+        if len(table) == 1:
+            return f"{when}, expect {told[table.index[0]]}\n{self._record()}"
+        falling = (weeks[..., 0] < table["last"].to_numpy()).mean(axis=0)
+        up, down = ((each > _LIKELY).sum() for each in (table["p_increase"], falling))
+        lines = [f"{when}, {up} of {len(table)} regions are likely to rise, and {down} to fall."]
+        lines += [f"{region}: {text}" for region, text in told.items()]
         return "\n".join([*lines, self._record()])
 
     def _record(self) -> str:

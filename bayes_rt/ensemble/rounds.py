@@ -18,6 +18,8 @@ from bayes_rt.renewal.forecast.periods import future_periods, reaching_a_report
 from bayes_rt.renewal.model.signals.signal import arrived
 from bayes_rt.renewal.spec import RenewalModel
 
+_ENOUGH_ARRIVED = 0.1
+
 
 @dataclass(frozen=True)
 class Round:
@@ -99,11 +101,6 @@ def _reported(cases: Cases) -> pd.Index:
 
 
 def _whole(cases: Cases, share: NDArray) -> NDArray:
-    """Return counts by day. A hidden one is the middle of its range."""
-    counts = (
-        cases.counts
-        if cases.upper is None
-        else (cases.counts + np.fmax(cases.counts, cases.upper)) / 2
-    )
-    is_known = (cases.period() >= 0) & (share > 0.1)
-    return np.where(is_known, np.maximum(cases.completed(counts, share), 0), np.nan)
+    """Return counts by day at their final size, where enough of them has arrived to tell."""
+    is_known = (cases.period() >= 0) & (share > _ENOUGH_ARRIVED)
+    return np.where(is_known, np.maximum(cases.completed(cases.midpoints, share), 0), np.nan)

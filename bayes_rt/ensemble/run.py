@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.checks.scores import no_change_draws, scored_quantiles, with_scores
 from bayes_rt.core.errors import InputError, listing, require_between
-from bayes_rt.data.cases import Cases, label, region_notes
+from bayes_rt.data.cases import Cases, as_date, label, region_notes
 from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.regions import Signals, recent, region_seed
@@ -154,6 +154,7 @@ class Forecaster:
                 paths.append(averaged(_by_period(daily, ends), weights).astype(np.float32))
                 unfitted += [region] * (len(daily) < len(weights))
         notes = [*region_notes(now.cases), *now.notes, *_stale(now)]
+        notes += [f"Nothing after {label(reference)} is used."] * self._has_later(reference)
         notes += [_NO_MODEL] * ("renewal" not in weights)
         if unfitted:
             notes.append(f"The renewal model has no fit, and so no part, in: {listing(unfitted)}.")
@@ -168,6 +169,11 @@ class Forecaster:
             scored,
             tuple(notes),
         )
+
+    def _has_later(self, date: Any) -> bool:
+        records = self.signals.main.records
+        last = as_date(max([records.days[-1], *records.report_days]), records.dated)
+        return date is not None and last > date
 
     def _draws(
         self, then: Round, horizon: int, regions: list[str], refitted: int | None, draws: int

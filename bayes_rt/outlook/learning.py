@@ -9,7 +9,14 @@ from numpy.typing import NDArray
 from bayes_rt.outlook.course import Start, course, prior
 from bayes_rt.outlook.panel import Panel
 from bayes_rt.outlook.states import TAILS, States, filtered
-from bayes_rt.outlook.straying import Straying, exposures, reach, robust_weights, usual_variances
+from bayes_rt.outlook.straying import (
+    Straying,
+    counting_variance,
+    exposures,
+    reach,
+    robust_weights,
+    usual_variances,
+)
 
 # The past is forecast this many periods ahead.
 _LEARNT_AHEAD = 4
@@ -66,7 +73,7 @@ class Outlook:
         levels = self.levels(ahead, draws, rng, rng)[..., 1:]
         counting, reporting, drifting = self.straying.variances[:3]
         steps, own = np.split(self._noise(draws, 2 * ahead, rng, rng), 2, axis=-1)
-        own = own * np.sqrt(reporting + counting * np.exp(-np.maximum(levels, 0)))
+        own = own * np.sqrt(reporting + counting * counting_variance(levels))
         logs = _within_reach(levels + drifting**0.5 * steps.cumsum(axis=-1) + own)
         return np.rint(np.expm1(np.maximum(logs, 0)))
 

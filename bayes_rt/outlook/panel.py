@@ -13,6 +13,8 @@ from bayes_rt.transmission.pace import USUAL_GENERATION, pace
 WEEK = 7
 # From one long period to the next, growth is no less foreseeable than at this speed.
 _FASTEST = 2.0
+# The sd of the log of a period's count, per share of its days that is not known.
+_GAP_SD = 0.4
 
 
 @dataclass(frozen=True)
@@ -66,17 +68,21 @@ def panel_of(
     population: NDArray | None = None,
 ) -> Panel:
     """Return a panel from each region's counts by day, and the sds of their logs if incomplete."""
-    counts = days * np.array([_period_means(each, days) for each in daily])
-    doubt = np.zeros(counts.shape)
-    for place, error in enumerate(errors):
+    counts, doubt = np.zeros((2, len(daily), period_of_day(len(daily[0]), days)[-1] + 1))
+    for place, (own, error) in enumerate(zip(daily, errors, strict=True)):
+        means, known = _period_means(own, days)
+        counts[place], doubt[place] = (
+            days * means,
+            (_GAP_SD * (1 - known / max(known.max(), 1))) ** 2,
+        )
         if error is not None:
-            doubt[place] = np.nan_to_num(_period_means(error, days)) ** 2
+            doubt[place] += np.nan_to_num(_period_means(error, days)[0]) ** 2
     mean = moments(generation.weights())[0] if generation else USUAL_GENERATION
     return Panel(counts, doubt, days, mean, population)
 
 
-def _period_means(daily: NDArray, days: float) -> NDArray:
-    """A period needs half as many known days as the best known one has."""
-    back, known = period_of_day(len(daily), days)[::-1], np.isfinite(daily)
-    seen, sums = (np.bincount(back, each)[::-1] for each in (known, np.where(known, daily, 0)))
-    return np.where(2 * seen >= max(seen.max(), 1), sums / np.maximum(seen, 1), np.nan)
+def _period_means(daily: NDArray, days: float) -> tuple[NDArray, NDArray]:
+    """Return the mean of each period's known days, and their number."""
+    back, is_known = period_of_day(len(daily), days)[::-1], np.isfinite(daily)
+    known, sums = (np.bincount(back, x)[::-1] for x in (is_known, np.where(is_known, daily, 0)))
+    return np.where(known > 0, sums / np.maximum(known, 1), np.nan), known

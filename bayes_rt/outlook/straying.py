@@ -37,6 +37,12 @@ def reach(ahead: int, speed: float) -> NDArray:
     return np.cumsum((_STEP_LASTS**speed) ** np.arange(ahead))
 
 
+def counting_variance(levels: NDArray) -> NDArray:
+    """Return about the variance of log(1 + count) for Poisson counts, which can rise from 0."""
+    size = np.exp(np.maximum(levels, 0))
+    return (size - 0.9) / size**2
+
+
 def exposures(levels: NDArray, growth: NDArray, spread: NDArray, speed: float) -> NDArray:
     """Return the variance that a unit of each source adds, by region, start and period ahead."""
     ahead = levels.shape[-1]
@@ -45,7 +51,7 @@ def exposures(levels: NDArray, growth: NDArray, spread: NDArray, speed: float) -
     of_level, both, of_growth = spread[..., None]
     return np.stack(
         [
-            np.exp(-np.maximum(levels, 0)),
+            counting_variance(levels),
             ones,
             ones * np.arange(1, ahead + 1),
             ones * steps,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_rt.core.notes import Caution
 from bayes_rt.core.summaries import amount, interval_name, percent, summarise
-from bayes_rt.data.cases import label
+from bayes_rt.data.cases import day_label
 from bayes_rt.data.signals import CASES
 from bayes_rt.outlook.panel import WEEK
 from bayes_rt.renewal.forecast.simple import forecasts_apart, is_faded
@@ -30,7 +30,7 @@ def in_words(fit: RenewalTables, level: float | None, interval: str) -> str:
     """Return the trend, R_t, what to beware of, and the forecast."""
     latest, name = fit.latest(level, interval), interval_name(level, interval)
     rt, days = latest["rt"], latest["doubling_time"]["median"]
-    when, lines = _day(latest["date"]), [fit.diagnostics.warning]
+    when, lines = day_label(latest["date"]), [fit.diagnostics.warning]
     doubts = [note for note in fit.notes if isinstance(note, Caution)]
     if latest["trend"] == "not estimable":
         lines.append(f"R_t is not estimable on {when}: there have been too few cases for too long.")
@@ -117,7 +117,7 @@ def forecast_caveat(fit: RenewalTables, days: int = 1) -> str:
 def _last_known(fit: RenewalTables, level: float | None, interval: str) -> str:
     seen = np.any([series_of(fit, name).counts > 0 for name in fit.signals], axis=0)
     what = "case was" if fit.signals == [CASES] else "sign of it was"
-    text = f"The last {what} on {_day(label(fit.cases.dates[seen][-1]))}."
+    text = f"The last {what} on {day_label(fit.cases.dates[seen][-1])}."
     table = fit.summary(level or 0.9, interval).dropna(subset="median")
     table = table[~table["flag"].str.contains("few_cases|after_gap")]
     if len(table):
@@ -127,7 +127,7 @@ def _last_known(fit: RenewalTables, level: float | None, interval: str) -> str:
 
 def _earlier_rt(row: pd.Series, which: str) -> str:
     return (
-        f" On {_day(label(row.name))}, the last day {which}, R_t was "
+        f" On {day_label(row.name)}, the last day {which}, R_t was "
         f"{row['median']:.2f} ({row['lower']:.2f} to {row['upper']:.2f})."
     )
 
@@ -168,7 +168,7 @@ def _outlook(fit: RenewalTables, signal: str, level: float | None, interval: str
             for x in ("median", "lower", "upper")
         )
         when = (
-            f"the {end['days']:.0f} days to {_day(label(end.name))}"
+            f"the {end['days']:.0f} days to {day_label(end.name)}"
             if in_periods
             else f"{len(ahead)} days"
         )
@@ -190,19 +190,17 @@ def _next_total(
     else:
         totals, last_day = draws.sum("date").to_numpy(), draws["date"].to_index()[-1:]
         row = summarise(totals, last_day, level or 0.9, interval).iloc[0]
-        days = before = draws.sizes["date"]
-    last = cases.completed(share=arrived(fit.model.signal(signal), cases))[-before:].sum()
+        days, before = draws.sizes["date"], min(draws.sizes["date"], len(cases))
+    last = cases.completed(cases.midpoints, arrived(fit.model.signal(signal), cases))[
+        -before:
+    ].sum()
     is_exact = (
         abs(last - np.nansum(cases.counts[-before:])) < 0.5 and not cases.hidden[-before:].any()
     )
     middle, low, high = (amount(row[x]) for x in ("median", "lower", "upper"))
     span = f"{interval_name(level, interval)} interval {low} to {high}"
     return (
-        f"In the {days} day{'s' * (days > 1)} to {_day(label(row.name))}, expect about "
+        f"In the {days} day{'s' * (days > 1)} to {day_label(row.name)}, expect about "
         f"{middle} {signal} ({span}), after {'about ' * (not is_exact)}"
         f"{amount(last)} in the last {before}."
     )
-
-
-def _day(text: str) -> str:
-    return text if "-" in text else f"day {text}"

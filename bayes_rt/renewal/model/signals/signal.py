@@ -153,10 +153,7 @@ class Signal:
     def completed(self) -> tuple[NDArray, NDArray]:
         """Return roughly each day's local and imported mean: gaps filled, the last days whole."""
         given = self.given
-        local = given.counts
-        if given.upper is not None:
-            local = (local + np.fmax(local, given.upper)) / 2
-        local = self.kind.on_scale_of_mean(local, given)
+        local = self.kind.on_scale_of_mean(given.midpoints, given)
         imported = np.zeros(len(given)) if given.imported is None else given.imported
         return given.completed(local, self.exposure), given.completed(imported, self.exposure)
 
