@@ -14,7 +14,7 @@ SOURCES = {
     "reporting": (0.05**2, 0),
     "steps in level": (0.1**2, 1),
     "steps in growth": (0.09**2, 3),
-    "steps in fast growth": (0.3**2, 1),
+    "steps in fast growth": (0.45**2, 1),
     "the present state": (0.5, 0),
 }
 # The usual values weigh as much as this many periods of history.
