@@ -83,6 +83,16 @@ class Assumed:
         Lets beta vary, with a prior on R_t as for estimate, such as random-walk.
     likelihood
         By default, negative-binomial.
+    delay
+        A step from a case's onset of infectiousness to its report, as for estimate. Repeatable.
+    reporting_delay
+        The time until a count is complete, if the last days are not.
+    chance
+        Whether transmission is by chance: by default, unless the counts are of prevalence.
+    weekday
+        Learn a weekday pattern, as by default.
+    varying
+        A rate that drifts, such as gamma, or gamma=0.1 with the sd of a week's change in its log.
     deaths
         A column or a file of deaths, read with the same input options.
     recoveries
@@ -99,11 +109,17 @@ class Assumed:
     reporting_fraction: str | None = None
     rt: str | None = None
     likelihood: Literal["negative-binomial", "poisson"] | None = None
+    delay: tuple[str, ...] | None = None
+    reporting_delay: str | None = None
+    chance: Annotated[bool | None, Parameter(negative="--no-chance")] = None
+    weekday: Annotated[bool | None, Parameter(negative="--no-weekday")] = None
+    varying: tuple[str, ...] | None = None
     deaths: str | None = None
     recoveries: str | None = None
     series: tuple[str, ...] = ()
 
 
+_USUAL_DRIFT = "0.1"
 KnownOptions = Annotated[Known | None, Parameter(name="*", group="Model")]
 AssumedOptions = Annotated[Assumed | None, Parameter(name="*", group="Model")]
 
@@ -227,6 +243,9 @@ def fit(
         texts = _pairs(given.pop(option), f"--{option} NAME=3..7")
         given[name] = {key: _prior(text) for key, text in texts.items()}
     given["series"] = _pairs(given["series"], "--series NAME=COLUMN")
+    if "varying" in given:
+        drifts = (text.partition("=") for text in given["varying"])
+        given["varying"] = {name: _number(sd or _USUAL_DRIFT) for name, _, sd in drifts}
     if "reporting_fraction" in given:
         given["reporting_fraction"] = _prior(given["reporting_fraction"])
     given |= {"horizon": horizon, "weighted_draws": weighted_draws}

@@ -35,7 +35,9 @@ from bayes_rt.results.stored import cases_dataset, make_tree
 
 # The solver may move the curve by this many sds of the counts, summed in squares over them all.
 STEP_TOLERANCE = 0.05
-_TUNE, _VARYING_DRAWS = 400, 1500
+# Where beta varies, far smaller changes in it would undo such an error.
+_ABSORBED_TOLERANCE = 0.5
+_TUNE = 400
 # Learning the unknowns' correlations costs the cube of their number.
 _MOST_CORRELATED = 120
 
@@ -52,6 +54,11 @@ def fit(
     reporting_fraction: Any = None,
     rt: Any = None,
     likelihood: str | None = None,
+    delay: Any = None,
+    reporting_delay: Any = None,
+    chance: bool | None = None,
+    weekday: bool | None = None,
+    varying: Mapping[str, float] | None = None,
     deaths: Any = None,
     recoveries: Any = None,
     series: Mapping[str, Any] | None = None,
@@ -78,6 +85,8 @@ def fit(
         Supplies everything but the flows, which stay those of `kind`.
     population, observed, priors, initial, reporting_fraction, rt, likelihood
         Replace those parts of the model; see `CompartmentalModel`.
+    delay, reporting_delay, chance, weekday, varying
+        Likewise.
     deaths, recoveries : optional
         More counts: another column of the same source, or another source.
     series : dict, optional
@@ -87,7 +96,7 @@ def fit(
     weighted_draws : int, default 20,000
         Prior draws to weight, as a check on E[R_0] where beta is constant. 0 skips the check.
     sampler, chains, draws, tune, cores, seed, progress
-        As for `estimate`. Where beta varies, a chain has 1,500 draws by default.
+        As for `estimate`.
     **options
         For `read_cases`. They apply to every series.
 
@@ -111,16 +120,21 @@ def fit(
         reporting_fraction=reporting_fraction,
         rt=rt,
         likelihood=likelihood,
+        delays=delay,
+        reporting_delay=reporting_delay,
+        chance=chance,
+        weekday=weekday,
+        varying=varying,
     )
     settings = Sampling.of(
         sampler=sampler,
         chains=chains,
-        draws=_VARYING_DRAWS if draws is None and spec.rt else draws,
+        draws=draws,
         tune=_TUNE if tune is None else tune,
         cores=cores,
         seed=seed,
         progress=progress,
-        target_accept=0.95 if spec.rt else 0.9,
+        target_accept=0.9,
     )
     require_between("horizon", horizon, 0, MOST_HORIZON)
     require_between("weighted_draws", weighted_draws, 0, 1e7)
@@ -191,7 +205,7 @@ def _fit(
             groups, error, unfinished = posterior_groups(
                 setup, mode.guide, substeps, result.positions, horizon, rng
             )
-            if error < STEP_TOLERANCE:
+            if error < (_ABSORBED_TOLERANCE if setup.model.rt else STEP_TOLERANCE):
                 break
             if (substeps := 2 * substeps) > MOST_SUBSTEPS:
                 raise NotEstimableError(
@@ -209,7 +223,9 @@ def _fit(
 
     (groups, facts), diagnostics = with_retry(attempt, settings, spent)
     groups |= priors | {"observed_data": observed_group(setup)}
-    groups["constant_data"] = cases_dataset(cases)
+    groups["constant_data"] = cases_dataset(cases).assign(
+        arrivals=("arrival_day", setup.arrivals_until(horizon))
+    )
     if weighted_draws and not setup.model.rt:
         weighted = weighted_r0(setup, facts["substeps"], weighted_draws, rng)
         r0 = groups["posterior"]["r0"].to_numpy()
@@ -250,9 +266,10 @@ def _varying(arrays: list[NDArray]) -> list[NDArray]:
 
 def _unvisited(mode: Mode, positions: NDArray) -> bool:
     """Whether the search found another high summit that no chain came near."""
-    flat = positions.reshape(-1, len(mode.position))
     if not mode.rivals:
         return False
+    known = np.isfinite(mode.rivals[0])
+    flat = positions.reshape(-1, len(known))[:, known]
     precision = np.linalg.pinv(np.atleast_2d(np.cov(flat.T)))
-    gaps = (flat - rival for rival in mode.rivals)
-    return any(((gap @ precision) * gap).sum(axis=1).min() > len(mode.position) for gap in gaps)
+    gaps = (flat - rival[known] for rival in mode.rivals)
+    return any(((gap @ precision) * gap).sum(axis=1).min() > known.sum() for gap in gaps)

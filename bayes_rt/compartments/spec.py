@@ -5,13 +5,17 @@ from typing import Annotated, Any, Literal, Self
 
 import pydantic
 import sympy
+from numpy.typing import NDArray
 
 from bayes_rt.compartments.dynamics.definition import AnyCompartments, compartmental_fields
 from bayes_rt.core.errors import InputError, require_between, require_choice
 from bayes_rt.core.priors import FractionPrior, PositivePrior, Prior
 from bayes_rt.core.values import Value
+from bayes_rt.intervals.distributions import convolve
+from bayes_rt.intervals.parse import AnyInterval, Delays
 from bayes_rt.transmission.families import AnyRtPrior
 
+_TAIL = 1e-3
 PERIODS = {"gamma": "infectious_period", "sigma": "latent_period", "omega": "immune_period"}
 # Each pair says one thing in two ways, and takes one prior.
 _PAIRS = {"beta": "r0", "mu": "fatality", "inverse_phi": "overdispersion", **PERIODS}
@@ -40,6 +44,7 @@ _TAKEN = {
     *("rt", "beta_t", "cases", "count", "counts", "counted", "period", "expected", "date"),
     *("series", "substeps", "guide", "anchor", "noise", "generation", "history", "chain", "draw"),
     *("guided", "outside", "depletion", "shock", "knot", "window", "move", "moves"),
+    *("luck", "clumping", "lasting", "pooling", "direct", "target", "arrivals", "delays"),
 }
 
 
@@ -59,6 +64,15 @@ def _without_zeros(initial: Any) -> Any:
     return kept
 
 
+def _by_series(delays: Any) -> Any:
+    return (
+        delays
+        if isinstance(delays, Mapping) and "distribution" not in delays
+        else {"cases": delays}
+    )
+
+
+_Delays = Annotated[dict[str, Delays], pydantic.BeforeValidator(_by_series)]
 _Priors = Annotated[dict[str, PositivePrior], pydantic.BeforeValidator(_with_fractions)]
 _Initial = Annotated[dict[str, PositivePrior], pydantic.BeforeValidator(_without_zeros)]
 
@@ -87,6 +101,18 @@ class CompartmentalModel(Value):
     likelihood : {"negative-binomial", "poisson"}
     counts : dict of str to str
         What a series adds up, such as {"admissions": "I -> H"}, if it is not the usual.
+    delays : sequence of Interval, or a dict of them by series
+        The steps from what is counted to its report. A sequence is for the cases.
+    reporting_delay : Interval, optional
+        The time until a count of cases is complete.
+    weekday : bool
+        Learn a weekday pattern in new counts that are negative binomial.
+    chance : bool, optional
+        Whether transmission is by chance. By default it is, unless the cases are head counts.
+    introductions : float
+        Unrecorded infectious people who arrive a day, where beta varies.
+    varying : dict of str to float
+        Rates that drift, such as {"gamma": 0.1}, with the sd of a week's change in their log.
     name, description : str
         For people: what the model is, and where its figures come from.
     """
@@ -102,6 +128,12 @@ class CompartmentalModel(Value):
     rt: AnyRtPrior | None = None
     likelihood: Literal["negative-binomial", "poisson"] = "negative-binomial"
     counts: dict[str, str] = pydantic.Field(default_factory=dict)
+    delays: _Delays = pydantic.Field(default_factory=dict)
+    reporting_delay: AnyInterval | None = None
+    weekday: bool = True
+    chance: bool | None = None
+    introductions: float = pydantic.Field(0.01, ge=0)
+    varying: dict[str, pydantic.PositiveFloat] = pydantic.Field(default_factory=dict)
 
     @pydantic.model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -122,6 +154,8 @@ class CompartmentalModel(Value):
             raise InputError("Give priors on gamma and mu, or on infectious_period and fatality.")
         for state in self.initial:
             require_choice("compartment to start in", state, equations.states[1:])
+        for rate in self.varying:
+            require_choice("rate that can vary", rate, equations.rates)
         for what in self.counts.values():
             equations.counted(what)
         require_between("reporting_fraction", float(self.reporting_fraction.quantile(0.5)), 1e-9, 1)
@@ -177,16 +211,40 @@ class CompartmentalModel(Value):
         """Return what a series adds up."""
         return self.counts.get(series, self.observed if series == "cases" else series)
 
+    @property
+    def by_chance(self) -> bool:
+        """Whether transmission is by chance."""
+        equations = self.compartments.equations
+        is_stock = equations.counted(self.counted("cases"))[: len(equations.states)].any()
+        return not is_stock if self.chance is None else self.chance
+
+    def delay(self, series: str) -> NDArray:
+        """Return the probabilities of a series' delay, from lag 0."""
+        found = convolve(self.delays.get(series, ()), _TAIL)
+        return found / found.sum()
+
     def assumptions(self) -> dict[str, str]:
         """Return each assumption in words."""
+        late = self.reporting_delay
         told = {
             "Flows": self.compartments.describe(),
-            "Population": f"{self.population:,.0f}, closed and evenly mixed",
-            "Counts": f"{self.counted('cases')}, with no delay to report; {self.likelihood}",
+            "Population": f"{self.population:,.0f}, evenly mixed",
+            "Counts": f"{self.counted('cases')}; {self.likelihood}",
+            "Delay to report": "; ".join(
+                f"{name}: {' then '.join(each.describe() for each in steps)}"
+                for name, steps in self.delays.items()
+                if steps
+            )
+            or "none, so R_e lags transmission",
+            "Delay until a count is complete": late.describe() if late else "none",
             "Share counted": self.reporting_fraction.describe(),
             "Transmission": f"R_0(t) is {self.course().describe()}" if self.rt else "constant",
-            "Chance": "only the counts are random; the outbreak follows its equations exactly",
+            "Chance": "who infects and who recovers is by chance, which matters while cases are few"
+            if self.by_chance
+            else "only the counts are random; the outbreak follows its equations exactly",
         }
+        for rate, sd in self.varying.items():
+            told[f"Course of {rate}"] = f"its log moves by an sd of {sd:g} a week about its mean"
         for name, prior in self.rate_priors().items():
             told[f"Prior on {name}"] = prior.describe() + " (default)" * (name not in self.priors)
         return told | {f"{state} on day 0": each.describe() for state, each in self.initial.items()}

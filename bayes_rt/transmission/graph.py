@@ -7,12 +7,11 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_rt.engine.compile.kernel_op import KernelOp
-from bayes_rt.engine.whiten import gains, linear
+from bayes_rt.engine.whiten import gains
 from bayes_rt.engine.whiten.columns import REFERENCE
 from bayes_rt.transmission.base import RtPrior, daily_steps
 
 _gains = KernelOp(gains.gains, (2, 1, 2, 3), gains.gains_adjoint, variables=7, results=3)
-_follow = KernelOp(linear.follow, (1, 0, 2), linear.follow_adjoint, variables=8, results=2)
 
 
 def add_noise(parts: dict[str, Any]) -> Any:
@@ -26,7 +25,7 @@ def add_process(
     noise: Any,
     strength: Any,
     shift: Any,
-    chance: tuple[Any, Any] = (np.zeros(0), np.float64(0)),
+    chance: tuple[Any, Any],
 ) -> tuple[tuple, Any, Any]:
     """Return the process, the cost's bend along chance, and log R_t's offset.
 
@@ -38,17 +37,21 @@ def add_process(
     departure = offset - parts["guide"][:, REFERENCE]
     drift = departure + start - steps.memory * pt.concatenate([[0], departure[:-1]])
     dynamics = (drift, steps.scale, steps.kick, steps.memory, steps.persistence)
-    pull, precision, bend, _ = _gains(
-        *dynamics, strength, *chance, parts["guide"], parts["seed_guide"]
-    )
+    pull, precision, bend = _whitened(dynamics, parts, strength, chance)
     if "moves" in parts:
         noise = pt.zeros_like(precision)[parts["moves"]].set(noise)
     return (noise, pull, precision, *dynamics), bend, offset
 
 
-def add_course(family: type[RtPrior], parts: dict[str, Any], strength: Any, shift: Any) -> Any:
-    """Add a course of log R_t that is whitened by the guide alone, and return it."""
-    process, _, _ = add_process(family, parts, add_noise(parts), strength, shift)
-    log_r, correction, _ = _follow(*process, parts["guide"], parts["seed_guide"])
-    pm.Potential("whitening", correction)
-    return log_r
+def chance_alone(
+    parts: dict[str, Any], strength: Any, chance: tuple[Any, Any]
+) -> tuple[tuple, Any]:
+    """Return a process that stays on the guide's course, and the cost's bend along chance."""
+    still = pt.zeros_like(parts["guide"][:, REFERENCE])
+    dynamics = (still, still, still, np.float64(0), np.float64(0))
+    pull, precision, bend = _whitened(dynamics, parts, strength, chance)
+    return (pt.zeros(precision.shape), pull, precision, *dynamics), bend
+
+
+def _whitened(dynamics: tuple, parts: dict[str, Any], strength: Any, chance: tuple) -> list:
+    return _gains(*dynamics, strength, *chance, parts["guide"], parts["seed_guide"])[:3]

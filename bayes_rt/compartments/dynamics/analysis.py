@@ -197,6 +197,11 @@ def _beta_from(unit: Scenario, name: str, value: float) -> float:
 
 def _analyse(scenario: Scenario) -> Analysis:
     equations, rates, r0 = scenario.equations, scenario.at(0), _r(scenario, True)
+    if not equations.keeps_its_size:
+        raise InputError(
+            "Equilibria need births that make up for deaths, as with '-> S' at mu*N and everyone "
+            "dying at mu. `simulate` and `fit` take any births and deaths."
+        )
     infected = equations.among(equations.infected)
     few = equations.jacobian(scenario.start * ~infected, rates)[np.ix_(infected, infected)]
     found: dict[str, Any] = ending(scenario) if equations.burns_out else {}

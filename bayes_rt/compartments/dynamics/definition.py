@@ -22,14 +22,14 @@ KINDS = {
 
 
 class Compartments(Value):
-    """A closed population, and the flows between its compartments.
+    """A population, and the flows between its compartments.
 
     Parameters
     ----------
     flows : dict of str to str
         People per day, by "source -> target". `N` is the population, and any other name that is
         not a compartment is a rate. The flows that are proportional to `beta` are infections.
-        The first compartment named is the susceptible one.
+        The first compartment named is the susceptible one. "-> S" is births, and "S ->" deaths.
     name : str, optional
 
     Examples

@@ -23,12 +23,12 @@ Rates = Mapping[str, Any]
 
 
 def ends(flow: str) -> tuple[str, str]:
-    """Return the source and the target of "S -> I"."""
-    found = re.fullmatch(r"\s*([A-Za-z]\w*)\s*->\s*([A-Za-z]\w*)\s*", flow, re.ASCII)
+    """Return the source and the target of "S -> I". A birth or a death lacks one: it is ""."""
+    found = re.fullmatch(r"\s*([A-Za-z]\w*|)\s*->\s*([A-Za-z]\w*|)\s*", flow, re.ASCII)
     if not found or found[1] == found[2] or {"N", "beta", "day", "run", "rt"} & {*found.groups()}:
         raise InputError(
-            f"'{flow}' is not a flow. Write two compartments, as in 'S -> I'. N, beta, day, run "
-            "and rt cannot name one."
+            f"'{flow}' is not a flow. Write two compartments, as in 'S -> I', or one for births "
+            "and deaths, as in '-> S' and 'S ->'. N, beta, day, run and rt cannot name one."
         )
     return found[1], found[2]
 
@@ -53,7 +53,7 @@ class Equations:
         self.text = repr(flows)
         self.pairs = [ends(flow) for flow, _ in flows]
         self.flows = sympy.Tuple(*(parse(rate) for _, rate in flows))
-        self.states = tuple(dict.fromkeys(state for pair in self.pairs for state in pair))
+        self.states = tuple(dict.fromkeys(state for pair in self.pairs for state in pair if state))
         self.symbols = [sympy.Symbol(state) for state in self.states]
         names = {symbol.name for symbol in self.flows.free_symbols}
         self.rates = tuple(sorted(names - {*self.states, "N", "beta"}))
@@ -81,7 +81,9 @@ class Equations:
         for (source, target), flow in zip(self.pairs, self.flows, strict=True):
             if flow.has(BETA) and sympy.expand(flow - BETA * flow.diff(BETA)) != 0:
                 raise InputError(f"{source} -> {target} must be proportional to beta.")
-            if flow.subs(sympy.Symbol(source), 0) != 0:
+            if flow.has(BETA) and not (source and target):
+                raise InputError("An infection must lead from one compartment to another.")
+            if source and flow.subs(sympy.Symbol(source), 0) != 0:
                 raise InputError(f"{source} -> {target} must stop when {source} is empty.")
 
     def _infectious(self) -> tuple[str, ...]:
@@ -98,14 +100,26 @@ class Equations:
     def _reached(self, starts: Iterable[str], by: Any) -> set[str]:
         """Return the compartments to which the chosen flows lead from `starts`."""
         reached, pairs = set(starts), list(compress(self.pairs, by))
-        for _ in self.states:
+        for _ in self.pairs:
             reached |= {target for source, target in pairs if source in reached}
         return reached
 
     @cached_property
     def burns_out(self) -> bool:
-        """Whether nobody is infected twice, so that every outbreak has a final size."""
-        return not self._reached(self.infected, ~self.infects) & self.at_risk
+        """Whether nobody is born or infected twice, so that every outbreak has a final size."""
+        is_open = any(not source for source, _ in self.pairs)
+        return not (is_open or self._reached(self.infected, ~self.infects) & self.at_risk)
+
+    @cached_property
+    def keeps_its_size(self) -> bool:
+        """Whether births, if there are any, make up for deaths."""
+        growth = sympy.Add(*(x * y for x, y in zip(self.change.sum(0), self.flows, strict=True)))
+        return bool(sympy.simplify(growth.subs(N, sum(self.symbols))) == 0)
+
+    @property
+    def entry(self) -> int:
+        """The place of the compartment that people who bring the infection in join."""
+        return self.states.index(self.infectious[0])
 
     def circulates(self, flowing: NDArray) -> bool:
         """Whether the chosen flows make everyone susceptible again."""

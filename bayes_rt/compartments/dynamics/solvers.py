@@ -84,7 +84,7 @@ def stochastic(
     equations = scenario.equations
     if (scenario.start % 1).any():
         raise InputError("A stochastic run needs whole numbers of people on day 0.")
-    sources = [equations.states.index(source) for source, _ in equations.pairs]
+    sources = [equations.states.index(x) if x else None for x, _ in equations.pairs]
     y = np.tile(scenario.columns().astype(np.int64)[:, None], runs)
     rows = [y]
     for (t, end), keep in zip(pairwise(times), kept[1:], strict=True):
@@ -93,6 +93,9 @@ def stochastic(
         shares = (end - t) * equations.flow(left.astype(float), scenario.at((t + end) / 2))
         undecided, moved = np.ones(left.shape), np.zeros(shares.shape, np.int64)
         for flow, source in enumerate(sources):
+            if source is None:
+                moved[flow] = rng.poisson(np.maximum(shares[flow], 0))
+                continue
             share = shares[flow] / held[source]
             if not ((share >= 0) & (share <= undecided[source] + 1e-12)).all():
                 raise StepTooLargeError(f"{equations.states[source]} goes negative on day {end:g}")

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+# Keeps a count's log likelihood finite where infections have underflowed.
+FLOOR = 1e-10
+
 
 def positive(value: Any) -> Any:
     """Return nearly the value itself above 0.2, and something positive below."""

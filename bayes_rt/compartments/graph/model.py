@@ -12,11 +12,14 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_rt.compartments.dynamics.equations import GROWTH, Equations, evaluate
-from bayes_rt.compartments.graph import positive
+from bayes_rt.compartments.graph import positive, reports
 from bayes_rt.compartments.graph.solver import solver
+from bayes_rt.engine.compile.kernel_op import KernelOp
 from bayes_rt.engine.compile.negative_binomial import add_counts
 from bayes_rt.transmission.base import RtPrior
-from bayes_rt.transmission.graph import add_course
+from bayes_rt.transmission.graph import add_noise, add_process, chance_alone
+
+_reported = KernelOp(reports.report, (1, 2), reports.report_adjoint, variables=2, results=1)
 
 
 def add_compartmental_model(
@@ -29,20 +32,73 @@ def add_compartmental_model(
     for name, formula in formulas.items():
         parts[name] = evaluate(formula, parts, pt)
     spread = parts["overdispersion"] ** 2 if "overdispersion" in parts else parts.get("inverse_phi")
-    beta = _varying(equations, family, spread, parts) if family else _constant(equations, parts)
+    waves = pm.Normal("rate_noise", dims="rate_wave")
+    factors = pt.exp((parts["rate_design"] * waves).sum(axis=-1))
+    by_day = parts | {x: parts[x] * factors[place] for place, x in enumerate(equations.rates)}
+    pm.Deterministic("rate_factors", factors, dims=("rate", "date"))
     _add_seeds(equations, parts)
+    daily = _add_outbreak(equations, family, spread, parts, by_day)
+    _add_reports(daily, spread, parts)
+
+
+def _add_outbreak(
+    equations: Equations,
+    family: type[RtPrior] | None,
+    spread: Any,
+    parts: dict[str, Any],
+    by_day: dict[str, Any],
+) -> Any:
+    """Add beta's course and chance; return each series by day, before it is reported."""
+    # Noisier counts say less about R, and so do counts of a slower infection.
+    noise = parts["poisson_variance"] + (0.0 if spread is None else spread)
+    generation = evaluate(equations.generation_time, parts | {GROWTH.name: 0.0}, pt)
+    strength = (parts["guide_variance"] / noise).sum() * parts["guide_generation"] / generation
+    chance = (pt.log1p(parts["clumping"] * parts["guide_smallness"]), parts["lasting"])
+    if family:
+        log_r = parts["anchor"] + _log_r(equations, parts["growth"], by_day)
+        process, bend, _ = add_process(family, parts, add_noise(parts), strength, -log_r, chance)
+        reference = log_r - pt.log(evaluate(equations.duration, by_day, pt))
+    else:
+        process, bend = chance_alone(parts, strength, chance)
+        reference = pt.log(_constant(equations, parts))
+    seeds = [*_raw_seeds(equations, parts).values()]
+    surplus = parts["seed_weight"] * (pt.log(seeds[-1]) - parts["seed_centre"]) if seeds else 0.0
     others = [pt.as_tensor(parts.get(f"initial_{state}", 0.0)) for state in equations.states[1:]]
-    totals, _ = solver(equations)(
-        beta,
-        pt.stack([parts[name] for name in (*equations.rates, "N")]),
+    daily, correction, beta, factor, *_ = solver(equations)(
+        *process,
+        pm.Normal("luck", dims="chance_step"),
+        bend,
+        reference,
+        parts["target"] - pt.log(parts["reporting_fraction"]),
+        surplus,
+        pt.stack([by_day[x] + pt.zeros_like(reference) for x in (*equations.rates, "N")], axis=1),
         pt.stack([parts["N"] - sum(others), *others]),
-        *(parts[name] for name in ("counted", "period", "counts", "substeps")),
+        *(parts[name] for name in ("clumping", "lasting", "pooling", "guide", "direct")),
+        *(parts[name] for name in ("counted", "arrivals", "substeps")),
+    )
+    pm.Potential("whitening", correction)
+    pm.Deterministic("beta_t", beta / factor, dims="date")
+    pm.Deterministic("chance_factor", factor, dims="date")
+    return daily
+
+
+def _add_reports(daily: Any, spread: Any, parts: dict[str, Any]) -> None:
+    """Each count is a sum of earlier days' values, weighted by delay, weekday and arrival."""
+    effects = pm.Normal("weekday_noise", dims="weekday_wave")
+    weekly = pt.exp((parts["weekday_design"] * effects).sum(axis=-1))
+    weekly = pm.Deterministic(
+        "weekday_effect", weekly / weekly.mean(axis=1, keepdims=True), dims=("series", "weekday")
+    )
+    totals, _ = _reported(
+        daily,
+        weekly,
+        *(parts[x] for x in ("delays", "exposure", "period", "day_of_week", "counts")),
     )
     expected = totals * (1 + parts["partly_reported"] * (parts["reporting_fraction"] - 1))
     pm.Deterministic("expected", expected, dims="count")
-    by_count = 0.0 if spread is None else spread[parts["series_of_count"]]
+    noise = parts["share_variance"] + (0.0 if spread is None else spread[parts["series_of_count"]])
     doubt = add_counts(
-        "cases", expected, by_count, parts["counts"], "count", parts["widths"], parts["outliers"]
+        "cases", expected, noise, parts["counts"], "count", parts["widths"], parts["outliers"]
     )
     pm.Deterministic("p_outlier", doubt, dims="count")
 
@@ -89,21 +145,3 @@ def _constant(equations: Equations, parts: dict[str, Any]) -> Any:
             _move(name, parts["guided"] * log_factor, parts)
     beta = parts["r0"] / duration if "r0" in parts else parts["beta"]
     return pt.full_like(parts["growth"], beta)
-
-
-def _varying(
-    equations: Equations, family: type[RtPrior], spread: Any, parts: dict[str, Any]
-) -> Any:
-    # Noisier counts say less about R, and so do counts of a slower infection.
-    noise = parts["poisson_variance"] + (0.0 if spread is None else spread)
-    generation = evaluate(equations.generation_time, parts | {GROWTH.name: 0.0}, pt)
-    strength = (parts["guide_variance"] / noise).sum() * parts["guide_generation"] / generation
-    reference = parts["anchor"] + _log_r(equations, parts["growth"], parts)
-    # A larger seed raises every later count, as a first day with a larger R would.
-    if seeds := _raw_seeds(equations, parts):
-        surplus = pt.log([*seeds.values()][-1]) - parts["seed_centre"]
-        reference -= parts["first_day"] * parts["seed_weight"] * surplus
-    beta = pt.exp(add_course(family, parts, strength, -reference) + reference) / evaluate(
-        equations.duration, parts, pt
-    )
-    return pm.Deterministic("beta_t", beta, dims="date")

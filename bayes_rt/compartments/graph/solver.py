@@ -1,4 +1,4 @@
-"""Runge–Kutta 4 from the first day to the expected counts, and its exact adjoint."""
+"""Runge–Kutta 4 from whitened noise to each series by day, and its exact adjoint."""
 
 import hashlib
 import math
@@ -12,13 +12,16 @@ from numba import carray
 from numpy.typing import NDArray
 
 from bayes_rt.compartments.dynamics.equations import BETA, Equations, N
+from bayes_rt.compartments.graph import FLOOR
 from bayes_rt.engine.compile.jit import helper, kernel, stack_zeros
 from bayes_rt.engine.compile.kernel_op import KernelOp
+from bayes_rt.engine.whiten import chance, shocks
+from bayes_rt.engine.whiten.quadratic import CHANCE, LOG_R, SMOOTH, STOCK
+from bayes_rt.engine.whiten.shocks import SLOTS, SQUARES
+from bayes_rt.renewal.graph import EXTRA_PEOPLE
 
 # Each stage's weight in the step, and how far along the step the next stage looks.
 _WEIGHT, _AHEAD = (1 / 6, 1 / 3, 1 / 3, 1 / 6), (0.5, 0.5, 1.0, 0.0)
-# Keeps a count's log likelihood finite where infections have underflowed.
-FLOOR = 1e-10
 
 
 def _helpers_source(equations: Equations) -> str:
@@ -57,99 +60,136 @@ def solver(equations: Equations) -> KernelOp:
     exec(_helpers_source(equations), generated)
     slope, pull = (helper(named(generated[name])) for name in ("slope", "pull"))
     states, columns = len(equations.states), len(equations.columns)
-    variables = states + 1 + len(equations.rates)
+    variables, entry = states + 1 + len(equations.rates), equations.entry
+    infects = (0.0,) * states + tuple(map(float, equations.infects))
+
+    @helper
+    @named
+    def day(y: NDArray, beta: float, rates: NDArray, steps: int, tape: NDArray) -> None:
+        """Advance a day, whose flows start from 0. `tape` gets the state at every stage."""
+        x, start = stack_zeros(states), stack_zeros(states)
+        out, h = stack_zeros(columns), 1 / steps
+        for i in range(states, columns):
+            y[i] = 0.0
+        for step in range(steps):
+            for i in range(states):
+                x[i] = start[i] = y[i]
+            for stage in range(4):
+                slope(x, beta, rates, out)
+                for i in range(states):
+                    tape[4 * step + stage, i] = x[i]
+                    x[i] = start[i] + _AHEAD[stage] * h * out[i]
+                for i in range(columns):
+                    y[i] += _WEIGHT[stage] * h * out[i]
+
+    @helper
+    @named
+    def day_adjoint(
+        d_y: NDArray, beta: float, rates: NDArray, d_rates: NDArray, steps: int, tape: NDArray
+    ) -> float:
+        """Undo `day`; return the gradient with respect to beta."""
+        x, d_start = stack_zeros(states), stack_zeros(states)
+        w, out = stack_zeros(columns), stack_zeros(variables)
+        h, d_beta = 1 / steps, 0.0
+        for step in range(steps - 1, -1, -1):
+            for i in range(states):
+                d_start[i] = 0.0
+            for stage in range(3, -1, -1):
+                for i in range(columns):
+                    w[i] = _WEIGHT[stage] * h * d_y[i]
+                for i in range(states):
+                    w[i] += _AHEAD[stage] * h * out[i]
+                    x[i] = tape[4 * step + stage, i]
+                pull(x, beta, rates, w, out)
+                for i in range(states):
+                    d_start[i] += out[i]
+                d_beta += out[states]
+                for i in range(states + 1, variables):
+                    d_rates[i - states - 1] += out[i]
+            for i in range(states):
+                d_y[i] += d_start[i]
+        for i in range(states, columns):
+            d_y[i] = 0.0
+        return d_beta
 
     @kernel
     @named
-    def solve(
-        beta: NDArray,
-        rates: NDArray,
-        initial: NDArray,
-        counted: NDArray,
-        period: NDArray,
-        counts: NDArray,
-        substeps: NDArray,
-    ) -> tuple[NDArray, NDArray]:
-        """Return each count's expected value, and the state at every stage.
+    def solve(*given: NDArray) -> tuple[NDArray, ...]:
+        """Return each series by day, the whitening's log density, beta, exp(chance) and two tapes.
 
-        `rates` ends with the population. For each series, `counted` marks the columns that it
-        adds up, and `period` is the count that holds each day, or -1 for none.
+        After the process, and `luck` and `bend` as `chance` takes them, it is given:
+
+        - `reference`, the log of the beta from which the process departs, and `target`, the log of
+          the first series on that course. The whitening's stock is the departure from it, less the
+          `direct` part of the day's own beta. `surplus` is the stock on day 0.
+        - `rates` by day, which end with the population, and the `initial` compartments.
+        - `counted`, the columns that each series adds up, and `arrivals`, who join the infectious.
         """
-        days, steps = len(beta), substeps[()]
-        totals = np.full(len(counts), FLOOR if initial[0] > 0 else np.nan)
-        tape = np.empty((4 * days * steps, states))
-        y, x = carray(stack_zeros(columns), columns), carray(stack_zeros(states), states)
-        out, start = carray(stack_zeros(columns), columns), carray(stack_zeros(states), states)
-        h, row = 1 / steps, 0
+        process, (luck, bend, reference, target, surplus, rates, initial) = given[:8], given[8:15]
+        spread, lasting, pooling, guide, direct, counted, arrivals, substeps = given[15:]
+        days, steps, by_chance = len(reference), substeps[()], (luck, bend, spread, lasting)
+        daily, beta, factors = np.empty((len(counted), days)), np.empty(days), np.empty(days)
+        tape, stages = np.empty((days + 1, chance.TAPE)), np.empty((days, 4 * steps, states))
+        y, state = carray(stack_zeros(columns), columns), carray(stack_zeros(SLOTS), SLOTS)
         for i in range(states):
-            y[i] = initial[i]
+            y[i] = initial[i] if initial[0] > 0 else np.nan
+        # The first shock would be the seed's, which has a prior of its own here.
+        shocks.begin(state, carray(stack_zeros(4), 4), process[0], process[1], process[2], tape)
+        state[STOCK] = state[SMOOTH] = surplus[()]
+        pool = 0.0
         for t in range(days):
-            for i in range(states, columns):
-                y[i] = 0.0
-            for _ in range(steps):
-                for i in range(states):
-                    x[i] = start[i] = y[i]
-                for stage in range(4):
-                    slope(x, beta[t], rates, out)
-                    for i in range(states):
-                        tape[row, i] = x[i]
-                        x[i] = start[i] + _AHEAD[stage] * h * out[i]
-                    for i in range(columns):
-                        y[i] += _WEIGHT[stage] * h * out[i]
-                    row += 1
-            for series in range(len(period)):
-                if period[series, t] >= 0:
-                    for i in range(columns):
-                        totals[period[series, t]] += counted[series, i] * y[i]
-        return totals, tape
+            size = pool + arrivals[t] + EXTRA_PEOPLE * pooling[()]
+            chance.advance(state, t, process, by_chance, size, tape)
+            beta[t], factors[t] = math.exp(reference[t] + state[LOG_R]), math.exp(state[CHANCE])
+            y[entry] += arrivals[t]
+            day(y, beta[t], rates[t], steps, stages[t])
+            infections = 0.0
+            for series in range(len(counted)):
+                daily[series, t] = FLOOR
+            for i in range(columns):
+                infections += infects[i] * y[i]
+                for series in range(len(counted)):
+                    daily[series, t] += counted[series, i] * y[i]
+            if 0 < infections < np.inf:
+                pool += (pooling[()] if t else 1.0) * (infections - pool)
+            seen = math.log(daily[0, t]) if 0 < daily[0, t] < np.inf else target[t]
+            shocks.settle(state, t, seen - target[t] - direct[t] * state[LOG_R], guide)
+        return daily, np.array(shocks.correction(state)), beta, factors, tape, stages
 
     @kernel
     @named
-    def solve_adjoint(
-        beta: NDArray,
-        rates: NDArray,
-        initial: NDArray,
-        counted: NDArray,
-        period: NDArray,
-        counts: NDArray,
-        substeps: NDArray,
-        totals: NDArray,
-        tape: NDArray,
-        d_totals: NDArray,
-    ) -> tuple[NDArray, NDArray, NDArray]:
+    def solve_adjoint(*given: NDArray) -> tuple[NDArray, ...]:
         """Run the steps of `solve` in reverse; d_x is the gradient with respect to x."""
-        days, steps = len(beta), substeps[()]
-        d_beta, d_rates, d_initial = np.zeros(days), np.zeros(len(rates)), np.empty(states)
-        d_y, w = carray(stack_zeros(columns), columns), carray(stack_zeros(columns), columns)
-        x, d_start = carray(stack_zeros(states), states), carray(stack_zeros(states), states)
-        out = carray(stack_zeros(variables), variables)
-        h, row = 1 / steps, len(tape)
+        process, (luck, bend, reference, _, _, rates, _) = given[:8], given[8:15]
+        spread, lasting, pooling, guide, direct, counted, _, substeps = given[15:23]
+        daily, _, beta, _, tape, stages, d_daily, d_correction = given[23:]
+        days, steps, by_chance = len(reference), substeps[()], (luck, bend, spread, lasting)
+        d_process, d_luck, d_bend = (
+            shocks.gradients(days),
+            np.empty(len(luck)),
+            np.empty(bend.shape),
+        )
+        d_reference, d_target, d_rates = np.empty(days), np.empty(days), np.zeros(rates.shape)
+        d_y, d_state = carray(stack_zeros(columns), columns), carray(stack_zeros(SLOTS), SLOTS)
+        d_state[SQUARES], d_pool = d_correction[()], 0.0
         for t in range(days - 1, -1, -1):
-            for i in range(states, columns):
-                d_y[i] = 0.0
-            for series in range(len(period)):
-                if period[series, t] >= 0:
-                    for i in range(columns):
-                        d_y[i] += counted[series, i] * d_totals[period[series, t]]
-            for _ in range(steps):
-                for stage in range(3, -1, -1):
-                    row -= 1
-                    for i in range(columns):
-                        w[i] = _WEIGHT[stage] * h * d_y[i]
-                    for i in range(states):
-                        w[i] += _AHEAD[stage] * h * out[i]
-                        x[i] = tape[row, i]
-                    pull(x, beta[t], rates, w, out)
-                    for i in range(states):
-                        d_start[i] += out[i]
-                    d_beta[t] += out[states]
-                    for i in range(states + 1, variables):
-                        d_rates[i - states - 1] += out[i]
-                for i in range(states):
-                    d_y[i] += d_start[i]
-                    d_start[i] = 0.0
+            d_stock, renewed = shocks.settle_adjoint(d_state, t, guide), pooling[()] if t else 1.0
+            d_target[t] = -d_stock
+            for i in range(columns):
+                d_y[i] += infects[i] * renewed * d_pool + counted[0, i] * d_stock / daily[0, t]
+                for series in range(len(counted)):
+                    d_y[i] += counted[series, i] * d_daily[series, t]
+            d_beta = day_adjoint(d_y, beta[t], rates[t], d_rates[t], steps, stages[t])
+            d_reference[t] = d_beta * beta[t]
+            d_state[LOG_R] += d_reference[t] - direct[t] * d_stock
+            _, d_size = chance.advance_adjoint(
+                d_state, t, process, d_process, by_chance, d_luck, d_bend, tape
+            )
+            d_pool = d_pool * (1 - renewed) + d_size
+        d_surplus, d_initial = np.array(d_state[STOCK] + d_state[SMOOTH]), np.empty(states)
+        shocks.begin_adjoint(d_state, carray(stack_zeros(4), 4), process, d_process, tape)
         for i in range(states):
             d_initial[i] = d_y[i]
-        return d_beta, d_rates, d_initial
+        return (*d_process, d_luck, d_bend, d_reference, d_target, d_surplus, d_rates, d_initial)
 
-    return KernelOp(solve, (1, 2), solve_adjoint, variables=3, results=1)
+    return KernelOp(solve, (2, 0, 1, 1, 2, 3), solve_adjoint, variables=15, results=2)

@@ -13,9 +13,10 @@ from bayes_rt.compartments.model.layout import NOISE, Setup
 from bayes_rt.compartments.model.outbreaks import Outbreaks
 from bayes_rt.compartments.spec import PERIODS
 from bayes_rt.core.errors import InputError
-from bayes_rt.data.cases import extend
+from bayes_rt.data.cases import extend, weekdays
 from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.trace import dataset, lengthen, noisy_counts, prior_draws
+from bayes_rt.renewal.model.signals.calendar import WEEKDAYS
 
 PRIOR_DRAWS, PRIOR_SUBSTEPS = 1000, 12
 Values = Mapping[str, NDArray]
@@ -26,7 +27,7 @@ def of_series(name: str, series: str) -> str:
     return name if series == "cases" else f"{name}_{series}"
 
 
-def outbreaks_at(setup: Setup, reported: Values, days: int, substeps: int) -> Outbreaks:
+def outbreaks_at(setup: Setup, reported: Values, substeps: int) -> Outbreaks:
     """Return the outbreaks of the compiled model's values, whose first axis is the draws."""
     size, model = len(reported["expected"]), setup.model
     values = {
@@ -34,13 +35,19 @@ def outbreaks_at(setup: Setup, reported: Values, days: int, substeps: int) -> Ou
         for name, prior in setup.priors.items()
     }
     values |= {name: evaluate(formula, values) for name, formula in model.formulas().items()}
-    duration = evaluate(setup.equations.duration, values | {"N": model.population})
-    if model.rt:
-        beta = reported["beta_t"].T
-    else:
-        beta = np.tile(values["beta"] if "beta" in values else values["r0"] / duration, (days, 1))
+    beta, rates = reported["beta_t"].T, setup.equations.rates
+    ahead = len(beta) - len(setup.dates)
+    factors = {name: reported["rate_factors"][:, rates.index(name)].T for name in model.varying}
+    first = {name: values[name] * x[0] for name, x in factors.items()}
+    duration = evaluate(setup.equations.duration, values | first | {"N": model.population})
     values |= {"beta": beta[0], "r0": beta[0] * duration}
-    return Outbreaks(model, values, beta, substeps)
+    factors["beta"], weekday = (
+        reported["chance_factor"].T,
+        weekdays(extend(setup.dates, after=ahead)),
+    )
+    for place, name in enumerate(setup.series):
+        factors[f"series {name}"] = reported["weekday_effect"][:, place, weekday].T
+    return Outbreaks(model, values, beta, substeps, setup.arrivals_until(ahead), factors)
 
 
 def spreads(setup: Setup, values: Values) -> NDArray:
@@ -54,7 +61,7 @@ def _parameters(setup: Setup, outbreaks: Outbreaks) -> dict[str, NDArray]:
     """Return what a user reads: the rates, R_0, and all else that was not fixed."""
     equations, values, rates = setup.equations, outbreaks.values, outbreaks.rates
     shown = {name: values[name] for name in ("beta", *equations.rates, "r0")}
-    shown["infectious_period"] = values["r0"] / values["beta"]
+    shown["infectious_period"] = evaluate(equations.duration, rates) + 0 * values["r0"]
     shown |= {PERIODS[rate]: 1 / rates[rate] for rate in ("sigma", "omega") if rate in rates}
     first = equations.reproduction(outbreaks.start, rates | {"beta": values["beta"]})
     shown["growth_rate"] = equations.growth(first, rates)
@@ -73,12 +80,14 @@ class _Labels:
 
     def __init__(self, setup: Setup, chains: int) -> None:
         self.chains, course = chains, setup.model.rt
-        self.dims: dict[str, tuple[str, ...]] = {"rt": ("date",), "beta_t": ("date",)}
+        daily = ("rt", "beta_t", "chance_factor", *(f"{x}_t" for x in setup.model.varying))
+        self.dims: dict[str, tuple[str, ...]] = dict.fromkeys(daily, ("date",))
         self.dims |= {name: (dim,) for name, dim in (course.dims if course else {}).items()}
-        self.coords = {"date": setup.dates}
+        self.coords = {"date": setup.dates, "weekday": WEEKDAYS}
         for name, series in setup.series.items():
             self.dims[name] = (of_series("report_date", name),)
             self.dims[of_series("p_outlier", name)] = self.dims[name]
+            self.dims[of_series("weekday_effect", name)] = ("weekday",)
             self.coords[self.dims[name][0]] = series.dates
 
     def split(self, arrays: Values) -> dict[str, NDArray]:
@@ -102,15 +111,16 @@ def posterior_groups(
     positions = lengthen(positions, compiled(setup.problem(guide, substeps)), density, rng)
     reported = density.report(positions.reshape(-1, density.size))
     found = reported["posterior"]
-    whole = outbreaks_at(setup, found, days + horizon, 2 * substeps)
+    whole = outbreaks_at(setup, found, 2 * substeps)
     spread, rt = spreads(setup, whole.values), whole.reproduction()
 
     predicted, future, squares = {}, {"rt": rt[:, days:]}, np.zeros(len(rt))
     for place, (name, series) in enumerate(setup.series.items()):
         daily, noise = whole.expected(name), np.sqrt(spread[:, place, None])
         mean = found["expected"][:, setup.parts[name]]
-        squares += ((series.totals(daily) - mean) ** 2 / (1e-3 + mean + (noise * mean) ** 2)).sum(1)
-        predicted[name] = noisy_counts(np.maximum(mean, 0), noise, rng)
+        squares += ((series.reports(daily) - mean) ** 2 / (0.1 + mean + (noise * mean) ** 2)).sum(1)
+        doubted = np.sqrt(noise**2 + series.share_variance)
+        predicted[name] = noisy_counts(np.maximum(mean, 0), doubted, rng)
         future[f"expected_{name}"] = daily[:, days:]
         # The days of a usual period add up to the noise that was fitted.
         future[name] = noisy_counts(daily[:, days:], noise * np.median(series.lengths) ** 0.5, rng)
@@ -119,6 +129,18 @@ def posterior_groups(
     values = _parameters(setup, whole) | outcomes | {"rt": rt[:, :days]}
     if setup.model.rt:
         values["beta_t"], future["beta_t"] = np.split(whole.beta.T, [days], axis=1)
+    for name in setup.model.varying:
+        values[f"{name}_t"], future[f"{name}_t"] = np.split(
+            whole.daily_rates[name].T, [days], axis=1
+        )
+    fitted = {of_series("p_outlier", x): found["p_outlier"][:, at] for x, at in setup.parts.items()}
+    if setup.model.by_chance:
+        fitted["chance_factor"], future["chance_factor"] = np.split(
+            found["chance_factor"], [days], axis=1
+        )
+    for place, (name, series) in enumerate(setup.series.items()):
+        if series.weekday.size:
+            values[of_series("weekday_effect", name)] = found["weekday_effect"][:, place]
     scores = reported["log_likelihood"]["cases"]
     later = {"date": extend(setup.dates, after=horizon)[days:]}
     groups = {
@@ -126,9 +148,7 @@ def posterior_groups(
         "log_likelihood": labels({name: scores[:, part] for name, part in setup.parts.items()}),
         "log_prior": labels(_log_prior(setup, reported, values)),
         "posterior_predictive": labels(predicted),
-        "fitted": labels(
-            {of_series("p_outlier", x): found["p_outlier"][:, at] for x, at in setup.parts.items()}
-        ),
+        "fitted": labels(fitted),
         "predictions": dataset(labels.split(future), dict.fromkeys(future, ("date",)), later),
     }
     return groups, float(np.sqrt(np.quantile(squares, 0.95))), unfinished
@@ -154,21 +174,20 @@ def _log_prior(setup: Setup, reported: dict, values: Values) -> dict[str, NDArra
 
 def prior_groups(setup: Setup, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     """Draw from the priors, and counts from those draws."""
-    density, labels = compiled(setup.problem(no_guide(setup), 1)), _Labels(setup, 1)
+    density, labels = compiled(setup.problem(no_guide(setup), 4)), _Labels(setup, 1)
     found = density.report(prior_draws(density, rng, PRIOR_DRAWS))["posterior"]
-    days = len(setup.dates)
     with np.errstate(all="ignore"):
         # The model itself gives no probability to more infected than there are people.
-        possible = outbreaks_at(setup, found, days, 1).start[0] > 0
+        possible = outbreaks_at(setup, found, 1).start[0] > 0
         found = {name: draws[possible] for name, draws in found.items()}
-        outbreaks = outbreaks_at(setup, found, days, PRIOR_SUBSTEPS)
+        outbreaks = outbreaks_at(setup, found, PRIOR_SUBSTEPS)
         values = _parameters(setup, outbreaks) | {"rt": outbreaks.reproduction()}
         if possible.mean() < 0.2:
             raise InputError("The priors on day 0 leave nobody susceptible. Check --initial.")
         noises = np.sqrt(spreads(setup, outbreaks.values)).T[..., None]
         counts = {
             name: noisy_counts(
-                np.minimum(series.totals(outbreaks.expected(name)), 1e15), noise, rng
+                np.minimum(series.reports(outbreaks.expected(name)), 1e15), noise, rng
             )
             for (name, series), noise in zip(setup.series.items(), noises, strict=True)
         }

@@ -4,6 +4,8 @@ It only shapes the sampling. A poor guide costs speed and leaves the posterior e
 """
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -11,57 +13,73 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from bayes_rt.compartments.dynamics.equations import GROWTH, evaluate
-from bayes_rt.compartments.graph import positive
+from bayes_rt.compartments.graph import FLOOR, positive
 from bayes_rt.compartments.model.layout import Setup
 from bayes_rt.compartments.model.outbreaks import Outbreaks
+from bayes_rt.compartments.model.series import Series, sources
 from bayes_rt.engine.whiten import columns as column
+from bayes_rt.intervals.distributions import moments
+from bayes_rt.renewal.graph import EXTRA_PEOPLE
 
 Guide = dict[str, Any]
-_LEAST_RESPONSE = 0.05
-_DAILY = ("growth", "anchor", "guide")
+_DAILY = ("growth", "anchor", "guide", "target", "direct")
+# A run of zeros has no curvature at the mode, but is a wall just above it. So each day has some.
+_LEAST_WEIGHT = 0.15
+_ROUGH_SPREAD = 0.09
+
+
+@dataclass(frozen=True)
+class _Course:
+    """One possible outbreak: the growth of its infected, and its series by day before delays."""
+
+    rates: Mapping[str, Any]
+    growth: NDArray
+    daily: Mapping[str, NDArray]
+    infections: NDArray
 
 
 def no_guide(setup: Setup) -> Guide:
     """Return the guide that says nothing, under which every unknown follows its prior."""
     days, series = len(setup.dates), len(setup.series)
-    guide = {"growth": np.zeros(days), "guided": 0.0, "keeps_flux": 0.0}
-    if not setup.model.rt:
-        return guide
-    return guide | {
-        "anchor": np.zeros(days),
+    return {
+        **dict.fromkeys(_DAILY, np.zeros(days)),
+        **dict.fromkeys(("guided", "keeps_flux", "seed_weight", "seed_centre"), 0.0),
+        **dict.fromkeys(("guide_variance", "poisson_variance"), np.ones(series)),
         "guide": np.zeros((days, column.COLUMNS)),
         "guide_generation": 1.0,
-        "guide_variance": np.ones(series),
-        "poisson_variance": np.ones(series),
-        "seed_weight": 0.0,
-        "seed_centre": 0.0,
+        "guide_smallness": np.zeros((days - 1) * setup.model.by_chance),
         "seed_guide": np.zeros(4),
     }
 
 
+def without_chance(guide: Guide) -> Guide:
+    """Return the guide of the same model with no chance in transmission."""
+    return guide | {"guide_smallness": np.zeros(0)}
+
+
 def lengthen_guide(guide: Guide, days: int) -> Guide:
     """Add days that have no counts, which leaves the map of the earlier days as it is."""
+    daily = (*_DAILY, "guide_smallness") if len(guide["guide_smallness"]) else _DAILY
     return guide | {
         name: np.concatenate([guide[name], np.zeros((days, *guide[name].shape[1:]))])
-        for name in _DAILY
-        if name in guide
+        for name in daily
     }
 
 
-def rough_guide(setup: Setup, values: Mapping[str, NDArray]) -> Guide:
+def rough_guide(setup: Setup) -> Guide:
     """Return a first guide for a varying beta, from the growth of the smoothed counts."""
-    equations, cases = setup.equations, setup.series["cases"]
-    rates = {name: values[name] for name in equations.rates} | {"N": setup.model.population}
+    cases, rates = setup.series["cases"], setup.usual_rates
     days, seen = np.arange(len(setup.dates)), cases.period >= 0
-    daily = np.interp(days, days[seen], (cases.counts / cases.lengths)[cases.period[seen]])
+    whole = cases.counts / cases.totals(cases.share)
+    daily = np.interp(days + cases.lag, days[seen], whole[cases.period[seen]])
     # One outlier must not make a wave in it.
     daily = ndimage.median_filter(daily, 3, mode="mirror")
-    smooth = ndimage.gaussian_filter1d(np.log(daily + 0.5), 3, mode="nearest")
-    slowest = min(np.min(evaluate(each, rates)) for each in equations.leaving.values())
-    growth = np.maximum(np.gradient(smooth), -0.8 * slowest)
-    expected = {"cases": cases.totals(np.exp(smooth))}
-    spread, trust = np.full(len(setup.series), 0.09), np.ones(len(cases.counts))
-    guide = _approximate(setup, rates, growth, expected, spread, trust)
+    smooth = ndimage.gaussian_filter1d(np.log(daily + 0.3), 3, mode="nearest")
+    growth = np.maximum(np.gradient(smooth), -0.8 * _slowest(setup, rates))
+    course = _Course(rates, growth, {"cases": np.exp(smooth)}, np.exp(smooth))
+    spread = np.full(len(setup.series), _ROUGH_SPREAD)
+    means = cases.reports(np.exp(smooth)[sources(len(days), len(cases.delay))] @ cases.delay)
+    guide = _approximate(setup, course, spread, means, np.ones(len(means)))
     guide["guide"][:, column.SLOPE] = 0
     return guide
 
@@ -73,24 +91,28 @@ def make_guide(
 
     `trust` is the chance that each count is no outlier.
     """
-    equations, rates = setup.equations, outbreak.rates
-    r = outbreak.reproduction()[0]
-    if not setup.model.rt:
-        first = equations.reproduction(outbreak.start, rates | {"beta": outbreak.beta[0]})
-        return _around(setup, np.full(len(r), equations.growth(first, rates)[0]))
-    growth = equations.growth(np.maximum(r, 1e-3), rates)
-    expected = {name: means[part] for name, part in setup.parts.items()}
-    guide = _approximate(setup, rates, growth, expected, spread, trust)
-    if setup.series["cases"].is_flow:
-        slowest = min(np.min(evaluate(each, rates)) for each in equations.leaving.values())
-        growth = _settled(growth, slowest)
-    # The anchor makes the graph's reference pass through this outbreak.
-    reference = positive(evaluate(equations.r_of_growth, rates | {GROWTH.name: growth}))
-    anchor = np.log(outbreak.beta[:, 0] * evaluate(equations.duration, rates) / reference)
+    equations = setup.equations
+    rates = {name: np.ravel(each) for name, each in outbreak.daily_rates.items()}
+    growth = equations.growth(np.maximum(outbreak.reproduction(realised=True)[0], 1e-3), rates)
+    daily = {name: outbreak.counted(name)[0] + FLOOR for name in setup.series}
+    infections = outbreak.table[len(equations.states) :][equations.infects].sum(axis=0)[:, 0]
+    guide = _approximate(setup, _Course(rates, growth, daily, infections), spread, means, trust)
     people = {x: outbreak.start[equations.states.index(x), 0] for x in equations.infected}
     free = sum(each for state, each in people.items() if f"initial_{state}" in setup.moved)
-    weight = free / sum(people.values()) / guide["guide"][0, column.RESPONSE]
-    return guide | {"growth": growth, "anchor": anchor, "seed_weight": weight}
+    guide["seed_weight"] = free / sum(people.values())
+    if not setup.model.rt:
+        first = equations.reproduction(outbreak.start, outbreak.rates | {"beta": outbreak.beta[0]})
+        return guide | {"growth": np.full(len(growth), equations.growth(first, outbreak.rates)[0])}
+    if setup.series["cases"].is_flow:
+        growth = _settled(growth, _slowest(setup, rates))
+    # The anchor makes the graph's reference pass through this outbreak.
+    reference = positive(evaluate(equations.r_of_growth, rates | {GROWTH.name: growth}))
+    anchor = np.log(outbreak.realised[:, 0] * evaluate(equations.duration, rates) / reference)
+    return guide | {"growth": growth, "anchor": anchor}
+
+
+def _slowest(setup: Setup, rates: Mapping[str, Any]) -> float:
+    return min(np.min(evaluate(each, rates)) for each in setup.equations.leaving.values())
 
 
 def _settled(growth: NDArray, leaving: float) -> NDArray:
@@ -109,51 +131,84 @@ def _settled(growth: NDArray, leaving: float) -> NDArray:
 def centred(setup: Setup, guide: Guide, reported: Mapping[str, Any]) -> Guide:
     """Return the guide whose reference seed is the one that the compiled model reported."""
     seeds = [name for name in setup.moved if name.startswith("initial_")]
-    if not setup.model.rt or not seeds:
-        return guide
-    return guide | {"seed_centre": np.log(reported[f"{seeds[-1]}_raw"])}
-
-
-def _around(setup: Setup, growth: NDArray) -> Guide:
-    moves = {"guided": 1.0, "keeps_flux": float(setup.series["cases"].is_flow)}
-    return no_guide(setup) | moves | {"growth": growth}
+    return guide | {"seed_centre": np.log(reported[f"{seeds[-1]}_raw"])} if seeds else guide
 
 
 def _approximate(
-    setup: Setup,
-    rates: dict,
-    growth: NDArray,
-    expected: Mapping[str, NDArray],
-    spread: NDArray,
-    trust: NDArray,
+    setup: Setup, course: _Course, spread: NDArray, means: NDArray, trust: NDArray
 ) -> Guide:
-    """Add a Gaussian stand-in for the likelihood. Log prevalence adds up changes in log R."""
-    equations, days = setup.equations, len(growth)
-    response = 1 / evaluate(equations.generation_time, rates | {GROWTH.name: growth})
-    response[0] = max(response[0], _LEAST_RESPONSE)
+    """Return a Gaussian stand-in for the likelihood. Log prevalence adds up changes in log R."""
+    equations, days, main = setup.equations, len(setup.dates), setup.series["cases"]
+    response = 1 / evaluate(equations.generation_time, {**course.rates, GROWTH.name: course.growth})
+    # Those who arrive owe nothing to earlier days.
+    carry = 1 - setup.arrivals / (setup.arrivals + course.infections / response + FLOOR)
+    direct = _direct(setup, main, response)
+    smoothing = _blur(main) / (1 + _blur(main))
     table = np.zeros((days, column.COLUMNS))
-    table[:, column.CARRY], table[:, column.RESPONSE] = 1, response
+    table[:, column.CARRY], table[:, column.RESPONSE] = carry, response
+    table[:, column.SMOOTHING], table[:, column.DIRECT_RESPONSE] = (
+        smoothing,
+        (1 - smoothing) * direct,
+    )
     shares, poisson = np.zeros(len(spread)), np.ones(len(spread))
-    for place, (name, mean) in enumerate(expected.items()):
-        series, mean = setup.series[name], mean + 1e-9
-        damping = (trust[setup.parts[name]] + 1e-9) / (1 + mean * spread[place])
-        nearest = np.clip(mean, series.counts, series.counts + series.widths)
-        weight, residual = mean * damping, (nearest - mean) * damping
-        day = np.rint(series.totals(np.arange(days)) / series.lengths).astype(int)
-        # A count of infections also sees the day's own R; a flow sees the stock at midday.
-        direct = series.columns[len(equations.states) :][equations.infects].any()
-        # The first day's R also stands for the seed, so that day's count is read on the second.
-        on_r = direct - (series.is_flow / 2 + (day == 0)) * response[day]
-        day = np.maximum(day, 1)
+    for place, (name, daily) in enumerate(course.daily.items()):
+        series, mean = setup.series[name], means[setup.parts[name]] + 1e-9
+        noise = spread[place] + series.share_variance
+        damping = (trust[setup.parts[name]] + 1e-9) / (1 + mean * noise)
+        weight = np.maximum(mean, _LEAST_WEIGHT * series.totals(series.share)) * damping
+        # A count is read on the day on which the filter's centre is that of its sources.
+        middle = series.totals(np.arange(days)) / series.lengths
+        day = np.rint(middle - series.lag + _blur(main)).astype(int).clip(0, days - 1)
+        own = _direct(setup, series, response)
+        on_r = (1 - smoothing) * (own - direct)[day]
         for power, each in enumerate((column.STOCK_WEIGHT, column.CROSS_WEIGHT, column.R_WEIGHT)):
             table[:, each] += np.bincount(day, weight * on_r**power, days)
-        later = np.cumsum(np.bincount(day, residual, days)[::-1])[::-1]
-        table[:, column.SLOPE] += response * later + np.bincount(day, on_r * residual, days)
-        shares[place], poisson[place] = weight.sum(), np.average(1 / mean, weights=weight)
-    generation = evaluate(equations.generation_time, rates | {GROWTH.name: 0.0})
-    return _around(setup, growth) | {
+        nearest = np.clip(mean, series.counts, series.counts + series.widths)
+        pulled = _by_source(series, daily, (nearest - mean) * damping)
+        table[:, column.SLOPE] += response * _carried_back(pulled, carry) + own * pulled
+        shares[place], poisson[place] = weight.sum(), np.average(1 / mean, weights=weight * mean)
+    pooling, usual = setup.chance["pooling"], {x: np.mean(y) for x, y in course.rates.items()}
+    pool = [*accumulate(course.infections[:-1], lambda old, new: old + pooling * (new - old))]
+    smallness = 1 / (np.array(pool) + setup.arrivals[1:] + EXTRA_PEOPLE * pooling)
+    return no_guide(setup) | {
+        "guided": 1.0,
+        "keeps_flux": float(main.is_flow),
+        "growth": course.growth,
+        "target": np.log(course.daily["cases"]),
+        "direct": direct,
         "guide": table,
-        "guide_generation": float(np.squeeze(generation)),
+        "guide_generation": float(evaluate(equations.generation_time, usual | {GROWTH.name: 0.0})),
         "guide_variance": shares / shares.sum() * (poisson + spread),
         "poisson_variance": poisson,
+        "guide_smallness": smallness[: len(smallness) * setup.model.by_chance],
     }
+
+
+def _direct(setup: Setup, series: Series, response: NDArray) -> NDArray:
+    """A count of infections also sees the day's own R, and a flow sees the stock at midday."""
+    equations = setup.equations
+    infections = series.columns[len(equations.states) :][equations.infects].any()
+    return infections - series.is_flow / 2 * response
+
+
+def _blur(series: Series) -> float:
+    """Return the days over which a count's sources are spread."""
+    summed = np.median(series.lengths)
+    return float(np.sqrt(moments(series.delay)[1] ** 2 + (summed**2 - 1) / 12))
+
+
+def _by_source(series: Series, daily: NDArray, by_count: NDArray) -> NDArray:
+    """Share each count's value among the days that it comes from."""
+    seen = series.period >= 0
+    days, period = sources(len(daily), len(series.delay))[seen], series.period[seen]
+    parts = daily[days] * series.delay * series.share[seen, None]
+    parts *= (by_count / np.bincount(period, parts.sum(axis=1)))[period, None]
+    return np.bincount(days.ravel(), parts.ravel(), len(daily))
+
+
+def _carried_back(values: NDArray, carry: NDArray) -> NDArray:
+    """Add to each day's value what it carries of the later ones'."""
+    total = values.copy()
+    for day in range(len(total) - 1, 0, -1):
+        total[day - 1] += carry[day] * total[day]
+    return total

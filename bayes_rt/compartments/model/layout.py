@@ -8,54 +8,40 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import linalg
 
-from bayes_rt.compartments.dynamics.equations import Equations
+from bayes_rt.compartments.dynamics.equations import GROWTH, Equations, evaluate
+from bayes_rt.compartments.model.series import Series, lay_out
 from bayes_rt.compartments.spec import CompartmentalModel
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.priors import Prior
-from bayes_rt.data.cases import Cases, extend
-from bayes_rt.data.clean.unusual import spikes
+from bayes_rt.data.cases import Cases, extend, weekdays
 from bayes_rt.data.extent import first_modelled_day
 from bayes_rt.engine.compile.problem import Problem
+from bayes_rt.intervals.distributions import moments
+from bayes_rt.renewal.model.signals.calendar import WEEKDAYS
+from bayes_rt.renewal.model.signals.effects import walk_waves
+from bayes_rt.renewal.signal_spec import CountingSpec
 
 MOST_DAYS = 1500
-# The prior chance that a count has nothing to do with the outbreak, as a backlog has not.
-OUTLIERS = 0.002
+# An exponential infectious period makes a person's offspring vary twice as much as Poisson's.
+_SPREAD_OF_CHANCE = 2.0
+# A rate that drifts has an unknown for so many days.
+_DRIFT_DAYS = 10
 NOISE = ("overdispersion", "inverse_phi")
 
 
 @dataclass(frozen=True)
-class Series:
-    """One series on the modelled days. `period` is the count that holds each day, or -1.
-
-    A hidden count is the least that it can be, and its width is how much more.
-    """
-
-    columns: NDArray
-    period: NDArray
-    counts: NDArray
-    widths: NDArray
-    dates: pd.Index
-    is_flow: bool
-
-    @property
-    def lengths(self) -> NDArray:
-        """The days that each count adds up."""
-        return np.bincount(self.period[self.period >= 0])
-
-    def totals(self, daily: NDArray) -> NDArray:
-        """Add up daily values, along the last axis, as the counts do."""
-        seen = np.flatnonzero(self.period >= 0)
-        return np.add.reduceat(daily[..., seen], np.cumsum(self.lengths) - self.lengths, axis=-1)
-
-
-@dataclass(frozen=True)
 class Setup:
-    """The modelled days. The main series, "cases", comes first."""
+    """The modelled days. The main series, "cases", comes first.
+
+    `arrivals` are the infectious who come from elsewhere, by day.
+    """
 
     model: CompartmentalModel
     dates: pd.Index
     series: dict[str, Series]
+    arrivals: NDArray
     notes: tuple[str, ...]
 
     @property
@@ -86,7 +72,7 @@ class Setup:
     def outliers(self) -> float:
         """The prior chance of an outlier. Head counts and Poisson counts have none."""
         has_flow = any(each.is_flow for each in self.series.values())
-        return OUTLIERS * (has_flow and self.model.likelihood != "poisson")
+        return CountingSpec().outliers * (has_flow and self.model.likelihood != "poisson")
 
     @cached_property
     def parts(self) -> dict[str, slice]:
@@ -94,11 +80,42 @@ class Setup:
         edges = np.cumsum([0, *(len(each.counts) for each in self.series.values())])
         return {name: slice(*edges[i : i + 2]) for i, name in enumerate(self.series)}
 
+    @cached_property
+    def usual_rates(self) -> dict[str, Any]:
+        """The population, and each rate at the median of its prior."""
+        values = {name: prior.quantile(0.5) for name, prior in self.model.rate_priors().items()}
+        values |= {name: evaluate(each, values) for name, each in self.model.formulas().items()}
+        return {name: values[name] for name in self.equations.rates} | {"N": self.model.population}
+
+    @cached_property
+    def chance(self) -> dict[str, float]:
+        """How chance is spread over days, as in the renewal model."""
+        days = evaluate(self.equations.generation_time, self.usual_rates | {GROWTH.name: 0.0})
+        overlap = min(0.5 / days, 1)
+        lasting = (1 - overlap) / (1 + overlap)
+        return {
+            "clumping": _SPREAD_OF_CHANCE * overlap,
+            "lasting": lasting,
+            "pooling": min(1 / days, 1),
+        }
+
+    def arrivals_until(self, ahead: int) -> NDArray:
+        """Return the arrivals, which go on at their recent rate."""
+        return np.append(self.arrivals, np.full(ahead, self.arrivals[-14:].mean()))
+
+    def _rate_design(self, ahead: int) -> NDArray:
+        """Return the logs of the factors on the rates, by rate, day and unknown."""
+        days, varying = len(self.dates), self.model.varying
+        waves = walk_waves(days, _DRIFT_DAYS, ahead).T
+        own = [varying[x] * waves if x in varying else waves[:, :0] for x in self.equations.rates]
+        return _side_by_side(own)
+
     def problem(self, guide: dict[str, Any], substeps: int) -> Problem:
         """Return the posterior to sample, on as many days as the guide has."""
         model, every = self.model, list(self.series.values())
         ahead = len(guide["growth"]) - len(self.dates)
         dates = extend(self.dates, after=ahead)
+        span = max(len(each.delay) for each in every)
         sizes = [len(each.counts) for each in every]
         period = [
             np.where(each.period < 0, -1, each.period + part.start)
@@ -114,8 +131,19 @@ class Setup:
             "series_of_count": np.repeat(np.arange(len(every)), sizes),
             "partly_reported": np.repeat([name != "deaths" for name in self.series], sizes),
             "substeps": substeps,
+            "delays": np.array([np.pad(each.delay, (0, span - len(each.delay))) for each in every]),
+            "exposure": np.pad([each.share for each in every], ((0, 0), (0, ahead))),
+            "share_variance": np.concatenate([each.share_variance for each in every]),
+            "day_of_week": weekdays(dates),
+            "weekday_design": _side_by_side([each.weekday for each in every]),
+            "rate_design": self._rate_design(ahead),
+            "arrivals": self.arrivals_until(ahead),
+            **self.chance,
         }
         coords = {"date": dates, "count": range(sum(sizes)), "series": list(self.series)}
+        coords |= {"weekday": WEEKDAYS, "rate": self.equations.rates}
+        coords |= {f"{x}_wave": range(data[f"{x}_design"].shape[-1]) for x in ("rate", "weekday")}
+        coords["chance_step"] = range(len(guide["guide_smallness"]))
         priors = {name + "_raw" * (name in self.moved): each for name, each in self.priors.items()}
         dims = {name: "series" for name in NOISE if name in priors}
         family, sources = None, ()
@@ -129,6 +157,12 @@ class Setup:
         derived = (equations.duration, equations.r_of_growth, equations.leaving, formulas)
         structure = f"{equations.text} {derived} {family and family.build.__qualname__}"
         return Problem(graph, structure, data, coords, priors, dims, sources)
+
+
+def _side_by_side(designs: list[NDArray]) -> NDArray:
+    """Stack designs of equal rows, so that each has unknowns of its own."""
+    whole = linalg.block_diag(*designs)
+    return whole.reshape(len(designs), len(designs[0]), whole.shape[1])
 
 
 def _graph(*arguments: Any) -> None:
@@ -150,52 +184,39 @@ def set_up(series: Mapping[str, Cases], model: CompartmentalModel) -> Setup:
     dates = cases.dates[0 if is_seeded else first :]
     if len(dates) > MOST_DAYS:
         raise InputError(f"One fit takes at most {MOST_DAYS:,} days. Give --start or --end.")
-    laid = {name: _lay_out(name, each, dates, model) for name, each in series.items()}
-    if cases.imported is not None:
-        notes.append("Imported cases are left out, and infect nobody: the population is closed.")
+    for name in model.delays.keys() - series.keys() - {"cases"}:
+        notes.append(f"The model has a delay for {name}, which is not among the series.")
+    if model.varying and len(series) < 2:
+        raise InputError("A rate can vary only if --recoveries, --deaths or --series inform it.")
+    series = {name: each.on(dates) for name, each in series.items()}
+    lag, sd = moments(model.delay("cases"))
+    dates = extend(dates, before=0 if is_seeded else round(lag + sd))
+    laid = {name: lay_out(name, each, dates, model) for name, each in series.items()}
+    arrivals = _arrivals(cases, dates, lag) + model.introductions * bool(model.rt)
     if not is_seeded:
         prior = _first_infections(laid["cases"], model)
         model = model.replace(initial=dict.fromkeys(equations.infected, prior) | model.initial)
         notes.append("The prior on the first infections is set from the first counts.")
     if sum(prior.quantile(0.5) for prior in model.initial.values()) >= (model.population or 0):
         raise InputError("The compartments on day 0 leave nobody susceptible. Check --initial.")
-    setup = Setup(model, dates, laid, tuple(notes))
+    setup = Setup(model, dates, laid, arrivals, tuple(notes))
     if not model.rt and all(prior.fixed for prior in setup.priors.values()):
         raise InputError("Every parameter is fixed, so there is nothing to fit. Use `simulate`.")
     return setup
 
 
-def _lay_out(name: str, cases: Cases, dates: pd.Index, model: CompartmentalModel) -> Series:
-    equations = model.compartments.equations
-    columns = equations.counted(model.counted(name))
-    is_flow = not columns[: len(equations.states)].any()
-    cases.require_whole_numbers()
-    if cases.share is not None:
-        raise InputError("A compartmental fit needs complete counts, not a reporting triangle.")
-    inside = np.flatnonzero(cases.dates.isin(dates))
-    if len(inside):
-        cases = cases.cut(inside[0], inside[-1] + 1)
-    if not len(inside) or not cases.days.any():
-        raise InputError(f"No count of {name} falls on the days of the cases.")
-    ends, counts, period = cases.days > 0, cases.totals(), np.full(len(dates), -1)
-    period[dates.get_indexer(cases.dates)] = cases.period()
-    # A backlog is no evidence of so many people.
-    usual = counts[~spikes(cases)[0]]
-    people = usual.sum() if is_flow and equations.burns_out else counts.max() * (not is_flow)
-    share = 1 if name == "deaths" else model.reporting_fraction.quantile(0.999)
-    # Noise can carry a total past the population, but not far.
-    if people > 1.5 * share * (model.population or 0):
-        raise InputError(
-            f"The {name} imply {people / share:,.0f} people, in a population of "
-            f"{model.population:,.0f}. Check --population, --reporting-fraction and --observed, "
-            "and give --cumulative if the counts are running totals."
-        )
-    widths = cases.upper_totals() - cases.totals()
-    return Series(columns, period, counts, widths, cases.dates[ends], is_flow)
+def _arrivals(cases: Cases, dates: pd.Index, lag: float) -> NDArray:
+    """Return the imported cases by the day on which they became infectious."""
+    if cases.imported is None:
+        return np.zeros(len(dates))
+    reported = cases.on(extend(dates, after=round(lag)))
+    return reported.completed(reported.imported)[round(lag) :].clip(0)
 
 
 def _first_infections(cases: Series, model: CompartmentalModel) -> Prior:
     """Return a prior so wide that the counts decide; a case is infectious for some days."""
     level = (cases.counts / cases.lengths)[:3].mean() / model.reporting_fraction.quantile(0.5)
     level = min(max(level * (3 if cases.is_flow else 1), 1), (model.population or 0) / 4)
-    return Prior(between=(level / 30, min(level * 30, (model.population or 0) / 2)))
+    return Prior(
+        between=(level / 30 / (1 + cases.lag), min(level * 30, (model.population or 0) / 2))
+    )

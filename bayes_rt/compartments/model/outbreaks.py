@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from bayes_rt.compartments.dynamics.equations import Equations, Rates, evaluate
@@ -23,12 +24,17 @@ _OVER = 0.01
 
 @dataclass(frozen=True)
 class Outbreaks:
-    """`values` holds each parameter by draw, and `beta` has a row per day."""
+    """`values` holds each parameter by draw. The other arrays have a row per day.
+
+    `factors` are those of chance on "beta", of a drift on a rate, and of the weekday on a series.
+    """
 
     model: CompartmentalModel
     values: Mapping[str, NDArray]
     beta: NDArray
     substeps: int
+    arrivals: NDArray
+    factors: Mapping[str, NDArray]
 
     @property
     def equations(self) -> Equations:
@@ -40,6 +46,17 @@ class Outbreaks:
         """The population and every rate but beta."""
         rates = {name: self.values[name] for name in self.equations.rates}
         return rates | {"N": np.full(self.beta.shape[1], self.model.population)}
+
+    @cached_property
+    def daily_rates(self) -> dict[str, NDArray]:
+        """The same, by day."""
+        ones = np.ones(self.beta.shape)
+        return {name: x * self.factors.get(name, ones) for name, x in self.rates.items()}
+
+    @cached_property
+    def realised(self) -> NDArray:
+        """The beta that came about."""
+        return self.beta * self.factors.get("beta", 1)
 
     @cached_property
     def start(self) -> NDArray:
@@ -56,7 +73,14 @@ class Outbreaks:
         return self._solution[0]
 
     def expected(self, series: str) -> NDArray:
-        """Return a series' expected count, by draw and day."""
+        """Return a series' expected count, by draw and day of report."""
+        daily, delay = self.counted(series), self.model.delay(series)
+        earlier = np.pad(daily, ((0, 0), (len(delay) - 1, 0)), "edge")
+        delayed = sliding_window_view(earlier, len(delay), axis=1) @ delay[::-1]
+        return delayed * np.transpose(self.factors.get(f"series {series}", 1))
+
+    def counted(self, series: str) -> NDArray:
+        """Return what a series will count, by draw and the day on which it happens."""
         columns = self.equations.counted(self.model.counted(series))
         share = (
             1
@@ -65,16 +89,17 @@ class Outbreaks:
         )
         return np.maximum(share * np.tensordot(columns, self.table, 1), 0).T
 
-    def reproduction(self) -> NDArray:
-        """Return R_e at each day's end, by draw and day."""
-        return self.equations.reproduction(self.table, self.rates | {"beta": self.beta}).T
+    def reproduction(self, realised: bool = False) -> NDArray:
+        """Return R_e at each day's end, by draw and day: as expected, or with chance."""
+        rates = self.daily_rates | {"beta": self.realised if realised else self.beta}
+        return self.equations.reproduction(self.table, rates).T
 
     def outcomes(self, days: int) -> tuple[dict[str, NDArray], float]:
         """Hold beta after `days` days; return the peak and final size, and the share unfinished."""
         equations, (table, peaks) = self.equations, self._solution
         states, peak, y = len(equations.states), peaks[days - 1].copy(), table[:, days - 1].copy()
         y[states:] = table[states:, :days].sum(axis=1)
-        held = self.rates | {"beta": self.beta[days - 1]}
+        held = {name: x[days - 1] for name, x in (self.daily_rates | {"beta": self.beta}).items()}
         infected, going = np.flatnonzero(equations.among(equations.infected)), np.arange(y.shape[1])
         for day in range(days, days + (DAYS_TO_END if equations.burns_out else DAYS_TO_PEAK)):
             rates = {name: value[going] for name, value in held.items()}
@@ -88,7 +113,8 @@ class Outbreaks:
                 break
         found = {"peak_day": peak[1], "peak_size": peak[0]}
         if equations.burns_out:
-            total = self.start[infected].sum(axis=0) + y[states:][equations.infects].sum(axis=0)
+            first = self.start[infected].sum(axis=0) + self.arrivals[:days].sum()
+            total = first + y[states:][equations.infects].sum(axis=0)
             return found | {"final_size": total}, len(going) / y.shape[1]
         # A rise to a plateau has no peak.
         return (found if np.mean(self._infectious(y) < 0.99 * peak[0]) > 0.95 else {}), 0.0
@@ -104,9 +130,11 @@ class Outbreaks:
             np.empty((len(self.beta), 2, y.shape[1])),
         )
         peak = np.array([self._infectious(y), np.zeros(y.shape[1])])
-        for day, beta in enumerate(self.beta):
+        for day, beta in enumerate(self.realised):
             y[states:] = 0
-            y, peak = self._day(day, y, peak, self.rates | {"beta": beta}, self.substeps)
+            y[self.equations.entry] += self.arrivals[day]
+            rates = {name: x[day] for name, x in self.daily_rates.items()} | {"beta": beta}
+            y, peak = self._day(day, y, peak, rates, self.substeps)
             table[:, day], peaks[day] = y, peak
         return table, peaks
 

@@ -9,7 +9,14 @@ from scipy import optimize
 
 from bayes_rt.compartments.dynamics.equations import evaluate
 from bayes_rt.compartments.model.groups import outbreaks_at, spreads
-from bayes_rt.compartments.model.guide import Guide, centred, make_guide, no_guide, rough_guide
+from bayes_rt.compartments.model.guide import (
+    Guide,
+    centred,
+    make_guide,
+    no_guide,
+    rough_guide,
+    without_chance,
+)
 from bayes_rt.compartments.model.layout import Setup
 from bayes_rt.compartments.model.outbreaks import Outbreaks
 from bayes_rt.core.errors import NotEstimableError
@@ -18,7 +25,7 @@ from bayes_rt.engine.compile.program import Density
 from bayes_rt.engine.sample.driver import run
 from bayes_rt.engine.sample.mode import climb
 from bayes_rt.engine.sample.settings import Sampling
-from bayes_rt.engine.sample.trace import prior_draws
+from bayes_rt.engine.sample.trace import lengthen, prior_draws
 
 MOST_SUBSTEPS = 64
 _FIRST_SUBSTEPS, _CANDIDATES, _STARTS, _PILOT_RUNS, _ITERATIONS = 4, 1000, 8, 2, 300
@@ -27,7 +34,10 @@ _IMPOSSIBLE = "No outbreak under this model and its priors gives these counts."
 
 @dataclass(frozen=True)
 class Mode:
-    """Where sampling starts. `rivals` are the other summits that are nearly as high."""
+    """Where sampling starts. `rivals` are the other summits that are nearly as high.
+
+    They are NaN in the noise of chance.
+    """
 
     guide: Guide
     substeps: int
@@ -41,19 +51,31 @@ def find_mode(setup: Setup, rng: np.random.Generator) -> Mode:
 
 
 def _by_climbing(setup: Setup, rng: np.random.Generator) -> Mode:
-    """Climb from several starts, and again under the guide that the best one gives."""
-    plain = compiled(setup.problem(no_guide(setup), _FIRST_SUBSTEPS))
+    """Climb from several starts, and again under the guide that the best one gives.
+
+    Chance is added last: at the mode it would follow every count.
+    """
+    plain = compiled(setup.problem(without_chance(no_guide(setup)), _FIRST_SUBSTEPS))
     drawn = prior_draws(plain, rng, _CANDIDATES)
     best = np.argsort([-plain(each) for each in drawn])
     # The best few often share a hill, so the starts reach down the ranks.
     ranks = np.unique(np.geomspace(1, _CANDIDATES / 4, _STARTS).astype(int)) - 1
     summits = _summits(plain, [_median(plain), *drawn[best[ranks]]])
     guide, substeps = _guide_around(setup, plain.report(summits[0][None])["posterior"])
-    density = compiled(setup.problem(guide, substeps))
+    density = compiled(setup.problem(without_chance(guide), substeps))
     wanted = (plain.report(each)["posterior"] for each in summits)
     starts = [_carried(setup, *pair, density) for pair in zip(summits, wanted, strict=True)]
     summits = _summits(density, starts)
-    return Mode(guide, substeps, summits[0], _rivals(density, summits))
+    guide = centred(setup, guide, density.report(summits[0])["posterior"])
+    whole = compiled(setup.problem(guide, substeps))
+    position, *rivals = lengthen(
+        np.array([summits[0], *_rivals(density, summits)]), density, whole, rng
+    )
+    luck = next(part for variable, part in whole.slices.items() if variable.name == "luck")
+    position[luck] = 0
+    for rival in rivals:
+        rival[luck] = np.nan
+    return Mode(guide, substeps, position, tuple(rivals))
 
 
 def _by_pilot_runs(setup: Setup, rng: np.random.Generator) -> Mode:
@@ -61,15 +83,13 @@ def _by_pilot_runs(setup: Setup, rng: np.random.Generator) -> Mode:
 
     The mode itself would not do: there beta follows every count, and the noise vanishes.
     """
-    plain = compiled(setup.problem(no_guide(setup), _FIRST_SUBSTEPS))
-    position = _median(plain)
-    usual = outbreaks_at(setup, plain.report(position[None])["posterior"], len(setup.dates), 1)
-    density = compiled(setup.problem(rough_guide(setup, usual.values), _FIRST_SUBSTEPS))
-    positions = _summits(density, [position])[0][None]
+    density = compiled(setup.problem(rough_guide(setup), _FIRST_SUBSTEPS))
+    positions = _summits(density, [_median(density)])[0][None]
     for done in range(_PILOT_RUNS + 1):
         drawn = density.report(positions)["posterior"]
         typical = {name: np.median(x, axis=0, keepdims=True) for name, x in drawn.items()}
-        typical["beta_t"] = np.exp(np.log(drawn["beta_t"]).mean(axis=0, keepdims=True))
+        for name in ("beta_t", "chance_factor", "rate_factors"):
+            typical[name] = np.exp(np.log(drawn[name]).mean(axis=0, keepdims=True))
         guide, substeps = _guide_around(setup, typical)
         density = compiled(setup.problem(guide, substeps))
         wanted = {name: x[0] for name, x in typical.items()}
@@ -97,7 +117,7 @@ def _summits(density: Density, starts: list[NDArray]) -> list[NDArray]:
 
 
 def _guide_around(setup: Setup, reported: dict[str, NDArray]) -> tuple[Guide, int]:
-    outbreak = outbreaks_at(setup, reported, len(setup.dates), 2 * _FIRST_SUBSTEPS)
+    outbreak = outbreaks_at(setup, reported, 2 * _FIRST_SUBSTEPS)
     spread = spreads(setup, outbreak.values)[0]
     means, trust = reported["expected"][0], 1 - reported["p_outlier"][0]
     return make_guide(setup, outbreak, spread, means, trust), _substeps(outbreak)
@@ -106,7 +126,7 @@ def _guide_around(setup: Setup, reported: dict[str, NDArray]) -> tuple[Guide, in
 def _substeps(outbreak: Outbreaks) -> int:
     """Return steps per day such that the fastest rate moves a third of a compartment in one."""
     leaving = [evaluate(each, outbreak.rates) for each in outbreak.equations.leaving.values()]
-    fastest = max(np.max(each) for each in (outbreak.beta, *leaving))
+    fastest = max(np.max(each) for each in (outbreak.realised, *leaving))
     return min(max(2, math.ceil(3 * fastest)), MOST_SUBSTEPS)
 
 
@@ -114,7 +134,7 @@ def _carried(setup: Setup, position: NDArray, before: dict[str, NDArray], new: D
     """Return the position at which, under a new guide, the parameters are what they were."""
     parts = {variable.name: part for variable, part in new.slices.items()}
     carried, places = position.copy(), [parts[f"{name}_raw"].start for name in setup.moved]
-    carried[parts.get("noise", slice(0))] = 0
+    carried[parts.get("noise", slice(0))] = carried[parts["luck"]] = 0
 
     def misfit(raw: NDArray) -> list:
         carried[places] = raw

@@ -34,7 +34,7 @@ def weighted_r0(
     r0, scores = [], []
     for done in range(0, draws, _BATCH):
         reported = density.report(prior_draws(density, rng, min(_BATCH, draws - done)))
-        r0.append(outbreaks_at(setup, reported["posterior"], 1, 1).values["r0"])
+        r0.append(outbreaks_at(setup, reported["posterior"], 1).values["r0"])
         with np.errstate(all="ignore"):
             scores.append(reported["log_likelihood"]["cases"].sum(axis=1))
     return weighted_mean(np.concatenate(r0), np.concatenate(scores)) | {"draws": draws}

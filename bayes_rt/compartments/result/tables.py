@@ -13,12 +13,14 @@ from bayes_rt.compartments.result.doubts import movement
 from bayes_rt.compartments.spec import CompartmentalModel
 from bayes_rt.core.errors import InputError, require_between, require_choice
 from bayes_rt.core.summaries import FEW_CASES, flagged, join_flags, summarise, summarise_r
-from bayes_rt.data.cases import extend
+from bayes_rt.data.cases import extend, weekdays
 from bayes_rt.engine.sample.trace import noisy_counts
 from bayes_rt.results.stored import StoredFit
 from bayes_rt.transmission.families import with_saved_prior
 
 MOST_FACTOR = 5
+# What fits assumed before these could be chosen.
+_FIRST_FORMAT = {"weekday": False, "chance": False, "introductions": 0}
 
 
 class CompartmentalTables(StoredFit):
@@ -27,7 +29,8 @@ class CompartmentalTables(StoredFit):
     @cached_property
     def model(self) -> CompartmentalModel:
         """The specification that was fitted."""
-        return CompartmentalModel(**with_saved_prior(self.about["model"]))
+        saved = with_saved_prior(self.about["model"])
+        return CompartmentalModel(**saved if "weekday" in saved else _FIRST_FORMAT | saved)
 
     @property
     def dates(self) -> pd.Index:
@@ -83,6 +86,13 @@ class CompartmentalTables(StoredFit):
             prior="prior" in self._movement["flag"].get("gamma", ""),
         )
         return self._marked(flagged(table.reindex(cases.dates), flags))
+
+    def rates(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
+        """Return each rate that varies, beta among them, by rate and date."""
+        names = ["beta"] * bool(self.model.rt) + [*self.model.varying]
+        posterior = self.tree["posterior"]
+        tables = {x: summarise(posterior[f"{x}_t"], self.dates, level, interval) for x in names}
+        return self._marked(pd.concat(tables, names=["rate"])) if tables else pd.DataFrame()
 
     def compartments(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
         """Return the people in each compartment, by compartment and date, projection included."""
@@ -169,14 +179,27 @@ class CompartmentalTables(StoredFit):
         """Solve every draw again, and on for some days; `held` keeps beta as on the last day."""
         require_beta_factor(factor)
         values, fitted = self._scalars("posterior"), len(self.dates)
-        beta: NDArray = values["beta"][None]
-        if self.model.rt:
-            groups = ("posterior",) if held else ("posterior", "predictions")
-            beta = np.concatenate([self.tree[each]["beta_t"] for each in groups], axis=-1)
-            beta = beta.reshape(len(values["beta"]), -1).T
-        beta = beta[np.minimum(np.arange(fitted + days), len(beta) - 1)]
+        dates, beta = extend(self.dates, after=days), values["beta"][None]
+        later = np.minimum(np.arange(len(dates)), fitted - 1 + (0 if held else self._horizon(None)))
+
+        def by_day(name: str, group: str = "posterior") -> NDArray:
+            whole = np.concatenate([self.tree[x][name] for x in (group, "predictions")], axis=-1)
+            return whole.reshape(len(values["beta"]), -1).T[later]
+
+        beta = by_day("beta_t") if self.model.rt else beta[0 * later]
         beta[fitted:] *= factor
-        return Outbreaks(self.model, values, beta, int(self.about["substeps"] * max(2, factor)))
+        factors = {name: by_day(f"{name}_t") / values[name] for name in self.model.varying}
+        if self.model.by_chance:
+            factors["beta"] = by_day("chance_factor", "fitted")
+            factors["beta"][later[-1] + 1 :] = 1
+        for name in self.signals:
+            if (
+                effect := self.tree["posterior"].get(of_series("weekday_effect", name))
+            ) is not None:
+                factors[f"series {name}"] = effect.to_numpy().reshape(-1, 7).T[weekdays(dates)]
+        arrivals = np.asarray(self.tree["constant_data"].get("arrivals", np.zeros(later[-1] + 1)))
+        substeps = int(self.about["substeps"] * max(2, factor))
+        return Outbreaks(self.model, values, beta, substeps, arrivals[later], factors)
 
     def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
         poor = ["poor_fit" * bool(self.about["misfits"])] * len(table)

@@ -1,8 +1,6 @@
 """The renewal equation, run forward from whitened noise, and its adjoint.
 
-A day's infections are exp(chance) × (R_t × infectiousness + introductions). Chance is a normal
-autoregression. Its variance is log(1 + spread / size), where size is the recent number of
-infections a day, and it sinks by half of that, so that R_t stays the expected R.
+A day's infections are exp(chance) × (R_t × infectiousness + introductions).
 """
 
 import math
@@ -11,15 +9,15 @@ import numpy as np
 from numba import carray
 from numpy.typing import NDArray
 
-from bayes_rt.engine.compile.jit import helper, kernel, log1p, stack_zeros
-from bayes_rt.engine.whiten import shocks
+from bayes_rt.engine.compile.jit import helper, kernel, stack_zeros
+from bayes_rt.engine.whiten import chance, shocks
 from bayes_rt.engine.whiten.columns import REFERENCE, SEED_REFERENCE
-from bayes_rt.engine.whiten.quadratic import CHANCE, LOG_R, ONE, STATES, STOCK, TREND
-from bayes_rt.engine.whiten.shocks import SHOCK, SLOTS, SQUARES, TAPE
+from bayes_rt.engine.whiten.quadratic import CHANCE, LOG_R, STATES, STOCK
+from bayes_rt.engine.whiten.shocks import SLOTS, SQUARES
 from bayes_rt.renewal.graph import EXTRA_PEOPLE
 
 # What the forward pass leaves for the adjoint, after the whitening's own columns.
-_R, _PRESSURE, _STOCK, _SIZE, _STEP, _SD, _SHOCK, _END = range(TAPE, TAPE + 8)
+_R, _PRESSURE, _STOCK, _END = range(chance.TAPE, chance.TAPE + 4)
 _TINY, _HUGE = 1e-200, 1e100
 
 
@@ -62,25 +60,14 @@ def renew(*given: NDArray) -> tuple[NDArray, ...]:
     infections, tape = np.empty(past + days), np.empty((days + 1, _END))
     rt, susceptibles, factors = np.empty(days), np.empty(days), np.empty(days)
     per_head, susceptible = depletion[0], depletion[1]
-    kept, arriving, pool = lasting[()], introductions[()], 0.0
+    by_chance, arriving, pool = (luck, bend, spread, lasting), introductions[()], 0.0
 
     state = carray(stack_zeros(SLOTS), SLOTS)
     shocks.begin(state, seed, process[0], process[1], process[2], tape)
     for t in range(days):
-        now, by_chance = past + t, 0 < t <= len(luck)
+        now = past + t
         size = pool + outside[t] + arriving + EXTRA_PEOPLE * pooling[()]
-        variance = log1p(spread[()] / size) if by_chance else 0.0
-        shocks.advance(state, t, process, kept * state[CHANCE] + (kept - 1) * variance / 2, tape)
-        if by_chance:
-            step, pull = math.sqrt((1 - kept * kept) * variance), bend[t - 1, ONE]
-            for k in range(ONE):
-                pull += bend[t - 1, k] * state[k]
-            sd = 1 / math.sqrt(1 + step * step * (bend[t - 1, LOG_R] + bend[t - 1, CHANCE]))
-            shock = (luck[t - 1] - step * pull * sd) * sd
-            shocks.account(state, luck[t - 1], shock, sd)
-            state[LOG_R] += step * shock
-            state[CHANCE] += step * shock
-            tape[t, _SIZE], tape[t, _STEP], tape[t, _SD], tape[t, _SHOCK] = size, step, sd, shock
+        chance.advance(state, t, process, by_chance, size, tape)
         r = min(math.exp(guide[t, REFERENCE] + state[LOG_R]), _HUGE)
         factors[t] = math.exp(state[CHANCE])
 
@@ -122,21 +109,16 @@ def renew_adjoint(*given: NDArray) -> tuple[NDArray, ...]:
     infections, _, rt, susceptibles, factors, tape = given[22:28]
     d_given, d_correction, d_rt, d_susceptibles = given[28:]
     days, span, past = len(guide), len(generation), len(index_cases) - 1
-    per_head, kept, arriving, weight = (
-        depletion[0],
-        lasting[()],
-        introductions[()],
-        d_correction[()],
-    )
+    per_head, arriving, by_chance = depletion[0], introductions[()], (luck, bend, spread, lasting)
     level = math.exp(seed[SEED_REFERENCE] + tape[1, STOCK])
 
     d_infections, d_process = d_given.copy(), shocks.gradients(days)
     d_luck, d_bend = np.empty(len(luck)), np.empty((len(luck), STATES))
-    d_state, state = carray(stack_zeros(SLOTS), SLOTS), carray(stack_zeros(SLOTS), SLOTS)
-    d_state[SQUARES] = weight
+    d_state = carray(stack_zeros(SLOTS), SLOTS)
+    d_state[SQUARES] = d_correction[()]
     d_susceptible = d_pool = d_spread = d_arriving = d_from_index = 0.0
     for t in range(days - 1, -1, -1):
-        now, by_chance = past + t, 0 < t <= len(luck)
+        now = past + t
         r, pressure = tape[t, _R], tape[t, _PRESSURE]
         d_total = shocks.settle_adjoint(d_state, t, guide) / tape[t, _STOCK]
         d_force = d_infections[now] + d_total * stock_weights[t, span] + d_pool * pooling[()]
@@ -168,34 +150,10 @@ def renew_adjoint(*given: NDArray) -> tuple[NDArray, ...]:
                     d_seeded * (1 - from_index[()]) * steady * (day - past) * rate_slope
                 )
 
-        d_variance = 0.0
-        if by_chance:
-            step, sd, shock = tape[t, _STEP], tape[t, _SD], tape[t, _SHOCK]
-            for k in range(ONE):
-                state[k] = tape[t + 1, k]
-            state[LOG_R] += process[4][t] * tape[t + 1, SHOCK]
-            state[TREND] += process[5][t] * tape[t + 1, SHOCK]
-            pull, curvature = bend[t - 1, ONE], bend[t - 1, LOG_R] + bend[t - 1, CHANCE]
-            d_moved = d_state[LOG_R] + d_state[CHANCE]
-            d_shock = d_moved * step - weight * shock
-            d_luck[t - 1] = d_shock * sd + weight * luck[t - 1]
-            d_pull = d_bend[t - 1, ONE] = -d_shock * step * sd * sd
-            for k in range(ONE):
-                pull += bend[t - 1, k] * state[k]
-                d_bend[t - 1, k] = d_pull * state[k]
-                d_state[k] += d_pull * bend[t - 1, k]
-            d_precision = -(d_shock * (2 * shock - luck[t - 1] * sd) + weight) * sd * sd / 2
-            d_bend[t - 1, LOG_R] += d_precision * step * step
-            d_bend[t - 1, CHANCE] += d_precision * step * step
-            d_step = d_moved * shock - d_shock * pull * sd * sd + 2 * d_precision * step * curvature
-            d_variance = d_step * (1 - kept * kept) / (2 * step + _TINY)
-        d_expected = shocks.advance_adjoint(d_state, t, process, d_process, tape)
-        d_state[CHANCE] += d_expected * kept
-        if by_chance:
-            size = tape[t, _SIZE]
-            d_ratio = (d_variance + d_expected * (kept - 1) / 2) / (size + spread[()])
-            d_size = -d_ratio * spread[()] / size
-            d_spread, d_pool, d_arriving = d_spread + d_ratio, d_pool + d_size, d_arriving + d_size
+        d_ratio, d_size = chance.advance_adjoint(
+            d_state, t, process, d_process, by_chance, d_luck, d_bend, tape
+        )
+        d_spread, d_pool, d_arriving = d_spread + d_ratio, d_pool + d_size, d_arriving + d_size
     shocks.begin_adjoint(d_state, seed, process, d_process, tape)
     scalars = np.array(d_spread), np.array(d_arriving), np.array(d_from_index)
     return (*d_process, d_luck, d_bend, *scalars)

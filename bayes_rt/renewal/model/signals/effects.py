@@ -95,16 +95,19 @@ def _log_tests(signal: Signal) -> NDArray:
     return centred if np.ptp(logs) > 1e-9 else 0 * logs
 
 
+def walk_waves(days: int, spacing: float, ahead: int) -> NDArray:
+    """Return the slower waves of a random walk of sd 1 a week, which stay put on days ahead."""
+    wave = np.pi * np.arange(1, np.ceil(days / spacing) + 1)[:, None]
+    day = np.minimum(np.arange(days + ahead), days - 1)
+    return np.cos(wave * (day + 0.5) / days) * (2 * days / 7) ** 0.5 / wave
+
+
 def _drift(signal: Signal) -> NDArray:
     """Return a random walk of sd 1 a week, as its slower waves, and as steps on the days ahead."""
     clock, fitted = signal.clock, len(signal.clock.fitted)
     finest = 3.5 if signal.hangs_on_testing else 7
     spacing = max(finest * clock.step_days, signal.cases.usual_days, fitted / _MOST_WAVES)
-    wave = np.pi * np.arange(1, np.ceil(fitted / spacing) + 1)[:, None]
-    day = np.arange(fitted + clock.horizon)
-    waves = (
-        np.cos(wave * (np.minimum(day, fitted - 1) + 0.5) / fitted) * (2 * fitted / 7) ** 0.5 / wave
-    )
+    day, waves = np.arange(fitted + clock.horizon), walk_waves(fitted, spacing, clock.horizon)
     waves -= waves[:, :fitted][:, signal.period >= 0].mean(axis=1, keepdims=True)
     steps = (day + 1 - fitted) / spacing - np.arange(np.ceil(clock.horizon / spacing))[:, None]
     return np.vstack([waves, np.clip(steps, 0, 1) * (spacing / 7) ** 0.5])
