@@ -18,7 +18,10 @@ from bayes_rt.engine.compile.kernel_op import KernelOp
 from bayes_rt.engine.compile.negative_binomial import add_counts
 from bayes_rt.transmission.base import RtPrior
 from bayes_rt.transmission.graph import add_noise, add_process, chance_alone
+from bayes_rt.transmission.pace import level_step, slope_step
 
+# Large changes in log R grow a little less than in proportion to the generation time.
+_STEP_POWER = 0.8
 _reported = KernelOp(reports.report, (1, 2), reports.report_adjoint, variables=2, results=1)
 
 
@@ -56,7 +59,8 @@ def _add_outbreak(
     chance = (pt.log1p(parts["clumping"] * parts["guide_smallness"]), parts["lasting"])
     if family:
         log_r = parts["anchor"] + _log_r(equations, parts["growth"], by_day)
-        process, bend, _ = add_process(family, parts, add_noise(parts), strength, -log_r, chance)
+        scaled = _with_steps_scaled(family, parts, generation / parts["usual_generation"])
+        process, bend, _ = add_process(family, scaled, add_noise(parts), strength, -log_r, chance)
         reference = log_r - pt.log(evaluate(equations.duration, by_day, pt))
     else:
         process, bend = chance_alone(parts, strength, chance)
@@ -80,6 +84,15 @@ def _add_outbreak(
     pm.Deterministic("beta_t", beta / factor, dims="date")
     pm.Deterministic("chance_factor", factor, dims="date")
     return daily
+
+
+def _with_steps_scaled(family: type[RtPrior], parts: dict[str, Any], ratio: Any) -> dict[str, Any]:
+    """The same change in growth is a larger one in R if generations are longer.
+
+    With steps of a set size, any turn in the counts would speak for a short infectious period.
+    """
+    steps = (x for x, how in (family.timed or {}).items() if how in (level_step, slope_step))
+    return parts | {name: parts[name] * ratio**_STEP_POWER for name in steps if name in parts}
 
 
 def _add_reports(daily: Any, spread: Any, parts: dict[str, Any]) -> None:

@@ -89,11 +89,12 @@ class Setup:
 
     @cached_property
     def chance(self) -> dict[str, float]:
-        """How chance is spread over days, as in the renewal model."""
+        """The usual generation time, and how chance is spread over it as in the renewal model."""
         days = evaluate(self.equations.generation_time, self.usual_rates | {GROWTH.name: 0.0})
         overlap = min(0.5 / days, 1)
         lasting = (1 - overlap) / (1 + overlap)
         return {
+            "usual_generation": days,
             "clumping": _SPREAD_OF_CHANCE * overlap,
             "lasting": lasting,
             "pooling": min(1 / days, 1),

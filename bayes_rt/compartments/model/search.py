@@ -29,6 +29,7 @@ from bayes_rt.engine.sample.trace import lengthen, prior_draws
 
 MOST_SUBSTEPS = 64
 _FIRST_SUBSTEPS, _CANDIDATES, _STARTS, _PILOT_RUNS, _ITERATIONS = 4, 1000, 8, 2, 300
+_NEWTON_STEPS = 3
 _IMPOSSIBLE = "No outbreak under this model and its priors gives these counts."
 
 
@@ -79,29 +80,39 @@ def _by_climbing(setup: Setup, rng: np.random.Generator) -> Mode:
 
 
 def _by_pilot_runs(setup: Setup, rng: np.random.Generator) -> Mode:
-    """Build each guide around the mean of a short run under the last.
+    """Build each guide around the middle of a short run under the last.
 
     The mode itself would not do: there beta follows every count, and the noise vanishes.
     """
     density = compiled(setup.problem(rough_guide(setup), _FIRST_SUBSTEPS))
-    positions = _summits(density, [_median(density)])[0][None]
-    for done in range(_PILOT_RUNS + 1):
-        drawn = density.report(positions)["posterior"]
-        typical = {name: np.median(x, axis=0, keepdims=True) for name, x in drawn.items()}
-        for name in ("beta_t", "chance_factor", "rate_factors"):
-            typical[name] = np.exp(np.log(drawn[name]).mean(axis=0, keepdims=True))
-        guide, substeps = _guide_around(setup, typical)
+    mode = _settled(setup, density, _summits(density, [_median(density)])[0])
+    for _ in range(_PILOT_RUNS):
+        density = compiled(setup.problem(mode.guide, mode.substeps))
+        pilot = Sampling.of(chains=2, tune=60, draws=40, cores=1, seed=int(rng.integers(2**31)))
+        drawn = run(density, mode.position, pilot).positions
+        mode = _settled(setup, density, np.median(drawn, axis=(0, 1)))
+    return mode
+
+
+def _settled(setup: Setup, density: Density, position: NDArray) -> Mode:
+    """Return the guide around the likeliest course, for the parameters of a position.
+
+    Under a guide, no noise is its own guess at that course, so each round is a step of Newton's.
+    """
+    found = []
+    for _ in range(_NEWTON_STEPS):
+        reported = density.report(position[None])["posterior"]
+        guide, substeps = _guide_around(setup, reported)
         density = compiled(setup.problem(guide, substeps))
-        wanted = {name: x[0] for name, x in typical.items()}
-        position = _carried(setup, np.median(positions, axis=0), wanted, density)
+        position = _carried(setup, position, {x: y[0] for x, y in reported.items()}, density)
         guide = centred(setup, guide, density.report(position)["posterior"])
         density = compiled(setup.problem(guide, substeps))
-        if not np.isfinite(density(position)):
-            raise NotEstimableError(_IMPOSSIBLE)
-        if done < _PILOT_RUNS:
-            pilot = Sampling.of(chains=2, tune=60, draws=40, cores=1, seed=int(rng.integers(2**31)))
-            positions = run(density, position, pilot).positions.reshape(-1, density.size)
-    return Mode(guide, substeps, position)
+        if not np.isfinite(height := density(position)):
+            break
+        found.append((height, Mode(guide, substeps, position)))
+    if not found:
+        raise NotEstimableError(_IMPOSSIBLE)
+    return max(found, key=lambda each: each[0])[1]
 
 
 def _median(density: Density) -> NDArray:
