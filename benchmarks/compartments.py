@@ -14,6 +14,7 @@ from bayes_rt import Prior
 
 DATA = Path(__file__).parent.parent.parent / "shared" / "data"
 SCHOOL = DATA / "outbreaks" / "influenza_england_1978_school.csv"
+ITALY = DATA / "italy" / "dpc-covid19-ita-andamento-nazionale.csv"
 POPULATION = 100_000
 PLACES = ["Hubei", "Italy", "Vietnam"]
 # Truths are drawn from the priors that are fitted, so exact intervals cover 90% of them.
@@ -76,6 +77,7 @@ def coverage(kinds, runs, chance):
                     priors=PRIORS | EXTRA[kind],
                     initial=dict.fromkeys("EI" if kind == "seir" else "I", SEEDS),
                     reporting="as-given",
+                    chance=chance,
                     horizon=0,
                     weighted_draws=0,
                     chains=2,
@@ -144,7 +146,7 @@ def real(places, recoveries):
     vietnam = br.load_jhu("Vietnam", folder=DATA / "jhu", start="2021-04-27", end="2021-10-31")
     slow = {"r0": Prior(between=(1.5, 10)), "infectious_period": Prior(between=(5, 30))}
     italy = {
-        "cases": DATA / "italy" / "dpc-covid19-ita-andamento-nazionale.csv",
+        "cases": ITALY,
         "count": "totale_casi",
         "deaths": "deceduti",
         "recoveries": "dimessi_guariti" if recoveries else None,
@@ -176,9 +178,76 @@ def real(places, recoveries):
         print("R_e first falls below 1 on", rt.index[(rt < 1) & (rt.shift() > 1)][0], flush=True)
 
 
+def shown(fit, began):
+    found = fit.diagnostics
+    return (
+        f"{'converged' if fit.converged else 'FAILED'} in {time.process_time() - began:.0f} CPU s, "
+        f"{found.attempts} attempts, R-hat {found.max_rhat:.3f}, ESS {found.min_ess:.0f}, "
+        f"{found.divergences} divergences"
+    )
+
+
+def textbook():
+    """SIR with a random walk, and no other choice, on three first waves."""
+    hubei = br.load_jhu("China", "Hubei", folder=DATA / "jhu", end="2020-03-31")
+    italy = br.read_cases(ITALY, count="nuovi_positivi", end="2020-07-23")
+    vietnam = br.read_cases(VIETNAM, **VIETNAM_OPTIONS)
+    places = {"Italy": (italy, 60e6), "Hubei": (hubei.cases, 59e6), "Vietnam": (vietnam, 97e6)}
+    for name, (cases, people) in places.items():
+        for seed in (1, 2, 3):
+            began = time.process_time()
+            fit = br.fit("sir", cases, population=people, rt="random-walk", cores=1, seed=seed)
+            print(name, shown(fit, began), flush=True)
+
+
+def countries():
+    """The same on each JHU country's 150 days from its first case."""
+    table = pd.read_csv(DATA / "jhu" / "time_series_covid19_confirmed_global.csv")
+    converged = []
+    for name in table["Country/Region"].unique():
+        try:
+            place = br.load_jhu(name, folder=DATA / "jhu")
+            first = int(np.argmax(place.cases.counts > 0))
+            cases, began = place.cases.cut(first, first + 150), time.process_time()
+            fit = br.fit(
+                "sir", cases, population=place.population, rt="random-walk", cores=1, seed=1
+            )
+        except br.InputError as error:
+            print(name, "is refused:", error, flush=True)
+            continue
+        converged.append(fit.converged)
+        print(name, shown(fit, began), flush=True)
+    print(f"{sum(converged)} of {len(converged)} converge.")
+
+
+def course_coverage(runs):
+    """How often beta(t)'s 90% interval holds the truth, in outbreaks of whole people."""
+    rows = []
+    for seed in range(runs):
+        rng = np.random.default_rng(seed)
+        gamma, day = 1 / PRIORS["infectious_period"].quantile(rng.random()), np.arange(80)
+        turn, low = rng.uniform(25, 45), rng.uniform(0.6, 1.1)
+        beta = gamma * (low + (rng.uniform(1.5, 2.2) - low) / (1 + np.exp((day - turn) / 4)))
+        people = {"population": POPULATION, "infectious": 20, "days": 80, "seed": seed}
+        how = {"method": "stochastic", "step": 0.05, "details": True}
+        cases = br.simulate("sir", beta=dict(enumerate(beta)), gamma=gamma, **people, **how)
+        counts = rng.poisson(cases["incidence"][1:].to_numpy() * rng.gamma(25, 1 / 25, 80))
+        priors = {"infectious_period": PRIORS["infectious_period"]}
+        fit = br.fit(
+            "sir", counts, population=POPULATION, priors=priors, rt="random-walk", cores=1, seed=1
+        )
+        table = fit.rates().loc["beta"]
+        truth = beta[table.index - 1]
+        rows.append([np.mean((table["q05"] < truth) & (truth < table["q95"])), fit.converged])
+    print("coverage {:.1%}, converged {:.1%}".format(*np.mean(rows, axis=0)))
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["coverage", "school", "pymc-ode", "real"])
+    parser.add_argument(
+        "study",
+        choices=["coverage", "course", "school", "pymc-ode", "real", "textbook", "countries"],
+    )
     parser.add_argument("--kinds", nargs="+", default=list(EXTRA), choices=list(EXTRA))
     parser.add_argument("--runs", type=int, default=200, help="outbreaks of each kind")
     parser.add_argument("--chance", action="store_true", help="SIR outbreaks that spread at random")
@@ -193,6 +262,9 @@ if __name__ == "__main__":
         "coverage": lambda: coverage(
             ["sir"] if given.chance else given.kinds, given.runs, given.chance
         ),
+        "course": lambda: course_coverage(given.runs),
+        "textbook": textbook,
+        "countries": countries,
         "school": school,
         "pymc-ode": lambda: pymc_ode(given.draws),
         "real": lambda: real(given.places, given.recoveries),

@@ -37,7 +37,7 @@ from bayes_rt.results.stored import cases_dataset, make_tree
 STEP_TOLERANCE = 0.05
 # Where beta varies, far smaller changes in it would undo such an error.
 _ABSORBED_TOLERANCE = 0.5
-_TUNE = 400
+_TUNE, _VARYING_DRAWS = 400, 1250
 # Learning the unknowns' correlations costs the cube of their number.
 _MOST_CORRELATED = 120
 
@@ -96,7 +96,7 @@ def fit(
     weighted_draws : int, default 20,000
         Prior draws to weight, as a check on E[R_0] where beta is constant. 0 skips the check.
     sampler, chains, draws, tune, cores, seed, progress
-        As for `estimate`.
+        As for `estimate`. Where beta varies, a chain has 1,250 draws by default.
     **options
         For `read_cases`. They apply to every series.
 
@@ -129,12 +129,12 @@ def fit(
     settings = Sampling.of(
         sampler=sampler,
         chains=chains,
-        draws=draws,
+        draws=_VARYING_DRAWS if draws is None and spec.rt else draws,
         tune=_TUNE if tune is None else tune,
         cores=cores,
         seed=seed,
         progress=progress,
-        target_accept=0.9,
+        target_accept=0.96 if spec.rt else 0.9,
     )
     require_between("horizon", horizon, 0, MOST_HORIZON)
     require_between("weighted_draws", weighted_draws, 0, 1e7)

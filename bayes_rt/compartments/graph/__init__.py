@@ -9,3 +9,8 @@ FLOOR = 1e-10
 def positive(value: Any) -> Any:
     """Return nearly the value itself above 0.2, and something positive below."""
     return (value + (value**2 + 0.01) ** 0.5) / 2
+
+
+def softly_positive(value: Any) -> Any:
+    """Return the same with a wider bend, for a course that a sharp one would make jagged."""
+    return (value + (value**2 + 0.2) ** 0.5) / 2

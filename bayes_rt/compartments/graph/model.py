@@ -12,7 +12,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_rt.compartments.dynamics.equations import GROWTH, Equations, evaluate
-from bayes_rt.compartments.graph import positive, reports
+from bayes_rt.compartments.graph import positive, reports, softly_positive
 from bayes_rt.compartments.graph.solver import solver
 from bayes_rt.engine.compile.kernel_op import KernelOp
 from bayes_rt.engine.compile.negative_binomial import add_counts
@@ -20,8 +20,8 @@ from bayes_rt.transmission.base import RtPrior
 from bayes_rt.transmission.graph import add_noise, add_process, chance_alone
 from bayes_rt.transmission.pace import level_step, slope_step
 
-# Large changes in log R grow a little less than in proportion to the generation time.
-_STEP_POWER = 0.8
+# Changes in log R grow less than in proportion to the generation time, the larger they are.
+_STEP_POWER = 0.5
 _reported = KernelOp(reports.report, (1, 2), reports.report_adjoint, variables=2, results=1)
 
 
@@ -55,10 +55,12 @@ def _add_outbreak(
     # Noisier counts say less about R, and so do counts of a slower infection.
     noise = parts["poisson_variance"] + (0.0 if spread is None else spread)
     generation = evaluate(equations.generation_time, parts | {GROWTH.name: 0.0}, pt)
-    strength = (parts["guide_variance"] / noise).sum() * parts["guide_generation"] / generation
+    strength = (parts["guide_variance"] / noise).sum() * (
+        parts["guide_generation"] / generation
+    ) ** 0.5
     chance = (pt.log1p(parts["clumping"] * parts["guide_smallness"]), parts["lasting"])
     if family:
-        log_r = parts["anchor"] + _log_r(equations, parts["growth"], by_day)
+        log_r = parts["anchor"] + pt.log(softly_positive(_r(equations, parts["growth"], by_day)))
         scaled = _with_steps_scaled(family, parts, generation / parts["usual_generation"])
         process, bend, _ = add_process(family, scaled, add_noise(parts), strength, -log_r, chance)
         reference = log_r - pt.log(evaluate(equations.duration, by_day, pt))
@@ -146,13 +148,13 @@ def _add_seeds(equations: Equations, parts: dict[str, Any]) -> None:
         _move(f"initial_{state}", log_factor - parts["keeps_flux"] * pt.log(flux), parts)
 
 
-def _log_r(equations: Equations, growth: Any, parts: dict[str, Any]) -> Any:
-    return pt.log(positive(evaluate(equations.r_of_growth, parts | {GROWTH.name: growth}, pt)))
+def _r(equations: Equations, growth: Any, parts: dict[str, Any]) -> Any:
+    return evaluate(equations.r_of_growth, parts | {GROWTH.name: growth}, pt)
 
 
 def _constant(equations: Equations, parts: dict[str, Any]) -> Any:
     duration = evaluate(equations.duration, parts, pt)
-    log_r = _log_r(equations, parts["growth"][0], parts)
+    log_r = pt.log(positive(_r(equations, parts["growth"][0], parts)))
     for name, log_factor in (("r0", log_r), ("beta", log_r - pt.log(duration))):
         if f"{name}_raw" in parts:
             _move(name, parts["guided"] * log_factor, parts)

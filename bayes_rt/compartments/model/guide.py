@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from bayes_rt.compartments.dynamics.equations import GROWTH, evaluate
-from bayes_rt.compartments.graph import FLOOR, positive
+from bayes_rt.compartments.graph import FLOOR, softly_positive
 from bayes_rt.compartments.model.layout import Setup
 from bayes_rt.compartments.model.outbreaks import Outbreaks
 from bayes_rt.compartments.model.series import Series, sources
@@ -106,7 +106,7 @@ def make_guide(
     if setup.series["cases"].is_flow:
         growth = _settled(growth, _slowest(setup, rates))
     # The anchor makes the graph's reference pass through this outbreak.
-    reference = positive(evaluate(equations.r_of_growth, rates | {GROWTH.name: growth}))
+    reference = softly_positive(evaluate(equations.r_of_growth, rates | {GROWTH.name: growth}))
     anchor = np.log(outbreak.realised[:, 0] * evaluate(equations.duration, rates) / reference)
     return guide | {"growth": growth, "anchor": anchor}
 

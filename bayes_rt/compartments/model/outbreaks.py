@@ -19,7 +19,7 @@ from bayes_rt.compartments.spec import CompartmentalModel
 
 # How long an outbreak is followed after the data: one that ends, and one that can return.
 DAYS_TO_END, DAYS_TO_PEAK = 3650, 365
-_OVER = 0.01
+_OVER, _NEAR_DAYS = 0.01, 100
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,8 @@ class Outbreaks:
             # Slow outbreaks are the ones that last, and they can take long steps.
             speeds = [evaluate(each, rates) for each in equations.leaving.values()]
             fastest = max(map(np.max, speeds + [v for name, v in rates.items() if name != "N"]))
-            steps = int(np.clip(np.ceil(8 * fastest), 1, self.substeps))
+            is_far = day - days > _NEAR_DAYS
+            steps = int(np.clip(np.ceil((1 if is_far else 8) * fastest), 1, self.substeps))
             y[:, going], peak[:, going] = self._day(day, y[:, going], peak[:, going], rates, steps)
             growing = equations.reproduction(y[:, going], rates) > 1
             if not len(going := going[growing | (y[infected][:, going].sum(axis=0) > _OVER)]):
