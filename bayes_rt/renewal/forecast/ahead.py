@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from bayes_rt.data.signals import CASES
 from bayes_rt.engine.sample.trace import dataset, noisy_counts, noisy_rates
 from bayes_rt.renewal.forecast.onward import Draws, follows_outlook, run_on
-from bayes_rt.renewal.forecast.people import counted, simulate_people
+from bayes_rt.renewal.forecast.people import counted, people_behind, simulate_people
 from bayes_rt.renewal.forecast.periods import future_periods
 from bayes_rt.renewal.model.layout import Layout
 from bayes_rt.renewal.model.signals.kinds import Occupancy, Share
@@ -110,7 +110,7 @@ def _latent(layout: Layout, values: Draws, rng: np.random.Generator) -> Future:
             future.daily |= {x: _reports(signal, means[x], noise, values, rng) for x in means}
             continue
         people = simulate_people(layout.infections, signal, own, rng)
-        usual = signal.spec.ascertainment / layout.clock.step_days
+        usual = signal.spec.ascertainment / layout.clock.step_days / people_behind(layout.infections, own)
         behind = own[names.expected][..., days:]
         rate = usual * values[names("detection")][..., days:] / np.maximum(behind, 1e-100)
         for name, mean in means.items():

@@ -34,6 +34,16 @@ def offspring_dispersion(part: Infections, values: dict[str, NDArray]) -> NDArra
     return 1 / np.maximum(part.drawn("chance", values) / part.counted - 1, 1 / _LARGEST_K)
 
 
+def people_behind(part: Infections, values: dict[str, NDArray]) -> NDArray:
+    """Return the people that one of the model's infections stands for, in each draw.
+
+    A series with less chance in it than so few people would have must be a sample of more.
+    """
+    if "k" in part.priors():
+        return np.ones(1)
+    return np.maximum(part.counted / part.drawn("chance", values), 1)[..., None]
+
+
 def simulate_people(
     part: Infections, signal: Signal, values: dict[str, NDArray], rng: np.random.Generator
 ) -> People:
@@ -41,14 +51,16 @@ def simulate_people(
     clock, past, days = part.clock, part.history, part.clock.step_days
     fitted, first = past + clock.steps(), past + len(clock.fitted) // days
     expected = np.concatenate([values["seeded"], values["infections"][..., ::days] * days], -1)
+    many = people_behind(part, values)
+    expected = expected * many
     draws, end = expected.shape[:-1], expected.shape[-1]
     delay, weights = signal.delay[::-1] / signal.delay.sum(), part.weights
     begin = max(0, fitted - max(len(delay) + 1, len(weights)))
-    known, unseen = _vouched_for(signal, values, delay, begin - past, fitted - past)
+    known, unseen = _vouched_for(signal, values, delay, begin - past, fitted - past, many)
     k = offspring_dispersion(part, values)
-    arriving = part.drawn("introductions", values) * part.pooling
+    arriving = part.drawn("introductions", values) * part.pooling * many[..., 0]
     r = (values["rt"] / np.maximum(values["susceptible"], 1e-100))[..., ::days]
-    people = part.spec.population or np.inf
+    people = (part.spec.population or np.inf) * many[..., 0]
     left = people * (1 - part.spec.immune) - expected[..., past:fitted].sum(axis=-1)
 
     infectious, infected = np.zeros((*draws, end)), np.zeros((*draws, end))
@@ -71,7 +83,7 @@ def simulate_people(
         due[..., step + soonest : step + soonest + len(chances)] += coming
         infected[..., step] += coming.sum(axis=-1)
         infectious[..., step] = rng.gamma(
-            k * (infected[..., step] + sure + part.imported[step]), 1 / k
+            k * (infected[..., step] + sure + part.imported[step] * many[..., 0]), 1 / k
         )
         if step < fitted:
             awaited += coming.sum(axis=-1)
@@ -83,11 +95,11 @@ def simulate_people(
     p_over = (awaited == 0) * np.exp(-offspring * values["rt"][..., len(clock.fitted) - 1])
     infected[..., :fitted] = expected[..., :fitted]
     ahead = past + clock.step(clock.horizon)[len(clock.fitted) :]
-    return People(infected[..., ahead] / days, due[..., ahead], p_over)
+    return People(infected[..., ahead] / days / many, due[..., ahead], p_over)
 
 
 def _vouched_for(
-    signal: Signal, values: dict[str, NDArray], delay: NDArray, begin: int, end: int
+    signal: Signal, values: dict[str, NDArray], delay: NDArray, begin: int, end: int, many: NDArray
 ) -> tuple[NDArray, NDArray]:
     """Return, per expected infection of some steps, the people counted and those that were missed.
 
@@ -95,7 +107,7 @@ def _vouched_for(
     """
     own, days = signal.names.own(values), signal.clock.step_days
     mean, noise = own["expected_reports"], signal.overdispersion(values)
-    trust = signal.spec.ascertainment * (1 - own["p_outlier"]) / (1 + mean * noise**2)
+    trust = signal.spec.ascertainment / many * (1 - own["p_outlier"]) / (1 + mean * noise**2)
     counts = np.clip(mean, signal.counts, signal.counts + signal.widths)
     day = np.arange(begin, end + len(delay) - 1) * days
     inside = np.clip(day, 0, len(signal.period) - 1)
