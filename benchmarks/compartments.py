@@ -191,7 +191,11 @@ def textbook():
     """SIR with a random walk, and no other choice, on three first waves."""
     hubei = br.load_jhu("China", "Hubei", folder=DATA / "jhu", end="2020-03-31")
     italy = br.read_cases(ITALY, count="nuovi_positivi", end="2020-07-23")
-    vietnam = br.read_cases(DATA / "vietnam" / "vietnam_2020_linelist.csv", imported="Case_cat=Imported case", month_first=True)
+    vietnam = br.read_cases(
+        DATA / "vietnam" / "vietnam_2020_linelist.csv",
+        imported="Case_cat=Imported case",
+        month_first=True,
+    )
     places = {"Italy": (italy, 60e6), "Hubei": (hubei.cases, 59e6), "Vietnam": (vietnam, 97e6)}
     for name, (cases, people) in places.items():
         for seed in (1, 2, 3):

@@ -110,7 +110,11 @@ def _latent(layout: Layout, values: Draws, rng: np.random.Generator) -> Future:
             future.daily |= {x: _reports(signal, means[x], noise, values, rng) for x in means}
             continue
         people = simulate_people(layout.infections, signal, own, rng)
-        usual = signal.spec.ascertainment / layout.clock.step_days / people_behind(layout.infections, own)
+        usual = (
+            signal.spec.ascertainment
+            / layout.clock.step_days
+            / people_behind(layout.infections, own)
+        )
         behind = own[names.expected][..., days:]
         rate = usual * values[names("detection")][..., days:] / np.maximum(behind, 1e-100)
         for name, mean in means.items():

@@ -17,6 +17,8 @@ Draws = dict[str, NDArray]
 _DEPLETED = 0.05
 # Errors in reports last for days, so the noisier they are, the less of their growth is real.
 _DOUBTED = 2.5
+# The outlook's doubt about today's growth, beside a fit's, is this many times its own variance.
+_WIDENED = 4.0
 _LEAST_LOCAL = 0.05
 
 
@@ -81,9 +83,9 @@ def _r_ahead(layout: Layout, outlook: Outlook, values: Draws, rng: np.random.Gen
     period = outlook.panel.days / clock.step_days
     steady = _steady_r(layout, values, round(2 * outlook.panel.days))
     today = np.maximum(values["rt"][..., len(clock.fitted) - 1], 1e-9)
-    growth = period * growth_rates(today / steady, weights).ravel()
-    real = np.exp(-_DOUBTED * np.quantile(layout.ruler.overdispersion(values), 0.25))
-    growth = growth - (1 - real) * np.median(growth)
+    growth = _lasting(
+        layout, outlook, values, period * growth_rates(today / steady, weights).ravel()
+    )
     when = np.arange(1, clock.steps(clock.horizon) - clock.steps() + 1) / period
     periods = int(when.max(initial=0)) + 1
     # Draws of one number stray together in every fit, so that regions can be added up.
@@ -94,6 +96,19 @@ def _r_ahead(layout: Layout, outlook: Outlook, values: Draws, rng: np.random.Gen
     log_r = -special.logsumexp(-np.outer(grid, np.arange(len(weights))), axis=-1, b=weights)
     r = np.exp(np.interp(rates, grid, log_r)).reshape(*today.shape, len(when))
     return steady[..., None] * r * _gain_ahead(layout, values)
+
+
+def _lasting(layout: Layout, outlook: Outlook, values: Draws, growth: NDArray) -> NDArray:
+    """Return the part of each draw's growth today that goes on.
+
+    The fit has it from a trend that no report has confirmed yet. The outlook has its own estimate,
+    from whole periods, which counts for more the less the reports show within one.
+    """
+    spread, own = _WIDENED * outlook.states.spread[2, 0, -1], outlook.states.growth[0, -1]
+    coarse = min(layout.ruler.cases.usual_days / outlook.panel.days, 1) ** 2
+    kept, centre = 1 - coarse * growth.var() / (growth.var() + spread), np.median(growth)
+    real = np.exp(-_DOUBTED * np.quantile(layout.ruler.overdispersion(values), 0.25))
+    return real * (kept * centre + (1 - kept) * own) + kept**0.5 * (growth - centre)
 
 
 def _steady_r(layout: Layout, values: Draws, days: int) -> NDArray:
