@@ -14,11 +14,16 @@ from bayes_rt.renewal.spec import RenewalModel, signal_model
 from bayes_rt.transmission.base import FAMILIES, RtPrior
 
 STANDARD = ("adaptive", "random-walk", "gaussian-process", "heavy-tailed")
-_RENEWAL_ONLY = ("generation", "delay", "renewal", "superspreading", "holidays", "signal")
+_RENEWAL_ONLY = ("generation", "renewal", "superspreading", "holidays", "signal")
 
 
-def candidates(models: Any, rt: Any, likelihood: Any, **changes: Any) -> dict[str, Any]:
-    """Cross the models with the priors and likelihoods. One alone gets the standard priors."""
+def candidates(
+    models: Any, rt: Any, crossed: Mapping[str, Any], alone: bool = True, **changes: Any
+) -> dict[str, Any]:
+    """Cross the models with the priors, and with each of the other choices that has a list.
+
+    If there is nothing else to compare, not even signals, a model gets the standard priors.
+    """
     if isinstance(models, Mapping):
         given = list(models.items())
     else:
@@ -26,18 +31,19 @@ def candidates(models: Any, rt: Any, likelihood: Any, **changes: Any) -> dict[st
     # A family's name among the models is a prior, to go on the others.
     priors = [each for name, each in given if not name and _is_prior(each)] + _several(rt)
     given = [(name, each) for name, each in given if name or not _is_prior(each)] or [("", None)]
-    likelihoods = _several(likelihood) or [None]
-    if len(given) * len(likelihoods) == 1 and len(priors) < 2:
-        alone = _specification(given[0][1], changes)
-        standard = STANDARD if isinstance(alone, RenewalModel) else ("random-walk:every=7",)
-        own = alone.rt and alone.rt.family
-        priors = [alone.rt, *(priors or (name for name in standard if name != own))]
+    options = {key: _several(each) or [None] for key, each in crossed.items()}
+    choices = [dict(zip(options, x, strict=True)) for x in itertools.product(*options.values())]
+    if len(given) * len(choices) == 1 and len(priors) < 2 and alone:
+        only = _specification(given[0][1], changes | choices[0])
+        standard = STANDARD if isinstance(only, RenewalModel) else ("random-walk:every=7",)
+        own = only.rt and only.rt.family
+        priors = [only.rt, *(priors or (name for name in standard if name != own))]
 
     specs, names = [], []
-    for (name, model), prior, noise in itertools.product(given, priors or [None], likelihoods):
+    for (name, model), prior, choice in itertools.product(given, priors or [None], choices):
         if name and _is_prior(model):
             model, prior = None, model
-        spec = _specification(model, changes | {"rt": prior, "likelihood": noise})
+        spec = _specification(model, changes | choice | {"rt": prior})
         parts = (
             [name or spec.name or (model if isinstance(model, str) else "model")]
             if len(given) > 1
@@ -47,23 +53,24 @@ def candidates(models: Any, rt: Any, likelihood: Any, **changes: Any) -> dict[st
             parts.append(
                 prior if isinstance(prior, str) else spec.rt.family if spec.rt else "constant"
             )
-        names.append(" + ".join([*parts, *([noise] if noise else [])]))
+        parts += [choice["likelihood"]] if choice["likelihood"] else []
+        parts += [_told(x, choice[x]) for x in options if len(options[x]) > 1 and x != "likelihood"]
+        names.append(" + ".join(parts))
         specs.append(spec)
-    if all(spec == specs[0] for spec in specs):
+    if alone and all(spec == specs[0] for spec in specs):
         raise InputError("There is nothing to compare: the models are all the same.")
     return dict(zip(_distinct(names), specs, strict=True))
+
+
+def _told(key: str, value: Any) -> str:
+    return f"{key} {value.describe() if hasattr(value, 'describe') else value}"
 
 
 def _specification(model: Any, changes: dict[str, Any]) -> Any:
     """Return a renewal or a compartmental model, with those of the changes that it can take."""
     if (isinstance(model, str) and model in KINDS) or "compartments" in model_fields(model):
-        if changes.get("reporting_delay") is not None:
-            raise InputError(
-                "A compartmental fit needs complete counts. Give an earlier --end in place of "
-                "--reporting-delay."
-            )
         kept = {name: value for name, value in changes.items() if name not in _RENEWAL_ONLY}
-        return compartmental_model(model, **kept)
+        return compartmental_model(model, delays=kept.pop("delay", None), **kept)
     if changes.get("observed") == "prevalence":
         raise InputError("A renewal model needs new cases, not prevalence.")
     return signal_model(model, **{name: x for name, x in changes.items() if name != "observed"})

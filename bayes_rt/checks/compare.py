@@ -2,6 +2,8 @@
 
 import logging
 import warnings
+from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -10,11 +12,11 @@ from bayes_rt.checks.candidates import candidates
 from bayes_rt.checks.comparison import Comparison
 from bayes_rt.checks.predictive import leave_future_out, leave_one_out, sensitivity
 from bayes_rt.compartments.fitting import fit as fit_compartments
-from bayes_rt.core.errors import ConvergenceWarning, InputError, require_between
+from bayes_rt.core.errors import ConvergenceWarning, InputError, require_between, require_choice
 from bayes_rt.core.notes import under
 from bayes_rt.data.cases import Cases, label
 from bayes_rt.data.reader import read_cases
-from bayes_rt.data.signals import CASES
+from bayes_rt.data.signals import CASES, TYPED
 from bayes_rt.data.stocks import read_stock
 from bayes_rt.engine.sample.diagnostics import no_convergence_warning
 from bayes_rt.engine.sample.settings import Sampling
@@ -46,6 +48,7 @@ def compare(
     flow: str | None = None,
     with_: Any = None,
     variant: Any = None,
+    signal_set: Sequence[str] | None = None,
     origins: int = 3,
     sampler: str = "nuts",
     chains: int | None = None,
@@ -64,12 +67,14 @@ def compare(
     model : one model, a list of them, or a dict of them by name
         Presets, TOML files, specifications, or kinds such as "sir". One alone is tried under a
         standard set of priors.
-    rt, likelihood : sequence, optional
-        Priors on R_t, and likelihoods, to try with each model.
-    generation, delay, population, observed, renewal, reporting_delay, superspreading, holidays
+    rt, likelihood, generation, superspreading : one, or a list, optional
+        Each of a list is tried with each model.
+    delay, population, observed, renewal, reporting_delay, holidays
         Replace those parts of every model that has them.
     signal, out_of, flow, with_, variant
         As for `estimate`, if every model is a renewal model.
+    signal_set : sequence of str, optional
+        Choices among the signals to try, such as "cases" and "cases+wastewater".
     origins : int, default 3
         The weeks, or longer periods, to hold out and forecast, one at a time. Each costs a refit
         of every model.
@@ -82,15 +87,18 @@ def compare(
     specs = candidates(
         model,
         rt,
-        likelihood,
+        {
+            "likelihood": likelihood,
+            "generation": _listed(generation),
+            "superspreading": superspreading,
+        },
+        len(signal_set or ()) < 2,
         signal=signal,
-        generation=generation,
         delay=delay,
         population=population,
         observed=observed,
         renewal=renewal,
         reporting_delay=reporting_delay,
-        superspreading=superspreading,
         holidays=holidays,
     )
     counted = {getattr(spec, "observed", "incidence") for spec in specs.values()}
@@ -107,13 +115,19 @@ def compare(
         signals = {
             CASES: (read_stock if counted == {"prevalence"} else read_cases)(cases, **options)
         }
+    signal_sets = _signal_sets(signal_set, signals)
+    chosen = {
+        " + ".join(filter(None, [name, told])): (spec, kept)
+        for name, spec in specs.items()
+        for told, kept in signal_sets.items()
+    }
     series = next(iter(signals.values()))
     notes = [
         under(name, x) if len(signals) > 1 else x for name in signals for x in signals[name].notes
     ]
-    for name, spec in specs.items():
+    for name, (spec, kept) in chosen.items():
         if isinstance(spec, RenewalModel):
-            prepare(signals, spec)
+            prepare(kept, spec)
         elif holidays or superspreading is not None:
             notes.append(f"{name} is compartmental, so it has no holidays or superspreading.")
     settings: dict[str, Any] = {"sampler": sampler, "chains": chains, "draws": draws, "tune": tune}
@@ -121,28 +135,54 @@ def compare(
 
     def fit(name: str, data: Cases, horizon: int) -> Any:
         _log.info(f"Fitting {name}, to {label(data.dates[-1])}.")
-        spec = specs[name]
+        spec, kept = chosen[name]
         if spec.rt and data is not series:
             spec = spec.replace(rt=spec.rt.cut_to(data.dates))
         with no_convergence_warning(), one_blas_thread():
             if isinstance(spec, RenewalModel):
                 layout = prepare(
-                    {x: own.cut(0, len(data)) for x, own in signals.items()}, spec, horizon
+                    {x: own.cut(0, len(data)) for x, own in kept.items()}, spec, horizon
                 )
                 return fit_layout(layout, spec, Sampling.of(**settings), probe=data is series)
             return fit_compartments(spec, data, horizon=horizon, weighted_draws=0, **settings)
 
-    fits = {name: fit(name, series, 14) for name in specs}
+    fits = {name: fit(name, series, 14) for name in chosen}
     sound = {name: each for name, each in fits.items() if each.converged}
     scores = pd.DataFrame()
     if sound:
         scores = leave_one_out(sound).join(
             pd.DataFrame({n: sensitivity(x) for n, x in sound.items()}).T
         )
-    if len(sound) > 1 and origins:
+    # The held-out weeks are those of the first signal, which every model must then forecast.
+    if (
+        len(sound) > 1
+        and origins
+        and {x.signals[0] for x in sound.values()} == {next(iter(signals))}
+    ):
         future, skipped = leave_future_out(fit, list(sound), series, origins)
         scores, notes = scores.join(future), notes + skipped
     result = Comparison(fits, scores.reindex(list(sound)), tuple(notes))
     if not result.converged:
         warnings.warn(result.warning, ConvergenceWarning, stacklevel=2)
     return result
+
+
+def _listed(generation: Any) -> list:
+    """A list of numbers is one interval's probabilities, and not several intervals."""
+    is_several = isinstance(generation, list | tuple) and not any(
+        isinstance(each, Real) for each in generation
+    )
+    return list(generation) if is_several else [generation]
+
+
+def _signal_sets(
+    sets: Sequence[str] | None, signals: dict[str, Cases]
+) -> dict[str, dict[str, Cases]]:
+    """Return the series of each choice of signals, by its name. Typed cases are in every one."""
+    found = {}
+    for text in [sets] if isinstance(sets, str) else sets or ():
+        names = [name.strip() for name in text.split("+")]
+        for name in names:
+            require_choice("signal, among those of --signal,", name, signals)
+        found[text] = {x: signals[x] for x in signals if x in names or x.startswith(TYPED)}
+    return found or {"": signals}

@@ -19,9 +19,16 @@ _POOLED_DRAWS = 4000
 _LEAST_DIFFERENCE = 4
 # Models disagree when their trend labels point different ways and P(R > 1) is this far apart.
 _LEAST_DISAGREEMENT = 0.2
+_CHOICES = {
+    "rt": "prior",
+    "generation": "generation time",
+    "superspreading": "superspreading",
+    "fitted": "choice of signals",
+}
 _NOT_RANKED = (
-    "The models are not ranked, and are pooled equally: leave-one-out prediction is not valid "
-    "under observed renewal, where a count stays in the infectiousness of later days."
+    "The models are not ranked, and are pooled equally: leave-one-out prediction needs a signal "
+    "that all share, and is not valid under observed renewal, where a count stays in the "
+    "infectiousness of later days."
 )
 
 
@@ -111,12 +118,7 @@ class Comparison:
         """Return one sentence: does the conclusion depend on the prior?"""
         if len(self.scores) < 2:
             return "Too few models converged to say whether the conclusion depends on the prior."
-        specs = [self.fits[name].about["model"] for name in self.scores.index]
-        rest = [
-            {k: v for k, v in each.items() if k not in ("rt", "name", "description")}
-            for each in specs
-        ]
-        choice = "prior" if all(each == rest[0] for each in rest) else "prior or model"
+        choice = self._what_differs()
         table = self.table().loc[self.scores.index]
         if table["p_above_1"].isna().any():
             return f"R_t is not estimable on the last day, whatever the {choice}."
@@ -134,6 +136,18 @@ class Comparison:
             f"The conclusion does not depend on the {choice}: under each, the outbreak is "
             f"{trends} ({chance})."
         )
+
+    def _what_differs(self) -> str:
+        fits = [self.fits[name] for name in self.scores.index]
+        specs = [
+            fit.about["model"] | {"fitted": fit.signals, "name": "", "description": ""}
+            for fit in fits
+        ]
+        keys = {
+            key for spec in specs for key in spec if any(spec[key] != x.get(key) for x in specs)
+        }
+        told = [words for key, words in _CHOICES.items() if key in keys]
+        return "prior or model" if keys - _CHOICES.keys() else " or ".join(told) or "prior"
 
     def answer(self, level: float | None = None, interval: str = "eti") -> str:
         """Return the result in a few lines, which end with the conclusion."""

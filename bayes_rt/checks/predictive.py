@@ -25,14 +25,16 @@ def leave_one_out(fits: Mapping[str, Any]) -> pd.DataFrame:
     """Return PSIS-LOO and stacking weights, on the counts that every model scores.
 
     Under observed renewal a count cannot be left out, since it stays in the infectiousness of
-    later days. Then the scores are empty, and the weights equal.
+    later days. Then, as when no signal is shared, the scores are empty and the weights equal.
     """
-    if any(fit.about["model"].get("renewal") == "observed" for fit in fits.values()):
+    logs = {name: _by_report(fit) for name, fit in fits.items()}
+    reports = reduce(np.intersect1d, (each["report"].to_numpy() for each in logs.values()))
+    if not reports.size or any(
+        x.about["model"].get("renewal") == "observed" for x in fits.values()
+    ):
         return pd.DataFrame(np.nan, list(fits), _LOO).assign(weight=1 / len(fits))
     import arviz_stats as azs
 
-    logs = {name: _by_report(fit) for name, fit in fits.items()}
-    reports = reduce(np.intersect1d, (each["report"].to_numpy() for each in logs.values()))
     found = {}
     # Pareto's k is reported in the table, so ArviZ need not warn of it.
     with warnings.catch_warnings(action="ignore"):
@@ -65,7 +67,9 @@ def _by_report(fit: Any) -> xr.DataArray:
     names = fit.signals if "signals" in fit.about else fit.signals[:1]
     logs = [fit.tree["log_likelihood"][name] for name in names]
     labels = [
-        f"{place} {x}" for place, each in enumerate(logs) for x in each[each.dims[-1]].to_index()
+        f"{name} {x}"
+        for name, each in zip(names, logs, strict=True)
+        for x in each[each.dims[-1]].to_index()
     ]
     values = np.concatenate(logs, axis=-1)
     return xr.DataArray(values, {"report": labels}, ("chain", "draw", "report"))
@@ -109,7 +113,7 @@ def _log_score(fit: Any, held: Cases) -> float:
         return _rough_log_score(fit, held)
     daily = ahead[..., : len(held)].reshape(-1, len(held))
     in_period = held.period()[:, None] == np.arange(np.count_nonzero(held.days))
-    share = arrived(fit.model.signal(fit.signals[0]), held) if isinstance(fit, Fit) else 1
+    share = arrived(fit.model.signal(fit.signals[0]) if isinstance(fit, Fit) else fit.model, held)
     expected = np.maximum((daily * share) @ in_period, 1e-12)
     doubt = 0 if held.share_error is None else held.share_error[held.days > 0]
     size = 1 / np.maximum(fit.overdispersion().reshape(-1, 1) ** 2 + doubt**2, 1e-8)

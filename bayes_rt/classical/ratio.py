@@ -30,6 +30,7 @@ def ratio(
     window: int | None = None,
     dating: str = "end",
     smooth: bool = False,
+    active: bool = False,
     model: Any = None,
     delay: Any = None,
     shift: bool = False,
@@ -52,6 +53,9 @@ def ratio(
         does, which is a day before the end for a window of 7.
     smooth : bool
         Add `smoothed`, a cubic smoothing spline through the ratios.
+    active : bool
+        Add `active`, the cases of each ratio's later window, and `active_before`, those of its
+        earlier one. With a window of T, they are the cases that are infectious.
     model, delay, shift
         `shift` moves the dates back by the mean delay, from `delay` or from `model`.
     **options
@@ -72,7 +76,8 @@ def ratio(
     tables = [_ratios(each, interval, window, earlier[dating], smooth) for each in regions.values()]
     dates = {name: series.dates for name, series in regions.items()}
     index = region_index(dates, len(regions) > 1 or bool(options.get("region")), lag)
-    return with_notes(pd.concat(tables).set_axis(index), regions, dating_note(shift, lag))
+    table = pd.concat(tables).drop(columns=[] if active else ["active", "active_before"])
+    return with_notes(table.set_axis(index), regions, dating_note(shift, lag))
 
 
 def _ratios(cases: Cases, interval: int, window: int, earlier: int, smooth: bool) -> pd.DataFrame:
@@ -93,6 +98,7 @@ def _ratios(cases: Cases, interval: int, window: int, earlier: int, smooth: bool
     table = pd.DataFrame({"ratio": np.where(empty, np.nan, above / np.where(empty, 1, below))})
     if smooth:
         table["smoothed"] = _smoothed(table["ratio"].to_numpy())
+    table["active"], table["active_before"] = (np.where(outside, np.nan, x) for x in (above, below))
     table["flag"] = join_flags(
         len(cases),
         not_estimable=empty,

@@ -1,5 +1,6 @@
 """The commands that check a result."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -8,6 +9,29 @@ from cyclopts import Parameter
 import bayes_rt as br
 from bayes_rt.cli import shared
 from bayes_rt.cli.shared import File, Out, Reading, keywords
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assumed:
+    """Parameters
+    ----------
+    generation
+        A generation time, as for estimate, to try with each model. Repeatable.
+    superspreading
+        estimate, none or a value of k, to try with each model. Repeatable.
+    delay
+        A step from infection to report. Repeatable: the steps add up.
+    reporting_delay
+        The time until a count is complete, if the last days are not.
+    holidays
+        As for estimate. Repeatable.
+    """
+
+    generation: tuple[str, ...] | None = None
+    superspreading: tuple[str, ...] | None = None
+    delay: tuple[str, ...] | None = None
+    reporting_delay: str | None = None
+    holidays: tuple[str, ...] | None = None
 
 
 def validate(
@@ -69,10 +93,10 @@ def compare(
     population: float | None = None,
     observed: Literal["incidence", "prevalence"] | None = None,
     renewal: Literal["latent", "observed"] | None = None,
+    signal_set: tuple[str, ...] = (),
     origins: int = 3,
     reading: Reading = None,
-    intervals: shared.IntervalOptions = None,
-    counting: shared.CountingOptions = None,
+    assumed: Annotated[Assumed | None, Parameter(name="*", group="Model")] = None,
     signals: shared.SignalOptions = None,
     sampling: shared.SamplerOptions = None,
     credible: shared.CredibleOptions = None,
@@ -94,11 +118,13 @@ def compare(
         What the counts are, for a compartmental model.
     renewal
         By default, latent. Models are not ranked under observed renewal.
+    signal_set
+        A choice among the signals to try, such as cases+wastewater. Repeatable.
     origins
         Weeks to hold out and forecast, one at a time. 0 is quickest.
     """
     credible = shared.checked(out, credible)
-    given = keywords(reading, intervals, counting, signals, sampling, renewal=renewal)
+    given = keywords(reading, assumed, signals, sampling, renewal=renewal, signal_set=signal_set)
     result = br.compare(
         file,
         model,

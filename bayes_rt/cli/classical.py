@@ -91,6 +91,7 @@ def ratio(
     window: int | None = None,
     dating: Literal["end", "start", "rki"] = "end",
     smooth: bool = False,
+    active: bool = False,
     shift: Shift = False,
     out: OutFile = None,
     reading: Reading = None,
@@ -109,12 +110,14 @@ def ratio(
         At the end of the later window, at the end of the earlier one, or as RKI prints it.
     smooth
         Add a smoothed ratio.
+    active
+        Add the active cases that are divided: those of the later window, and of the earlier.
     model
         A model whose delay --shift uses.
     delay
         A delay for --shift.
     """
-    given = keywords(reading, model=model, delay=delay, shift=shift)
+    given = keywords(reading, model=model, delay=delay, shift=shift, active=active)
     table = br.ratio(file, interval=interval, window=window, dating=dating, smooth=smooth, **given)
     print_table(table, out)
 

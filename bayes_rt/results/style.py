@@ -2,6 +2,7 @@
 
 import functools
 import io
+import textwrap
 from collections.abc import Callable
 from typing import Any
 
@@ -27,6 +28,7 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED = (
 GREY, INK = "#8a8a8a", "#222222"
 SERIES = (BLUE, RED, GREEN, PINK, ORANGE, SKY, INK)
 DASHES = ("-", "--", "-.", ":")
+_TITLE_WIDTH = 70
 _STYLE: dict[Any, Any] = {
     "font.size": 11,
     "axes.titlesize": 12,
@@ -122,4 +124,5 @@ def title(figure: Figure, text: str, converged: bool = True) -> None:
     """Head a figure; one from a failed fit says so first."""
     warning = "" if converged else "NOT CONVERGED: do not rely on this figure\n"
     colour = INK if converged else RED
-    figure.suptitle(warning + text[:90], x=0.01, ha="left", weight="bold", color=colour)
+    lines = textwrap.fill(text, _TITLE_WIDTH)
+    figure.suptitle(warning + lines, x=0.01, ha="left", weight="bold", color=colour)

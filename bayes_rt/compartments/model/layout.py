@@ -122,7 +122,7 @@ class Setup:
             np.where(each.period < 0, -1, each.period + part.start)
             for each, part in zip(every, self.parts.values(), strict=True)
         ]
-        data = guide | {
+        data: dict[str, Any] = guide | {
             "N": float(model.population or 0),
             "counted": np.array([each.columns for each in every]),
             "period": np.pad(period, ((0, 0), (0, ahead)), constant_values=-1),

@@ -1,6 +1,6 @@
 """One series of a compartmental fit, and how a day's flow or head count comes to be in it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -75,7 +75,7 @@ def lay_out(name: str, cases: Cases, dates: pd.Index, model: CompartmentalModel)
     cases = cases.on(dates)
     share, days = arrived(spec, cases), cases.days.copy()
     days[np.flatnonzero(days)[cases.totals(share) <= _NOTHING_YET]] = 0
-    cases = Cases(**vars(cases) | {"days": days})
+    cases = replace(cases, days=days)
     if not days.any():
         raise InputError(f"No count of {name} falls on the days of the cases.")
     counts = cases.totals()

@@ -5,14 +5,14 @@ from typing import Any
 import pandas as pd
 
 from bayes_rt.compartments.result import wording
-from bayes_rt.compartments.result.plots import plot_compartments
+from bayes_rt.compartments.result.plots import plot_compartments, plot_joint
 from bayes_rt.compartments.result.tables import CompartmentalTables
 from bayes_rt.core.summaries import interval_name
 from bayes_rt.results.plots import plot_prior_and_posterior
 from bayes_rt.results.report import FLAGS, brief, common_files, explained, fit_page
 from bayes_rt.results.style import png
 
-OPTIONAL = ("forecast_series.csv", "scenario.csv")
+OPTIONAL = ("forecast_series.csv", "scenario.csv", "rates.csv")
 _FLAGS = FLAGS | {
     "poor_fit": "The model's curve does not follow the counts, so the interval is too narrow.",
     "prior": "The data hardly narrowed the prior on this, or on a rate on which it depends.",
@@ -45,6 +45,8 @@ def fit_files(
         "compartments.csv": fit.compartments(level, interval),
         "forecast.csv": fit.forecast(level, interval),
     }
+    if len(rates := fit.rates(level, interval)):
+        tables["rates.csv"] = rates
     if others := fit.signals[1:]:
         ahead = {name: fit.forecast(level, interval, series=name) for name in others}
         tables["forecast_series.csv"] = pd.concat(ahead, names=["series"])
@@ -72,6 +74,11 @@ def fit_files(
     people = plot_compartments(
         tables["compartments.csv"], fit.dates, wording.title(fit), fit.converged
     )
+    joint = {}
+    if "gamma" in fit.tree["posterior"]:
+        beta, gamma = (fit.tree["posterior"][x].to_numpy().ravel() for x in ("beta", "gamma"))
+        caption = "A narrow ridge means that the counts fix one mix of the two rates, and not each."
+        joint[caption] = png(plot_joint(beta, gamma, wording.title(fit), fit.converged))
     page = fit_page(
         fit,
         title="How fast does it spread?",
@@ -80,6 +87,7 @@ def fit_files(
             "Counts and effective R. Above the line at 1, the outbreak grows.": image,
             "People in each compartment, with 50% and 90% equal-tailed bands.": png(people),
             "Where the two look alike, the data said little.": png(plot_prior_and_posterior(pairs)),
+            **joint,
         },
         tables={caption: table for caption, table in on_page.items() if len(table)},
         glossary=_TERMS | explained(tables["parameters.csv"]["flag"], _FLAGS),

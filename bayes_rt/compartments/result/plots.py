@@ -1,11 +1,15 @@
 """Figures of a compartmental fit."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from numpy.typing import NDArray
 
 from bayes_rt.results import style
 from bayes_rt.results.plots import band_legend, draw_counts
+
+_MOST_DOTS = 2000
 
 
 @style.styled
@@ -50,4 +54,16 @@ def plot_compartments(table: pd.DataFrame, dates: pd.Index, title: str, converge
         style.time_axis(axes, dates)
     for axes in grid[len(states) :]:
         axes.set_visible(False)
+    return figure
+
+
+@style.styled
+def plot_joint(beta: NDArray, gamma: NDArray, title: str, converged: bool) -> Figure:
+    """Draw the joint posterior of beta and gamma, whose ridge is what the counts cannot tell."""
+    figure, (axes,) = style.panels(height=4.5)
+    style.title(figure, title, converged)
+    every = max(1, len(beta) // _MOST_DOTS)
+    axes.plot(gamma[::every], beta[::every], ".", ms=3, alpha=0.3, color=style.BLUE)
+    axes.plot(np.median(gamma), np.median(beta), "+", ms=12, mew=2, color=style.INK)
+    axes.set(xlabel="γ, per day", ylabel="β, per day", title="Draws of β and γ, and their medians")
     return figure

@@ -15,6 +15,7 @@ from bayes_rt.core.errors import InputError, require_between, require_choice
 from bayes_rt.core.summaries import FEW_CASES, flagged, join_flags, summarise, summarise_r
 from bayes_rt.data.cases import extend, weekdays
 from bayes_rt.engine.sample.trace import noisy_counts
+from bayes_rt.intervals.distributions import moments
 from bayes_rt.results.stored import StoredFit
 from bayes_rt.transmission.families import with_saved_prior
 
@@ -45,7 +46,8 @@ class CompartmentalTables(StoredFit):
     def parameters(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
         """Return the rates, R_0, the peak and the final size, with a `flag`.
 
-        Where beta varies, `beta`, `r0` and `growth_rate` are those of the first day.
+        Where beta varies, `beta`, `r0` and `growth_rate` are those of the first day. Another
+        rate that varies is given as its geometric mean over the days.
         """
         table = super().parameters(level, interval)
         own = self._movement["flag"].reindex(table.index, fill_value="")
@@ -83,6 +85,8 @@ class CompartmentalTables(StoredFit):
             not_estimable=~cases.dates.isin(self.dates),
             few_cases=(week < FEW_CASES) & bool(self.model.rt),
             early=cases.dates.isin(self.dates[: round(period) * bool(self.model.rt)]),
+            partial=(np.arange(len(cases))[::-1] < moments(self.model.delay("cases"))[0])
+            & bool(self.model.rt),
             prior="prior" in self._movement["flag"].get("gamma", ""),
         )
         return self._marked(flagged(table.reindex(cases.dates), flags))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,7 @@ from bayes_rt.renewal.model.clock import TAIL, Clock
 from bayes_rt.renewal.model.signals.kernels import Bank
 from bayes_rt.renewal.model.signals.kinds import KINDS, Count
 from bayes_rt.renewal.names import Names
-from bayes_rt.renewal.signal_spec import CountingSpec, SignalSpec
+from bayes_rt.renewal.signal_spec import SignalSpec
 
 # A count with less than this behind it cannot be scored.
 _NO_EXPOSURE = 1e-3
@@ -173,6 +173,6 @@ class Signal:
         return replace(self, unscored=unscored)
 
 
-def arrived(spec: CountingSpec, cases: Cases) -> NDArray:
-    """Return the part of each day's final count that is in the data."""
+def arrived(spec: Any, cases: Cases) -> NDArray:
+    """Return the part of each day's final count that is in, under a spec's `reporting_delay`."""
     return cases.arrived(spec.reporting_delay.probabilities(TAIL) if spec.reporting_delay else None)
