@@ -208,9 +208,9 @@ def countries():
     """The same on each JHU country's 150 days from its first case."""
     table = pd.read_csv(DATA / "jhu" / "time_series_covid19_confirmed_global.csv")
     converged = []
-    for name in table["Country/Region"].unique():
+    for name in np.random.default_rng(0).permutation(table["Country/Region"].unique()):
         try:
-            place = br.load_jhu(name, folder=DATA / "jhu")
+            place = br.load_jhu(str(name), folder=DATA / "jhu")
             first = int(np.argmax(place.cases.counts > 0))
             cases, began = place.cases.cut(first, first + 150), time.process_time()
             fit = br.fit(

@@ -1,11 +1,11 @@
 """The expected course ahead: growth fades, follows the season, and is slowed by the wave so far."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
 
 from bayes_rt.outlook.panel import Panel
 from bayes_rt.outlook.season import Season, season_of
@@ -62,9 +62,8 @@ class Start:
         """Return the starts at some periods. Each rests on nothing that came later."""
         size, is_seen = np.exp(states.level), np.isfinite(panel.counts)
         renewed = 1 - (1 - _RENEWED) ** panel.speed
-        burden, _ = signal.lfilter(
-            [renewed], [1, renewed - 1], size, zi=(1 - renewed) * size[:, :1]
-        )
+        recent = accumulate(size.T, lambda old, new: old + renewed * (new - old))
+        burden = np.column_stack([*recent])
         so_far = np.maximum(is_seen.cumsum(axis=1), 1)
         gap = ((states.level - states.common_level) * is_seen).cumsum(axis=1) / so_far
         if panel.population is not None:

@@ -22,6 +22,8 @@ from bayes_rt.transmission.pace import level_step, slope_step
 
 # Changes in log R grow less than in proportion to the generation time, the larger they are.
 _STEP_POWER = 0.5
+# The limit on a step, over the 95th percentile of its prior.
+_STEP_LIMIT = 2.5
 _reported = KernelOp(reports.report, (1, 2), reports.report_adjoint, variables=2, results=1)
 
 
@@ -92,9 +94,14 @@ def _with_steps_scaled(family: type[RtPrior], parts: dict[str, Any], ratio: Any)
     """The same change in growth is a larger one in R if generations are longer.
 
     With steps of a set size, any turn in the counts would speak for a short infectious period.
+    Steps far above their prior would take over the counts' noise, so they are bent under a limit.
     """
-    steps = (x for x, how in (family.timed or {}).items() if how in (level_step, slope_step))
-    return parts | {name: parts[name] * ratio**_STEP_POWER for name in steps if name in parts}
+    scaled = dict(parts)
+    for name, how in (family.timed or {}).items():
+        if how in (level_step, slope_step) and f"{name}_top" in parts:
+            step = parts[name] * ratio**_STEP_POWER
+            scaled[name] = step / (1 + (step / (_STEP_LIMIT * parts[f"{name}_top"])) ** 4) ** 0.25
+    return scaled
 
 
 def _add_reports(daily: Any, spread: Any, parts: dict[str, Any]) -> None:

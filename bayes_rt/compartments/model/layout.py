@@ -152,6 +152,7 @@ class Setup:
             family, sources = type(course), course.sources()
             data |= course.data(dates, len(self.dates))
             coords |= course.dimensions(dates, len(self.dates)) | {"shock": range(len(dates) + 1)}
+            data |= {f"{x}_top": y.quantile(0.95) for x, y in course.hyperpriors().items()}
             dims |= course.dims
         formulas, equations = model.formulas(), self.equations
         graph = partial(_graph, equations, formulas, family)
