@@ -21,7 +21,6 @@ from .data.jhu import load_jhu as load_jhu
 from .data.reader import read_cases as read_cases
 from .data.reader import read_regions as read_regions
 from .engine.sample.any_target import metropolis as metropolis
-from .ensemble.run import forecast as forecast
 from .intervals.distributions import Discrete as Discrete
 from .intervals.distributions import Gamma as Gamma
 from .intervals.distributions import LogNormal as LogNormal
@@ -45,6 +44,7 @@ from .renewal.spec import RenewalModel as RenewalModel
 from .renewal.spec import renewal_model as renewal_model
 from .saved.loading import load as load
 from .surveillance.backtest import backtest as backtest
+from .surveillance.ensemble.run import forecast as forecast
 from .surveillance.monitor import monitor as monitor
 from .surveillance.outcomes import outcome as outcome
 from .surveillance.travel import travel as travel

@@ -188,3 +188,9 @@ def test_closed_form_commands_import_no_sampler(tmp_path):
         subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True).returncode
         == 0
     )
+
+
+def test_the_ratio_gives_the_active_cases_that_it_divides():
+    last = br.ratio(np.arange(1, 21), interval=4, active=True).iloc[-1]
+    assert (last["active"], last["active_before"]) == (17 + 18 + 19 + 20, 13 + 14 + 15 + 16)
+    assert last["ratio"] == pytest.approx(74 / 58)

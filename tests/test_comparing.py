@@ -184,3 +184,22 @@ def test_a_report_works_offline_on_a_phone(lockdown, kind, tmp_path):
     loaded = "return [...document.images].map(image => image.naturalWidth > 0 && image.alt > '')"
     found = on_a_phone(tmp_path / "report.html", loaded)
     assert found["result"] == [True, True] and "<b>Hà Nội</b>" in found["heading"]
+
+
+def test_generation_times_and_choices_of_signals_are_compared_and_named():
+    counts = outbreak(np.full(40, 1.4), 30)
+    quick = {"origins": 0, "draws": 400, "chains": 2, "seed": 1}
+    times = ["gamma:mean=3,sd=1.5", "gamma:mean=7,sd=3"]
+    result = br.compare(counts, MODEL, generation=times, **quick)
+    medians = result.table()["median"]
+    assert list(medians.index) == [f"generation {each}" for each in times]
+    assert medians.iloc[1] > 1.15 * medians.iloc[0]
+    assert result.conclusion().startswith("The conclusion does not depend on the generation time")
+    table = pd.DataFrame({"cases": counts, "admissions": outbreak(np.full(40, 0.7), 3000)})
+    signals = {"signal": ["cases", "admissions"], "signal_set": ["cases", "admissions"]}
+    result = br.compare(table, "covid19", **signals, **quick | {"draws": 1000})
+    assert result.conclusion().startswith("The conclusion depends on the choice of signals")
+    assert list(candidates(MODEL, None, {"likelihood": None, "superspreading": ["none", 0.2]})) == [
+        "superspreading none",
+        "superspreading 0.2",
+    ]

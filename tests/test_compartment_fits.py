@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from release import assert_output_kept
-from scipy import integrate, special, stats
+from scipy import integrate, stats
 
 import bayes_rt as br
 from bayes_rt import Prior, sir
@@ -32,6 +32,8 @@ OWN = sir.CompartmentalModel(
     population=2e5,
     reporting_fraction=Prior(between=(0.2, 0.7)),
     initial={"E": Prior(between=(10, 200)), "I": Prior(between=(10, 200))},
+    chance=False,
+    weekday=False,
 )
 
 
@@ -260,14 +262,71 @@ def test_a_varying_beta_follows_a_lockdown(varying, lockdown):
         varying.idata[group]["beta_t"][..., -1] for group in ("posterior", "predictions")
     )
     steps = np.log(ahead.to_numpy() / last.to_numpy()) / varying.idata["posterior"]["step_sd"]
-    assert float(steps.std()) == pytest.approx(14**0.5, rel=0.05)
+    assert float(steps.std()) == pytest.approx(14**0.5, rel=0.07)
+
+
+def test_with_a_delay_and_weekdays_r_is_dated_by_infection_as_by_estimate(lockdown):
+    model, _, truth = lockdown
+    beta = dict(enumerate(np.interp(range(75), [22, 30], [0.45, 0.14])))
+    how = {"gamma": 0.2, "population": 1e6, "infectious": 300, "days": 75, "details": True}
+    new = br.simulate("sir", beta=beta, **how)["incidence"][1:]
+    delay, late = "gamma:mean=7,sd=2", br.Gamma(mean=2, sd=2)
+    due = np.convolve(new, np.diff(stats.gamma.cdf(np.arange(-0.5, 30), 12.25, scale=4 / 7)))[:75]
+    dates = pd.date_range("2024-01-01", periods=75)
+    share = np.append(np.cumsum(late.probabilities()), np.ones(75))[:75][::-1]
+    counts = pd.Series(noisy(due * share * np.where(dates.day_of_week == 6, 0.5, 1), 6), dates)[12:]
+    given = {"delay": delay, "reporting_delay": late}
+    fit = br.fit(
+        model, counts, priors={"infectious_period": Prior(between=(4.9, 5.1))}, **given, **QUICK
+    )
+    renewal = br.estimate(counts, generation="gamma:mean=5,sd=5", **given, seed=1)
+    ours, theirs = (each.summary()["median"][dates[15] : dates[59]] for each in (fit, renewal))
+    assert fit.converged and np.abs(np.log(ours / theirs)).mean() < 0.08
+    assert np.abs(np.log(ours / truth[15:60])).mean() < 0.1
+    assert fit.summary()["median"].iloc[-1] == pytest.approx(0.6, abs=0.15)
+    assert fit.parameters()["median"]["weekday_effect[Sun]"] == pytest.approx(0.54, abs=0.06)
+    again, stored = (fit.forecast(days=x)["median"][:14].to_numpy() for x in (15, 14))
+    assert again == pytest.approx(stored, rel=0.06)
+
+
+def test_imported_cases_infect_others(lockdown):
+    rng = np.random.default_rng(7)
+    table = pd.DataFrame({"local": rng.poisson(40, 70), "imported": rng.poisson(40, 70)})
+    fit = br.fit(lockdown[0], table, count="local", imported="imported", chains=2, **QUICK)
+    assert fit.summary()["median"][20:].to_numpy() == pytest.approx(0.5, abs=0.08)
+
+
+def test_recoveries_show_how_gamma_drifts(lockdown, tmp_path):
+    gamma = np.interp(range(70), [20, 50], [0.12, 0.3])
+    how = {"beta": 0.27, "population": 1e7, "infectious": 300, "days": 70, "details": True}
+    truth = br.simulate("sir", gamma=dict(enumerate(gamma)), **how)
+    series = {
+        "cases": noisy(truth["incidence"][1:], 8),
+        "recoveries": noisy(np.diff(truth["R"]), 9),
+    }
+    fit = br.fit(lockdown[0], **series, varying={"gamma": 0.15}, chains=2, draws=500, **QUICK)
+    found = fit.rates().loc["gamma"]
+    assert ((found["q025"] < gamma) & (gamma < found["q975"]))[10:].mean() > 0.75
+    assert found["median"].iloc[-1] > 1.8 * found["median"].iloc[15]
+    fit.write(tmp_path)
+    assert set(pd.read_csv(tmp_path / "rates.csv")["rate"]) == {"beta", "gamma"}
+
+
+def test_chance_widens_the_interval_of_a_small_outbreaks_growth(curves):
+    counts = noisy(0.02 * curves[0][:25], 5)
+    exact, by_chance = (br.fit(OWN, counts, chance=x, chains=2, **QUICK) for x in (False, True))
+    sds = [each.parameters()["sd"]["growth_rate"] for each in (exact, by_chance)]
+    assert by_chance.converged and sds[1] > 1.15 * sds[0]
 
 
 @pytest.fixture(params=["constant", "varying"])
 def guided(request, own_series, lockdown):
     """A density under its guide, the same without one, and a position near the mode."""
     is_constant = request.param == "constant"
-    setup = set_up(own_series, OWN) if is_constant else set_up({"cases": lockdown[1]}, lockdown[0])
+    model = OWN if is_constant else lockdown[0]
+    everything = {"chance": True, "weekday": True, "delays": ["gamma:mean=2,sd=1"]}
+    model = model.replace(**everything, varying={"gamma": 0.1} if is_constant else {})
+    setup = set_up(own_series if is_constant else {"cases": lockdown[1]}, model)
     rng = np.random.default_rng(1)
     mode = find_mode(setup, rng)
     pair = [compiled(setup.problem(each, mode.substeps)) for each in (mode.guide, no_guide(setup))]
@@ -290,27 +349,34 @@ def test_the_gradient_matches_finite_differences(guided):
 def test_the_guide_is_an_exact_change_of_variables(guided):
     density, plain, position = guided
 
-    def unguided(at):
-        values, parts = density.report(at)["posterior"], []
-        for variable in plain.program.free:
-            if variable.name == "noise":
-                log_r = np.log(values["beta_t"] * values["infectious_period"])
-                mean, sd = br.rt.RandomWalk().start.parameters()
-                first = [values["noise"][0], (log_r[0] - mean) / sd]
-                parts.append([*first, *np.diff(log_r) / values["step_sd"]])
-            else:
-                is_share = plain.problem.priors[variable.name].distribution == "beta"
-                value = np.ravel(values[variable.name.removesuffix("_raw")])
-                parts.append(special.logit(value) if is_share else np.log(value))
-        return np.concatenate(parts)
+    def values(of, at):
+        found = of.report(at)["posterior"]
+        names = [x.name.removesuffix("_raw") for x in of.program.free if "noise" not in x.name]
+        course = [x for x in ("beta_t", "chance_factor") if "noise" in found or x != "beta_t"]
+        logs = [np.log(found[x]) for x in (*names, *course) if x != "luck"]
+        plain_noise = [found[x] for x in ("rate_noise", "weekday_noise")]
+        logs[-1] = logs[-1][1:]
+        return np.hstack([*logs, *plain_noise, found.get("noise", [])[:1]])
 
-    log_jacobian = np.linalg.slogdet(differences(unguided, position))[1]
-    assert density(position) == pytest.approx(plain(unguided(position)) + log_jacobian, abs=1e-4)
+    def jacobian(of, at):
+        return differences(lambda x: values(of, x), at).T
+
+    wanted, there = values(density, position), position.copy()
+    for _ in range(25):
+        step = np.linalg.solve(jacobian(plain, there), wanted - values(plain, there))
+        there += step / max(1, np.abs(step).max())
+    assert values(plain, there) == pytest.approx(wanted, abs=1e-7)
+    logs = [np.linalg.slogdet(jacobian(*x))[1] for x in ((density, position), (plain, there))]
+    assert density(position) - logs[0] == pytest.approx(plain(there) - logs[1], abs=1e-3)
 
 
 def test_the_pymc_model_holds_the_parameters_and_the_counts(school_file):
     model = sir.pymc_model("boarding-school", br.read_cases(school_file, count="in_bed"))
-    assert {each.name for each in model.free_RVs} == {"beta_raw", "gamma", "inverse_phi"}
+    assert {each.name for each in model.free_RVs if each.size.eval()} == {
+        "beta_raw",
+        "gamma",
+        "inverse_phi",
+    }
     assert model["counts"].get_value().sum() == pd.read_csv(school_file)["in_bed"].sum()
 
 

@@ -280,3 +280,26 @@ def test_simulating_and_analysing_do_not_load_the_samplers():
 br.simulate("sir", **{SMALL}), br.analyse("sir", **{SMALL})
 assert not {{"pymc", "pytensor", "numba"}} & set(sys.modules)"""
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+VITAL = {
+    "-> S": "mu*N",
+    "S -> I": "beta*S*I/N",
+    "I -> R": "gamma*I",
+    **{f"{state} ->": f"mu*{state}" for state in "SIR"},
+}
+
+
+def test_births_and_deaths_give_the_textbook_endemic_state():
+    given = {"beta": 0.6, "gamma": 0.2, "mu": 0.01, "population": 1e5, "infectious": 100}
+    found = br.analyse(VITAL, **given)
+    endemic = {"S": 1e5 * 0.21 / 0.6, "I": 1e5 * 0.01 * (0.6 / 0.21 - 1) / 0.6}
+    assert found.r0 == pytest.approx(0.6 / 0.21)
+    assert dict(found.equilibria.loc["endemic", ["S", "I"]]) == pytest.approx(endemic)
+    assert dict(br.simulate(VITAL, **given, days=3000).iloc[-1][["S", "I"]]) == pytest.approx(
+        endemic, rel=1e-3
+    )
+    by_chance = br.simulate(VITAL, **given, days=50, method="stochastic", seed=1)
+    assert 0 < abs(by_chance.iloc[-1][["S", "I", "R"]].sum() - 1e5) < 1500
+    with pytest.raises(br.InputError, match="births that make up for deaths"):
+        br.analyse(VITAL | {"-> S": "2*mu*N"}, **given)

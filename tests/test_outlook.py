@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bayes_rt.ensemble.averaging import averaged
 from bayes_rt.outlook.course import TERMS, Start, course, prior
 from bayes_rt.outlook.learning import learn
 from bayes_rt.outlook.panel import Panel, panel_of
 from bayes_rt.outlook.states import filtered
+from bayes_rt.surveillance.ensemble.averaging import averaged
 
 
 def panel(counts):

@@ -25,6 +25,7 @@ from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.results.stored import cases_dataset, make_tree
 
 Groups = dict[str, xr.Dataset]
+_SHORTER_WARM_UP = 4
 _ACCEPTANCE_BY_ZEROS = ((0.0, 0.3), (0.8, 0.95))
 
 
@@ -44,6 +45,9 @@ def fit_layout(layout: Layout, model: RenewalModel, settings: Sampling, probe: b
         found, steps, seconds = [], 0, 0.0
         draws = max(10, -(-tried.draws // len(parts)))
         tried = tried.replace(target_accept=max(tried.target_accept, _acceptance(layout)))
+        if len(parts) > 1 and tried.sampler == "nuts":
+            # Each part is whitened, so a short warm-up finds its step.
+            tried = tried.replace(tune=max(10, tried.tune // _SHORTER_WARM_UP))
         for place, (part, (guide, mode)) in enumerate(zip(parts, whitened, strict=True)):
             own = tried.replace(draws=draws, seed=(tried.seed + 1000 * place) % 2**63)
             if tried.stride > 1 and layout.stack.is_coupled:

@@ -17,8 +17,6 @@ from bayes_rt.data.cases import Cases, as_date, label
 from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.engine.sample.settings import Sampling
-from bayes_rt.ensemble.hub import read_teams
-from bayes_rt.ensemble.run import Forecaster
 from bayes_rt.renewal.forecast.simple import forecast_draws
 from bayes_rt.renewal.model.signals.signal import arrived
 from bayes_rt.renewal.pooled.sharing import Lent, learn_sharing, require_poolable
@@ -28,6 +26,8 @@ from bayes_rt.renewal.result.signals import readings
 from bayes_rt.renewal.signal_spec import SignalSpec
 from bayes_rt.renewal.spec import RenewalModel, signal_model
 from bayes_rt.surveillance.backtest_result import Backtest
+from bayes_rt.surveillance.ensemble.hub import read_teams
+from bayes_rt.surveillance.ensemble.run import Forecaster
 from bayes_rt.surveillance.pool import Mapper, on_workers
 from bayes_rt.surveillance.risk import read_facts
 from bayes_rt.surveillance.rivals import compared, ensemble_rows

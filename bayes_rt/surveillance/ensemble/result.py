@@ -12,11 +12,11 @@ from bayes_rt.core.files import csv_text, write_files
 from bayes_rt.core.summaries import amount, percent, summarise
 from bayes_rt.core.version import __version__
 from bayes_rt.data.cases import day_label, label
-from bayes_rt.ensemble.averaging import relative_scores
-from bayes_rt.ensemble.hub import hub_table
-from bayes_rt.ensemble.members import DESCRIPTIONS
-from bayes_rt.ensemble.rounds import Round
 from bayes_rt.outlook.panel import WEEK
+from bayes_rt.surveillance.ensemble.averaging import relative_scores
+from bayes_rt.surveillance.ensemble.hub import hub_table
+from bayes_rt.surveillance.ensemble.members import DESCRIPTIONS
+from bayes_rt.surveillance.ensemble.rounds import Round
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -151,7 +151,7 @@ class Forecast:
 
     def plot(self, regions: list[str] | None = None) -> "Figure":
         """Return a figure of some regions' counts and forecasts; by default the 12 largest."""
-        from bayes_rt.ensemble.plots import plot_forecast
+        from bayes_rt.surveillance.ensemble.plots import plot_forecast
 
         chosen = regions or self._largest()[:_IN_A_FIGURE]
         table, cases = self.summary(), self.known.cases

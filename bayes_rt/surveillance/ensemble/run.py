@@ -17,14 +17,19 @@ from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.regions import Signals, recent, region_seed
 from bayes_rt.engine.sample.threads import one_blas_thread
-from bayes_rt.ensemble.averaging import averaged, earned_weights
-from bayes_rt.ensemble.hub import parsed_reference
-from bayes_rt.ensemble.members import LEFT_OUT, RenewalTask, outlook_draws, renewal_draws
-from bayes_rt.ensemble.result import AVERAGE, BASELINE, Forecast
-from bayes_rt.ensemble.rounds import Round, days_between
 from bayes_rt.outlook.panel import period_days
 from bayes_rt.renewal.reading import signal_columns
 from bayes_rt.renewal.spec import RenewalModel, counting_model
+from bayes_rt.surveillance.ensemble.averaging import averaged, earned_weights
+from bayes_rt.surveillance.ensemble.hub import parsed_reference
+from bayes_rt.surveillance.ensemble.members import (
+    LEFT_OUT,
+    RenewalTask,
+    outlook_draws,
+    renewal_draws,
+)
+from bayes_rt.surveillance.ensemble.result import AVERAGE, BASELINE, Forecast
+from bayes_rt.surveillance.ensemble.rounds import Round, days_between
 from bayes_rt.surveillance.pool import Mapper, on_workers
 from bayes_rt.surveillance.risk import read_facts
 
