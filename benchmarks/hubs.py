@@ -1,6 +1,6 @@
 """Forecasts of the CDC hubs' rounds, each from its own vintage, over the hubs' own models.
 
-"forecast" runs `forecast` on every third round, "simple" runs it on every round without the
+"forecast" runs `forecast` on every fifth round, "simple" runs it on every round without the
 renewal model, and "alone" runs `estimate` on the last 17 weeks of single locations.
 """
 
@@ -106,7 +106,7 @@ def main(study="forecast", *chosen):
         print(f"== {name}", flush=True)
         rounds = vintages(hub, first, last)
         made = {
-            "forecast": whole_rounds(hub, model, rounds[1::3]),
+            "forecast": whole_rounds(hub, model, rounds[2::5]),
             "simple": whole_rounds(hub, None, rounds),
             "alone": single_locations(model, rounds),
         }[study]

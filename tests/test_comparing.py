@@ -199,7 +199,7 @@ def test_generation_times_and_choices_of_signals_are_compared_and_named():
     signals = {"signal": ["cases", "admissions"], "signal_set": ["cases", "admissions"]}
     result = br.compare(table, "covid19", **signals, **quick | {"draws": 1000})
     assert result.conclusion().startswith("The conclusion depends on the choice of signals")
-    assert list(candidates(MODEL, None, {"likelihood": None, "superspreading": ["none", 0.2]})) == [
+    assert list(candidates(MODEL, None, None, superspreading=["none", 0.2])) == [
         "superspreading none",
         "superspreading 0.2",
     ]

@@ -266,10 +266,10 @@ def test_a_varying_beta_follows_a_lockdown(varying, lockdown):
 
 
 def test_with_a_delay_and_weekdays_r_is_dated_by_infection_as_by_estimate(lockdown):
-    model, _, truth = lockdown
+    model = lockdown[0]
     beta = dict(enumerate(np.interp(range(75), [22, 30], [0.45, 0.14])))
     how = {"gamma": 0.2, "population": 1e6, "infectious": 300, "days": 75, "details": True}
-    new = br.simulate("sir", beta=beta, **how)["incidence"][1:]
+    new, truth = br.simulate("sir", beta=beta, **how)[["incidence", "rt"]][1:].to_numpy().T
     delay, late = "gamma:mean=7,sd=2", br.Gamma(mean=2, sd=2)
     due = np.convolve(new, np.diff(stats.gamma.cdf(np.arange(-0.5, 30), 12.25, scale=4 / 7)))[:75]
     dates = pd.date_range("2024-01-01", periods=75)
@@ -283,7 +283,7 @@ def test_with_a_delay_and_weekdays_r_is_dated_by_infection_as_by_estimate(lockdo
     ours, theirs = (each.summary()["median"][dates[15] : dates[59]] for each in (fit, renewal))
     assert fit.converged and np.abs(np.log(ours / theirs)).mean() < 0.08
     assert np.abs(np.log(ours / truth[15:60])).mean() < 0.1
-    assert fit.summary()["median"].iloc[-1] == pytest.approx(0.6, abs=0.15)
+    assert fit.summary()["median"].iloc[-1] == pytest.approx(truth[-1], abs=0.15)
     assert fit.parameters()["median"]["weekday_effect[Sun]"] == pytest.approx(0.54, abs=0.06)
     again, stored = (fit.forecast(days=x)["median"][:14].to_numpy() for x in (15, 14))
     assert again == pytest.approx(stored, rel=0.06)

@@ -4,6 +4,7 @@ import itertools
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 from bayes_rt.compartments.dynamics.definition import KINDS
@@ -18,9 +19,9 @@ _RENEWAL_ONLY = ("generation", "renewal", "superspreading", "holidays", "signal"
 
 
 def candidates(
-    models: Any, rt: Any, crossed: Mapping[str, Any], alone: bool = True, **changes: Any
+    models: Any, rt: Any, likelihood: Any, alone: bool = True, **changes: Any
 ) -> dict[str, Any]:
-    """Cross the models with the priors, and with each of the other choices that has a list.
+    """Cross the models with the priors, likelihoods, generation times and superspreading.
 
     If there is nothing else to compare, not even signals, a model gets the standard priors.
     """
@@ -31,7 +32,14 @@ def candidates(
     # A family's name among the models is a prior, to go on the others.
     priors = [each for name, each in given if not name and _is_prior(each)] + _several(rt)
     given = [(name, each) for name, each in given if name or not _is_prior(each)] or [("", None)]
-    options = {key: _several(each) or [None] for key, each in crossed.items()}
+    generation = _several(changes.pop("generation", None))
+    # A list of numbers is one interval's probabilities, and not several intervals.
+    generation = [generation] if any(isinstance(x, Real) for x in generation) else generation
+    options = {
+        "likelihood": _several(likelihood) or [None],
+        "generation": generation or [None],
+        "superspreading": _several(changes.pop("superspreading", None)) or [None],
+    }
     choices = [dict(zip(options, x, strict=True)) for x in itertools.product(*options.values())]
     if len(given) * len(choices) == 1 and len(priors) < 2 and alone:
         only = _specification(given[0][1], changes | choices[0])

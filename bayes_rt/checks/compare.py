@@ -3,7 +3,6 @@
 import logging
 import warnings
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -87,13 +86,11 @@ def compare(
     specs = candidates(
         model,
         rt,
-        {
-            "likelihood": likelihood,
-            "generation": _listed(generation),
-            "superspreading": superspreading,
-        },
+        likelihood,
         len(signal_set or ()) < 2,
         signal=signal,
+        generation=generation,
+        superspreading=superspreading,
         delay=delay,
         population=population,
         observed=observed,
@@ -165,14 +162,6 @@ def compare(
     if not result.converged:
         warnings.warn(result.warning, ConvergenceWarning, stacklevel=2)
     return result
-
-
-def _listed(generation: Any) -> list:
-    """A list of numbers is one interval's probabilities, and not several intervals."""
-    is_several = isinstance(generation, list | tuple) and not any(
-        isinstance(each, Real) for each in generation
-    )
-    return list(generation) if is_several else [generation]
 
 
 def _signal_sets(
