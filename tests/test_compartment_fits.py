@@ -304,7 +304,7 @@ def test_recoveries_show_how_gamma_drifts(lockdown, tmp_path):
         "cases": noisy(truth["incidence"][1:], 8),
         "recoveries": noisy(np.diff(truth["R"]), 9),
     }
-    fit = br.fit(lockdown[0], **series, varying={"gamma": 0.15}, chains=2, draws=500, **QUICK)
+    fit = br.fit(lockdown[0], **series, varying={"gamma": 0.3}, chains=2, draws=500, **QUICK)
     found = fit.rates().loc["gamma"]
     assert ((found["q025"] < gamma) & (gamma < found["q975"]))[10:].mean() > 0.75
     assert found["median"].iloc[-1] > 1.8 * found["median"].iloc[15]

@@ -92,7 +92,7 @@ class Assumed:
     weekday
         Learn a weekday pattern, as by default.
     varying
-        A rate that drifts, such as gamma, or gamma=0.1 with the sd of a week's change in its log.
+        A rate that drifts, such as gamma, or gamma=0.2 with the sd of a week's change in its log.
     deaths
         A column or a file of deaths, read with the same input options.
     recoveries
@@ -119,7 +119,7 @@ class Assumed:
     series: tuple[str, ...] = ()
 
 
-_USUAL_DRIFT = "0.1"
+_USUAL_DRIFT = "0.2"
 KnownOptions = Annotated[Known | None, Parameter(name="*", group="Model")]
 AssumedOptions = Annotated[Assumed | None, Parameter(name="*", group="Model")]
 

@@ -262,4 +262,4 @@ def rules() -> None:
     print(DEFAULTS.read_text(encoding="utf-8"), end="")
 
 
-COMMANDS = (forecast, monitor, backtest, outcome, travel, rules)
+COMMANDS = (monitor, backtest, outcome, travel, rules)
