@@ -66,3 +66,12 @@ def test_every_instant_estimator_names_twin_backlogs():
     notes = [each(counts, **options).attrs["notes"] for each in (br.cori, br.case_r)]
     for each in (*notes, br.generations(counts, **options).notes):
         assert "900 on 31" in " ".join(each) and "900 on 34" in " ".join(each)
+
+
+@pytest.mark.parametrize(("every", "days"), [("7D", {7}), ("ME", {28, 29, 30, 31})])
+def test_counts_keep_their_periods_among_rows_for_another_columns_samples(every, days):
+    counts = pd.Series(np.arange(40, 52), pd.date_range("2024-01-06", periods=12, freq=every))
+    samples = pd.Series(1.5, pd.date_range(counts.index[0], counts.index[-1], freq="3D"))
+    table = pd.concat({"admissions": counts, "wastewater": samples}, axis=1, sort=True)
+    cases = br.read_cases(table.rename_axis("date"), count="admissions")
+    assert cases.totals().tolist() == counts.tolist() and set(cases.days[cases.days > 0]) <= days

@@ -17,7 +17,12 @@ from bayes_rt.core.version import __version__
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _COMMANDS: dict[str, tuple[Callable[..., Any], ...]] = {
-    "Estimate R_t, and forecast": (renewal.demo, renewal.estimate, surveillance.forecast, renewal.prior),
+    "Estimate R_t, and forecast": (
+        renewal.demo,
+        renewal.estimate,
+        surveillance.forecast,
+        renewal.prior,
+    ),
     "Compartmental models": compartments.COMMANDS,
     "Early outbreaks": outbreak.COMMANDS,
     "Many regions": surveillance.COMMANDS,

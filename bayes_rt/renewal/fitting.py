@@ -45,8 +45,8 @@ def fit_layout(layout: Layout, model: RenewalModel, settings: Sampling, probe: b
         found, steps, seconds = [], 0, 0.0
         draws = max(10, -(-tried.draws // len(parts)))
         tried = tried.replace(target_accept=max(tried.target_accept, _acceptance(layout)))
-        if len(parts) > 1 and tried.sampler == "nuts":
-            # Each part is whitened, so a short warm-up finds its step.
+        if len(parts) > 1 and tried.sampler == "nuts" and not layout.stack.is_coupled:
+            # Each part is then near a standard normal, so a short warm-up finds its step.
             tried = tried.replace(tune=max(10, tried.tune // _SHORTER_WARM_UP))
         for place, (part, (guide, mode)) in enumerate(zip(parts, whitened, strict=True)):
             own = tried.replace(draws=draws, seed=(tried.seed + 1000 * place) % 2**63)

@@ -45,8 +45,7 @@ def on_days(
         lengths[due - low] = _calendar_lengths(due) if _is_monthly(records) else records.step
         lengths[place] = rows["length"]
     else:
-        # Rows may be weekly, or daily with a value only once a week.
-        ends = np.flatnonzero(has_count if present.all() else present)
+        ends = _reporting_days(low, present, has_count)
         if records.line_list and records.step == 1:
             lengths[ends] = 1
         else:
@@ -64,6 +63,16 @@ def on_days(
                 note = warning("mondays", f"{note} They are Mondays, on which few weeks end.")
         notes.insert(0, note)
     return cases.noting(*notes) if notes else cases
+
+
+def _reporting_days(low: int, present: NDArray, has_count: NDArray) -> NDArray:
+    """Return the days on which a count was due: those of the rows, unless it has its own schedule.
+
+    Rows may be daily with a value only once a week, or be there for another column's samples.
+    """
+    rows, counted = np.flatnonzero(present), np.flatnonzero(has_count)
+    has_own = calendars.usual_step(low + counted) > calendars.usual_step(low + rows)
+    return counted if present.all() or has_own else rows
 
 
 def is_about_periods(note: str) -> bool:

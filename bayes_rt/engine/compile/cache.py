@@ -6,6 +6,7 @@ Numba's own cache is not used: it has no checksum, so a damaged file could run o
 import hashlib
 import importlib.metadata
 import logging
+import multiprocessing
 import pickle
 import sys
 import threading
@@ -19,6 +20,7 @@ import numpy as np
 
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.files import atomic, cache_folder
+from bayes_rt.core.progress import progress_bar
 from bayes_rt.engine.compile.fingerprint import LIBRARIES, Fingerprint
 from bayes_rt.engine.compile.problem import Problem
 from bayes_rt.engine.compile.program import Density, Program
@@ -35,7 +37,10 @@ def compiled(problem: Problem) -> Density:
         logging.getLogger("bayes_rt").warning(
             "Compiling this kind of model. It takes about a minute, once."
         )
-        return _tried(_compiler().compile_model(problem), problem).program
+        # Workers share the terminal, and their command tells of progress.
+        is_watched = sys.stderr.isatty() and multiprocessing.parent_process() is None
+        with progress_bar("Compiling", is_watched, total=None):
+            return _tried(_compiler().compile_model(problem), problem).program
 
     return _tried(cached(make, problem.signature(), compiled, *problem.code()), problem)
 

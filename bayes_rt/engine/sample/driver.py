@@ -3,8 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,6 +11,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from bayes_rt.core.progress import progress_bar
 from bayes_rt.engine.compile.program import Density
 from bayes_rt.engine.sample.deadline import seconds_left
 from bayes_rt.engine.sample.diagnostics import Diagnostics
@@ -50,7 +50,7 @@ def run(density: Density, mode: NDArray, settings: Sampling) -> Run:
                 offset /= 2
         return mode + offset
 
-    with _progress_bar(settings.progress) as report:
+    with progress_bar("Sampling", settings.progress) as report:
         if settings.sampler == "nuts":
             positions, statistics, steps = nuts(density, start, settings, report)
         else:
@@ -100,16 +100,3 @@ def with_retry[T](
         leapfrog_steps=first.leapfrog_steps + second.leapfrog_steps,
         sampling_cpu_seconds=spent + second.sampling_cpu_seconds,
     )
-
-
-@contextmanager
-def _progress_bar(shown: bool) -> Iterator[Callable[[float], None] | None]:
-    if not shown:
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Sampling", total=1)
-        yield lambda share: bar.update(task, completed=share)
