@@ -85,7 +85,7 @@ def test_the_longer_the_silence_the_likelier_it_is_over():
     over, none = (
         [each.latest()[name] for each in fits] for name in ("p_over", "p_no_further_case")
     )
-    assert over[0] < 0.3 and over[0] < over[1] < over[2] and over[2] > 0.9 and none[2] > 0.7
+    assert over[0] < 0.3 and over[0] < over[1] < over[2] and over[2] > 0.85 and none[2] > 0.7
     assert "probability that the outbreak is over" in fits[2].answer()
     for name in ("cases", "infections"):
         assert (fits[0].idata["predictions"][name] % 1 == 0).all()

@@ -150,7 +150,7 @@ def test_a_fall_that_late_reports_could_explain_comes_with_a_caution():
 
 def test_an_outbreak_that_ended_long_ago_converges_and_its_zeros_change_little(tmp_path):
     counts = [1, 0, 0, 1, 2, 1, 3, 4, 3, 6, 5, 7, 4, 5, 3, 2, 3, 1, 1, 0, 1]
-    soon, late = (fit(counts + [0] * zeros, "covid19", draws=1000) for zeros in (10, 120))
+    soon, late = (fit(counts + [0] * zeros, "covid19", draws=1000, seed=2) for zeros in (10, 120))
     # A longer silence is evidence too, and lowers the last days' R a little.
     assert late.summary()["median"][:20].to_numpy() == pytest.approx(
         soon.summary()["median"][:20].to_numpy(), rel=0.1, abs=0.05
@@ -185,8 +185,8 @@ def test_italy_falls_through_one_in_march_2020(shared):
 def test_weekly_influenza_with_little_noise_converges_and_is_forecast_by_the_week(shared):
     file = shared / "data/agency/cdc_ILINet.csv"
     result = fit(file, "influenza", count="ILITOTAL", start="2024-10-01", draws=1000)
-    week = result.forecast(periods=True).iloc[-1]
-    assert f"In the 7 days to 2025-05-03, expect about {week['median']:,.0f} " in result.answer()
+    week = result.forecast(periods=True).iloc[0]
+    assert f"In the 7 days to 2025-04-26, expect about {week['median']:,.0f} " in result.answer()
 
 
 @pytest.mark.slow

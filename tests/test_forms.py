@@ -125,7 +125,7 @@ def test_estimate(name):
     first = fit.forecast(periods=True).iloc[0]
     assert first.name == pd.Timestamp(form.next_report) and first["days"] == (first.name - END).days
     assert first["q025"] < EXPECTED[END : first.name][1:].sum() < first["q975"]
-    assert ("days to" in fit.answer()) != form.is_daily
+    assert f"In the {max(first['days'], 7):.0f} days to" in fit.answer()
 
 
 @each_form
@@ -145,14 +145,13 @@ def test_the_instant_estimators(name):
 @each_form
 def test_fit(name):
     given = {"count": "cases", "weighted_draws": 0, **SHORT}
-    if name == "triangle":
-        with pytest.raises(br.InputError, match="needs complete counts"):
-            br.fit(SIR, FORMS[name].table, **given)
-        return
     fit = br.fit(SIR, FORMS[name].table, **given)
-    assert fit.parameters().loc["growth_rate", "median"] == pytest.approx(GROWTH, rel=0.15)
+    found = fit.parameters()["median"]
+    if name == "imports":
+        assert found["r0"] == pytest.approx(FORMS[name].r, abs=0.05)
+    else:
+        assert found["growth_rate"] == pytest.approx(GROWTH, rel=0.15)
     assert_follows(fit.forecast(), EXPECTED)
-    assert (name == "imports") == any("Imported cases are left out" in x for x in fit.notes)
 
 
 @each_form

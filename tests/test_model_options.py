@@ -46,11 +46,6 @@ def test_compare(run, counts, options):
     assert all((x["model"]["superspreading"] == "none") == (options is DECLARED) for x in models)
 
 
-def test_a_compartmental_model_is_not_compared_on_incomplete_counts():
-    with pytest.raises(br.InputError, match="needs complete counts"):
-        br.compare(SO_FAR, ["covid19", "sir"], population=1e6, reporting_delay=DELAY)
-
-
 @pytest.mark.parametrize(("counts", "options"), [(HALVED, DECLARED), (SO_FAR, LATE)])
 def test_backtest(run, counts, options):
     out = run("backtest", counts, "--origins", 1, "--horizon", 7, *options)

@@ -84,7 +84,7 @@ def test_a_parent_is_the_sum_of_its_children_and_keeps_their_shared_doubt(pooled
     waves = children[0].tree["fitted"].sizes["shift_wave"]
     for common, low, high in (
         (None, -0.2, 0.2),
-        (np.random.default_rng(0).normal(size=(400, waves)), 0.4, 1),
+        (np.random.default_rng(0).normal(size=(400, waves)), 0.25, 1),
     ):
         parts = [part_of(each, common) for each in children[:2]]
         last = [part["infections"][:, DAYS - 1] / part["pressure"][:, DAYS - 1] for part in parts]

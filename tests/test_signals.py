@@ -217,7 +217,7 @@ def test_a_joint_fit_finds_r_the_drift_the_ratios_and_the_delay(joint):
 def test_the_answer_names_each_signal_and_says_that_they_disagree(joint):
     answer = joint.answer()
     assert "the signals disagree" in answer and "cases and " in answer
-    assert all(x in answer for x in (" admissions on the day", "beds at about", "survey at about"))
+    assert all(x in answer for x in (" admissions (90%", "beds at about", "survey at about"))
     assert "The infections shown are only those that on average reach cases" in answer
     alone = joint.alone().loc[DATES[38]].set_index("signal")["median"]
     assert alone["cases"] < alone["admissions"] - 0.05

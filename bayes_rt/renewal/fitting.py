@@ -45,7 +45,8 @@ def fit_layout(layout: Layout, model: RenewalModel, settings: Sampling, probe: b
         found, steps, seconds = [], 0, 0.0
         draws = max(10, -(-tried.draws // len(parts)))
         tried = tried.replace(target_accept=max(tried.target_accept, _acceptance(layout)))
-        if len(parts) > 1 and tried.sampler == "nuts" and not layout.stack.is_coupled:
+        is_first = tried.target_accept == settings.target_accept and tried.sampler == "nuts"
+        if len(parts) > 1 and is_first and not layout.stack.is_coupled:
             # Each part is then near a standard normal, so a short warm-up finds its step.
             tried = tried.replace(tune=max(10, tried.tune // _SHORTER_WARM_UP))
         for place, (part, (guide, mode)) in enumerate(zip(parts, whitened, strict=True)):
@@ -122,7 +123,7 @@ def make_fit(
 
 
 def judge(posteriors: list[xr.Dataset], statistics: xr.Dataset, sampler: str) -> Diagnostics:
-    """Diagnose the draws. A mixture's parts differ by design, so each is standardised."""
+    """Diagnose the draws. A mixture's parts differ by design, so each is taken by its ranks."""
     judged: dict[str, NDArray] = {}
     for name in posteriors[0].data_vars:
         parts = [each[name].to_numpy() for each in posteriors]
@@ -130,9 +131,15 @@ def judge(posteriors: list[xr.Dataset], statistics: xr.Dataset, sampler: str) ->
             # They are smooth, so a day of each week stands for the rest.
             parts = [part[..., ::-7] for part in parts]
         if len(parts) > 1:
-            parts = [(x - x.mean(axis=(0, 1))) / (x.std(axis=(0, 1)) + 1e-300) for x in parts]
+            parts = [_ranks(x) for x in parts]
         judged[str(name)] = np.concatenate(parts, axis=1)
     return diagnose([judged.pop("rt")], [*judged.values()], statistics, sampler)
+
+
+def _ranks(draws: NDArray) -> NDArray:
+    flat = draws.reshape(-1, *draws.shape[2:])
+    ranks = flat.argsort(axis=0).argsort(axis=0) * (np.ptp(flat, axis=0) > 0)
+    return ranks.reshape(draws.shape).astype(float)
 
 
 def _interleaved(parts: list[Groups]) -> Groups:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import linalg
+from scipy import linalg, ndimage
 
 from bayes_rt.compartments.dynamics.equations import GROWTH, Equations, evaluate
 from bayes_rt.compartments.model.series import Series, lay_out
@@ -208,11 +208,16 @@ def set_up(series: Mapping[str, Cases], model: CompartmentalModel) -> Setup:
 
 
 def _arrivals(cases: Cases, dates: pd.Index, lag: float) -> NDArray:
-    """Return the imported cases by the day on which they became infectious."""
+    """Return the imported cases by the day on which they became infectious.
+
+    They are a week's mean, or the noise that they share with local reports would look like
+    transmission within the day.
+    """
     if cases.imported is None:
         return np.zeros(len(dates))
     reported = cases.on(extend(dates, after=round(lag)))
-    return reported.completed(reported.imported)[round(lag) :].clip(0)
+    daily = reported.completed(reported.imported).clip(0)
+    return ndimage.uniform_filter1d(daily, 7)[round(lag) :].clip(0)
 
 
 def _first_infections(cases: Series, model: CompartmentalModel) -> Prior:
