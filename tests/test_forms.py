@@ -148,7 +148,8 @@ def test_fit(name):
     fit = br.fit(SIR, FORMS[name].table, **given)
     found = fit.parameters()["median"]
     if name == "imports":
-        assert found["r0"] == pytest.approx(FORMS[name].r, abs=0.05)
+        local = FORMS[name].r / FORMS["daily"].r
+        assert found["r0"] == pytest.approx(local * (1 + GROWTH / found["gamma"]), abs=0.03)
     else:
         assert found["growth_rate"] == pytest.approx(GROWTH, rel=0.15)
     assert_follows(fit.forecast(), EXPECTED)

@@ -93,9 +93,10 @@ def simulate_people(
     still_to_cause = np.cumsum(weights[::-1])[:-1]
     offspring = infectious[..., fitted - len(still_to_cause) : fitted] @ still_to_cause
     p_over = (awaited == 0) * np.exp(-offspring * values["rt"][..., len(clock.fitted) - 1])
-    infected[..., :fitted] = expected[..., :fitted]
+    infected[..., :fitted] = expected[..., :fitted] / many
     ahead = past + clock.step(clock.horizon)[len(clock.fitted) :]
-    return People(infected[..., ahead] / days / many, due[..., ahead], p_over)
+    infected[..., fitted:] = np.floor(infected[..., fitted:] / many + rng.random((*draws, 1)))
+    return People(infected[..., ahead] / days, due[..., ahead], p_over)
 
 
 def _vouched_for(
