@@ -9,17 +9,19 @@ import time
 from itertools import product
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from common import JHU, epinow2_costs, geometric_mean, intervals, scenarios, show, yardstick
 
 SEEDS = (1, 2, 3)
+IMPORTS = "import pandas, xarray, matplotlib.figure"
 
 
-def command(*arguments, **environment):
-    """Return a command's wall and CPU seconds, its peak memory and its standard error."""
+def command(*arguments, program=("-m", "bayes_rt"), **environment):
+    """Return a command's wall and CPU seconds, its and its peak memory."""
     began = time.perf_counter()
     process = subprocess.Popen(
-        [sys.executable, "-m", "bayes_rt", *map(str, arguments)],
+        [sys.executable, *program, *map(str, arguments)],
         env=os.environ | environment,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
@@ -70,6 +72,10 @@ def main():
     show(table.assign(ratio=table["bayes_rt"] / table["EpiNow2"]), 4)
     print(f"Yardstick {ours['factor'].mean():.2f}; median wall time {ours['wall'].median():.1f} s")
     print(f"Second attempts: {(ours['attempts'] > 1).sum()} of {len(ours)}")
+    unit = np.median([command(program=("-c", IMPORTS))["cpu"] for _ in range(7)])
+    for name, cost in (("warm", ours.median(numeric_only=True)), ("empty cache", cold)):
+        beside = cost["cpu"] - cost["sampling_cpu_seconds"]
+        print(f"CPU beside sampling, {name}: {beside / unit:.1f} times that of the imports")
     print(f"First fit, with an empty cache: {cold['wall']:.0f} s")
     print(f"--help: {min(command('--help')['wall'] for _ in range(3)):.2f} s\n")
 
