@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-# The weights before any round has been scored.
-USUAL_WEIGHTS = {"waves": 0.6, "trend": 0.15, "renewal": 0.25}
+_USUAL = {"waves": 0.6, "trend": 0.15, "renewal": 0.25}
 # With many rounds, a weight falls as its score to this power. Half of that takes so many rounds.
 _SHARPNESS, _HALF_ROUNDS = 8, 6
 _LEAST_WIS = 0.02
@@ -35,11 +34,20 @@ def relative_scores(scored: pd.DataFrame) -> pd.Series:
     return own / waves
 
 
-def earned_weights(scored: pd.DataFrame, members: list[str]) -> dict[str, float]:
-    """Return weights that add up to 1."""
-    weights = pd.Series(USUAL_WEIGHTS)[members]
+def usual_weights(members: list[str], regions: int, sees_more: bool) -> pd.Series:
+    """Return the weights before any round has been scored.
+
+    The renewal model knows one region alone, so unless it `sees_more` of that one, by day or in
+    other signals, it counts for less the more regions there are.
+    """
+    renewal = _USUAL["renewal"] / (1 if sees_more else regions**0.5)
+    return pd.Series(_USUAL | {"renewal": renewal})[members]
+
+
+def earned_weights(scored: pd.DataFrame, weights: pd.Series) -> dict[str, float]:
+    """Return weights that add up to 1, from the usual ones."""
     if len(scored):
         rounds = scored.groupby("model")["origin"].nunique()
         earned = relative_scores(scored) ** (-_SHARPNESS * rounds / (rounds + _HALF_ROUNDS))
-        weights = weights * earned.reindex(members, fill_value=1)
+        weights = weights * earned.reindex(weights.index, fill_value=1)
     return dict(weights / weights.sum())

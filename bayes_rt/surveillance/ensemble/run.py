@@ -17,10 +17,10 @@ from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.regions import Signals, recent, region_seed
 from bayes_rt.engine.sample.threads import one_blas_thread
-from bayes_rt.outlook.panel import period_days
+from bayes_rt.outlook.panel import WEEK, period_days
 from bayes_rt.renewal.reading import signal_columns
 from bayes_rt.renewal.spec import RenewalModel, counting_model
-from bayes_rt.surveillance.ensemble.averaging import averaged, earned_weights
+from bayes_rt.surveillance.ensemble.averaging import averaged, earned_weights, usual_weights
 from bayes_rt.surveillance.ensemble.hub import parsed_reference
 from bayes_rt.surveillance.ensemble.members import (
     LEFT_OUT,
@@ -152,7 +152,7 @@ class Forecaster:
         ends = _ends_ahead(now, horizon, reference)
         with one_blas_thread():
             scored = self._past_scores(now, int(now.ends(horizon)[-1]))
-            weights = earned_weights(scored, self.members)
+            weights = earned_weights(scored, self._usual(now))
             _log.info(f"Forecasting {len(now.series)} regions.")
             paths, unfitted = [], []
             for region, daily in self._draws(now, int(ends[-1]), [*now.series], None, DRAWS):
@@ -174,6 +174,10 @@ class Forecaster:
             scored,
             tuple(notes),
         )
+
+    def _usual(self, now: Round) -> pd.Series:
+        sees_more = len(self.signals.columns) > 1 or now.schedule.usual_days < WEEK
+        return usual_weights(self.members, len(now.series), sees_more)
 
     def _has_later(self, date: Any) -> bool:
         records = self.signals.main.records
@@ -217,7 +221,7 @@ class Forecaster:
             origin = then.schedule.dates[-1]
             _log.info(f"Scoring the models from {label(origin)}.")
             seen = [table[table["date"] <= origin] for table in tables]
-            weights = earned_weights(pd.concat(seen) if seen else pd.DataFrame(), self.members)
+            weights = earned_weights(pd.concat(seen) if seen else pd.DataFrame(), self._usual(now))
             regions = [str(x) for x in rng.permutation([x for x in then.series if x in now.series])]
             rows = []
             for region, daily in self._draws(
