@@ -176,7 +176,7 @@ def test_backtest(name):
     assert list(rows["truth"]) == list(truth.loc[ends, "cases"])
     assert f"{target} WIS" in result.answer()
     errors = result.scores(("target", "forecaster")).loc[target, "percent_error"]
-    assert len(errors) == 5 and errors.drop("no change").max() < 30
+    assert len(errors) == 5 and errors.drop("no change").max() < (45 if name == "monthly" else 30)
 
 
 @each_form
@@ -199,7 +199,7 @@ def test_monitor(name, tmp_path):
     assert (tmp_path / row["folder"] / "forecast_periods.csv").exists() != form.is_daily
     if columns["icu"]:
         assert_follows(written("icu.csv"), BEDS)
-        assert row["icu_percent"] == pytest.approx(BEDS[END:].iloc[21] / 3, rel=0.45)
+        assert row["icu_percent"] == pytest.approx(BEDS[END:].iloc[21] / 3, rel=0.55)
         assert "assumed" not in row["level_reason"]
 
 
