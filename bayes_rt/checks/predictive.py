@@ -12,11 +12,11 @@ from scipy import special, stats
 
 from bayes_rt.core.errors import InputError
 from bayes_rt.data.cases import Cases
+from bayes_rt.outlook.panel import WEEK
 from bayes_rt.renewal.model.signals.signal import arrived
 from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.renewal.result.signals import readings
 
-WEEK = 7
 _LEAST_DAYS = 21
 _LOO = ["rank", "elpd_loo", "elpd_se", "elpd_diff", "elpd_diff_se", "p_loo", "pareto_k_high"]
 

@@ -52,6 +52,11 @@ def extend(dates: pd.Index, before: int = 0, after: int = 0) -> pd.Index:
     return daily_index(dates[0] - step, before + len(dates) + after)
 
 
+def days_between(first: Any, last: Any) -> int:
+    """Return the days from one date, or day number, to another."""
+    return int(getattr(last - first, "days", last - first))
+
+
 def weekdays(dates: pd.Index) -> NDArray:
     """Return each day's place in the week; Monday is 0 where there are real dates."""
     return np.asarray(dates.day_of_week if isinstance(dates, pd.DatetimeIndex) else (dates - 1) % 7)
@@ -181,8 +186,8 @@ class Cases:
         """
         if delay is None:
             return np.ones(len(self)) if self.share is None else self.share
-        waited = 0 if self.as_of is None else self.as_of - self.dates[-1]
-        ages = getattr(waited, "days", waited) + np.arange(len(self))[::-1]
+        waited = 0 if self.as_of is None else days_between(self.dates[-1], self.as_of)
+        ages = waited + np.arange(len(self))[::-1]
         return np.append(np.cumsum(delay), 1)[np.minimum(ages, len(delay))]
 
     def completed(self, values: NDArray | None = None, share: NDArray | None = None) -> NDArray:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayes_rt.core.errors import InputError, listing, unknown
 from bayes_rt.core.notes import kind_of
-from bayes_rt.data.cases import Cases, daily_index, label, spans
+from bayes_rt.data.cases import Cases, daily_index, days_between, label, spans
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.formats import read_table
 from bayes_rt.data.read.layout.rows import is_about_unused_columns
@@ -78,8 +78,8 @@ def on_shared_dates(series: Mapping[str, Cases]) -> dict[str, Cases]:
     if len({isinstance(each.dates, pd.DatetimeIndex) for each in series.values()}) > 1:
         raise InputError("Some signals have dates and some have none, so they cannot be joined.")
     first = min(each.dates[0] for each in series.values())
-    span = max(each.dates[-1] for each in series.values()) - first
-    dates = daily_index(first, getattr(span, "days", span) + 1)
+    last = max(each.dates[-1] for each in series.values())
+    dates = daily_index(first, days_between(first, last) + 1)
     return {name: each.on(dates) for name, each in series.items()}
 
 

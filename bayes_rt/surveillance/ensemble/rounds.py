@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, NotEstimableError
 from bayes_rt.core.notes import under
-from bayes_rt.data.cases import Cases, daily_index, extend
+from bayes_rt.data.cases import Cases, daily_index, days_between, extend
 from bayes_rt.data.regions import Signals
 from bayes_rt.outlook.panel import Panel, panel_of, period_days
 from bayes_rt.renewal.forecast.periods import future_periods, reaching_a_report
@@ -89,11 +89,6 @@ class Round:
             model.generation,
             people if (people > 0).all() else None,
         )
-
-
-def days_between(first: Any, last: Any) -> int:
-    """Return the days from one date, or day number, to another."""
-    return int(getattr(last - first, "days", last - first))
 
 
 def _reported(cases: Cases) -> pd.Index:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.checks.scores import no_change_draws, scored_quantiles, with_scores
 from bayes_rt.core.errors import InputError, listing, require_between
-from bayes_rt.data.cases import Cases, as_date, label, region_notes
+from bayes_rt.data.cases import Cases, as_date, days_between, label, region_notes
 from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.regions import Signals, recent, region_seed
@@ -29,7 +29,7 @@ from bayes_rt.surveillance.ensemble.members import (
     renewal_draws,
 )
 from bayes_rt.surveillance.ensemble.result import AVERAGE, BASELINE, Forecast
-from bayes_rt.surveillance.ensemble.rounds import Round, days_between
+from bayes_rt.surveillance.ensemble.rounds import Round
 from bayes_rt.surveillance.pool import Mapper, on_workers
 from bayes_rt.surveillance.risk import read_facts
 
@@ -204,13 +204,13 @@ class Forecaster:
         )
         fitted = dict(self.mapper(renewal_draws, tasks))
         panel, every = then.panel(self.model, self.population), [*then.cases.values()]
-        seed = region_seed(self.seed, day)
+        seed, wanted = region_seed(self.seed, day), set(regions)
         simple = [outlook_draws(name, panel, every, horizon, draws, seed) for name in LEFT_OUT]
         for region, *own in zip(then.cases, *simple, strict=True):
             found = dict(zip(LEFT_OUT, own, strict=True))
             if isinstance(fitted.get(region), np.ndarray):
                 found["renewal"] = fitted.pop(region)
-            if region in regions:
+            if region in wanted:
                 yield region, found
 
     def _past_scores(self, now: Round, horizon: int) -> pd.DataFrame:
