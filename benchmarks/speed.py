@@ -1,5 +1,6 @@
-"""The cost of the whole `estimate` command beside EpiNow2's, and how it grows with the series."""
+"""The cost of the whole `estimate` command beside EpiNow2's, or with `long`, how it grows."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -11,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import JHU, epinow2_costs, geometric_mean, intervals, scenarios, show, yardstick
+from common import JHU, ROOT, epinow2_costs, geometric_mean, intervals, scenarios, show, yardstick
 
 SEEDS = (1, 2, 3)
 IMPORTS = "import pandas, xarray, matplotlib.figure"
@@ -43,6 +44,10 @@ def scenario(folder, **settings):
     return estimate(folder / "cases.csv", *given, **settings)
 
 
+def unit():
+    return command(program=("-c", IMPORTS))["cpu"]
+
+
 def rates(ess, steps, sampling_seconds, whole_seconds):
     return {
         "Least ESS per 1,000 steps": geometric_mean(1000 * ess / steps),
@@ -53,12 +58,17 @@ def rates(ess, steps, sampling_seconds, whole_seconds):
 
 def main():
     folders = scenarios("simulated")
+    # An installed package has its bytecode, as the libraries in the unit do.
+    compileall.compile_dir(ROOT / "bayes_rt", quiet=1)
     with tempfile.TemporaryDirectory() as empty:
         cold = scenario(folders[0], BAYES_RT_CACHE=empty)
+    cold["unit"] = np.median([unit() for _ in range(5)])
     scenario(folders[0])
     # A shared machine's speed drifts, so the yardstick is taken beside each fit.
     runs = list(product(folders, SEEDS))
-    ours = pd.DataFrame(scenario(each, seed=seed) | {"factor": yardstick()} for each, seed in runs)
+    ours = pd.DataFrame(
+        scenario(each, seed=seed) | {"factor": yardstick(), "unit": unit()} for each, seed in runs
+    )
     theirs = epinow2_costs(each for each, _ in runs)
     scaled = theirs["cpu_seconds"] * ours["factor"]
     table = pd.DataFrame(
@@ -72,13 +82,14 @@ def main():
     show(table.assign(ratio=table["bayes_rt"] / table["EpiNow2"]), 4)
     print(f"Yardstick {ours['factor'].mean():.2f}; median wall time {ours['wall'].median():.1f} s")
     print(f"Second attempts: {(ours['attempts'] > 1).sum()} of {len(ours)}")
-    unit = np.median([command(program=("-c", IMPORTS))["cpu"] for _ in range(7)])
     for name, cost in (("warm", ours.median(numeric_only=True)), ("empty cache", cold)):
         beside = cost["cpu"] - cost["sampling_cpu_seconds"]
-        print(f"CPU beside sampling, {name}: {beside / unit:.1f} times that of the imports")
+        print(f"CPU beside sampling, {name}: {beside / cost['unit']:.1f} times that of the imports")
     print(f"First fit, with an empty cache: {cold['wall']:.0f} s")
     print(f"--help: {min(command('--help')['wall'] for _ in range(3)):.2f} s\n")
 
+
+def long_series():
     lengths = {}
     for days in (70, 700, 1000):
         start = pd.Timestamp("2020-09-01" if days < 1000 else "2020-06-01")
@@ -90,4 +101,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    long_series() if sys.argv[1:] == ["long"] else main()

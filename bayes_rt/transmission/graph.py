@@ -35,7 +35,7 @@ def add_process(
     steps, start = daily_steps(family, parts)
     offset = steps.offset + shift + pt.zeros_like(start)
     departure = offset - parts["guide"][:, REFERENCE]
-    drift = departure + start - steps.memory * pt.concatenate([[0], departure[:-1]])
+    drift = (departure + start)[1:].inc(-steps.memory * departure[:-1])
     dynamics = (drift, steps.scale, steps.kick, steps.memory, steps.persistence)
     pull, precision, bend = _whitened(dynamics, parts, strength, chance)
     if "moves" in parts:

@@ -72,6 +72,9 @@ def _add_outbreak(
     seeds = [*_raw_seeds(equations, parts).values()]
     surplus = parts["seed_weight"] * (pt.log(seeds[-1]) - parts["seed_centre"]) if seeds else 0.0
     others = [pt.as_tensor(parts.get(f"initial_{state}", 0.0)) for state in equations.states[1:]]
+    rates = pt.zeros((reference.shape[0], len(equations.rates) + 1))
+    for place, name in enumerate((*equations.rates, "N")):
+        rates = rates[:, place].set(by_day[name])
     daily, correction, beta, factor, *_ = solver(equations)(
         *process,
         pm.Normal("luck", dims="chance_step"),
@@ -79,7 +82,7 @@ def _add_outbreak(
         reference,
         parts["target"] - pt.log(parts["reporting_fraction"]),
         surplus,
-        pt.stack([by_day[x] + pt.zeros_like(reference) for x in (*equations.rates, "N")], axis=1),
+        rates,
         pt.stack([parts["N"] - sum(others), *others]),
         *(parts[name] for name in ("clumping", "lasting", "pooling", "guide", "direct")),
         *(parts[name] for name in ("counted", "arrivals", "substeps")),

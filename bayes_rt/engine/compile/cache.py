@@ -7,6 +7,7 @@ import hashlib
 import importlib.metadata
 import logging
 import multiprocessing
+import os
 import pickle
 import sys
 import threading
@@ -16,6 +17,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numpy as np
 
 from bayes_rt.core.errors import InputError
@@ -35,7 +37,7 @@ def compiled(problem: Problem) -> Density:
 
     def make() -> Program:
         logging.getLogger("bayes_rt").warning(
-            "Compiling this kind of model. It takes about a minute, once."
+            "Compiling this kind of model. It takes about half a minute, once."
         )
         # Workers share the terminal, and their command tells of progress.
         is_watched = sys.stderr.isatty() and multiprocessing.parent_process() is None
@@ -93,10 +95,10 @@ def _stored[T](make: Callable[[], T], code: Fingerprint) -> T:
 
 @cache
 def _environment() -> bytes:
-    from numba.core.registry import cpu_target
-
     versions = [sys.version, *map(importlib.metadata.version, LIBRARIES)]
-    return repr((versions, cpu_target.target_context.codegen().magic_tuple())).encode()
+    processor = llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features()
+    chosen = sorted(each for each in os.environ.items() if each[0].startswith("NUMBA_"))
+    return repr((versions, processor, chosen)).encode()
 
 
 def _read(path: Path) -> bytes | None:

@@ -9,7 +9,6 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import batched
 from typing import Any
 
 import numba
@@ -27,11 +26,11 @@ from pytensor.scalar import ScalarOp
 
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.engine.compile.jit import kernel
-from bayes_rt.engine.compile.machine_code import MachineCode
+from bayes_rt.engine.compile.linking import in_parts
+from bayes_rt.engine.compile.optimising import machine_code
 from bayes_rt.engine.compile.problem import Problem
 from bayes_rt.engine.compile.program import (
     NOT_FINITE,
-    RAISED,
     WRONG_SIZE,
     Density,
     Program,
@@ -40,10 +39,8 @@ from bayes_rt.engine.compile.program import (
 
 _DOUBLES = numba.types.CPointer(numba.float64)
 # nutpie's signature: the vector's length, position, vector result, scalar result, table.
-_SIGNATURE = numba.int64(
-    numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, numba.types.CPointer(numba.int64)
-)
-_KEEP_SIGNATURE = numba.int64(numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, numba.types.voidptr)
+_SIGNATURE = (numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, numba.types.CPointer(numba.int64))
+_KEEP_SIGNATURE = (numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, numba.types.voidptr)
 
 
 @contextmanager
@@ -81,17 +78,19 @@ def compile_model(problem: Problem) -> Program:
         tempfile.TemporaryDirectory() as scratch,
         pytensor.config.change_flags(numba__cache=False, generated_src_dir=scratch),
         warnings.catch_warnings(action="ignore", category=numba.NumbaWarning),
+        in_parts(),
     ):
-        return Program(
-            free=free,
-            data={each.name: each.dtype for each in shared},
-            outputs=outputs,
-            density=_machine_code(values, shared, density, gradients),
-            report=_machine_code(values, shared, pt.constant(0.0, dtype="float64"), arrays),
-            keep_position=MachineCode.of(numba.cfunc(_KEEP_SIGNATURE)(_keep_position)),
-        )
+        nothing = pt.constant(0.0, dtype="float64")
+        functions = {
+            "density": (_function(values, shared, density, gradients), _SIGNATURE),
+            "report": (_function(values, shared, nothing, arrays), _SIGNATURE),
+            "keep_position": (_keep_position, _KEEP_SIGNATURE),
+        }
+        code = machine_code(functions)
+    return Program(free, {each.name: each.dtype for each in shared}, outputs, code)
 
 
+@kernel
 def _keep_position(length: int, _: int, position: Any, out: Any, __: Any) -> int:
     """Hand nutpie each draw as it is. In Python, this would make the chains wait for the lock."""
     for i in range(length):
@@ -169,7 +168,7 @@ def _needs_python(op: Any) -> bool:
     return numba_funcify.dispatch(type(op)) in general and function.startswith("scipy")
 
 
-def _machine_code(values: list, shared: list, scalar: Any, arrays: list) -> MachineCode:
+def _function(values: list, shared: list, scalar: Any, arrays: list) -> Any:
     plain = [each.type(each.name) for each in shared]
     results = [scalar, *(each.astype("float64") for each in arrays)]
     results = clone_replace(results, dict(zip(shared, plain, strict=True)))
@@ -183,7 +182,7 @@ def _machine_code(values: list, shared: list, scalar: Any, arrays: list) -> Mach
     names = {"np": np, "carray": numba.carray, "pointer": _pointer, "store": _store}
     names["graph"] = kernel(function.vm.jit_fn.py_func)
     exec(_wrapper_source(values, plain, len(arrays)), names)
-    return MachineCode.of(numba.cfunc(_SIGNATURE, error_model="numpy")(names["wrapper"]))
+    return kernel(names["wrapper"])
 
 
 def _wrapper_source(values: list, data: list, results: int) -> str:
@@ -194,18 +193,12 @@ def _wrapper_source(values: list, data: list, results: int) -> str:
         base = "start + " if index < len(values) else ""
         arguments.append(f"carray(pointer({base}table[{row}]), ({shape}), np.{variable.dtype})")
         row += 1 + variable.ndim
-    # Numba cannot make one call with over 30 arguments inside a `try`, but it can unpack them.
-    groups = " + ".join(f"({', '.join(group)},)" for group in batched(arguments, 25))
     stores = "\n".join(f"    at = store(vector, at, out[{i + 1}])" for i in range(results))
     size = " + ".join(f"out[{i + 1}].size" for i in range(results))
     return f"""
 def wrapper(length, position, vector, scalar, table):
     start = np.int64(carray(position, (1,)).ctypes.data)
-    arguments = {groups}
-    try:
-        out = graph(*arguments)
-    except Exception:
-        return {RAISED}
+    out = graph({", ".join(arguments)})
     if {size} != np.int64(length):
         return {WRONG_SIZE}
     scalar[0] = out[0].item()

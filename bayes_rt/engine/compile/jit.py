@@ -29,6 +29,17 @@ def stack_zeros(typing_context: Any, size: Any) -> Any:
     return numba.types.CPointer(numba.float64)(size), generate
 
 
+@intrinsic
+def without_vectors(typing_context: Any) -> Any:
+    """Keep LLVM from vectorising the calling kernel's loops, where they are better unrolled."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("noimplicitfloat")
+        return context.get_dummy_value()
+
+    return numba.types.none(), generate
+
+
 @helper
 def log1p(x: float) -> float:
     """Return log(1 + x). Logarithms are a tenth of a gradient's cost, and a small x needs none."""

@@ -1,46 +1,60 @@
 """Compiled functions as bytes."""
 
+import ctypes
+import sys
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pickle import PicklingError
-from typing import Any, Self
+from typing import Any
+
+import llvmlite.binding as llvm
+
+# The symbol under which each thread finds its arena.
+THREAD_KEY = "bayes_rt_thread_key"
 
 
 @dataclass(frozen=True)
 class MachineCode:
-    """One function with all that it calls, as Numba stores it."""
+    """An object file, and the symbols that it `needs` from outside."""
 
-    name: str
-    library: Any
+    code: bytes
+    needs: tuple[str, ...]
     holds_addresses: bool = False
-
-    @classmethod
-    def of(cls, cfunc: Any) -> Self:
-        """Take the code of a `numba.cfunc`."""
-        library = cfunc._library
-        return cls(
-            cfunc.native_name, library.serialize_using_object_code(), library.has_dynamic_globals
-        )
 
     def __reduce__(self) -> tuple:
         if self.holds_addresses:
             raise PicklingError("The code points into this process's memory.")
-        return type(self), (self.name, self.library)
+        return type(self), (self.code, self.needs)
 
-    @property
-    def address(self) -> int:
-        """Where the function is in this process, for as long as this object lives."""
-        return self._loaded.get_pointer_to_function(self.name)
+    def address(self, function: str) -> int:
+        """Return where a function is in this process, for as long as this object lives."""
+        return self._engine.get_function_address(function)
 
     @cached_property
-    def _loaded(self) -> Any:
-        from numba.core.codegen import JITCPUCodegen
-        from numba.core.compiler_lock import global_compiler_lock
-        from numba.core.registry import cpu_target
-        from numba.core.runtime import rtsys
+    def _engine(self) -> Any:
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+        _make_thread_key()
+        # Most code needs only the C library, and so is spared the import of Numba.
+        if sys.platform == "win32" or not all(map(llvm.address_of_symbol, self.needs)):
+            _load_numba()
+        engine.add_object_file(llvm.ObjectFileRef.from_data(self.code))
+        engine.finalize_object()
+        return engine
 
-        # In Numba's shared engine, the process that compiled the code would link it to earlier
-        # copies of its kernels. Those round differently, so a seed would not repeat a run.
-        with global_compiler_lock:
-            rtsys.initialize(cpu_target.target_context)
-            return JITCPUCodegen(self.name).unserialize_library(self.library)
+
+@cache
+def _make_thread_key() -> None:
+    key = ctypes.PYFUNCTYPE(ctypes.c_void_p)(("PyThread_tss_alloc", ctypes.pythonapi))()
+    if ctypes.pythonapi.PyThread_tss_create(ctypes.c_void_p(key)):
+        raise MemoryError("No storage is left for threads.")
+    llvm.add_symbol(THREAD_KEY, key)
+
+
+def _load_numba() -> None:
+    from numba.core.registry import cpu_target
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(cpu_target.target_context)

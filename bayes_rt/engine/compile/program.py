@@ -37,9 +37,7 @@ class Program:
     free: tuple[Variable, ...]
     data: dict[str, str]
     outputs: tuple[Variable, ...]
-    density: MachineCode
-    report: MachineCode
-    keep_position: MachineCode
+    code: MachineCode
 
 
 class Density:
@@ -56,8 +54,9 @@ class Density:
         rows = [(8 * self.slices[each].start, *self.shape(each)) for each in program.free]
         rows += [(array.ctypes.data, *array.shape) for array in self._arrays]
         self.table = np.array([each for row in rows for each in row], np.int64)
-        self.address = program.density.address
-        self._density, self._report = _FUNCTION(self.address), _FUNCTION(program.report.address)
+        self.address = program.code.address("density")
+        self._density = _FUNCTION(self.address)
+        self._report = _FUNCTION(program.code.address("report"))
         self._position, self._gradient = np.zeros(self.size), np.zeros(self.size)
         self._scalar = np.zeros(1)
         buffers = (self._position, self._gradient, self._scalar, self.table)

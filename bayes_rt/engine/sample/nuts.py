@@ -51,7 +51,7 @@ def nuts(
     nutpie = load_nutpie()
     model = nutpie.compile_pymc.CompiledPyMCModel(
         compiled_logp_func=SimpleNamespace(address=density.address),
-        compiled_expand_func=SimpleNamespace(address=density.program.keep_position.address),
+        compiled_expand_func=SimpleNamespace(address=density.program.code.address("keep_position")),
         initial_point_func=start,
         user_data=density.table,
         shape_info=(["position"], None, [(density.size,)]),

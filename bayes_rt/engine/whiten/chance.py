@@ -16,7 +16,8 @@ from bayes_rt.engine.whiten.quadratic import CHANCE, LOG_R, ONE, TREND
 from bayes_rt.engine.whiten.shocks import SHOCK, SLOTS, SQUARES
 
 # A row of the tape holds these after the columns of `shocks`.
-_SIZE, _STEP, _SD, _SHOCK, TAPE = range(shocks.TAPE, shocks.TAPE + 5)
+# The last three are derivatives, whose divisions would hold up each day of the adjoint.
+_STEP, _SD, _SHOCK, _BY_VARIANCE, _BY_SPREAD, _BY_SIZE, TAPE = range(shocks.TAPE, shocks.TAPE + 7)
 _TINY = 1e-200
 
 
@@ -38,7 +39,9 @@ def advance(
         shocks.account(state, luck[t - 1], shock, sd)
         state[LOG_R] += step * shock
         state[CHANCE] += step * shock
-        tape[t, _SIZE], tape[t, _STEP], tape[t, _SD], tape[t, _SHOCK] = size, step, sd, shock
+        tape[t, _STEP], tape[t, _SD], tape[t, _SHOCK] = step, sd, shock
+        tape[t, _BY_VARIANCE] = (1 - kept * kept) / (2 * step + _TINY)
+        tape[t, _BY_SPREAD], tape[t, _BY_SIZE] = 1 / (size + spread[()]), -spread[()] / size
 
 
 @helper
@@ -53,7 +56,7 @@ def advance_adjoint(
     tape: NDArray,
 ) -> tuple[float, float]:
     """Undo `advance`; return the gradients with respect to the spread and the size."""
-    luck, bend, spread, lasting = chance
+    luck, bend, _, lasting = chance
     kept, by_chance, weight, d_variance = lasting[()], 0 < t <= len(luck), d_state[SQUARES], 0.0
     if by_chance:
         step, sd, shock = tape[t, _STEP], tape[t, _SD], tape[t, _SHOCK]
@@ -75,11 +78,10 @@ def advance_adjoint(
         d_bend[t - 1, LOG_R] += d_precision * step * step
         d_bend[t - 1, CHANCE] += d_precision * step * step
         d_step = d_moved * shock - d_shock * pull * sd * sd + 2 * d_precision * step * curvature
-        d_variance = d_step * (1 - kept * kept) / (2 * step + _TINY)
+        d_variance = d_step * tape[t, _BY_VARIANCE]
     d_expected = shocks.advance_adjoint(d_state, t, process, d_process, tape)
     d_state[CHANCE] += d_expected * kept
     if not by_chance:
         return 0.0, 0.0
-    size = tape[t, _SIZE]
-    d_spread = (d_variance + d_expected * (kept - 1) / 2) / (size + spread[()])
-    return d_spread, -d_spread * spread[()] / size
+    d_spread = (d_variance + d_expected * (kept - 1) / 2) * tape[t, _BY_SPREAD]
+    return d_spread, d_spread * tape[t, _BY_SIZE]

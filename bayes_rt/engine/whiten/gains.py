@@ -12,7 +12,7 @@ import numpy as np
 from numba import carray
 from numpy.typing import NDArray
 
-from bayes_rt.engine.compile.jit import kernel, stack_zeros
+from bayes_rt.engine.compile.jit import helper, kernel, stack_zeros, without_vectors
 from bayes_rt.engine.whiten import columns as column
 from bayes_rt.engine.whiten import quadratic
 from bayes_rt.engine.whiten.quadratic import (
@@ -82,9 +82,27 @@ def gains(*given: NDArray) -> tuple[NDArray, ...]:
     return pulls, precision, bend, rows
 
 
+@helper
+def _moved(
+    out: NDArray,
+    row: NDArray,
+    memory: float,
+    persistence: float,
+    kept: float,
+    push: float,
+    sink: float,
+) -> None:
+    """Multiply a row by the transition."""
+    out[LOG_R], out[STOCK], out[SMOOTH] = row[LOG_R] * memory, row[STOCK], row[SMOOTH]
+    out[TREND] = row[TREND] * persistence + row[LOG_R]
+    out[CHANCE] = row[CHANCE] * kept + (kept - memory) * row[LOG_R]
+    out[ONE] = row[ONE] + push * row[LOG_R] + sink * row[CHANCE]
+
+
 @kernel
 def gains_adjoint(*given: NDArray) -> tuple[NDArray, ...]:
     """Run the steps of `gains` in reverse; d_x is the gradient with respect to x."""
+    without_vectors()
     drift, scale, kick, memory, persistence, _, chance, lasting, guide, seed = given[:10]
     pulls, precision, bend, rows, d_pulls, d_precision, d_bend = given[10:]
     days, sd, kept = len(drift), seed[column.SEED_SD], lasting[()]
@@ -96,32 +114,23 @@ def gains_adjoint(*given: NDArray) -> tuple[NDArray, ...]:
     quadratic.eliminate_adjoint(d_cost, STOCK, SMOOTH, sd, sd, 1.0, pull, d_pull, d_precision[0])
     d_strength = -2 * d_cost[at(STOCK, ONE)] * seed[column.SEED_SLOPE]
     d_memory = d_persistence = 0.0
+    r_row, trend_row, chance_row = stack_zeros(STATES), stack_zeros(STATES), stack_zeros(STATES)
     for t in range(days):
         by_chance, d_cost[at(ONE, ONE)] = 0 < t <= len(chance), 0.0
         sink = (kept - 1) * chance[t - 1] / 2 if by_chance else 0.0
         push, lost = drift[t] + sink, kept - memory[()]
         # With the transition A, the gradient with respect to it is 2 × cost × A × d_cost.
         to_drift = to_sink = 0.0
+        _moved(r_row, rows[t, 0], memory[()], persistence[()], kept, push, sink)
+        _moved(trend_row, rows[t, 1], memory[()], persistence[()], kept, push, sink)
+        _moved(chance_row, rows[t, 2], memory[()], persistence[()], kept, 0.0, 0.0)
         for k in range(STATES):
-            r_row, trend_row, chance_row = rows[t, 0, k], rows[t, 1, k], rows[t, 2, k]
-            if k == LOG_R:
-                r_row, trend_row = r_row * memory[()], trend_row * memory[()]
-                chance_row *= memory[()]
-            elif k == TREND:
-                r_row = r_row * persistence[()] + rows[t, 0, LOG_R]
-                trend_row = trend_row * persistence[()] + rows[t, 1, LOG_R]
-                chance_row = chance_row * persistence[()] + rows[t, 2, LOG_R]
-            elif k == CHANCE:
-                r_row = r_row * kept + lost * rows[t, 0, LOG_R]
-                trend_row = trend_row * kept + lost * rows[t, 1, LOG_R]
-                chance_row = chance_row * kept + lost * rows[t, 2, LOG_R]
-            elif k == ONE:
-                r_row += push * rows[t, 0, LOG_R] + sink * rows[t, 0, CHANCE]
-                trend_row += push * rows[t, 1, LOG_R] + sink * rows[t, 1, CHANCE]
-            d_memory += 2 * r_row * (d_cost[at(k, LOG_R)] - d_cost[at(k, CHANCE)])
-            d_persistence += 2 * trend_row * d_cost[at(k, TREND)]
-            to_drift += 2 * r_row * d_cost[at(k, ONE)]
-            to_sink += 2 * chance_row * d_cost[at(k, ONE)]
+            d_memory += 2 * r_row[k] * (d_cost[at(k, LOG_R)] - d_cost[at(k, CHANCE)])
+        for k in range(STATES):
+            d_persistence += 2 * trend_row[k] * d_cost[at(k, TREND)]
+        for k in range(STATES):
+            to_drift += 2 * r_row[k] * d_cost[at(k, ONE)]
+            to_sink += 2 * chance_row[k] * d_cost[at(k, ONE)]
         d_drift[t] = to_drift
         quadratic.scale(d_cost, LOG_R, memory[()])
         quadratic.add(d_cost, LOG_R, TREND, 1.0)

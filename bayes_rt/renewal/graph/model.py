@@ -130,7 +130,7 @@ def _add_signals(
     pm.Deterministic("factors", factor, dims=("signal", "date"))
     pm.Deterministic("report_means", totals, dims="report")
     pm.Deterministic("doubts", doubts, dims="report")
-    pm.Deterministic("slopes", slopes[0, :] + pt.concatenate([slopes[2, 1:], [0]]), dims="report")
+    pm.Deterministic("slopes", slopes[0, :][:-1].inc(slopes[2, 1:]), dims="report")
 
 
 def _add_reports(

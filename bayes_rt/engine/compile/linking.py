@@ -1,0 +1,109 @@
+"""Compiling each piece of a program once, and optimising it once, as a whole.
+
+Left alone, PyTensor writes a new function for every `+`. Numba optimises each function and makes
+machine code of it, and does so again inside every function that calls it.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from types import SimpleNamespace
+from typing import Any
+from unittest.mock import patch
+
+import llvmlite.binding as llvm
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+from pytensor.link.numba.dispatch import basic
+
+
+class _Part(JITCodeLibrary):
+    """A function's library that only keeps its source, unless Python is to call it."""
+
+    def __init__(self, codegen: Any, name: str) -> None:
+        super().__init__(codegen, name)
+        self._sources: list[Any] = []
+        self._parsed: Any = None
+        self._is_called = False
+
+    def add_ir_module(self, source: Any) -> None:
+        self._sources.append(source)
+        self._is_called |= any(x.name.startswith("_ZN7cpython") for x in source.functions)
+
+    def finalize(self) -> None:
+        if self._is_called:
+            self._final_module = whole(self.own(), self._linking_libraries)
+            self._linking_libraries = []
+            super().finalize()
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        is_bare = self._finalized and not self._is_called
+        return SimpleNamespace(set_env=lambda *_: None) if is_bare else self._codegen
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return super().get_pointer_to_function(name) if self._is_called else 0
+
+    def _get_module_for_linking(self) -> Any:
+        if not self._is_called and self._shared_module is None:
+            self._final_module = whole(self.own(), self._linking_libraries)
+        return super()._get_module_for_linking()
+
+    def own(self) -> Any:
+        """Return its module, without what that calls."""
+        if self._parsed is None:
+            self._parsed = self._final_module.clone()
+            for source in self._sources:
+                self._parsed.link_in(llvm.parse_assembly(str(source)))
+            self._sources = []
+        return self._parsed.clone()
+
+
+def whole(module: Any, libraries: Iterable[Any]) -> Any:
+    """Link into an LLVM module all that it calls, at any depth, from some libraries."""
+    callees_first: dict[Any, None] = {}
+
+    def visit(library: Any) -> None:
+        if library not in callees_first:
+            for callee in library._linking_libraries if isinstance(library, _Part) else ():
+                visit(callee)
+            callees_first[library] = None
+
+    for library in libraries:
+        visit(library)
+    for library in reversed(callees_first):
+        module.link_in(_droppable(library))
+    return module
+
+
+def _droppable(library: Any) -> Any:
+    """Return a module whose functions are linked only where they are called, and only once."""
+    if not isinstance(library, _Part) or library._is_called:
+        return library._get_module_for_linking().clone()
+    module = library.own()
+    for function in module.functions:
+        if not function.is_declaration and function.linkage == llvm.Linkage.external:
+            function.linkage = "linkonce_odr"
+    return module
+
+
+@contextmanager
+def in_parts() -> Iterator[None]:
+    """Make what Numba compiles here into parts for `whole`, with one function for equal Ops."""
+    written: dict[tuple, Any] = {}
+
+    def function_of(op: Any, node: Any = None, **options: Any) -> tuple[Any, None]:
+        function, key = basic.numba_funcify_and_cache_key(op, node=node, **options)
+        if key and node:
+            types = (each.type for each in (*node.inputs, *node.outputs))
+            function = written.setdefault((key, *types), function)
+        return function, key
+
+    with (
+        global_compiler_lock,
+        patch.object(cpu_target.target_context.codegen(), "_library_class", _Part),
+        patch.object(basic, "numba_funcify_ensure_cache", function_of),
+    ):
+        yield
