@@ -1,7 +1,8 @@
 """Memory for the arrays of one call, which is all given back at its end.
 
 Counting references to them, and freeing each alone, took a fifth of a gradient's time. These
-functions stand in for Numba's. An array's handle is then just the address of its data.
+functions stand in for Numba's. An array's handle still has its data's address in its fourth word,
+where code that Numba has already optimised will look for it.
 """
 
 from typing import Any
@@ -82,16 +83,24 @@ take:
 }}
 
 define ptr @NRT_MemInfo_alloc(i64 %size) alwaysinline {{
-  %memory = call ptr @NRT_Allocate(i64 %size)
-  ret ptr %memory
+  %with_header = add i64 %size, 32
+  %handle = call ptr @NRT_Allocate(i64 %with_header)
+  %data = call ptr @NRT_MemInfo_data_fast(ptr %handle)
+  %field = getelementptr ptr, ptr %handle, i64 3
+  store ptr %data, ptr %field
+  ret ptr %handle
 }}
 
 define ptr @NRT_MemInfo_alloc_aligned(i64 %size, i32 %alignment) alwaysinline {{
-  %memory = call ptr @NRT_Allocate(i64 %size)
-  ret ptr %memory
+  %handle = call ptr @NRT_MemInfo_alloc(i64 %size)
+  ret ptr %handle
 }}
 
-define ptr @NRT_MemInfo_data_fast(ptr %handle) alwaysinline {{ ret ptr %handle }}
+define ptr @NRT_MemInfo_data_fast(ptr %handle) alwaysinline {{
+  %data = getelementptr i8, ptr %handle, i64 32
+  ret ptr %data
+}}
+
 define void @NRT_incref(ptr %handle) alwaysinline {{ ret void }}
 define void @NRT_decref(ptr %handle) alwaysinline {{ ret void }}
 define void @NRT_MemInfo_call_dtor(ptr %handle) alwaysinline {{ ret void }}

@@ -11,6 +11,8 @@ from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch import numba_funcify
 
+from bayes_rt.engine.compile import jit
+
 
 class KernelOp(Op):
     """Run a kernel that takes arrays and returns a tuple of new float arrays.
@@ -75,5 +77,5 @@ def _from_python(kernel: Callable) -> Callable:
 
 @numba_funcify.register(KernelOp)
 def _funcify(op: KernelOp, **_: Any) -> Callable:
-    kernel = op.kernel
-    return kernel if len(op.ndims) > 1 else numba.njit(lambda *inputs: kernel(*inputs)[0])
+    function = op.kernel
+    return function if len(op.ndims) > 1 else jit.kernel(lambda *inputs: function(*inputs)[0])
