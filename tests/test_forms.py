@@ -199,7 +199,7 @@ def test_monitor(name, tmp_path):
     assert (tmp_path / row["folder"] / "forecast_periods.csv").exists() != form.is_daily
     if columns["icu"]:
         assert_follows(written("icu.csv"), BEDS)
-        assert row["icu_percent"] == pytest.approx(BEDS[END:].iloc[21] / 3, rel=0.55)
+        assert row["icu_percent"] == pytest.approx(BEDS[END:].iloc[21] / 3, rel=0.3)
         assert "assumed" not in row["level_reason"]
 
 
@@ -213,6 +213,8 @@ def test_an_outcome_that_is_a_flow(name):
 def test_an_outcome_that_is_a_stock(name):
     found = br.outcome(estimated(name), FORMS[name].table, count="beds")
     assert_follows(found.forecast(), BEDS)
+    widths = np.log(found.forecast()["q95"] / found.forecast()["q05"])
+    assert widths.iloc[5] < 1.3 * widths.iloc[6]  # The day before a report is as sure as it.
     assert not any("each cover" in note for note in found.notes)
 
 

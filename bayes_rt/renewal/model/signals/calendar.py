@@ -18,15 +18,18 @@ _CATCH_UP_SDS, _CATCH_UP_DAYS = (0.15, 0.1, 0.1), 3
 
 
 def weekday_basis(cases: Cases) -> NDArray:
-    """Return zero-sum contrasts. Weekdays that are hardly ever reported apart share an effect."""
+    """Return zero-sum contrasts. Weekdays that are hardly ever reported apart share an effect.
+
+    One that no report covers has none, as between weekly counts of beds.
+    """
     day, period = weekdays(cases.dates), cases.period()
     ends = np.bincount(day[(cases.days > 0) & (cases.days < 7)], minlength=7)
     covered = np.bincount(day[period >= 0], minlength=7)
-    is_end = ends >= np.maximum(0.1 * covered, covered > 0)
+    is_end = ends >= np.maximum(0.1 * covered, 1)
     if is_end.sum() < 2 or not ends.any():
         return np.zeros((7, 0))
     group = (np.cumsum(is_end) - is_end) % is_end.sum()
-    members = np.eye(is_end.sum())[group]
+    members = np.eye(is_end.sum())[group] * (covered > 0)[:, None]
     return members @ linalg.null_space(members.sum(axis=0, keepdims=True))
 
 
