@@ -29,6 +29,8 @@ _DEFAULTS = {
     "gamma": Prior(distribution="lognormal", between=(1 / 14, 1 / 2)),
     "mu": Prior(distribution="lognormal", between=(0.0002, 0.05)),
     "overdispersion": Prior(distribution="lognormal", between=(0.03, 0.8)),
+    # The equations alone imply 2. Were it fixed, wilder counts would speak for a short infection.
+    "chance_size": Prior(distribution="lognormal", between=(0.35, 15)),
 }
 _TAKEN = {
     *_PAIRS.values(),
@@ -44,7 +46,17 @@ _TAKEN = {
     *("rt", "beta_t", "cases", "count", "counts", "counted", "period", "expected", "date"),
     *("series", "substeps", "guide", "anchor", "noise", "generation", "history", "chain", "draw"),
     *("guided", "outside", "depletion", "shock", "knot", "window", "move", "moves"),
-    *("luck", "clumping", "lasting", "pooling", "direct", "target", "arrivals", "delays"),
+    *(
+        "luck",
+        "chance_size",
+        "overlap",
+        "lasting",
+        "pooling",
+        "direct",
+        "target",
+        "arrivals",
+        "delays",
+    ),
 }
 
 
@@ -90,7 +102,7 @@ class CompartmentalModel(Value):
     priors : dict of str to Prior or float
         On `beta` or `r0`; `gamma` or `infectious_period`; `sigma` or `latent_period`; `omega`
         or `immune_period`; `mu` or `fatality`; `overdispersion` (1/sqrt(phi)) or `inverse_phi`;
-        and on any rate of your own. A number fixes the value.
+        `chance_size` (1 + 1/k); and on any rate of your own. A number fixes the value.
     initial : dict of str to Prior or float
         People in each compartment on day 0, the day before the first count. The rest are
         susceptible. If no infected compartment is named, each gets a wide prior.
@@ -171,7 +183,7 @@ class CompartmentalModel(Value):
     def _parameters(self) -> list[str]:
         """Return the names that can have a prior. A period must be what its name says."""
         equations = self.compartments.equations
-        names = ["beta", "r0", *equations.rates, "overdispersion", "inverse_phi"]
+        names = ["beta", "r0", *equations.rates, "overdispersion", "inverse_phi", "chance_size"]
         names += [PERIODS[rate] for rate in ("sigma", "omega") if rate in equations.rates]
         if self._can_die() or equations.duration == 1 / sympy.Symbol("gamma"):
             names.append("infectious_period")
@@ -184,7 +196,8 @@ class CompartmentalModel(Value):
             allowed = [name for name in allowed if name not in ("infectious_period", "fatality")]
         wanted = ["beta"] * (not self.rt) + [*self.compartments.equations.rates]
         priors = {}
-        for rate in wanted + ["inverse_phi"] * (self.likelihood == "negative-binomial"):
+        wanted += ["inverse_phi"] * (self.likelihood == "negative-binomial")
+        for rate in wanted + ["chance_size"] * self.by_chance:
             ways = [name for name in (_PAIRS.get(rate), rate) if name in allowed]
             name = next((name for name in ways if name in self.priors), ways[0])
             if name not in self.priors and name not in _DEFAULTS:

@@ -60,7 +60,8 @@ def _add_outbreak(
     strength = (parts["guide_variance"] / noise).sum() * (
         parts["guide_generation"] / generation
     ) ** 0.5
-    chance = (pt.log1p(parts["clumping"] * parts["guide_smallness"]), parts["lasting"])
+    clumping = parts.get("chance_size", 0.0) * parts["overlap"]
+    chance = (pt.log1p(clumping * parts["guide_smallness"]), parts["lasting"])
     if family:
         log_r = parts["anchor"] + pt.log(softly_positive(_r(equations, parts["growth"], by_day)))
         scaled = _with_steps_scaled(family, parts, generation / parts["usual_generation"])
@@ -84,7 +85,8 @@ def _add_outbreak(
         surplus,
         rates,
         pt.stack([parts["N"] - sum(others), *others]),
-        *(parts[name] for name in ("clumping", "lasting", "pooling", "guide", "direct")),
+        clumping,
+        *(parts[name] for name in ("lasting", "pooling", "guide", "direct")),
         *(parts[name] for name in ("counted", "arrivals", "substeps")),
     )
     pm.Potential("whitening", correction)

@@ -172,6 +172,7 @@ def solver(equations: Equations) -> KernelOp:
         d_reference, d_target, d_rates = np.empty(days), np.empty(days), np.zeros(rates.shape)
         d_y, d_state = carray(stack_zeros(columns), columns), carray(stack_zeros(SLOTS), SLOTS)
         d_state[SQUARES], d_pool = d_correction[()], 0.0
+        d_spread = 0.0
         for t in range(days - 1, -1, -1):
             d_stock, renewed = shocks.settle_adjoint(d_state, t, guide), pooling[()] if t else 1.0
             d_target[t] = -d_stock
@@ -182,14 +183,15 @@ def solver(equations: Equations) -> KernelOp:
             d_beta = day_adjoint(d_y, beta[t], rates[t], d_rates[t], steps, stages[t])
             d_reference[t] = d_beta * beta[t]
             d_state[LOG_R] += d_reference[t] - direct[t] * d_stock
-            _, d_size = chance.advance_adjoint(
+            d_ratio, d_size = chance.advance_adjoint(
                 d_state, t, process, d_process, by_chance, d_luck, d_bend, tape
             )
-            d_pool = d_pool * (1 - renewed) + d_size
+            d_pool, d_spread = d_pool * (1 - renewed) + d_size, d_spread + d_ratio
         d_surplus, d_initial = np.array(d_state[STOCK] + d_state[SMOOTH]), np.empty(states)
         shocks.begin_adjoint(d_state, carray(stack_zeros(4), 4), process, d_process, tape)
         for i in range(states):
             d_initial[i] = d_y[i]
-        return (*d_process, d_luck, d_bend, d_reference, d_target, d_surplus, d_rates, d_initial)
+        d_course = (d_luck, d_bend, d_reference, d_target, d_surplus)
+        return (*d_process, *d_course, d_rates, d_initial, np.array(d_spread))
 
-    return KernelOp(solve, (2, 0, 1, 1, 2, 3), solve_adjoint, variables=15, results=2)
+    return KernelOp(solve, (2, 0, 1, 1, 2, 3), solve_adjoint, variables=16, results=2)

@@ -24,8 +24,6 @@ from bayes_rt.renewal.model.signals.effects import walk_waves
 from bayes_rt.renewal.signal_spec import CountingSpec
 
 MOST_DAYS = 1500
-# An exponential infectious period makes a person's offspring vary twice as much as Poisson's.
-_SPREAD_OF_CHANCE = 2.0
 # A rate that drifts has an unknown for so many days.
 _DRIFT_DAYS = 10
 NOISE = ("overdispersion", "inverse_phi")
@@ -95,7 +93,7 @@ class Setup:
         lasting = (1 - overlap) / (1 + overlap)
         return {
             "usual_generation": days,
-            "clumping": _SPREAD_OF_CHANCE * overlap,
+            "overlap": overlap,
             "lasting": lasting,
             "pooling": min(1 / days, 1),
         }

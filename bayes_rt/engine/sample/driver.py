@@ -92,8 +92,7 @@ def with_retry[T](
         return result, replace(first, sampling_cpu_seconds=spent)
     _log.info(f"Sampling again with more careful settings: {first.problems[0]}.")
     del result
-    mixed = replace(first, divergences=0).converged
-    result, second = attempt(settings.careful(first.divergences > 0, mixed))
+    result, second = attempt(settings.careful(first))
     return result, replace(
         second,
         attempts=2,

@@ -1,13 +1,18 @@
 """How to sample."""
 
+import math
 import secrets
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import pydantic
 
 from bayes_rt.core.values import Value
+from bayes_rt.engine.sample.diagnostics import Diagnostics
 
 _TUNE = {"nuts": 150, "metropolis": 500}
+# A second try keeps every nth draw: enough for this effective share of them, within a limit.
+_EFFECTIVE_SHARE, _LONGEST_STRIDE = 0.15, 4
 
 
 class Sampling(Value):
@@ -35,8 +40,12 @@ class Sampling(Value):
         defaults["seed"] = secrets.randbelow(2**31)
         return cls(**defaults | {name: value for name, value in given.items() if value is not None})
 
-    def careful(self, diverged: bool, mixed: bool) -> Self:
-        """Return the settings for a second try: smaller steps, and more of them."""
-        longer = {"draws": min(2 * self.draws, 100_000), "tune": min(3 * self.tune, 100_000)}
-        rejected = (1 - self.target_accept) / (20 if diverged else 5)
-        return self.replace(target_accept=1 - rejected, stride=1 if mixed else 2, **longer)
+    def careful(self, first: Diagnostics) -> Self:
+        """Return the settings for a second try: smaller steps, and more draws if it mixed badly."""
+        rejected = (1 - self.target_accept) / (20 if first.divergences else 5)
+        careful = self.replace(target_accept=1 - rejected, tune=min(2 * self.tune, 100_000))
+        if replace(first, divergences=0).converged:
+            return careful
+        share = max(1, min(first.min_ess_bulk, first.min_ess_tail)) / (self.chains * self.draws)
+        stride = min(math.ceil(_EFFECTIVE_SHARE / share), _LONGEST_STRIDE)
+        return careful.replace(draws=min(2 * self.draws, 100_000), stride=stride)
