@@ -17,6 +17,8 @@ from bayes_rt.transmission.pace import Rescaling, carried_over, duration, level_
 
 # The mean variance of a day's step, as a share of the largest, at the default tail.
 _IN_BURSTS = 0.05
+# The most that the trend adds to the variance by which log R is drawn back.
+_MOST_WANDER = 0.05
 # A step in the trend weighs as much as one in the level that is this many times as large.
 _TREND_DAYS = 2
 # Index cases are noticed because they spread: log R starts higher by this, per unit of unsettled.
@@ -312,7 +314,8 @@ class Adaptive(Bursts):
         scale, kick, _ = merge_shocks(steps, parts["trend_sd"] ** 2, parts["persistence"])
         # The faster log R wanders, the sooner it returns, so that its spread has a limit.
         wander = (parts["trend_sd"] / (1 - parts["persistence"])) ** 2
-        wander += _IN_BURSTS * parts["largest_sd"] ** 2
+        # A return within days would let a lasting trend pose as the level: a second mode.
+        wander = wander / (1 + wander / _MOST_WANDER) + _IN_BURSTS * parts["largest_sd"] ** 2
         memory = np.exp(-parts["reversion"] * wander / 2)
         unsettled = parts.get("youth", 0.0) ** 2 * parts["unsettled"]
         # Steps that are large already are widened less, or NUTS would diverge on them.
