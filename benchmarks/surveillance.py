@@ -20,17 +20,19 @@ VIETNAM = SHARED / "data/vietnam/timeseries-vietnam-provinces-confirmed.csv"
 WINDOW = {"start": "2021-01-01", "end": "2021-03-11"}
 
 
-def run(source, **options):
-    """Return the table, each region's CPU seconds, the wall time and the workers' memory."""
+def run(source, out=None, **options):
+    """Return the table, each region's CPU seconds, the wall time and the largest process's MB."""
     memory, done = {}, threading.Event()
 
     def watch(out):
-        while not done.wait(1):
-            sizes = [child.memory_info().rss for child in psutil.Process().children(recursive=True)]
+        while not done.wait(5):
+            processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+            sizes = [each.memory_info().rss for each in processes]
             regions = len(list(Path(out).glob("*/summary.json")))
             memory[regions] = max(memory.get(regions, 0), *sizes, 0) / 1e6
 
-    with tempfile.TemporaryDirectory() as out:
+    with tempfile.TemporaryDirectory() as scratch:
+        out = out or scratch
         threading.Thread(target=watch, args=[out], daemon=True).start()
         began = time.perf_counter()
         table = br.monitor(source, "covid19", out=out, **options)
@@ -51,6 +53,17 @@ def jhu():
     print("Not estimable:", ", ".join(table.index[table["status"] == "not_estimable"]))
     for regions in (20, 100, 190):
         print(f"Memory at region {regions}: {memory.loc[regions - 8 : regions + 8].max():.0f} MB")
+
+
+def counties():
+    """Every US county, pooled within its state. A second run only resumes the first."""
+    source, levels = (
+        JHU.with_name("time_series_covid19_confirmed_US.csv"),
+        ["Province_State", "Admin2"],
+    )
+    options = {"pool": True, "days": 42, "draws": 400, "horizon": 14, "workers": 1}
+    _, _, memory = run(source, RESULTS / "counties", region=levels, **options)
+    print("MB by the regions done:", memory.groupby(memory.index // 500 * 500).max().to_dict())
 
 
 def workers():
@@ -121,7 +134,7 @@ def vietnam():
 if __name__ == "__main__":
     studies = {
         study.__name__: study
-        for study in (jhu, workers, countries, outcomes, national_outcomes, vietnam)
+        for study in (jhu, counties, workers, countries, outcomes, national_outcomes, vietnam)
     }
     for name in sys.argv[1:] or studies:
         print(f"== {name}")
