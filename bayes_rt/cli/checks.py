@@ -96,7 +96,7 @@ def compare(
     signal_set: tuple[str, ...] = (),
     origins: int = 3,
     reading: Reading = None,
-    assumed: Annotated[Assumed | None, Parameter(name="*", group="Model")] = None,
+    assumed: Annotated[Assumed | None, Parameter(name="*", group=shared.MODEL)] = None,
     signals: shared.SignalOptions = None,
     sampling: shared.SamplerOptions = None,
     credible: shared.CredibleOptions = None,

@@ -120,8 +120,8 @@ class Assumed:
 
 
 _USUAL_DRIFT = "0.2"
-KnownOptions = Annotated[Known | None, Parameter(name="*", group="Model")]
-AssumedOptions = Annotated[Assumed | None, Parameter(name="*", group="Model")]
+KnownOptions = Annotated[Known | None, Parameter(name="*", group=shared.MODEL)]
+AssumedOptions = Annotated[Assumed | None, Parameter(name="*", group=shared.MODEL)]
 
 
 def simulate(

@@ -46,7 +46,12 @@ def estimate(
     sampling: SamplerOptions = None,
     credible: CredibleOptions = None,
 ) -> int:
-    """Estimate R_t and infections, and forecast cases or other signals."""
+    """Estimate R_t and infections, and forecast cases or other signals.
+
+    Most files need only a disease: bayes-rt estimate cases.csv --model measles
+
+    `bayes-rt models` lists those, and `bayes-rt read FILE` shows how a file is understood.
+    """
     credible, given = shared.checked(out, credible), keywords(reading, signals, model, sampling)
     fit = br.estimate(file, horizon=horizon, pool=pool, progress=shared.on_terminal(), **given)
     return _finish(fit, out, credible)

@@ -7,12 +7,14 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from cyclopts import Parameter
+from cyclopts import Group, Parameter
 
 from bayes_rt.core.files import csv_text, require_writable_folder, write_text
 from bayes_rt.data.options import ReadOptions
 
 FAILED_CHECKS = 3
+# What most runs need comes first. Files are mostly read with no option at all.
+MODEL, _SIGNALS, _INPUT = map(Group.create_ordered, ("Model", "Signals", "Input"))
 
 File = Annotated[
     str, Parameter(allow_leading_hyphen=True, help="A path, a URL, or - for standard input.")
@@ -159,12 +161,12 @@ class Credible:
     interval: Literal["eti", "hdi"] = "eti"
 
 
-Reading = Annotated[ReadOptions | None, Parameter(name="*", group="Input")]
-IntervalOptions = Annotated[Intervals | None, Parameter(name="*", group="Model")]
-ModelOptions = Annotated[Model | None, Parameter(name="*", group="Model")]
-CountingOptions = Annotated[Counting | None, Parameter(name="*", group="Model")]
-SignalOptions = Annotated[Signals | None, Parameter(name="*", group="Signals")]
-RenewalOptions = Annotated[Renewal | None, Parameter(name="*", group="Model")]
+Reading = Annotated[ReadOptions | None, Parameter(name="*", group=_INPUT, show_default=False)]
+IntervalOptions = Annotated[Intervals | None, Parameter(name="*", group=MODEL)]
+ModelOptions = Annotated[Model | None, Parameter(name="*", group=MODEL)]
+CountingOptions = Annotated[Counting | None, Parameter(name="*", group=MODEL)]
+SignalOptions = Annotated[Signals | None, Parameter(name="*", group=_SIGNALS)]
+RenewalOptions = Annotated[Renewal | None, Parameter(name="*", group=MODEL)]
 SamplerOptions = Annotated[Sampler | None, Parameter(name="*", group="Sampling")]
 CredibleOptions = Annotated[Credible | None, Parameter(name="*", group="Intervals")]
 

@@ -13,9 +13,9 @@ from bayes_rt.core.priors import FractionPrior, PositivePrior, Prior
 from bayes_rt.core.values import Value
 from bayes_rt.intervals.distributions import convolve
 from bayes_rt.intervals.parse import AnyInterval, Delays
+from bayes_rt.renewal.model.clock import TAIL
 from bayes_rt.transmission.families import AnyRtPrior
 
-_TAIL = 1e-3
 PERIODS = {"gamma": "infectious_period", "sigma": "latent_period", "omega": "immune_period"}
 # Each pair says one thing in two ways, and takes one prior.
 _PAIRS = {"beta": "r0", "mu": "fatality", "inverse_phi": "overdispersion", **PERIODS}
@@ -233,7 +233,7 @@ class CompartmentalModel(Value):
 
     def delay(self, series: str) -> NDArray:
         """Return the probabilities of a series' delay, from lag 0."""
-        found = convolve(self.delays.get(series, ()), _TAIL)
+        found = convolve(self.delays.get(series, ()), TAIL)
         return found / found.sum()
 
     def assumptions(self) -> dict[str, str]:

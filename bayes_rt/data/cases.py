@@ -14,7 +14,7 @@ from bayes_rt.core.notes import under, warning
 
 DAILY_FIELDS = ("counts", "days", "imported", "share", "share_error", "upper", "out_of", "flow")
 # A count of which less than this part has arrived says nothing of its final size.
-_NOTHING_YET = 1e-3
+NOTHING_YET = 1e-3
 
 
 def label(date: Any) -> str:
@@ -193,7 +193,7 @@ class Cases:
     def completed(self, values: NDArray | None = None, share: NDArray | None = None) -> NDArray:
         """Return counts by day, scaled up to their final size. Days with none are interpolated."""
         arrived = self.daily(self.arrived() if share is None else share)
-        position, known = np.arange(len(self)), arrived > _NOTHING_YET
+        position, known = np.arange(len(self)), arrived > NOTHING_YET
         if not known.any():
             return np.full(len(self), np.nan)
         return np.interp(position, position[known], self.daily(values)[known] / arrived[known])

@@ -29,9 +29,13 @@ def r_from_growth(rate: ArrayLike, generation: Any) -> NDArray:
     generation : Interval or str
         The generation time.
     """
-    weights = as_generation(generation).weights(_TAIL)
+    return np.exp(log_r_of_growth(rate, as_generation(generation).weights(_TAIL)))
+
+
+def log_r_of_growth(rate: ArrayLike, weights: NDArray) -> NDArray:
+    """Return the log of the R that gives each growth rate, under weights from lag 0."""
     exponents = -np.multiply.outer(np.asarray(rate, float), np.arange(len(weights)))
-    return np.exp(-special.logsumexp(exponents, axis=-1, b=weights))
+    return -special.logsumexp(exponents, axis=-1, b=weights)
 
 
 def growth_from_r(r: ArrayLike, generation: Any) -> NDArray:

@@ -103,8 +103,7 @@ def _checked(name: str, cases: Cases, model: RenewalModel, signals: int) -> Case
         signals > 1 or spec.kind != "count" or cases.out_of is not None
     ):
         raise InputError("Observed renewal takes one series of counts, with no denominator.")
-    if spec.reporting_delay and cases.share is not None:
-        raise InputError("The reporting triangle gives the delay, so leave out --reporting-delay.")
+    spec.require_one_reporting_delay(cases)
     if spec.kind == "share" and cases.out_of is None:
         raise InputError(f"{name} is a share, so it needs its denominator in `out_of`.")
     try:

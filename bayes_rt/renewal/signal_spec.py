@@ -8,6 +8,7 @@ import pydantic
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.priors import LogNormalPrior, PositivePrior, Prior
 from bayes_rt.core.values import Value
+from bayes_rt.data.cases import Cases
 from bayes_rt.data.holidays import as_holidays
 from bayes_rt.intervals.parse import AnyInterval, Delays, GenerationTime
 
@@ -44,6 +45,13 @@ class CountingSpec(Value):
     def fixed_overdispersion(self) -> float:
         """The overdispersion where it is not a parameter."""
         return (self.overdispersion.mean or 0.0) if self.overdispersed else 0.0
+
+    def require_one_reporting_delay(self, cases: Cases) -> None:
+        """Refuse a reporting delay for a series that has its own."""
+        if self.reporting_delay and cases.share is not None:
+            raise InputError(
+                "The reporting triangle gives the delay, so leave out --reporting-delay."
+            )
 
     def as_counted(self) -> Self:
         """Return the signal for observed renewal, whose counts are the infections themselves."""

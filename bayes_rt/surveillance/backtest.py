@@ -26,8 +26,8 @@ from bayes_rt.renewal.result.signals import readings
 from bayes_rt.renewal.signal_spec import SignalSpec
 from bayes_rt.renewal.spec import RenewalModel, signal_model
 from bayes_rt.surveillance.backtest_result import Backtest
+from bayes_rt.surveillance.ensemble.forecaster import Forecaster
 from bayes_rt.surveillance.ensemble.hub import read_teams
-from bayes_rt.surveillance.ensemble.run import Forecaster
 from bayes_rt.surveillance.pool import Mapper, on_workers
 from bayes_rt.surveillance.risk import read_facts
 from bayes_rt.surveillance.rivals import compared, ensemble_rows

@@ -7,8 +7,8 @@ import pandas as pd
 
 from bayes_rt.checks.scores import SCORED_QUANTILES, scored_quantiles, with_scores
 from bayes_rt.core.errors import InputError
+from bayes_rt.surveillance.ensemble.forecaster import Forecaster
 from bayes_rt.surveillance.ensemble.hub import parsed_reference
-from bayes_rt.surveillance.ensemble.run import Forecaster
 
 Tables = dict[tuple[str, str], pd.DataFrame]
 

@@ -90,12 +90,18 @@ def limited_fit(
     probe: bool = True,
 ) -> Fit:
     """Fit on one core, within a time limit. The caller reports a failure to converge."""
-    sampling = Sampling.of(cores=1, **{key: x for key, x in settings.items() if key != "horizon"})
     model, shift = (lent.model, lent.shift) if lent else (model, None)
     with time_limit(seconds), no_convergence_warning(), one_blas_thread():
         return fit_layout(
-            prepare(series, model, settings["horizon"], shift=shift), model, sampling, probe
+            prepare(series, model, settings["horizon"], shift=shift),
+            model,
+            _sampling(settings),
+            probe,
         )
+
+
+def _sampling(settings: dict[str, Any]) -> Sampling:
+    return Sampling.of(cores=1, **{key: x for key, x in settings.items() if key != "horizon"})
 
 
 def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str | bytes]]:
@@ -103,7 +109,7 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str | bytes]]:
     began, first = time.process_time(), next(iter(task.series.values()))
     try:
         if task.summed:
-            own = Sampling.of(**{key: x for key, x in task.settings.items() if key != "horizon"})
+            own = _sampling(task.settings)
             fit = sum_fit(
                 next(iter(task.series)), first, task.model, task.summed[0], own, task.summed[1]
             )

@@ -23,8 +23,6 @@ from bayes_rt.renewal.graph import EXTRA_PEOPLE
 
 Guide = dict[str, Any]
 _DAILY = ("growth", "anchor", "guide", "target", "direct")
-# A run of zeros has no curvature at the mode, but is a wall just above it. So each day has some.
-_LEAST_WEIGHT = 0.15
 _ROUGH_SPREAD = 0.09
 
 
@@ -155,7 +153,7 @@ def _approximate(
         series, mean = setup.series[name], means[setup.parts[name]] + 1e-9
         noise = spread[place] + series.share_variance
         damping = (trust[setup.parts[name]] + 1e-9) / (1 + mean * noise)
-        weight = np.maximum(mean, _LEAST_WEIGHT * series.totals(series.share)) * damping
+        weight = np.maximum(mean, column.LEAST_WEIGHT * series.totals(series.share)) * damping
         # A count is read on the day on which the filter's centre is that of its sources.
         middle = series.totals(np.arange(days)) / series.lengths
         day = np.rint(middle - series.lag + _blur(main)).astype(int).clip(0, days - 1)

@@ -8,14 +8,11 @@ from numpy.typing import NDArray
 
 from bayes_rt.compartments.spec import CompartmentalModel
 from bayes_rt.core.errors import InputError
-from bayes_rt.data.cases import Cases
+from bayes_rt.data.cases import NOTHING_YET, Cases
 from bayes_rt.data.clean.unusual import spikes
 from bayes_rt.renewal.model.signals.calendar import weekday_basis
 from bayes_rt.renewal.model.signals.signal import arrived
 from bayes_rt.renewal.signal_spec import CountingSpec
-
-# A count of which less than this has arrived cannot be scored.
-_NOTHING_YET = 1e-3
 
 
 @dataclass(frozen=True)
@@ -70,11 +67,10 @@ def lay_out(name: str, cases: Cases, dates: pd.Index, model: CompartmentalModel)
     is_flow = not columns[: len(equations.states)].any()
     cases.require_whole_numbers()
     spec = CountingSpec(reporting_delay=model.reporting_delay if name == "cases" else None)
-    if spec.reporting_delay and cases.share is not None:
-        raise InputError("The reporting triangle gives the delay, so leave out --reporting-delay.")
+    spec.require_one_reporting_delay(cases)
     cases = cases.on(dates)
     share, days = arrived(spec, cases), cases.days.copy()
-    days[np.flatnonzero(days)[cases.totals(share) <= _NOTHING_YET]] = 0
+    days[np.flatnonzero(days)[cases.totals(share) <= NOTHING_YET]] = 0
     cases = replace(cases, days=days)
     if not days.any():
         raise InputError(f"No count of {name} falls on the days of the cases.")

@@ -20,6 +20,8 @@ from pytensor.link.numba.dispatch import basic
 class _Part(JITCodeLibrary):
     """A function's library that only keeps its source, unless Python is to call it."""
 
+    _linking_libraries: list[Any]
+
     def __init__(self, codegen: Any, name: str) -> None:
         super().__init__(codegen, name)
         self._sources: list[Any] = []

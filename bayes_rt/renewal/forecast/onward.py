@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import special
 
-from bayes_rt.intervals.renewal_equation import growth_rates
+from bayes_rt.intervals.renewal_equation import growth_rates, log_r_of_growth
 from bayes_rt.outlook.learning import Outlook, learn
 from bayes_rt.outlook.panel import panel_of, period_days
 from bayes_rt.renewal.model.layout import Layout
@@ -93,7 +92,7 @@ def _r_ahead(layout: Layout, outlook: Outlook, values: Draws, rng: np.random.Gen
     between = np.maximum(1 - np.abs(when - np.arange(periods + 1)[:, None]), 0)
     rates = np.column_stack([growth, np.diff(levels[:, 0])]) @ between / period
     grid = np.linspace(rates.min(initial=0), rates.max(initial=0), 500)
-    log_r = -special.logsumexp(-np.outer(grid, np.arange(len(weights))), axis=-1, b=weights)
+    log_r = log_r_of_growth(grid, weights)
     r = np.exp(np.interp(rates, grid, log_r)).reshape(*today.shape, len(when))
     return steady[..., None] * r * _gain_ahead(layout, values)
 

@@ -23,8 +23,6 @@ from bayes_rt.renewal.model.signals.signal import Signal
 
 Guide = dict[str, Any]
 _TINY = 1e-100
-# A run of zeros has no curvature at the mode, but is a wall just above it. So each step has some.
-_LEAST_WEIGHT = 0.15
 # The limit on R in a first reference.
 _ROUGH_R = 1e3
 # The filter is matched on a wave in R_t of this many radians a generation, or a step if less.
@@ -181,7 +179,7 @@ def read(signal: Signal, how: Reporting, infections: NDArray) -> Reading:
     worth, news = signal.kind.worth(expected, signal.details)
     lengths = np.bincount(period) / signal.clock.step_days
     damping = how.trust * news / (1 + worth * (how.overdispersion**2 + signal.share_variance))
-    weight = np.maximum(worth, _LEAST_WEIGHT * lengths) * damping + _TINY
+    weight = np.maximum(worth, column.LEAST_WEIGHT * lengths) * damping + _TINY
     # A count that is surely within its range says little.
     is_within = (signal.counts <= expected) & (expected <= signal.counts + signal.widths)
     weight /= 1 + signal.widths * is_within * signal.is_count

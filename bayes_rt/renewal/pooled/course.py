@@ -84,18 +84,25 @@ def shared_course(knots: Knots, precisions: NDArray, pulls: NDArray) -> Shared:
     )
 
 
-def _given_memory(knots: Knots, precisions: NDArray, pulls: NDArray, memory: float) -> Shared:
-    speed, size = pace(knots.generation_days), len(knots.days)
-    days, first = knots.spacing * speed, np.minimum(np.arange(size), 1)
-    sds = np.multiply(_DEPARTURE, [1, days**0.5])
-    departures = _Steps(_fading(memory**days, size), first, sds, len(pulls))
+def shared_steps(knots: Knots) -> _Steps:
+    """Return the prior of the shared course."""
+    size, days = len(knots.days), knots.spacing * pace(knots.generation_days)
+    first = np.minimum(np.arange(size), 1)
     level = _fading(_LEVEL_MEMORY**days, size)
     # A step in the trend comes on some day between two knots, and then fades.
     kept, reach = _PERSISTENCE**days, 1 / (1 - _PERSISTENCE)
     so_far = 1 - _fading(kept, size) * (1 - kept) / (days * -np.log(_PERSISTENCE))
     trend = level @ np.diff(reach * np.tril(so_far), axis=0, prepend=0)[:, 1:]
     sds = np.multiply(_SHARED, [1, days**0.5, days**0.5])
-    course = _Steps(np.hstack([level, trend]), np.append(first, [2] * (size - 1)), sds, 1)
+    return _Steps(np.hstack([level, trend]), np.append(first, [2] * (size - 1)), sds, 1)
+
+
+def _given_memory(knots: Knots, precisions: NDArray, pulls: NDArray, memory: float) -> Shared:
+    speed, size = pace(knots.generation_days), len(knots.days)
+    days, first = knots.spacing * speed, np.minimum(np.arange(size), 1)
+    sds = np.multiply(_DEPARTURE, [1, days**0.5])
+    departures = _Steps(_fading(memory**days, size), first, sds, len(pulls))
+    course = shared_steps(knots)
     unseen = knots.days > knots.fitted - knots.generation_days
     for left in range(_ROUNDS, -1, -1):
         if not left:
