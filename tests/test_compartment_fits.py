@@ -312,6 +312,13 @@ def test_recoveries_show_how_gamma_drifts(lockdown, tmp_path):
     assert set(pd.read_csv(tmp_path / "rates.csv")["rate"]) == {"beta", "gamma"}
 
 
+def test_wild_counts_are_not_taken_for_a_short_infection(shared):
+    qatar = br.load_jhu("Qatar", folder=shared / "data" / "jhu", end="2020-07-27")
+    given = {"population": qatar.population, "rt": "random-walk", "chains": 2, "draws": 600}
+    table = br.fit("sir", qatar.cases, **given, **QUICK).parameters()
+    assert 3 < table["median"]["infectious_period"] < 12 and table["q05"]["chance_size"] > 10
+
+
 def test_chance_widens_the_interval_of_a_small_outbreaks_growth(curves):
     counts = noisy(0.02 * curves[0][:25], 5)
     exact, by_chance = (br.fit(OWN, counts, chance=x, chains=2, **QUICK) for x in (False, True))
