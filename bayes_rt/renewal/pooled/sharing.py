@@ -1,5 +1,6 @@
 """What each region is lent by the others: its model and its shift, with its own data left out."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +22,7 @@ from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.transmission.departure import Departure
 
 DRAWS = 400
+_TOLD_EVERY = 50
 # A departure's usual step is this part of the scale of the t, as its tails are heavier still.
 # Each region learns its own, with this sd of the log.
 _USUAL_STEP, _STEP_SD = 0.33, 0.4
@@ -136,7 +138,10 @@ def learn_sharing[Key](
         ((key, name), (x, model, knots[key])) for key in knots for name, x in groups[key].items()
     )
     messages: dict[Key, dict[str, Message]] = {}
-    for (key, name), result in (mapper or _here)(message, tasks):
+    total = sum(len(groups[key]) for key in knots)
+    for done, ((key, name), result) in enumerate((mapper or _here)(message, tasks)):
+        if done % _TOLD_EVERY == 0:
+            logging.getLogger("bayes_rt").info(f"Learning what regions share: {done}/{total}")
         if isinstance(result, Message):
             messages.setdefault(key, {})[name] = result
     return {key: Sharing(messages[key], model, knots[key]) for key in knots if key in messages}
