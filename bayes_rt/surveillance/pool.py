@@ -4,6 +4,7 @@ import gc
 import logging
 import pkgutil
 import queue
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
@@ -75,11 +76,17 @@ def _client(workers: int | None, scheduler: str | None) -> Iterator[Any]:
 
 
 def _then_collect(function: Callable, task: Any) -> Any:
-    """A fit's tree has cycles, so its draws would pile up until Python's next full collection."""
+    """A fit's tree has cycles, so its draws would pile up until Python's next full collection.
+
+    What a task has imported is there to stay, and scanning it again would take longer than a fit.
+    """
+    modules = len(sys.modules)
     try:
         return function(task)
     finally:
         gc.collect()
+        if len(sys.modules) > modules:
+            gc.freeze()
 
 
 def _mapped(client: Any, function: Callable, tasks: Iterator) -> Iterator:
