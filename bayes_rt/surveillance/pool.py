@@ -46,6 +46,7 @@ def on_workers(workers: int | None, scheduler: str | None) -> Iterator[Mapper]:
 
 @contextmanager
 def _client(workers: int | None, scheduler: str | None) -> Iterator[Any]:
+    import dask
     from dask.system import cpu_count
     from distributed import Client, LocalCluster
     from distributed.utils import silence_logging_cmgr
@@ -62,6 +63,8 @@ def _client(workers: int | None, scheduler: str | None) -> Iterator[Any]:
             with silence_logging_cmgr(logging.CRITICAL):
                 client.close()
         return
+    # Dask's profiles pile up in a worker, and each collection would scan them.
+    unprofiled = dask.config.set({"distributed.worker.profile.enabled": False})
     local = LocalCluster(
         n_workers=workers or cpu_count(),
         threads_per_worker=1,
@@ -71,7 +74,7 @@ def _client(workers: int | None, scheduler: str | None) -> Iterator[Any]:
         silence_logs=logging.CRITICAL,
         preload=[local_worker.__name__],
     )
-    with local, Client(local, set_as_default=False) as client:
+    with unprofiled, local, Client(local, set_as_default=False) as client:
         yield client
 
 
