@@ -61,7 +61,7 @@ def counties():
         JHU.with_name("time_series_covid19_confirmed_US.csv"),
         ["Province_State", "Admin2"],
     )
-    options = {"pool": True, "days": 42, "draws": 400, "horizon": 14, "workers": 1}
+    options = {"pool": True, "days": 42, "draws": 400, "horizon": 14}
     _, _, memory = run(source, RESULTS / "counties", region=levels, **options)
     print("MB by the regions done:", memory.groupby(memory.index // 500 * 500).max().to_dict())
 

@@ -214,7 +214,7 @@ def test_an_outcome_that_is_a_stock(name):
     found = br.outcome(estimated(name), FORMS[name].table, count="beds")
     assert_follows(found.forecast(), BEDS)
     widths = np.log(found.forecast()["q95"] / found.forecast()["q05"])
-    assert widths.iloc[5] < 1.3 * widths.iloc[6]  # The day before a report is as sure as it.
+    assert widths.iloc[5] < 1.3 * widths.iloc[6]  # No weekday is much less sure than the next.
     assert not any("each cover" in note for note in found.notes)
 
 

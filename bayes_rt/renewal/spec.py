@@ -29,6 +29,11 @@ AS_FIRST_RELEASED: dict[str, Any] = {
     "weekday_change_sd": 0,
 }
 # The keys at the top of a model that hold for every count, and those that are one series's own.
+# Beds empty a little at weekends, and nothing like as much as reports do.
+_WEEKDAYS_BY_KIND: dict[str, dict[str, Any]] = {
+    "occupancy": {"weekday_sd": 0.05, "weekday_change_sd": 0.02},
+    "concentration": {"weekday": False},
+}
 _SHARED_BY_COUNTS = ("likelihood", "holidays", "outliers", "weekday_sd", "weekday_change_sd")
 _OWN = ("delays", "reporting_delay", "ascertainment")
 
@@ -162,7 +167,7 @@ class RenewalModel(TransmissionSpec, InfectionsSpec, CountingSpec):
             )
         kind = own.get("kind", "count")
         shared = {key: getattr(self, key) for key in _SHARED_BY_COUNTS if kind == "count"}
-        return SignalSpec(**shared | {"weekday": kind != "concentration"} | own)
+        return SignalSpec(**shared | _WEEKDAYS_BY_KIND.get(kind, {}) | own)
 
     def variant(self, name: str) -> VariantSpec:
         """Return what is assumed of one variant.

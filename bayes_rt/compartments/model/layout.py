@@ -200,7 +200,7 @@ def set_up(series: Mapping[str, Cases], model: CompartmentalModel) -> Setup:
     if sum(prior.quantile(0.5) for prior in model.initial.values()) >= (model.population or 0):
         raise InputError("The compartments on day 0 leave nobody susceptible. Check --initial.")
     setup = Setup(model, dates, laid, arrivals, tuple(notes))
-    if not model.rt and all(prior.fixed for prior in setup.priors.values()):
+    if not model.rt and all(x.fixed for name, x in setup.priors.items() if name != "chance_size"):
         raise InputError("Every parameter is fixed, so there is nothing to fit. Use `simulate`.")
     return setup
 
