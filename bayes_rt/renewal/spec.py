@@ -28,12 +28,12 @@ AS_FIRST_RELEASED: dict[str, Any] = {
     "outliers": 0,
     "weekday_change_sd": 0,
 }
-# The keys at the top of a model that hold for every count, and those that are one series's own.
 # Beds empty a little at weekends, and nothing like as much as reports do.
 _WEEKDAYS_BY_KIND: dict[str, dict[str, Any]] = {
     "occupancy": {"weekday_sd": 0.05, "weekday_change_sd": 0.02},
     "concentration": {"weekday": False},
 }
+# The keys at the top of a model that hold for every count, and those that are one series's own.
 _SHARED_BY_COUNTS = ("likelihood", "holidays", "outliers", "weekday_sd", "weekday_change_sd")
 _OWN = ("delays", "reporting_delay", "ascertainment")
 
