@@ -35,7 +35,7 @@ def textbook_model(counts, generation, delay, persistence):
         size = 0.004 * pt.exp(2 * tent @ pm.Normal("bursts", shape=len(knots)))
         steps = pm.Normal("steps", shape=days - 1) / pt.sqrt(size[1:] ** -2 + 0.3**-2)
         first = pm.Normal("log_first_r", *between(0.5, 3))
-        memory = pt.exp(-((trend_sd / (1 - rho)) ** 2 + 0.05 * 0.3**2) / 2)
+        memory = pt.exp(-(1 / (((1 - rho) / trend_sd) ** 2 + 1 / 0.05) + 0.05 * 0.3**2) / 2)
         log_r = fading(memory, pt.concatenate([[first], trend[:-1] + steps]))
         rt = pm.Deterministic("rt", pt.exp(log_r))
 
