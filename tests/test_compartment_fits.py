@@ -478,7 +478,7 @@ def test_compartmental_models_are_scored_on_a_week_that_they_did_not_see():
         "sir", beta=0.5, gamma=0.2, population=5e4, infectious=20, days=32, details=True
     )
     models = {
-        name: sir.compartmental_model("sir", population=people)
+        name: sir.compartmental_model("sir", population=people, chance=False)
         for name, people in {"right": 5e4, "too many": 5e7}.items()
     }
     table = br.compare(noisy(truth["incidence"][1:], 4), models, origins=1, seed=1).table()
