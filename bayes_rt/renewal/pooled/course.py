@@ -24,6 +24,9 @@ _PRIOR_STEPS = 2
 _TAIL, _ROUNDS = 3, 12
 # The memory is chosen on at most this many regions.
 _ENOUGH = 100
+# Regions also share their reporting: a day's backlog in a whole state is one event, not hundreds.
+# So together they say no more of the shared course than this many independent ones would.
+_MOST_INDEPENDENT = 24
 
 
 @dataclass(frozen=True)
@@ -104,12 +107,16 @@ def _given_memory(knots: Knots, precisions: NDArray, pulls: NDArray, memory: flo
     departures = _Steps(_fading(memory**days, size), first, sds, len(pulls))
     course = shared_steps(knots)
     unseen = knots.days > knots.fitted - knots.generation_days
+    weight = min(1, _MOST_INDEPENDENT / len(pulls))
     for left in range(_ROUNDS, -1, -1):
         if not left:
             course.widen_unseen(np.append(unseen, unseen[1:]))
         own, own_pulls, evidence = _integrated(departures.covariances(), precisions, pulls)
-        prior = course.covariances()
-        bends, slopes, more = _integrated(prior, own.sum(axis=0)[None], own_pulls.sum(axis=0)[None])
+        prior, together = (
+            course.covariances(),
+            (weight * x.sum(axis=0)[None] for x in (own, own_pulls)),
+        )
+        bends, slopes, more = _integrated(prior, *together)
         mean, covariance = prior[0] @ slopes[0], prior[0] - prior[0] @ bends[0] @ prior[0]
         if left:
             course.learn(slopes, bends)
@@ -117,6 +124,7 @@ def _given_memory(knots: Knots, precisions: NDArray, pulls: NDArray, memory: flo
     values, vectors = np.linalg.eigh((covariance + covariance.T) / 2)
     start, step = np.sqrt(departures.usual) / [1, knots.spacing**0.5]
     root = vectors * np.sqrt(np.maximum(values, 0))
+    own, own_pulls = weight * own, weight * own_pulls
     return Shared(mean, root, own, own_pulls, start, step, memory**speed, evidence + more)
 
 
