@@ -166,6 +166,7 @@ def real(places, recoveries):
         },
     }
     for name in places:
+        tasks[name]["priors"] |= {"chance_size": 2}
         fit = br.fit(**tasks[name], rt="random-walk", cores=1, seed=1)
         rt = fit.summary()["median"]
         print(

@@ -18,11 +18,11 @@ from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.mixing import mixing
 from bayes_rt.renewal.model.shift import Shift
 from bayes_rt.renewal.model.whitening import whiten
-from bayes_rt.renewal.pooled.course import shared_steps
+from bayes_rt.renewal.pooled.course import _PRIOR_STEPS, _TAIL, shared_steps
 from bayes_rt.renewal.pooled.sharing import learn_sharing
 from bayes_rt.renewal.prepare import prepare
 
-REGIONS, DAYS, TAIL, PRIOR_STEPS = 6, 42, 3, 2
+REGIONS, DAYS = 6, 42
 
 
 def counts(folder, counted):
@@ -65,16 +65,16 @@ def joint_draws(series, model):
 
     def log_density(position):
         logs, noise, sds, own, course = unpacked(position)
-        total = -PRIOR_STEPS / 2 * (logs + np.exp(-logs)).sum()
-        total -= (TAIL + 1) / 2 * np.log1p(noise**2 / TAIL).sum()
+        total = -_PRIOR_STEPS / 2 * (logs + np.exp(-logs)).sum()
+        total -= (_TAIL + 1) / 2 * np.log1p(noise**2 / _TAIL).sum()
         pull, gradients = 0, []
         for (density, is_own, _), part in zip(regions, own, strict=True):
             value, gradient = density.with_gradient(placed(is_own, part, course))
             total, pull = total + value, pull + gradient[~is_own]
             gradients.append(gradient[is_own])
         pull = pull @ steps.effects * sds
-        by_logs = np.bincount(steps.groups, pull * noise) + PRIOR_STEPS * np.expm1(-logs)
-        by_noise = pull - (TAIL + 1) * noise / (TAIL + noise**2)
+        by_logs = np.bincount(steps.groups, pull * noise) + _PRIOR_STEPS * np.expm1(-logs)
+        by_noise = pull - (_TAIL + 1) * noise / (_TAIL + noise**2)
         return total, np.concatenate([by_logs / 2, by_noise, *gradients])
 
     start = np.concatenate([np.zeros(edges[1]), *(own for _, _, own in regions)])

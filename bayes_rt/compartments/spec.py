@@ -49,7 +49,7 @@ _TAKEN = {
     *(
         "luck",
         "chance_size",
-        "overlap",
+        "clumping",
         "lasting",
         "pooling",
         "direct",

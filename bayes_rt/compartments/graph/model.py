@@ -60,7 +60,7 @@ def _add_outbreak(
     strength = (parts["guide_variance"] / noise).sum() * (
         parts["guide_generation"] / generation
     ) ** 0.5
-    clumping = parts.get("chance_size", 0.0) * parts["overlap"]
+    clumping = parts.get("chance_size", 0.0) * parts["clumping"]
     chance = (pt.log1p(clumping * parts["guide_smallness"]), parts["lasting"])
     if family:
         log_r = parts["anchor"] + pt.log(softly_positive(_r(equations, parts["growth"], by_day)))
@@ -73,6 +73,7 @@ def _add_outbreak(
     seeds = [*_raw_seeds(equations, parts).values()]
     surplus = parts["seed_weight"] * (pt.log(seeds[-1]) - parts["seed_centre"]) if seeds else 0.0
     others = [pt.as_tensor(parts.get(f"initial_{state}", 0.0)) for state in equations.states[1:]]
+    # The gradient of `pt.stack` makes a list, and code with lists cannot use the arena.
     rates = pt.zeros((reference.shape[0], len(equations.rates) + 1))
     for place, name in enumerate((*equations.rates, "N")):
         rates = rates[:, place].set(by_day[name])

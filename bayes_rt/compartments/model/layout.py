@@ -93,7 +93,7 @@ class Setup:
         lasting = (1 - overlap) / (1 + overlap)
         return {
             "usual_generation": days,
-            "overlap": overlap,
+            "clumping": overlap,
             "lasting": lasting,
             "pooling": min(1 / days, 1),
         }
