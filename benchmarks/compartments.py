@@ -205,11 +205,11 @@ def textbook():
             print(name, shown(fit, began), flush=True)
 
 
-def countries():
-    """The same on each JHU country's 150 days from its first case."""
+def countries(skipped):
+    """The same on each JHU country's 150 days from its first case, in a random order."""
     table = pd.read_csv(DATA / "jhu" / "time_series_covid19_confirmed_global.csv")
     converged = []
-    for name in np.random.default_rng(0).permutation(table["Country/Region"].unique()):
+    for name in np.random.default_rng(0).permutation(table["Country/Region"].unique())[skipped:]:
         try:
             place = br.load_jhu(str(name), folder=DATA / "jhu")
             first = int(np.argmax(place.cases.counts > 0))
@@ -261,6 +261,7 @@ if __name__ == "__main__":
     )
     parser.add_argument("--places", nargs="+", default=PLACES, choices=PLACES)
     parser.add_argument("--recoveries", action="store_true", help="fit recoveries too, in SIRD")
+    parser.add_argument("--skip", type=int, default=0, help="countries that an earlier run did")
     given = parser.parse_args()
     warnings.simplefilter("ignore", br.ConvergenceWarning)
     {
@@ -269,7 +270,7 @@ if __name__ == "__main__":
         ),
         "course": lambda: course_coverage(given.runs),
         "textbook": textbook,
-        "countries": countries,
+        "countries": lambda: countries(given.skip),
         "school": school,
         "pymc-ode": lambda: pymc_ode(given.draws),
         "real": lambda: real(given.places, given.recoveries),

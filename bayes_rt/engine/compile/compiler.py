@@ -16,7 +16,6 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph import clone_replace, rewrite_graph
@@ -25,22 +24,14 @@ from pytensor.link.numba.dispatch import numba_funcify
 from pytensor.scalar import ScalarOp
 
 from bayes_rt.core.errors import InputError, listing
+from bayes_rt.engine.compile.calling import DOUBLES, SIGNATURE, from_table
 from bayes_rt.engine.compile.jit import kernel
 from bayes_rt.engine.compile.linking import in_parts
 from bayes_rt.engine.compile.optimising import machine_code
 from bayes_rt.engine.compile.problem import Problem
-from bayes_rt.engine.compile.program import (
-    NOT_FINITE,
-    WRONG_SIZE,
-    Density,
-    Program,
-    Variable,
-)
+from bayes_rt.engine.compile.program import Density, Program, Variable
 
-_DOUBLES = numba.types.CPointer(numba.float64)
-# nutpie's signature: the vector's length, position, vector result, scalar result, table.
-_SIGNATURE = (numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, numba.types.CPointer(numba.int64))
-_KEEP_SIGNATURE = (numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, numba.types.voidptr)
+_KEEP_SIGNATURE = (numba.uint64, numba.uint64, DOUBLES, DOUBLES, numba.types.voidptr)
 
 
 @contextmanager
@@ -82,8 +73,8 @@ def compile_model(problem: Problem) -> Program:
     ):
         nothing = pt.constant(0.0, dtype="float64")
         functions = {
-            "density": (_function(values, shared, density, gradients), _SIGNATURE),
-            "report": (_function(values, shared, nothing, arrays), _SIGNATURE),
+            "density": (_function(values, shared, density, gradients), SIGNATURE),
+            "report": (_function(values, shared, nothing, arrays), SIGNATURE),
             "keep_position": (_keep_position, _KEEP_SIGNATURE),
         }
         code = machine_code(functions)
@@ -179,49 +170,5 @@ def _function(values: list, shared: list, scalar: Any, arrays: list) -> Any:
         mode=mode.excluding("local_check_parameter_to_ninf_switch"),
         on_unused_input="ignore",
     )
-    names = {"np": np, "carray": numba.carray, "pointer": _pointer, "store": _store}
-    names["graph"] = kernel(function.vm.jit_fn.py_func)
-    exec(_wrapper_source(values, plain, len(arrays)), names)
-    return kernel(names["wrapper"])
-
-
-def _wrapper_source(values: list, data: list, results: int) -> str:
-    """The table holds each array's address, and then its lengths."""
-    arguments, row = [], 0
-    for index, variable in enumerate([*values, *data]):
-        shape = "".join(f"table[{row + 1 + axis}], " for axis in range(variable.ndim))
-        base = "start + " if index < len(values) else ""
-        arguments.append(f"carray(pointer({base}table[{row}]), ({shape}), np.{variable.dtype})")
-        row += 1 + variable.ndim
-    stores = "\n".join(f"    at = store(vector, at, out[{i + 1}])" for i in range(results))
-    size = " + ".join(f"out[{i + 1}].size" for i in range(results))
-    return f"""
-def wrapper(length, position, vector, scalar, table):
-    start = np.int64(carray(position, (1,)).ctypes.data)
-    out = graph({", ".join(arguments)})
-    if {size} != np.int64(length):
-        return {WRONG_SIZE}
-    scalar[0] = out[0].item()
-    at = 0
-{stores}
-    check = scalar[0]
-    for i in range(at):
-        check += vector[i]
-    return 0 if np.isfinite(check) else {NOT_FINITE}
-"""
-
-
-@intrinsic
-def _pointer(typing_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], numba.core.cgutils.voidptr_t)
-
-    return numba.types.voidptr(address), generate
-
-
-@kernel
-def _store(vector: Any, at: int, array: Any) -> int:
-    for value in array.flat:
-        vector[at] = value
-        at += 1
-    return at
+    kinds = [numba.typeof(np.empty((1,) * x.ndim, x.dtype)) for x in (*values, *plain)]
+    return from_table(kernel(function.vm.jit_fn.py_func), kinds, len(values))

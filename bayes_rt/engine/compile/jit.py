@@ -5,7 +5,7 @@ from typing import Any
 
 import numba
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 # Sums may be reordered, but infinities and NaNs keep their meaning.
 _FASTMATH = {"reassoc", "contract", "arcp", "nsz"}
@@ -13,7 +13,8 @@ _FASTMATH = {"reassoc", "contract", "arcp", "nsz"}
 _OPTIONS = {"fastmath": _FASTMATH, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 kernel = numba.njit(error_model="numpy", **_OPTIONS)
-helper = numba.njit(error_model="numpy", forceinline=True, _nrt=False, **_OPTIONS)
+# With `njit`, a helper would be compiled anew for each constant that it is given.
+helper = register_jitable(error_model="numpy", forceinline=True, _nrt=False, **_OPTIONS)
 
 
 @intrinsic(prefer_literal=True)
@@ -29,15 +30,20 @@ def stack_zeros(typing_context: Any, size: Any) -> Any:
     return numba.types.CPointer(numba.float64)(size), generate
 
 
-@intrinsic
-def without_vectors(typing_context: Any) -> Any:
-    """Keep LLVM from vectorising the calling kernel's loops, where they are better unrolled."""
+def _marking(attribute: str) -> Any:
+    """Return a call that gives the function around it one of LLVM's attributes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.function.attributes.add("noimplicitfloat")
+        builder.function.attributes.add(attribute)
         return context.get_dummy_value()
 
-    return numba.types.none(), generate
+    return intrinsic(lambda typing_context: (numba.types.none(), generate))
+
+
+# For loops that are better unrolled than vectorised.
+without_vectors = _marking("noimplicitfloat")
+# For a function that is called from so many places that its copies would be slow to compile.
+without_inlining = _marking("noinline")
 
 
 @helper

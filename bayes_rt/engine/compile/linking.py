@@ -75,19 +75,32 @@ def whole(module: Any, libraries: Iterable[Any]) -> Any:
 
     for library in libraries:
         visit(library)
-    for library in reversed(callees_first):
-        module.link_in(_droppable(library))
+    if callees_first:
+        # A function is then linked only if it is called.
+        callees = _joined([*map(_module_of, callees_first)])
+        module.link_in(_with_linkage(callees, "linkonce_odr"))
     return module
 
 
-def _droppable(library: Any) -> Any:
-    """Return a module whose functions are linked only where they are called, and only once."""
-    if not isinstance(library, _Part) or library._is_called:
-        return library._get_module_for_linking().clone()
-    module = library.own()
+def _joined(modules: list[Any]) -> Any:
+    """Link by halves, since each link reads through all of the module that it adds to."""
+    if len(modules) == 1:
+        return _with_linkage(modules[0], "weak_odr")
+    first = _joined(modules[: len(modules) // 2])
+    first.link_in(_joined(modules[len(modules) // 2 :]))
+    return first
+
+
+def _module_of(library: Any) -> Any:
+    is_bare = isinstance(library, _Part) and not library._is_called
+    return library.own() if is_bare else library._get_module_for_linking().clone()
+
+
+def _with_linkage(module: Any, linkage: str) -> Any:
+    private = (llvm.Linkage.internal, llvm.Linkage.private)
     for function in module.functions:
-        if not function.is_declaration and function.linkage == llvm.Linkage.external:
-            function.linkage = "linkonce_odr"
+        if not function.is_declaration and function.linkage not in private:
+            function.linkage = linkage
     return module
 
 
