@@ -14,7 +14,7 @@ from bayes_rt.core.values import Value
 from bayes_rt.intervals.distributions import convolve
 from bayes_rt.intervals.parse import AnyInterval, Delays
 from bayes_rt.renewal.model.clock import TAIL
-from bayes_rt.transmission.families import AnyRtPrior
+from bayes_rt.transmission.parse import AnyRtPrior
 
 PERIODS = {"gamma": "infectious_period", "sigma": "latent_period", "omega": "immune_period"}
 # Each pair says one thing in two ways, and takes one prior.

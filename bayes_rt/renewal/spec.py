@@ -18,7 +18,8 @@ from bayes_rt.renewal.signal_spec import (
     as_signal_tables,
     as_variant_tables,
 )
-from bayes_rt.transmission.families import Adaptive, AnyRtPrior, Windows
+from bayes_rt.transmission.families import Adaptive, Windows
+from bayes_rt.transmission.parse import AnyRtPrior
 
 # The values under which a model is as release 0.1 had it, which stored none of these keys.
 AS_FIRST_RELEASED: dict[str, Any] = {

@@ -34,7 +34,8 @@ from bayes_rt.renewal.result.wording import forecast_caveat
 from bayes_rt.renewal.signal_spec import SignalSpec
 from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.transmission.departure import Departure
-from bayes_rt.transmission.families import Adaptive, Unavailable, Windows
+from bayes_rt.transmission.families import Adaptive, Windows
+from bayes_rt.transmission.parse import Unavailable
 
 KINDS = ("occupancy", "admissions", "deaths")
 _DRAWS, _LEAST_DAYS, _LEAST_EVENTS = 1000, 14, 20

@@ -17,7 +17,7 @@ from bayes_rt.data.cases import extend, weekdays
 from bayes_rt.engine.sample.trace import noisy_counts
 from bayes_rt.intervals.distributions import moments
 from bayes_rt.results.stored import StoredFit
-from bayes_rt.transmission.families import with_saved_prior
+from bayes_rt.transmission.parse import with_saved_prior
 
 MOST_FACTOR = 5
 # What fits assumed before these could be chosen.

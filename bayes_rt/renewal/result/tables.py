@@ -19,7 +19,7 @@ from bayes_rt.renewal.result.changes import chance_in_changes
 from bayes_rt.renewal.result.signals import names_of, reports_of, series_of
 from bayes_rt.renewal.spec import AS_FIRST_RELEASED, RenewalModel
 from bayes_rt.results.stored import StoredFit
-from bayes_rt.transmission.families import with_saved_prior
+from bayes_rt.transmission.parse import with_saved_prior
 
 
 class RenewalTables(StoredFit):

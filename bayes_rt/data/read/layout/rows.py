@@ -14,12 +14,14 @@ from bayes_rt.data.limits import require_within
 from bayes_rt.data.options import ReadOptions, flag
 from bayes_rt.data.read import numbers, words
 from bayes_rt.data.read.layout import across, columns
+from bayes_rt.data.read.layout.count_cells import blanks, counts, samples, without_codes
 from bayes_rt.data.read.layout.overlaps import combined, is_unique
 from bayes_rt.data.read.layout.strata import Strata, require_one_kind_of_period
 from bayes_rt.data.read.layout.time_columns import Timeline, of_column, of_days
 from bayes_rt.data.read.layout.timeline import timeline
+from bayes_rt.data.read.layout.undated import dated_rows
 from bayes_rt.data.read.layout.zeros import with_zeros
-from bayes_rt.data.read.tables import Table, advice_on_missing
+from bayes_rt.data.read.tables import Table
 from bayes_rt.data.read.words import fold
 from bayes_rt.data.records import Records
 
@@ -95,13 +97,13 @@ def _row_per_date(
     if not counted and not options.line_list:
         counted, wide = _unnamed_counts(table, when, taken, options)
     has_counts = bool(counted) and not options.line_list
-    dated = _dated_rows(table, when, has_counts, options, bool(reported) and not has_counts)
+    dated = dated_rows(table, when, has_counts, options, bool(reported) and not has_counts)
     table, when = table.keep(dated), when.keep(dated)
 
     region, regions = _regions(table, levels)
     day = when.day if when.columns else pd.Series(region).groupby(region).cumcount().values + 1.0
     are_samples = options.reporting == "samples" and len(counted) == 1
-    least, most = _samples(table, counted[0]) if are_samples else _counts(table, counted, wide)
+    least, most = samples(table, counted[0]) if are_samples else counts(table, counted, wide)
     if len(counted) == 1 and not (options.absent or options.cumulative):
         least[columns.zeros_by_total(table, least[:, 0], day, region)] = 0
     rows: dict[str, Any] = {"day": day, "region": region, "count": least.sum(axis=1)}
@@ -142,7 +144,7 @@ def _row_per_date(
             f"Rows with the same {' and '.join(levels)} are added up; --region keeps them apart."
         )
 
-    blank = _blanks(table, counted, is_grid or wide)
+    blank = blanks(table, counted, is_grid or wide)
     frame = pd.DataFrame(rows | {"blank": blank.all(axis=1) & bool(counted)}, copy=False)
     frame = frame if used.all() else frame[used]
     if wide:
@@ -274,59 +276,6 @@ def _unnamed_counts(
     return [], False
 
 
-def _counts(table: Table, counted: list[str], wide: bool) -> tuple[NDArray, NDArray]:
-    """Return each column's counts, and the most that each hidden one can be."""
-    if not counted:
-        return np.ones((len(table), 1)), np.full((len(table), 1), np.nan)
-    least, most = table.ranges(counted)
-    if set(columns.RANGE_COLUMNS) <= set(table.header) and len(counted) == 1:
-        low, most = (table.numbers(name)[:, None] for name in columns.RANGE_COLUMNS)
-        least, most = np.where(np.isnan(least), low, least), np.where(np.isnan(least), most, np.nan)
-    least = without_codes(least, table.notes)
-    if withheld := [x for x in table.distinct(*counted)[0] if x.lower() in numbers.WITHHELD]:
-        text = f"cells such as {withheld[0]} are taken as missing, so low counts go unseen."
-        table.note(
-            warning("withheld", f"{text} Write them as a range, such as <5, if you know it.")
-        )
-    partly = np.isnan(least).any(axis=1) & np.isfinite(least).any(axis=1)
-    if partly.any() and not wide:
-        raise InputError(
-            f"Only some of {listing(counted)} have a value in rows {listing(table.rows[partly], 6)}"
-            ", so they cannot be added. Write 0 where there were none."
-        )
-    return least, most
-
-
-def _samples(table: Table, name: str) -> tuple[NDArray, NDArray]:
-    """Return measurements, with non-detects as 0, and the limit of each that states one."""
-
-    def as_limit(cell: str) -> str:
-        limit = numbers.limit_of_non_detect(cell)
-        return cell if limit is None else limit or "0"
-
-    cells, places = table.distinct(name)
-    is_below = np.array([numbers.limit_of_non_detect(x) is not None for x in cells])[places]
-    values = table.rewritten(name, as_limit).numbers(name, measured=True)[:, None]
-    values = without_codes(values, table.notes)
-    return np.where(is_below, 0, values), np.where(is_below & (values > 0), values, np.nan)
-
-
-def without_codes(values: NDArray, notes: list[str]) -> NDArray:
-    """Return counts with codes such as -9999 as missing, and add a note if there were any."""
-    if not (codes := numbers.codes_for_missing(values)):
-        return values
-    notes.append(f"{listing(f'{code:.0f}' for code in codes)} is taken as a code for not known.")
-    return np.where(np.isin(values, codes), np.nan, values)
-
-
-def _blanks(table: Table, counted: list[str], is_grid: bool) -> NDArray:
-    """Return the cells that stand for no row: dashes, and the empty cells of a grid."""
-    if not counted:
-        return np.zeros((len(table), 1), bool)
-    cells, places = table.distinct(*counted)
-    return np.array([x in numbers.DASHES or (is_grid and not x) for x in cells])[places]
-
-
 def _stacked(frame: pd.DataFrame, **by_region: NDArray) -> pd.DataFrame:
     """Return the rows of a table with a column per region, one region after another."""
     rows, regions = by_region["count"].shape
@@ -355,67 +304,6 @@ def _require_one_length(table: Table, key: NDArray, length: NDArray) -> None:
         )
 
 
-def _dated_rows(
-    table: Table, when: Timeline, has_counts: bool, options: ReadOptions, can_impute: bool
-) -> NDArray:
-    """Return the rows that have a date. Only those that say that they have none are left out."""
-    undated = np.isnan(when.day)
-    if not undated.any():
-        return ~undated
-    cells = [table.cells(name)[undated] for name in when.columns]
-    says_none = np.any([[_says_no_date(x, has_counts) for x in each] for each in cells], axis=0)
-    garbled = undated.copy()
-    garbled[undated] = ~says_none
-    name = when.columns[-1]
-    if garbled.any():
-        _require_one_table(table, garbled, when.columns)
-        advice = advice_on_missing(table.cells(name)[garbled]) or _other_kind_of_row(table, undated)
-        where = " and ".join(table.place(garbled, each) for each in when.columns)
-        raise InputError(f"Cannot read the date in {where}.{advice}")
-    is_empty = np.any([table.coded(each) == 0 for each in when.columns], axis=0)
-    if has_counts and is_empty.mean() > 0.3 and "" not in options.missing:
-        raise InputError(
-            f"The date is empty in {table.place(is_empty, name)}. If they have the date above "
-            "them, write it on every row. If their dates are not known, give --missing ''."
-        )
-    if can_impute:
-        return np.ones(len(table), bool)
-    what = "rows" if has_counts else "cases"
-    table.note(
-        f"Left out {undated.sum():,} of the {what}, with no date: {table.place(undated, name)}."
-    )
-    return ~undated
-
-
-def _require_one_table(table: Table, garbled: NDArray, time_columns: tuple[str, ...]) -> None:
-    """A row of words alone, in a table of numbers, heads rows that measure something else."""
-    figures = [x for x in table.header if table.kinds[x] == "number" and x not in time_columns]
-    row = int(garbled.argmax())
-    cells = [table.cells(name)[row] for name in (*figures, *time_columns)]
-    if figures and not any(character.isdigit() for character in "".join(cells)):
-        raise InputError(
-            f"Row {table.rows[row]} ({cells[-1][:40]}) looks like a heading. Keep one table in "
-            "the file, with a date on every row."
-        )
-
-
-def _says_no_date(cell: str, has_counts: bool) -> bool:
-    """An empty cell, a subtotal, or in a line list a word such as "asymptomatic"."""
-    if numbers.is_missing(cell) or words.TOTAL.within(cell):
-        return True
-    return not has_counts and not any(map(str.isdigit, cell))
-
-
-def _other_kind_of_row(table: Table, undated: NDArray) -> str:
-    """Advise --where if one label marks just the rows whose dates are read."""
-    for name in (x for x in table.header if table.kinds[x] == "text"):
-        codes = table.coded(name)
-        if len(set(codes[~undated])) == 1 and codes[~undated][0] not in codes[undated]:
-            condition = f"{name}={table.cells(name)[~undated][0]}"
-            return f" Those rows are of another kind: give {flag('where', condition)}."
-    return ""
-
-
 def from_series(series: pd.Series, options: ReadOptions) -> Records | None:
     """Return plain numbers on dates or day numbers; None where the table reader is needed."""
     for_tables = (options.where, options.region, options.imported, options.missing, options.epoch)
@@ -434,7 +322,7 @@ def from_series(series: pd.Series, options: ReadOptions) -> Records | None:
     if len(np.unique(day)) < len(day):
         return None
     dated, name = not notes, str(series.name or "")
-    counts = without_codes(series.to_numpy(float, na_value=np.nan), notes)
-    rows = pd.DataFrame({"day": day, "count": counts, "region": 0, "blank": False})
+    values = without_codes(series.to_numpy(float, na_value=np.nan), notes)
+    rows = pd.DataFrame({"day": day, "count": values, "region": 0, "blank": False})
     records = Records(rows, dated, [(name,)], notes, counted=name, cumulative=options.cumulative)
-    return with_zeros(records, options, bool((counts == 0).any()))
+    return with_zeros(records, options, bool((values == 0).any()))
