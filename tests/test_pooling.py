@@ -66,6 +66,19 @@ def test_a_region_is_not_lent_its_own_cases_and_its_gradient_is_right():
     np.testing.assert_allclose(density.with_gradient(at)[1], numeric, rtol=1e-4, atol=1e-5)
 
 
+@pytest.mark.parametrize("last_days", [[3], [0.5, 0.5]], ids=["backlog", "holiday"])
+def test_odd_last_reports_in_every_region_are_no_turn(last_days):
+    rng, dates = np.random.default_rng(1), pd.date_range("2024-03-01", periods=56)
+    means = np.outer(np.geomspace(4, 80, 16), np.append(np.ones(56 - len(last_days)), last_days))
+    counts = rng.poisson(means * rng.gamma(40, 1 / 40, means.shape))
+    series = {
+        str(place): {"cases": br.read_cases(pd.Series(each, dates), reporting="as-given")}
+        for place, each in enumerate(counts)
+    }
+    last = learn_sharing({"": series}, br.renewal_model("covid19"), 0)[""].table.iloc[-1]
+    assert 0.8 < last["q05"] < 1 < last["q95"] < 1.25
+
+
 def test_a_tiny_region_rests_on_the_others_and_a_local_outbreak_stands_out(pooled):
     assert pooled.converged and COUNTS["North", "tiny"].sum() < 10
     tiny, local = (pooled.fits[f"North / {name}"].summary() for name in ("tiny", "=local"))

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from bayes_rt.renewal.pooled.course import shared_course
+from bayes_rt.renewal.pooled.course import _without_reports, shared_course
 from bayes_rt.renewal.pooled.messages import Knots
 
 
-def test_one_odd_last_day_in_hundreds_of_regions_is_no_turn():
-    """Each region sees R = 1, and then faintly an R of 20, as a backlog in all of them shows."""
+def test_a_faint_error_in_hundreds_of_messages_is_no_turn():
+    """Each region sees R = 1, and then faintly an R of 20."""
     knots = Knots(pd.date_range("2024-01-01", periods=49), 42, 3, 5)
     precision, log_r = np.zeros((2, len(knots.days)))
     precision[:12], precision[13], log_r[13] = 2, 0.05, np.log(20)
@@ -17,3 +17,14 @@ def test_one_odd_last_day_in_hundreds_of_regions_is_no_turn():
         np.tile(precision * log_r, (400, 1)),
     )
     assert np.exp(shared_course(knots, precisions, pulls).mean[14]) < 1.3
+
+
+def test_integrating_out_the_reports_leaves_the_normal_marginal():
+    rng = np.random.default_rng(0)
+    root, mean = rng.normal(size=(5, 5)), rng.normal(size=5)
+    covariance = root @ root.T
+    precision = np.linalg.inv(covariance)
+    bends, pulls = _without_reports((np.eye(5) - precision)[None], (precision @ mean)[None], 2)
+    left = np.linalg.inv(np.eye(2) - bends[0])
+    np.testing.assert_allclose(left, covariance[:2, :2])
+    np.testing.assert_allclose(left @ pulls[0], mean[:2])

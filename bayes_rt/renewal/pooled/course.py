@@ -2,13 +2,15 @@
 
 At the knots, a region's log R_t is the shared course plus its departure. Each is a sum of steps
 that follow Student's t, so given the steps' variances everything is normal. Those are found by
-turns, which is variational Bayes. docs/pooling.md has the model.
+turns, which is variational Bayes. Regions also share some of their reports' noise: a backlog in
+a whole state is one event, not hundreds. docs/pooling.md has the model.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 
 from bayes_rt.renewal.pooled.messages import Knots
 from bayes_rt.transmission.pace import pace
@@ -24,8 +26,10 @@ _PRIOR_STEPS = 2
 _TAIL, _ROUNDS = 3, 12
 # The memory is chosen on at most this many regions.
 _ENOUGH = 100
-# Regions also share their reporting: a day's backlog in a whole state is one event, not hundreds.
-# So together they say no more of the shared course than this many independent ones would.
+# The usual sd of the noise that all regions share in the log of a report.
+_REPORT_SD = 0.03
+# Messages from few cases all err one way, which hundreds of them would turn into a certainty.
+# So regions together say no more of the shared course than this many exact messages would.
 _MOST_INDEPENDENT = 24
 
 
@@ -33,13 +37,14 @@ _MOST_INDEPENDENT = 24
 class Shared:
     """The shared course is `mean` + `root` @ u at the knots, with u standard normal.
 
-    `precisions` and `pulls` are each region's own part in that. A departure starts with the sd
-    `start`, takes steps of about `step` a day, and keeps `memory` of itself.
+    `bends` and `pulls` give u as the other regions alone see it, for each one's `Shift`. A
+    departure starts with the sd `start`, takes steps of about `step` a day, and keeps `memory` of
+    itself.
     """
 
     mean: NDArray
     root: NDArray
-    precisions: NDArray
+    bends: NDArray
     pulls: NDArray
     start: float
     step: float
@@ -100,17 +105,29 @@ def shared_steps(knots: Knots) -> _Steps:
     return _Steps(np.hstack([level, trend]), np.append(first, [2] * (size - 1)), sds, 1)
 
 
+def _with_reports(knots: Knots) -> _Steps:
+    """Return the prior of the shared course, and then of the shared noise of each signal."""
+    course = shared_steps(knots)
+    signals, groups = np.unique([name for name, _ in knots.reports], return_inverse=True)
+    return _Steps(
+        linalg.block_diag(course.effects, np.eye(len(groups))),
+        np.append(course.groups, len(course.prior) + groups),
+        np.append(course.prior**0.5, [_REPORT_SD] * len(signals)),
+        1,
+    )
+
+
 def _given_memory(knots: Knots, precisions: NDArray, pulls: NDArray, memory: float) -> Shared:
     speed, size = pace(knots.generation_days), len(knots.days)
     days, first = knots.spacing * speed, np.minimum(np.arange(size), 1)
     sds = np.multiply(_DEPARTURE, [1, days**0.5])
-    departures = _Steps(_fading(memory**days, size), first, sds, len(pulls))
-    course = shared_steps(knots)
+    fading = np.pad(_fading(memory**days, size), ((0, len(knots.reports)), (0, 0)))
+    departures, course = _Steps(fading, first, sds, len(pulls)), _with_reports(knots)
     unseen = knots.days > knots.fitted - knots.generation_days
     weight = min(1, _MOST_INDEPENDENT / len(pulls))
     for left in range(_ROUNDS, -1, -1):
         if not left:
-            course.widen_unseen(np.append(unseen, unseen[1:]))
+            course.widen_unseen(np.pad(np.append(unseen, unseen[1:]), (0, len(knots.reports))))
         own, own_pulls, evidence = _integrated(departures.covariances(), precisions, pulls)
         prior, together = (
             course.covariances(),
@@ -123,9 +140,22 @@ def _given_memory(knots: Knots, precisions: NDArray, pulls: NDArray, memory: flo
             departures.learn(own_pulls - own @ mean, own - own @ covariance @ own)
     values, vectors = np.linalg.eigh((covariance + covariance.T) / 2)
     start, step = np.sqrt(departures.usual) / [1, knots.spacing**0.5]
-    root = vectors * np.sqrt(np.maximum(values, 0))
+    # With a triangular root, the course hangs on the first unknowns alone.
+    root = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T, "r").T
     own, own_pulls = weight * own, weight * own_pulls
-    return Shared(mean, root, own, own_pulls, start, step, memory**speed, evidence + more)
+    others = _without_reports(root.T @ own @ root, (own @ mean - own_pulls) @ root, size)
+    shared = mean[:size], root[:size, :size]
+    return Shared(*shared, *others, start, step, memory**speed, evidence + more)
+
+
+def _without_reports(bends: NDArray, pulls: NDArray, size: int) -> tuple[NDArray, NDArray]:
+    """Integrate all but the first unknowns out of u @ (bend - I) @ u / 2 + pull @ u."""
+    cross, rest = bends[:, size:, :size], np.eye(pulls.shape[1] - size) - bends[:, size:, size:]
+    through = np.linalg.solve(rest, cross).swapaxes(1, 2)
+    left = bends[:, :size, :size] + through @ cross
+    return (left + left.swapaxes(1, 2)) / 2, pulls[:, :size] + (through @ pulls[:, size:, None])[
+        ..., 0
+    ]
 
 
 def _fading(kept: float, size: int) -> NDArray:

@@ -1,8 +1,8 @@
 """What one region's data say of its R_t and of its noise, as normal likelihoods."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from scipy import linalg
 
 from bayes_rt.core.priors import Prior
 from bayes_rt.data.cases import Cases, daily_index, weekdays
+from bayes_rt.data.signals import TYPED
 from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.driver import run
 from bayes_rt.engine.sample.settings import Sampling
@@ -28,6 +29,8 @@ from bayes_rt.renewal.spec import RenewalModel
 _OF_A_GENERATION, _LEAST_DAYS, _MOST_KNOTS = 0.6, 3, 160
 # It reaches this far past the horizon, which long periods may lengthen.
 _SPARE_DAYS = 7
+# Regions share the noise of so many of their latest reports.
+_MOST_REPORTS = 90
 # An outlier keeps this weight, so that nothing is divided by zero.
 _NO_WEIGHT = 1e-6
 _BRIEFLY = Sampling.of(chains=2, tune=80, draws=100, seed=0, cores=1)
@@ -36,25 +39,34 @@ _SHARED_NOISE = ("overdispersion", "chance")
 
 @dataclass(frozen=True)
 class Knots:
-    """Evenly spaced days over some dates, of which the first `fitted` have data."""
+    """Evenly spaced days over some dates, of which the first `fitted` have data.
+
+    `reports` has the signal and the date of each report whose noise regions may share.
+    """
 
     dates: pd.Index
     fitted: int
     spacing: float
     generation_days: float
+    reports: tuple[tuple[str, Any], ...] = ()
 
     @classmethod
-    def over(cls, series: Iterable[Cases], model: RenewalModel, horizon: int) -> Self:
+    def over(
+        cls, regions: Collection[Mapping[str, Cases]], model: RenewalModel, horizon: int
+    ) -> Self:
         """Return the knots for some regions' series."""
         assert model.generation is not None
+        series = [each for region in regions for each in region.items()]
         firsts, lasts, periods = zip(
-            *((x.dates[0], x.dates[-1], x.usual_days) for x in series), strict=True
+            *((x.dates[0], x.dates[-1], x.usual_days) for _, x in series), strict=True
         )
+        reports = {x for each in series if not each[0].startswith(TYPED) for x in _reports(*each)}
+        latest = tuple(sorted(reports, key=lambda x: x[::-1])[-_MOST_REPORTS:])
         span, period = max(lasts) - min(firsts), float(np.median(periods))
         fitted, generation = getattr(span, "days", span) + 1, moments(model.generation.weights())[0]
         days = fitted + max(horizon, round(period)) + _SPARE_DAYS
         spacing = max(_OF_A_GENERATION * generation, _LEAST_DAYS, period, days / _MOST_KNOTS)
-        return cls(daily_index(min(firsts), days), fitted, spacing, generation)
+        return cls(daily_index(min(firsts), days), fitted, spacing, generation, latest)
 
     @property
     def days(self) -> NDArray:
@@ -67,10 +79,15 @@ class Knots:
         return np.maximum(1 - np.abs(day[:, None] - self.days) / self.spacing, 0)
 
 
+def _reports(name: str, cases: Cases) -> list[tuple[str, Any]]:
+    return [(name, date) for date in cases.dates[cases.days > 0]]
+
+
 @dataclass(frozen=True)
 class Message:
-    """The log likelihood of log R_t at the knots is `pull` @ x - x @ `precision` @ x / 2.
+    """A log likelihood, `pull` @ x - x @ `precision` @ x / 2.
 
+    x is log R_t at the knots, and then the shared noise in the log of each of their `reports`.
     `modes` has, by name, the mode and precision of each other thing that regions may share, and
     then its prior's mean and precision. They are all on the log scale.
     """
@@ -129,7 +146,7 @@ def _advantage_modes(layout: Layout, model: RenewalModel) -> dict[tuple[str, str
 def _of_course(
     layout: Layout, course: Course, values: dict[str, NDArray], knots: Knots
 ) -> tuple[NDArray, NDArray]:
-    """Take the log means as linear around a course, and integrate out all but log R_t."""
+    """Take the log means as linear around a course, and integrate out what is its own."""
     part, clock, stack = layout.infections, layout.clock, layout.stack
     steps, past, span = clock.steps(), part.history, len(part.generation)
     infections = np.maximum(course.infections, 1e-100)
@@ -177,5 +194,9 @@ def _of_course(
     noise = by_chance @ of_chance @ by_chance.T + others @ others.T
     noise += np.diag(1 / np.concatenate(weights))
     by_knot = by_r @ knots.hats(clock.fitted[:: clock.step_days])
-    solved = linalg.cho_solve(linalg.cho_factor(noise), by_knot)
-    return by_knot.T @ solved, seen @ solved
+    places = {report: place for place, report in enumerate(knots.reports)}
+    pairs = zip(layout.series, layout.signals, strict=True)
+    own = [places.get(each, -1) for name, x in pairs for each in _reports(name, x.cases)]
+    by_shared = np.hstack([by_knot, np.equal.outer(own, range(len(places)))])
+    solved = linalg.cho_solve(linalg.cho_factor(noise), by_shared)
+    return by_shared.T @ solved, seen @ solved

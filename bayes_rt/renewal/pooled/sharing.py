@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -55,16 +55,16 @@ class Sharing:
 
     def __init__(self, messages: Mapping[str, Message], model: RenewalModel, knots: Knots) -> None:
         # The result must not depend on the order in which workers finish.
-        self.messages, self.model, self.knots = dict(sorted(messages.items())), model, knots
-        self.places = {name: place for place, name in enumerate(self.messages)}
-        every = self.messages.values()
+        messages, self.model, self.knots = dict(sorted(messages.items())), model, knots
+        self.places = {name: place for place, name in enumerate(messages)}
+        every = messages.values()
         self.course = shared_course(
             knots, np.array([x.precision for x in every]), np.array([x.pull for x in every])
         )
         keys = dict.fromkeys(key for each in every for key in each.modes)
         self.others = {
             key: _Spread(
-                {name: x.modes[key] for name, x in self.messages.items() if key in x.modes}, key[0]
+                {name: x.modes[key] for name, x in messages.items() if key in x.modes}, key[0]
             )
             for key in keys
         }
@@ -74,17 +74,14 @@ class Sharing:
 
     def has_others(self, region: str) -> bool:
         """Whether any other region has something to lend."""
-        return bool(self.messages.keys() - {region})
+        return bool(self.places.keys() - {region})
 
     def lent(self, region: str) -> Lent:
         """Return what the other regions say of one, so that its own data count once."""
         course, model = self.course, self.model
         shift = Shift.plain(self.knots.dates, self._mean, self._basis)
         if (place := self.places.get(region)) is not None:
-            precision, pull = course.precisions[place], course.pulls[place]
-            bend = course.root.T @ precision @ course.root
-            own = course.root.T @ (pull - precision @ course.mean)
-            shift = Shift(shift.dates, shift.mean, shift.basis, (bend + bend.T) / 2, -own)
+            shift = replace(shift, bend=course.bends[place], pull=course.pulls[place])
         for (what, name), spread in self.others.items():
             mean, sd = spread.without(region)
             if what == "weekday":
@@ -130,21 +127,25 @@ def learn_sharing[Key](
 ) -> dict[Key, Sharing]:
     """Return what each group of regions shares. A region whose message fails adds nothing."""
     knots = {
-        key: Knots.over((x for series in regions.values() for x in series.values()), model, horizon)
+        key: Knots.over(regions.values(), model, horizon)
         for key, regions in groups.items()
         if len(regions) > 1
     }
     tasks = (
         ((key, name), (x, model, knots[key])) for key in knots for name, x in groups[key].items()
     )
-    messages: dict[Key, dict[str, Message]] = {}
+    results: dict[Key, dict[str, Any]] = {key: {} for key in knots}
+    shared: dict[Key, Sharing] = {}
     total = sum(len(groups[key]) for key in knots)
     for done, ((key, name), result) in enumerate((mapper or _here)(message, tasks)):
         if done % _TOLD_EVERY == 0:
             logging.getLogger("bayes_rt").info(f"Learning what regions share: {done}/{total}")
-        if isinstance(result, Message):
-            messages.setdefault(key, {})[name] = result
-    return {key: Sharing(messages[key], model, knots[key]) for key in knots if key in messages}
+        results[key][name] = result
+        # Messages are large, so a group's go as soon as it is whole.
+        if len(results[key]) == len(groups[key]):
+            messages = {x: y for x, y in results.pop(key).items() if isinstance(y, Message)}
+            shared |= {key: Sharing(messages, model, knots[key])} if messages else {}
+    return {key: shared[key] for key in knots if key in shared}
 
 
 def _here(function: Callable, tasks: Iterable) -> Iterator:

@@ -1,6 +1,5 @@
 """What the cells of a table's counts hold: numbers, ranges, non-detects or nothing."""
 
-
 import numpy as np
 from numpy.typing import NDArray
 

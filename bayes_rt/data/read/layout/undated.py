@@ -1,6 +1,5 @@
 """Rows with no date: which may be left out, and which are errors."""
 
-
 import numpy as np
 from numpy.typing import NDArray
 
