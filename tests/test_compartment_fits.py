@@ -249,6 +249,16 @@ def test_a_short_series_can_be_called_a_poor_fit():
     assert fit.about["misfits"] == ["cases"]
 
 
+@pytest.mark.filterwarnings("ignore::bayes_rt.ConvergenceWarning")
+def test_a_constant_beta_that_meets_a_lockdown_by_luck_is_called_a_poor_fit(lockdown):
+    """The counts lie on the curve, and R_0 comes out near 1 where it was 2.25."""
+    model = OWN.replace(population=1e8, chance=True)
+    fit = br.fit(model, lockdown[1], chains=2, draws=100, tune=100, **QUICK)
+    doubts = fit.answer().split("R_0 is")[0]
+    assert "POOR FIT" in doubts and "--rt random-walk" in doubts
+    assert fit.parameters()["flag"].str.contains("poor_fit").all()
+
+
 def test_a_varying_beta_follows_a_lockdown(varying, lockdown):
     table = varying.summary()
     assert varying.converged

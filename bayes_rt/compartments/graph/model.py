@@ -16,6 +16,7 @@ from bayes_rt.compartments.graph import positive, reports, softly_positive
 from bayes_rt.compartments.graph.solver import solver
 from bayes_rt.engine.compile.kernel_op import KernelOp
 from bayes_rt.engine.compile.negative_binomial import add_counts
+from bayes_rt.engine.whiten.chance import LUCK
 from bayes_rt.transmission.base import RtPrior
 from bayes_rt.transmission.graph import add_noise, add_process, chance_alone
 from bayes_rt.transmission.pace import level_step, slope_step
@@ -77,9 +78,9 @@ def _add_outbreak(
     rates = pt.zeros((reference.shape[0], len(equations.rates) + 1))
     for place, name in enumerate((*equations.rates, "N")):
         rates = rates[:, place].set(by_day[name])
-    daily, correction, beta, factor, *_ = solver(equations)(
+    daily, correction, beta, factor, tape, _ = solver(equations)(
         *process,
-        pm.Normal("luck", dims="chance_step"),
+        luck := pm.Normal("luck", dims="chance_step"),
         bend,
         reference,
         parts["target"] - pt.log(parts["reporting_fraction"]),
@@ -93,6 +94,7 @@ def _add_outbreak(
     pm.Potential("whitening", correction)
     pm.Deterministic("beta_t", beta / factor, dims="date")
     pm.Deterministic("chance_factor", factor, dims="date")
+    pm.Deterministic("chance_shock", tape[1 : 1 + luck.shape[0], LUCK], dims="chance_step")
     return daily
 
 

@@ -80,7 +80,8 @@ class _Labels:
 
     def __init__(self, setup: Setup, chains: int) -> None:
         self.chains, course = chains, setup.model.rt
-        daily = ("rt", "beta_t", "chance_factor", *(f"{x}_t" for x in setup.model.varying))
+        daily: tuple[str, ...] = ("rt", "beta_t", "chance_factor", "chance_shock")
+        daily += tuple(f"{x}_t" for x in setup.model.varying)
         self.dims: dict[str, tuple[str, ...]] = dict.fromkeys(daily, ("date",))
         self.dims |= {name: (dim,) for name, dim in (course.dims if course else {}).items()}
         self.coords = {"date": setup.dates, "weekday": WEEKDAYS}
@@ -138,6 +139,7 @@ def posterior_groups(
         fitted["chance_factor"], future["chance_factor"] = np.split(
             found["chance_factor"], [days], axis=1
         )
+        fitted["chance_shock"] = np.pad(found["chance_shock"], ((0, 0), (1, 0)))[:, :days]
     for place, (name, series) in enumerate(setup.series.items()):
         if series.weekday.size:
             values[of_series("weekday_effect", name)] = found["weekday_effect"][:, place]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
-from scipy import special, stats
+from scipy import fft, special, stats
 
 from bayes_rt.compartments.model.groups import of_series
 from bayes_rt.compartments.model.layout import Setup
@@ -20,6 +20,12 @@ from bayes_rt.data.clean.unusual import unusual_counts
 HARDLY_MOVED = 0.6
 # A posterior mean this many prior sds away means that prior and data disagree.
 CONFLICT = 3.0
+# Among the misfits, beside the names of series: the counts are met only by improbable chance.
+BY_LUCK = "run of chance"
+# Chance's slowest waves are the ones that can stand in for a change in beta.
+_SLOW_WAVES = 4
+# A mean over the posterior stays near 0.5 in sound fits, so this is far in its tail.
+_TOO_LUCKY = 0.15
 
 
 def movement(prior: Mapping[str, NDArray], posterior: Mapping[str, NDArray]) -> pd.DataFrame:
@@ -93,7 +99,24 @@ def misfits(setup: Setup, groups: Mapping[str, xr.Dataset], rng: np.random.Gener
         too_many = stats.binom.sf(outside - 1, len(counts), 0.1) < 0.001
         if _smoothness(scores) > max(0.3, by_chance) or too_many:
             found.append(name)
-    return found
+    is_lucky = setup.model.by_chance and not setup.model.rt and luck_needed(groups) < _TOO_LUCKY
+    return found + [BY_LUCK] * is_lucky
+
+
+def luck_needed(groups: Mapping[str, xr.Dataset]) -> float:
+    """Return how often the prior's chance is as strong and as one-sided as the posterior's.
+
+    A constant beta can follow any wave, if chance is large and infections are short. The counts
+    then lie on the curve, and only this shows that the model is wrong.
+    """
+    before, after = (
+        np.log(np.ravel(x.get("chance_size", 1) / x["infectious_period"] ** 2))
+        for x in (groups["prior"], groups["posterior"])
+    )
+    strength = np.maximum(after - before.mean(), 0) / (before.std() + 1e-9)
+    shocks = groups["fitted"]["chance_shock"].to_numpy()[..., 1:].reshape(len(after), -1)
+    waves = fft.dct(shocks, norm="ortho")[:, :_SLOW_WAVES]
+    return float(stats.chi2.sf(strength**2 + (waves**2).sum(axis=1), 1 + waves.shape[1]).mean())
 
 
 def _smoothness(scores: NDArray) -> NDArray:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_rt.compartments.model.weighting import LEAST_EFFECTIVE
-from bayes_rt.compartments.result.doubts import movement_cautions
+from bayes_rt.compartments.result.doubts import BY_LUCK, movement_cautions
 from bayes_rt.compartments.result.tables import CompartmentalTables
 from bayes_rt.core.errors import listing
 from bayes_rt.core.summaries import interval_name, percent
@@ -51,11 +51,17 @@ def title(fit: CompartmentalTables) -> str:
 
 def _doubts(fit: CompartmentalTables) -> list[str]:
     doubts = []
-    if poor := fit.about["misfits"]:
+    if poor := [name for name in fit.about["misfits"] if name != BY_LUCK]:
         remedy = "a shorter period" if fit.model.rt else "--rt random-walk, which lets beta vary"
         doubts.append(
             f"POOR FIT. The model's curve does not follow the {listing(poor)}, so these intervals "
             f"are too narrow and may be far off. Try {remedy}, or another model."
+        )
+    elif fit.about["misfits"]:
+        doubts.append(
+            "POOR FIT. With a constant beta, only an improbable run of chance gives these counts, "
+            "so these estimates may be far off. Transmission probably changed: try --rt "
+            "random-walk, which lets beta vary."
         )
     if fit.about["other_modes"]:
         doubts.append(

@@ -15,9 +15,9 @@ from bayes_rt.engine.whiten import shocks
 from bayes_rt.engine.whiten.quadratic import CHANCE, LOG_R, ONE, TREND
 from bayes_rt.engine.whiten.shocks import SHOCK, SLOTS, SQUARES
 
-# A row of the tape holds these after the columns of `shocks`.
+# A row of the tape holds these after the columns of `shocks`. LUCK is the standard normal shock.
 # The last three are derivatives, whose divisions would hold up each day of the adjoint.
-_STEP, _SD, _SHOCK, _BY_VARIANCE, _BY_SPREAD, _BY_SIZE, TAPE = range(shocks.TAPE, shocks.TAPE + 7)
+_STEP, _SD, LUCK, _BY_VARIANCE, _BY_SPREAD, _BY_SIZE, TAPE = range(shocks.TAPE, shocks.TAPE + 7)
 _TINY = 1e-200
 
 
@@ -39,7 +39,7 @@ def advance(
         shocks.account(state, luck[t - 1], shock, sd)
         state[LOG_R] += step * shock
         state[CHANCE] += step * shock
-        tape[t, _STEP], tape[t, _SD], tape[t, _SHOCK] = step, sd, shock
+        tape[t, _STEP], tape[t, _SD], tape[t, LUCK] = step, sd, shock
         tape[t, _BY_VARIANCE] = (1 - kept * kept) / (2 * step + _TINY)
         tape[t, _BY_SPREAD], tape[t, _BY_SIZE] = 1 / (size + spread[()]), -spread[()] / size
 
@@ -59,7 +59,7 @@ def advance_adjoint(
     luck, bend, _, lasting = chance
     kept, by_chance, weight, d_variance = lasting[()], 0 < t <= len(luck), d_state[SQUARES], 0.0
     if by_chance:
-        step, sd, shock = tape[t, _STEP], tape[t, _SD], tape[t, _SHOCK]
+        step, sd, shock = tape[t, _STEP], tape[t, _SD], tape[t, LUCK]
         state = stack_zeros(SLOTS)
         for k in range(ONE):
             state[k] = tape[t + 1, k]
