@@ -44,11 +44,11 @@ def add_process(
 
 
 def chance_alone(
-    parts: dict[str, Any], strength: Any, chance: tuple[Any, Any]
+    parts: dict[str, Any], strength: Any, departure: Any, chance: tuple[Any, Any]
 ) -> tuple[tuple, Any]:
-    """Return a process that stays on the guide's course, and the cost's bend along chance."""
-    still = pt.zeros_like(parts["guide"][:, REFERENCE])
-    dynamics = (still, still, still, np.float64(0), np.float64(0))
+    """Return a process that is `departure` off the guide's course, and the bend along chance."""
+    still = pt.zeros_like(departure)
+    dynamics = (departure, still, still, np.float64(0), np.float64(0))
     pull, precision, bend = _whitened(dynamics, parts, strength, chance)
     return (pt.zeros(precision.shape), pull, precision, *dynamics), bend
 

@@ -63,14 +63,14 @@ def _add_outbreak(
     ) ** 0.5
     clumping = parts.get("chance_size", 0.0) * parts["clumping"]
     chance = (pt.log1p(clumping * parts["guide_smallness"]), parts["lasting"])
+    log_r = parts["anchor"] + pt.log(softly_positive(_r(equations, parts["growth"], by_day)))
+    reference = log_r - pt.log(evaluate(equations.duration, by_day, pt))
     if family:
-        log_r = parts["anchor"] + pt.log(softly_positive(_r(equations, parts["growth"], by_day)))
         scaled = _with_steps_scaled(family, parts, generation / parts["usual_generation"])
         process, bend, _ = add_process(family, scaled, add_noise(parts), strength, -log_r, chance)
-        reference = log_r - pt.log(evaluate(equations.duration, by_day, pt))
     else:
-        process, bend = chance_alone(parts, strength, chance)
-        reference = pt.log(_constant(equations, parts))
+        departure = pt.log(_constant(equations, parts)) - reference
+        process, bend = chance_alone(parts, strength, departure, chance)
     seeds = [*_raw_seeds(equations, parts).values()]
     surplus = parts["seed_weight"] * (pt.log(seeds[-1]) - parts["seed_centre"]) if seeds else 0.0
     others = [pt.as_tensor(parts.get(f"initial_{state}", 0.0)) for state in equations.states[1:]]
@@ -169,9 +169,8 @@ def _r(equations: Equations, growth: Any, parts: dict[str, Any]) -> Any:
 
 def _constant(equations: Equations, parts: dict[str, Any]) -> Any:
     duration = evaluate(equations.duration, parts, pt)
-    log_r = pt.log(positive(_r(equations, parts["growth"][0], parts)))
+    log_r = pt.log(positive(_r(equations, parts["guide_growth"], parts)))
     for name, log_factor in (("r0", log_r), ("beta", log_r - pt.log(duration))):
         if f"{name}_raw" in parts:
             _move(name, parts["guided"] * log_factor, parts)
-    beta = parts["r0"] / duration if "r0" in parts else parts["beta"]
-    return pt.full_like(parts["growth"], beta)
+    return parts["r0"] / duration if "r0" in parts else parts["beta"]

@@ -41,7 +41,9 @@ def no_guide(setup: Setup) -> Guide:
     days, series = len(setup.dates), len(setup.series)
     return {
         **dict.fromkeys(_DAILY, np.zeros(days)),
-        **dict.fromkeys(("guided", "keeps_flux", "seed_weight", "seed_centre"), 0.0),
+        **dict.fromkeys(
+            ("guided", "guide_growth", "keeps_flux", "seed_weight", "seed_centre"), 0.0
+        ),
         **dict.fromkeys(("guide_variance", "poisson_variance"), np.ones(series)),
         "guide": np.zeros((days, column.COLUMNS)),
         "guide_generation": 1.0,
@@ -98,9 +100,8 @@ def make_guide(
     people = {x: outbreak.start[equations.states.index(x), 0] for x in equations.infected}
     free = sum(each for state, each in people.items() if f"initial_{state}" in setup.moved)
     guide["seed_weight"] = free / sum(people.values())
-    if not setup.model.rt:
-        first = equations.reproduction(outbreak.start, outbreak.rates | {"beta": outbreak.beta[0]})
-        return guide | {"growth": np.full(len(growth), equations.growth(first, outbreak.rates)[0])}
+    first = equations.reproduction(outbreak.start, outbreak.rates | {"beta": outbreak.beta[0]})
+    guide["guide_growth"] = equations.growth(first, outbreak.rates)[0]
     if setup.series["cases"].is_flow:
         growth = _settled(growth, _slowest(setup, rates))
     # The anchor makes the graph's reference pass through this outbreak.

@@ -1,7 +1,7 @@
 """Finding the posterior's mode, the guide around it, and a step that is short enough."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,10 +52,7 @@ def find_mode(setup: Setup, rng: np.random.Generator) -> Mode:
 
 
 def _by_climbing(setup: Setup, rng: np.random.Generator) -> Mode:
-    """Climb from several starts, and again under the guide that the best one gives.
-
-    Chance is added last: at the mode it would follow every count.
-    """
+    """Climb from several starts, and again under the guide of the best one. Then add chance."""
     plain = compiled(setup.problem(without_chance(no_guide(setup)), _FIRST_SUBSTEPS))
     drawn = prior_draws(plain, rng, _CANDIDATES)
     best = np.argsort([-plain(each) for each in drawn])
@@ -74,18 +71,27 @@ def _by_climbing(setup: Setup, rng: np.random.Generator) -> Mode:
     )
     luck = next(part for variable, part in whole.slices.items() if variable.name == "luck")
     position[luck] = 0
+    mode = Mode(guide, substeps, position)
+    if setup.model.by_chance:
+        mode = _piloted(setup, mode, rng)
+        last = compiled(setup.problem(mode.guide, mode.substeps))
+        rivals = [_carried(setup, x, whole.report(x)["posterior"], last) for x in rivals]
     for rival in rivals:
         rival[luck] = np.nan
-    return Mode(guide, substeps, position, tuple(rivals))
+    return replace(mode, rivals=tuple(rivals))
 
 
 def _by_pilot_runs(setup: Setup, rng: np.random.Generator) -> Mode:
+    """Start from the smoothed counts."""
+    density = compiled(setup.problem(rough_guide(setup), _FIRST_SUBSTEPS))
+    return _piloted(setup, _settled(setup, density, _summits(density, [_median(density)])[0]), rng)
+
+
+def _piloted(setup: Setup, mode: Mode, rng: np.random.Generator) -> Mode:
     """Build each guide around the middle of a short run under the last.
 
-    The mode itself would not do: there beta follows every count, and the noise vanishes.
+    The mode itself would not do: there beta or chance follows every count, and the noise vanishes.
     """
-    density = compiled(setup.problem(rough_guide(setup), _FIRST_SUBSTEPS))
-    mode = _settled(setup, density, _summits(density, [_median(density)])[0])
     for _ in range(_PILOT_RUNS):
         density = compiled(setup.problem(mode.guide, mode.substeps))
         pilot = Sampling.of(chains=2, tune=60, draws=40, cores=1, seed=int(rng.integers(2**31)))

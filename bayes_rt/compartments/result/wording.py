@@ -63,6 +63,8 @@ def _doubts(fit: CompartmentalTables) -> list[str]:
             "so these estimates may be far off. Transmission probably changed: try --rt "
             "random-walk, which lets beta vary."
         )
+    elif not fit.converged and fit.model.by_chance and not fit.model.rt:
+        doubts.append("--no-chance samples far more easily. If few were infected, it is too sure.")
     if fit.about["other_modes"]:
         doubts.append(
             "Quite different rates fit these counts nearly as well, and the intervals leave them "
