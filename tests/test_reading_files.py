@@ -322,6 +322,7 @@ def test_jhu_from_local_files(shared):
     hubei = br.load_jhu("China", "Hubei", folder=shared / "data/jhu")
     assert (hubei.deaths.counts.sum(), hubei.population) == (4515, 59_170_000)
     assert hubei.recoveries.to_frame()["cases"].last_valid_index() == pd.Timestamp("2021-08-04")
+    assert br.load_jhu("Korea, South", folder=shared / "data/jhu").population == 51_269_183
 
 
 def test_limits_give_a_clear_refusal(monkeypatch):

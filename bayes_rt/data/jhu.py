@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -81,13 +82,19 @@ def load_jhu(
                 raise
             found[outcome] = None
             found["cases"] = found["cases"].noting(f"No {outcome}. {str(error)[:120]}")
-    try:
-        table = read_table(_file(_LOOKUP, folder, refresh))
-        rows, _ = filtered(table, (place[0], f"Province/State={province or ''}", "Admin2="))
-        population = float(np.nansum(rows.numbers("Population"))) or None
-    except InputError:
-        population = None
-    return JhuSeries(**found, population=population)
+    return JhuSeries(**found, population=_population(country, province, folder, refresh))
+
+
+def _population(
+    country: str, province: str | None, folder: str | os.PathLike[str] | None, refresh: bool
+) -> float | None:
+    # Some versions of the table have "South Korea" where the series have "Korea, South".
+    for name in dict.fromkeys([country, " ".join(reversed(country.split(", ")))]):
+        where = (f"Country/Region={name}", f"Province/State={province or ''}", "Admin2=")
+        with suppress(InputError):
+            rows, _ = filtered(read_table(_file(_LOOKUP, folder, refresh)), where)
+            return float(np.nansum(rows.numbers("Population"))) or None
+    return None
 
 
 def _file(name: str, folder: str | os.PathLike[str] | None, refresh: bool) -> Path:
