@@ -69,7 +69,10 @@ def _add_outbreak(
         scaled = _with_steps_scaled(family, parts, generation / parts["usual_generation"])
         process, bend, _ = add_process(family, scaled, add_noise(parts), strength, -log_r, chance)
     else:
-        departure = pt.log(_constant(equations, parts)) - reference
+        # Where people run out, the wave bends back to the counts whatever beta is.
+        log_beta, left = pt.log(_constant(equations, parts)), parts["guide_left"]
+        reference = left * reference + (1 - left) * (log_beta + parts["guide_chance"])
+        departure = log_beta - reference
         process, bend = chance_alone(parts, strength, departure, chance)
     seeds = [*_raw_seeds(equations, parts).values()]
     surplus = parts["seed_weight"] * (pt.log(seeds[-1]) - parts["seed_centre"]) if seeds else 0.0

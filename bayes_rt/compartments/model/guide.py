@@ -22,7 +22,7 @@ from bayes_rt.intervals.distributions import moments
 from bayes_rt.renewal.graph import EXTRA_PEOPLE
 
 Guide = dict[str, Any]
-_DAILY = ("growth", "anchor", "guide", "target", "direct")
+_DAILY = ("growth", "anchor", "guide", "target", "direct", "guide_chance")
 _ROUGH_SPREAD = 0.09
 
 
@@ -42,7 +42,8 @@ def no_guide(setup: Setup) -> Guide:
     return {
         **dict.fromkeys(_DAILY, np.zeros(days)),
         **dict.fromkeys(
-            ("guided", "guide_growth", "keeps_flux", "seed_weight", "seed_centre"), 0.0
+            ("guided", "guide_growth", "guide_left", "keeps_flux", "seed_weight", "seed_centre"),
+            0.0,
         ),
         **dict.fromkeys(("guide_variance", "poisson_variance"), np.ones(series)),
         "guide": np.zeros((days, column.COLUMNS)),
@@ -102,6 +103,8 @@ def make_guide(
     guide["seed_weight"] = free / sum(people.values())
     first = equations.reproduction(outbreak.start, outbreak.rates | {"beta": outbreak.beta[0]})
     guide["guide_growth"] = equations.growth(first, outbreak.rates)[0]
+    guide["guide_chance"] = np.log(outbreak.realised / outbreak.beta)[:, 0]
+    guide["guide_left"] = np.clip(outbreak.table[0, :, 0].min() / outbreak.start[0, 0], 0, 1) ** 2
     if setup.series["cases"].is_flow:
         growth = _settled(growth, _slowest(setup, rates))
     # The anchor makes the graph's reference pass through this outbreak.
