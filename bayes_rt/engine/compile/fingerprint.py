@@ -87,6 +87,8 @@ class Fingerprint(pickle.Pickler):
             name: value
             for name, value in vars(thing).items()
             if isinstance(value, FunctionType) or not name.startswith(("__", "_abc_"))
+            # From Python 3.14 a function holds the annotations, and with them the whole class.
+            if not name.startswith("__annotate")
         }
         defaults = [field.default for field in vars(thing).get("__pydantic_fields__", {}).values()]
         return getattr(thing, "__bases__", ()), members, defaults
