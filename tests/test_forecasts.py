@@ -35,11 +35,12 @@ def test_covariates_say_what_comes_next():
 
 def test_fast_growth_is_forecast_to_slow_and_the_what_if_goes_on(tmp_path):
     counts = outbreak(np.full(68, 1.7), 20, noise=1e-3)
-    fit = br.estimate(outbreak(np.full(40, 1.7), 20), MODEL, horizon=28, seed=1, draws=500)
+    fit = br.estimate(outbreak(np.full(40, 1.7), 20), MODEL, horizon=28, seed=1, draws=3000)
     own, unchecked = (fit.forecast(method=m) for m in ("model", "renewal"))
     # The prior's pull of R towards 1 leaves even the what-if a quarter or so low.
     ahead = unchecked.iloc[13]
-    assert counts.iloc[53] / 1.5 < ahead["median"] < counts.iloc[53] < ahead["q95"]
+    assert ahead["median"] == pytest.approx(counts.iloc[53], rel=0.3)
+    assert ahead["median"] < counts.iloc[53] < ahead["q95"]
     assert counts.iloc[39] < own["median"].iloc[-1] < unchecked["median"].iloc[-1] / 1.5
     assert own["q95"].iloc[13] > counts.iloc[53]
     assert (own["mean"] < own["q95"]).all()

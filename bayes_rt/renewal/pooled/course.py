@@ -152,10 +152,9 @@ def _without_reports(bends: NDArray, pulls: NDArray, size: int) -> tuple[NDArray
     """Integrate all but the first unknowns out of u @ (bend - I) @ u / 2 + pull @ u."""
     cross, rest = bends[:, size:, :size], np.eye(pulls.shape[1] - size) - bends[:, size:, size:]
     through = np.linalg.solve(rest, cross).swapaxes(1, 2)
-    left = bends[:, :size, :size] + through @ cross
-    return (left + left.swapaxes(1, 2)) / 2, pulls[:, :size] + (through @ pulls[:, size:, None])[
-        ..., 0
-    ]
+    bend = bends[:, :size, :size] + through @ cross
+    pull = pulls[:, :size] + np.einsum("rij,rj->ri", through, pulls[:, size:])
+    return (bend + bend.swapaxes(1, 2)) / 2, pull
 
 
 def _fading(kept: float, size: int) -> NDArray:
