@@ -5,7 +5,8 @@ from bayes_rt.compartments.dynamics.definition import Compartments
 from bayes_rt.compartments.dynamics.simulate import solver_errors
 from bayes_rt.compartments.fitting import pymc_model
 from bayes_rt.compartments.result.fit import CompartmentalFit
-from bayes_rt.compartments.spec import CompartmentalModel, compartmental_model
+from bayes_rt.compartments.spec import CompartmentalModel
+from bayes_rt.compartments.specifying import compartmental_model
 
 __all__ = [
     "Analysis",

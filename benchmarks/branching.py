@@ -69,9 +69,13 @@ def infection_times(rt, index_cases, mean, sd, k, rng):
     return np.concatenate(everyone)
 
 
+def shape_of(number):
+    return SHAPES[number // 5 % 5]
+
+
 def simulate(number):
     rng = np.random.default_rng([1, number])
-    disease, shape = list(DISEASES)[number % 5], SHAPES[number // 5 % 5]
+    disease, shape = list(DISEASES)[number % 5], shape_of(number)
     (mean, sd, delay), k, counted = DISEASES[disease], K[number % 4], rng.choice([0.2, 0.5, 1, 1])
     delay, midway = delay * (rng.uniform() < 0.7), rng.uniform() < 0.5 and shape != "control"
     days = int(np.clip(mean * np.exp(rng.uniform(np.log(4), np.log(20))), 30, 160))

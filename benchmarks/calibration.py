@@ -14,6 +14,7 @@ from common import RESULTS, quick_draws, show
 from scipy import stats
 
 import bayes_rt as br
+from bayes_rt.renewal.engines.fast_draws import from_prior
 from bayes_rt.renewal.groups import prior_groups
 from bayes_rt.renewal.prepare import prepare
 from bayes_rt.results import style
@@ -39,7 +40,7 @@ def replicate(number):
     template = prepare(br.read_cases(np.full(DAYS, 10)), MODEL)
     rng, rows, divergent = np.random.default_rng(0), [], 0
     while len(rows) < number:
-        groups = prior_groups(template, rng)
+        groups = prior_groups(template, from_prior(template, rng), rng)
         truths = quantities(groups["prior"])
         for index, counts in enumerate(groups["prior_predictive"]["cases"].to_numpy()[0]):
             if len(rows) < number and counts.sum() >= 10 and counts.max() < 1e7:

@@ -14,13 +14,16 @@ import bayes_rt as br
 from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.driver import run
 from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.renewal.engines.fast_draws import run_on
 from bayes_rt.renewal.groups import posterior_groups
-from bayes_rt.renewal.model.whitening import whiten
+from bayes_rt.renewal.guide.whitening import whiten
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED, RESULTS = ROOT.parent / "shared", ROOT / "benchmarks" / "results"
 JHU = SHARED / "data/jhu/time_series_covid19_confirmed_global.csv"
 EPINOW2 = SHARED / "reference/epinow2"
+# A fit that takes longer than this is stopped, and counts as failed.
+LONGEST_SECONDS = 150
 if not SHARED.is_dir():
     sys.exit(f"The benchmarks need the folder of shared data at {SHARED}.")
 
@@ -64,7 +67,8 @@ def quick_draws(layout, seed, draws):
     guide, mode = whiten(layout)
     settings = Sampling.of(seed=seed, chains=2, draws=draws, tune=150, cores=1)
     result = run(compiled(layout.problem(guide)), mode, settings)
-    groups = posterior_groups(layout, guide, result.positions, np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    groups = posterior_groups(layout, run_on(layout, guide, result.positions, rng), rng)
     arrays = {name: {k: x.to_numpy() for k, x in group.items()} for name, group in groups.items()}
     return arrays, int(result.statistics["diverging"].sum())
 

@@ -12,8 +12,8 @@ from common import RESULTS, intervals, quick_draws, scenarios, show
 from forecast_tasks import HORIZON, first_weeks, other_diseases, tasks
 
 import bayes_rt as br
-from bayes_rt.checks.scores import no_change_draws, scored_quantiles, with_scores
-from bayes_rt.renewal.forecast.simple import forecast_draws
+from bayes_rt.ahead.scores import no_change_draws, scored_quantiles, with_scores
+from bayes_rt.ahead.simple import forecast_draws
 from bayes_rt.renewal.prepare import prepare
 
 PHASES = ["falling", "level", "growing", "growing fast"]

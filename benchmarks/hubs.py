@@ -66,12 +66,24 @@ def natural_wis(quantiles, actual):
     return 2 * (((errors > 0) - LEVELS) * errors).mean(axis=1)
 
 
-def report(hub, ours):
+def rivals(hub, ours):
+    """Return the hub's own forecasts of the same tasks, each with the true `value`."""
     truth = pd.read_csv(HUBS / hub / "truth.csv", dtype={"location": str}).dropna()
     theirs = pd.read_parquet(HUBS / hub / "forecasts.parquet")
     theirs = theirs.merge(truth.rename(columns={"date": "target_end_date"})).set_index(KEY)
-    theirs = theirs[theirs.index.isin(ours.index)]
-    ratios = {}
+    return theirs[theirs.index.isin(ours.index)]
+
+
+def over_ensemble(season):
+    hub, model, first, last = SEASONS[season]
+    ours = pd.concat(whole_rounds(hub, model, vintages(hub, first, last)[2::5]))
+    theirs = rivals(hub, ours).query("model.str.endswith('-ensemble')")
+    pair = ours.loc[theirs.index], theirs[list(map(str, LEVELS))]
+    return np.divide(*(tool["wis"](each, theirs["value"]).mean() for each in pair))
+
+
+def report(hub, ours):
+    theirs, ratios = rivals(hub, ours), {}
     for model, rows in theirs.groupby("model"):
         pair = ours.loc[rows.index], rows[list(map(str, LEVELS))]
         ratios[model] = {

@@ -16,11 +16,14 @@ from nutpie.compiled_pyfunc import from_pyfunc
 import bayes_rt as br
 from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.mixing import mixing
-from bayes_rt.renewal.model.shift import Shift
-from bayes_rt.renewal.model.whitening import whiten
-from bayes_rt.renewal.pooled.course import _PRIOR_STEPS, _TAIL, shared_steps
-from bayes_rt.renewal.pooled.sharing import learn_sharing
+from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.regions.borrowing import learn_sharing
+from bayes_rt.regions.pooled.course import _PRIOR_STEPS, _TAIL, shared_steps
+from bayes_rt.regions.task import Task
+from bayes_rt.regions.workers import in_this_process
+from bayes_rt.renewal.guide.whitening import whiten
 from bayes_rt.renewal.prepare import prepare
+from bayes_rt.transmission.shift import Shift
 
 REGIONS, DAYS = 6, 42
 
@@ -34,8 +37,8 @@ def counts(folder, counted):
 
 def region(series, sharing, name):
     """Return a region's density, whose `shift_noise` is the course at the knots with no prior."""
-    lent, knots = sharing.lent(name), sharing.knots
-    layout = prepare(series, lent.model, shift=lent.shift)
+    prior, knots = sharing.prior_for(name), sharing.knots
+    layout = prepare(series, prior.model, shift=prior.shift)
     guide, mode = whiten(layout)
     size, hats = len(knots.days), knots.hats(knots.dates)
     flat = Shift(knots.dates, np.zeros(len(hats)), hats.T, np.eye(size), np.zeros(size))
@@ -48,7 +51,9 @@ def region(series, sharing, name):
 
 def joint_draws(series, model):
     """Return each region's R_t, by chain and draw."""
-    sharing = learn_sharing({"": series}, model, 0)[""]
+    briefly = {"model": model, "settings": Sampling.of(seed=0), "horizon": 0}
+    tasks = {name: Task(series=each, **briefly) for name, each in series.items()}
+    sharing = learn_sharing({"": tasks}, in_this_process)[""].sharing
     steps = shared_steps(sharing.knots)
     regions = [region(series[name], sharing, name) for name in series]
     edges = np.cumsum([3, len(steps.groups), *(len(start) for _, _, start in regions)])
@@ -67,14 +72,14 @@ def joint_draws(series, model):
         logs, noise, sds, own, course = unpacked(position)
         total = -_PRIOR_STEPS / 2 * (logs + np.exp(-logs)).sum()
         total -= (_TAIL + 1) / 2 * np.log1p(noise**2 / _TAIL).sum()
-        pull, gradients = 0, []
+        by_course, gradients = 0, []
         for (density, is_own, _), part in zip(regions, own, strict=True):
             value, gradient = density.with_gradient(placed(is_own, part, course))
-            total, pull = total + value, pull + gradient[~is_own]
+            total, by_course = total + value, by_course + gradient[~is_own]
             gradients.append(gradient[is_own])
-        pull = pull @ steps.effects * sds
-        by_logs = np.bincount(steps.groups, pull * noise) + _PRIOR_STEPS * np.expm1(-logs)
-        by_noise = pull - (_TAIL + 1) * noise / (_TAIL + noise**2)
+        by_course = by_course @ steps.effects * sds
+        by_logs = np.bincount(steps.groups, by_course * noise) + _PRIOR_STEPS * np.expm1(-logs)
+        by_noise = by_course - (_TAIL + 1) * noise / (_TAIL + noise**2)
         return total, np.concatenate([by_logs / 2, by_noise, *gradients])
 
     start = np.concatenate([np.zeros(edges[1]), *(own for _, _, own in regions)])

@@ -10,9 +10,9 @@ import pandas as pd
 from common import SHARED, quick_draws, show
 
 import bayes_rt as br
-from bayes_rt.renewal.forecast.nowcast import by_period, incomplete_days
 from bayes_rt.renewal.prepare import prepare
-from bayes_rt.renewal.spec import renewal_model
+from bayes_rt.renewal.specifying import renewal_model
+from bayes_rt.signals.nowcast import by_period, incomplete_days
 
 HUB, REVISIONS = SHARED / "data/hubs/respinow", SHARED / "data/revisions"
 # The hub's quantiles are scored. The last two are for coverage.

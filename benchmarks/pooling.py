@@ -12,7 +12,7 @@ from common import RESULTS, SHARED, scenarios, scorer, show
 
 import bayes_rt as br
 from bayes_rt.renewal.prepare import prepare
-from bayes_rt.renewal.reading import read_signals
+from bayes_rt.signals.reading import read_signals
 
 DATA = SHARED / "data"
 ITALY = {

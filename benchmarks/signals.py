@@ -1,6 +1,6 @@
-"""Several signals: accuracy against a known truth and against others' estimates, and real files.
+"""Several signals: accuracy against others' estimates, and real files.
 
-usage: signals.py [scenarios] [zurich] [england] [real[=PATTERN]]
+usage: signals.py [zurich] [england] [real[=PATTERN]]
 """
 
 import re
@@ -8,20 +8,12 @@ import sys
 import time
 
 import pandas as pd
-from common import RESULTS, SHARED, scenarios, scorer, show
+from accuracy import SIGNALS, TESTED
+from common import RESULTS, SHARED, show
 
 import bayes_rt as br
 
 ENGLAND, WATER = SHARED / "data/england", SHARED / "data/wastewater"
-TESTED = {"signal": "cases", "out_of": "cases=tests"}
-SEWER = {"signal": "wastewater", "flow": "flow"}
-SETS = {
-    "all four": TESTED | SEWER | {"signal": ["cases", "admissions", "deaths", "wastewater"]},
-    "cases": {"signal": "cases"},
-    "cases with tests": TESTED,
-    "admissions": {"signal": "admissions"},
-    "wastewater": SEWER,
-}
 
 
 def timed(*given, **options):
@@ -30,20 +22,6 @@ def timed(*given, **options):
     kept = ("converged", "attempts", "divergences", "max_rhat", "min_ess", "leapfrog_steps")
     found = fit.diagnostics.to_dict()
     return fit, {name: found[name] for name in kept} | {"cpu": time.process_time() - began}
-
-
-def simulated():
-    rows = {}
-    for name, options in SETS.items():
-        for folder in scenarios("signals"):
-            fit, row = timed(folder / "data.csv", folder / "model.toml", **options)
-            truth = pd.read_csv(folder / "truth.csv", index_col="date", parse_dates=True)["rt"]
-            table = fit.summary().dropna(subset="median").to_dict("index")
-            truth = truth[[*table]]
-            wis, _, _, covered = scorer["scores"](table, truth.to_dict())
-            last = scorer["scores"](table, truth[-7:].to_dict())[0]
-            rows[name, folder.name] = {"wis": wis, "last 7": last, "coverage": covered} | row
-    show(pd.DataFrame(rows).T.astype(float).groupby(level=0, sort=False).mean())
 
 
 def zurich():
@@ -70,7 +48,7 @@ def england():
     options = {"generation": "gamma:mean=3.64,sd=3.08", "start": "2020-07-01", "end": "2021-01-31"}
     for name, chosen in {
         "together": TESTED | {"signal": ["cases", "admissions", "deaths"]},
-        **{name: SETS[name] for name in ("cases", "cases with tests", "admissions")},
+        **{name: SIGNALS[name] for name in ("cases", "cases with tests", "admissions")},
         "deaths": {"signal": "deaths"},
     }.items():
         fit, row = timed(national, "covid19", **options, **chosen)
@@ -137,7 +115,7 @@ def real(part=""):
 
 if __name__ == "__main__":
     RESULTS.mkdir(exist_ok=True)
-    studies = {"scenarios": simulated, "zurich": zurich, "england": england, "real": real}
+    studies = {"zurich": zurich, "england": england, "real": real}
     for name in sys.argv[1:] or studies:
         name, *arguments = name.split("=")
         studies[name](*arguments)

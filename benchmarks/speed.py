@@ -1,41 +1,57 @@
-"""The cost of the whole `estimate` command beside EpiNow2's, or with `long`, how it grows."""
+"""The cost of whole commands, for the scoreboard.
 
-import compileall
+A shared machine's speed drifts, so each is measured beside what it is compared with.
+"""
+
 import json
 import os
+import resource
 import subprocess
 import sys
 import tempfile
-import time
-from itertools import product
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from common import JHU, ROOT, epinow2_costs, geometric_mean, intervals, scenarios, show, yardstick
+from common import JHU, LONGEST_SECONDS, SHARED, intervals, scenarios, yardstick
 
-SEEDS = (1, 2, 3)
+import bayes_rt as br
+
 IMPORTS = "import pandas, xarray, matplotlib.figure"
+DATA = SHARED / "data"
+OHIO = (DATA / "hubs/flusight/truth.csv", "--where", "location=39", "--model", "influenza")
+WHOLE_FILES = {
+    "weekly": OHIO,
+    "daily": (JHU, "--where", "Country/Region=Germany", "--model", "covid19"),
+    "dengue": (DATA / "agency/dengue_brazil_states.csv", "--where", "uf=SP", "--model", "dengue"),
+    "signals": (
+        *(DATA / "england/regions_daily.csv", "--where", "region=london", "--model", "covid19"),
+        *("--start", "2020-07-01", "--end", "2021-06-30", "--out-of", "cases=tests"),
+        *(f"--signal={x}" for x in ("cases", "admissions", "deaths", "beds=in_hospital")),
+    ),
+}
 
 
 def command(*arguments, program=("-m", "bayes_rt"), **environment):
-    """Return a command's wall and CPU seconds, its and its peak memory."""
-    began = time.perf_counter()
+    """Return a command's CPU seconds and its peak memory."""
     process = subprocess.Popen(
         [sys.executable, *program, *map(str, arguments)],
         env=os.environ | environment,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )
+    resource.prlimit(process.pid, resource.RLIMIT_CPU, (LONGEST_SECONDS, LONGEST_SECONDS))
     _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, arguments
-    cpu = usage.ru_utime + usage.ru_stime
-    return {"wall": time.perf_counter() - began, "cpu": cpu, "megabytes": usage.ru_maxrss / 1e3}
+    cpu, is_stopped = usage.ru_utime + usage.ru_stime, os.WIFSIGNALED(status)
+    assert cpu > LONGEST_SECONDS - 5 if is_stopped else os.WEXITSTATUS(status) in (0, 3), arguments
+    return {"cpu": cpu, "megabytes": usage.ru_maxrss / 1e3, "stopped": is_stopped}
 
 
 def estimate(*arguments, seed=1, **environment):
     with tempfile.TemporaryDirectory() as out:
         cost = command("estimate", *arguments, "--seed", seed, "--out", out, **environment)
+        if cost["stopped"]:
+            return cost | {"converged": False}
+        cost["file_megabytes"] = (Path(out) / "fit.nc").stat().st_size / 1e6
         return cost | json.loads((Path(out) / "summary.json").read_text())["diagnostics"]
 
 
@@ -44,61 +60,33 @@ def scenario(folder, **settings):
     return estimate(folder / "cases.csv", *given, **settings)
 
 
-def unit():
-    return command(program=("-c", IMPORTS))["cpu"]
+def simulated(folder, seed):
+    imports = command(program=("-c", IMPORTS))["cpu"]
+    return scenario(folder, seed=seed) | {"yardstick": yardstick(), "imports": imports}
 
 
-def rates(ess, steps, sampling_seconds, whole_seconds):
-    return {
-        "Least ESS per 1,000 steps": geometric_mean(1000 * ess / steps),
-        "Least ESS per CPU second of sampling": geometric_mean(ess / sampling_seconds),
-        "CPU seconds, whole command": geometric_mean(whole_seconds),
-    }
+def whole_file(name, seed):
+    """A unit is the CPU of a warm `estimate` on 90 days."""
+    unit = scenario(scenarios("simulated")[0])["cpu"]
+    found = estimate(*WHOLE_FILES[name], seed=seed)
+    return found | {"name": name, "units": found["cpu"] / unit}
 
 
-def main():
-    folders = scenarios("simulated")
-    # An installed package has its bytecode, as the libraries in the unit do.
-    compileall.compile_dir(ROOT / "bayes_rt", quiet=1)
+def poland(days, seed):
+    start = pd.Timestamp("2020-09-01")
+    period = ("--start", start.date(), "--end", (start + pd.Timedelta(days=days - 1)).date())
+    where = ("--where", "Country/Region=Poland", "--model", "covid19")
+    return estimate(JHU, *where, *period, seed=seed) | {"days": days}
+
+
+def by_engine(engine):
+    """The definition is slow, so this is a month of counts. Its compiling is left out."""
+    folder = scenarios("simulated")[0]
+    cases = br.read_cases(folder / "cases.csv").cut(0, 30)
+    fit = br.estimate(cases, **intervals(folder), engine=engine, chains=2, draws=500, seed=1)
+    return fit.diagnostics.to_dict()
+
+
+def first_fit():
     with tempfile.TemporaryDirectory() as empty:
-        cold = scenario(folders[0], BAYES_RT_CACHE=empty)
-    cold["unit"] = np.median([unit() for _ in range(5)])
-    scenario(folders[0])
-    # A shared machine's speed drifts, so the yardstick is taken beside each fit.
-    runs = list(product(folders, SEEDS))
-    ours = pd.DataFrame(
-        scenario(each, seed=seed) | {"factor": yardstick(), "unit": unit()} for each, seed in runs
-    )
-    theirs = epinow2_costs(each for each, _ in runs)
-    scaled = theirs["cpu_seconds"] * ours["factor"]
-    table = pd.DataFrame(
-        {
-            "bayes_rt": rates(
-                *(ours[c] for c in ("min_ess", "leapfrog_steps", "sampling_cpu_seconds", "cpu"))
-            ),
-            "EpiNow2": rates(theirs["min_ess_bulk"], theirs["leapfrog_steps"], scaled, scaled),
-        }
-    )
-    show(table.assign(ratio=table["bayes_rt"] / table["EpiNow2"]), 4)
-    print(f"Yardstick {ours['factor'].mean():.2f}; median wall time {ours['wall'].median():.1f} s")
-    print(f"Second attempts: {(ours['attempts'] > 1).sum()} of {len(ours)}")
-    for name, cost in (("warm", ours.median(numeric_only=True)), ("empty cache", cold)):
-        beside = cost["cpu"] - cost["sampling_cpu_seconds"]
-        print(f"CPU beside sampling, {name}: {beside / cost['unit']:.1f} times that of the imports")
-    print(f"First fit, with an empty cache: {cold['wall']:.0f} s")
-    print(f"--help: {min(command('--help')['wall'] for _ in range(3)):.2f} s\n")
-
-
-def long_series():
-    lengths = {}
-    for days in (70, 700, 1000):
-        start = pd.Timestamp("2020-09-01" if days < 1000 else "2020-06-01")
-        end = start + pd.Timedelta(days=days - 1)
-        where = ("--where", "Country/Region=Poland", "--start", start.date(), "--end", end.date())
-        lengths[f"{days} days"] = estimate(JHU, *where, "--model", "covid19")
-    kept = ["converged", "attempts", "sampling_cpu_seconds", "wall", "megabytes"]
-    show(pd.DataFrame(lengths).T[kept].infer_objects(), 4)
-
-
-if __name__ == "__main__":
-    long_series() if sys.argv[1:] == ["long"] else main()
+        return scenario(scenarios("simulated")[0], BAYES_RT_CACHE=empty)

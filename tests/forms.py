@@ -75,31 +75,35 @@ def read(content, **options):
 
 
 def advice(message):
-    """Return each run of options in a message that can be given as it stands, as keywords."""
+    """Return the options of each reading that a message offers, as a user would type them."""
+    offered = re.findall(r"^  \d\. (.*)", message, re.M) or re.findall(
+        rf"{_OPTION}(?: {_OPTION})*", message
+    )
     found = []
-    for run in re.finditer(rf"{_OPTION}(?: {_OPTION})*", message):
-        options, words = {}, shlex.split(run[0].replace("='-", " '-"))
+    for run in offered:
+        options, words = {}, shlex.split(run.replace("='-", " '-"))
         for word, after in zip(words, [*words[1:], "--"], strict=True):
             name = word[2:].replace("-", "_")
             if name in ("where", "missing") and not after.startswith("--"):
                 options.setdefault(name, []).append(after)
             elif word.startswith("--"):
                 options[name] = name in _SWITCHES or (None if after.startswith("--") else after)
-        if None not in options.values() and "=VALUE" not in run[0]:
+        if None not in options.values() and "=VALUE" not in run:
             found.append(options)
     return found
 
 
-def outcomes(form, options=None, asked=0):
-    """Yield the series at the end of every path through the advice, and its number of questions."""
-    options = form.options if options is None else options
+def with_more(options, more):
+    return options | more | {"where": [*options.get("where", []), *more.get("where", [])]}
+
+
+def outcomes(form):
+    """Yield the series, and how many questions it took a user who takes the first true advice."""
     try:
-        yield read(form.content, **options), asked
+        yield read(form.content, **form.options), 0
     except br.InputError as error:
-        for more in advice(str(error)) if asked < 3 else []:
-            if not form.untrue & set(more):
-                where = [*options.get("where", []), *more.get("where", [])]
-                yield from outcomes(form, options | more | {"where": where}, asked + 1)
+        for more in [each for each in advice(str(error)) if not form.untrue & set(each)][:1]:
+            yield read(form.content, **with_more(form.options, more)), 1
 
 
 def reported(cases):
@@ -128,6 +132,7 @@ def random_form(seed):
 
     if pick(0, 0, 1):
         table = table.assign(incidence=(table.iloc[:, -1] % 977 / 13.7 + 0.011).round(2))
+    table = _with_decoys(table, pick, rng)
     if pick(0, 0, 1):
         table.insert(0, "source", "Ministry")
     if pick(0, 0, 0, 1):
@@ -209,6 +214,21 @@ def _months(periods, name, pick, form):
         pd.DataFrame({name["month"]: [format_date(day, "LLLL y", locale) for day in days]}),
         pd.DataFrame({name["date"]: periods.start_time.strftime("%F")}),
     )
+
+
+def _with_decoys(table, pick, rng):
+    """Add columns of numbers and labels that are no counts, and tell no series apart."""
+    rows = np.arange(len(table))
+    decoys = {
+        "schema": 4,
+        "release": 1 + (rows > len(table) / 2) if len(table) >= 16 else 2,
+        "seq": rows + 1001,
+        "trend": rng.choice(["Up", "Down", "No data"], len(table)),
+        "coverage": rng.uniform(0.5, 1, len(table)).round(4) + 0.00001,
+    }
+    for name in rng.permutation(list(decoys))[: pick(0, 0, 1, 3)]:
+        table.insert(pick(0, table.shape[1]), str(name), decoys[name])
+    return table
 
 
 def _as_it_is(table, pick, rng, form):

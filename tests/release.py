@@ -1,8 +1,9 @@
 """What a release offers: its names, arguments and flags, its output, and the files that it stores.
 
-The tests hold the package to the record in fixtures/release-0.1. It was made from commit 187c358:
+The tests hold the package to the records in fixtures/release-0.1 (commit 187c358) and
+fixtures/release-0.2 (commit a96919a). A record is made once, when its release is, and never again:
 
-    PYTHONPATH=<a checkout of the release> python tests/release.py tests/fixtures/release-0.1
+    PYTHONPATH=<a checkout of the release> python tests/release.py tests/fixtures/release-0.2
 """
 
 import contextlib
@@ -25,11 +26,15 @@ import bayes_rt as br
 from bayes_rt.cli.main import app, run
 from bayes_rt.data.options import ReadOptions
 
-RELEASE = Path(__file__).parent / "fixtures/release-0.1"
+RELEASES = sorted((Path(__file__).parent / "fixtures").glob("release-*"))
 
 _SAMPLE = "--seed 1 --draws 500"
 _RATES = "--beta 0.4 --gamma 0.25 --susceptible 9000 --infectious 20"
 REGIONS = f"regions.csv --region place --count cases --model covid19 --workers 1 {_SAMPLE}"
+SIGNALS = (
+    "--signal cases --out-of cases=tests --signal admissions --signal wastewater --flow flow "
+    "--model covid19"
+)
 STORED_RUN = "--days 14 --horizon 7 --side-table places.csv"
 # Their tests already pay for these fits, and check the output with `assert_output_kept`.
 SLOW = {
@@ -40,13 +45,26 @@ SLOW = {
     "monitor": f"monitor {REGIONS} --out out",
     "backtest": f"backtest {REGIONS} --origins 1 --horizon 7 --out out",
 }
+# These read what a release stored, so they are run on the files of each.
+OF_STORED = {
+    "outcome": "outcome renewal.nc --kind deaths --fraction 0.02 --delay 14",
+    "case-r of a fit": "case-r renewal.nc",
+    "travel": "travel monitor A B",
+}
 QUICK = {
     "estimate": f"estimate weekly.csv --model covid19 --level 0.8 {_SAMPLE} --out out",
     "estimate, with changes": "estimate cases.csv --model covid19 --rt piecewise:dates=2024-01-20 "
     f"--reporting-delay gamma:mean=2,sd=1 {_SAMPLE} --out out",
-    "outcome": "outcome renewal.nc --kind deaths --fraction 0.02 --delay 14",
-    "case-r of a fit": "case-r renewal.nc",
-    "travel": "travel monitor A B",
+    "estimate signals": f"estimate signals.csv {SIGNALS} --holidays DE {_SAMPLE} --out out",
+    "estimate variants": "estimate signals.csv --model covid19 --count cases --variant old "
+    f"--variant new {_SAMPLE} --out out",
+    "estimate --pool": "estimate regions.csv --region place --count cases --model covid19 --pool "
+    f"{_SAMPLE} --out out",
+    "monitor --pool": f"monitor {REGIONS} --pool --out out",
+    "forecast": "forecast regions.csv --region place --count cases --horizon 14 --target cases "
+    "--workers 1 --out out",
+    "backtest --ensemble": f"backtest {REGIONS} --ensemble --origins 1 --horizon 7 --out out",
+    "offspring": "offspring offspring.csv --json --out out",
     "read": "read regions.csv --region place --count cases",
     "cori": "cori cases.csv --model covid19 --level 0.8",
     "cori --predict": "cori cases.csv --model covid19 --predict",
@@ -171,6 +189,15 @@ def write_inputs():
     cases.resample("W").sum().to_csv("weekly.csv")
     cases.to_frame().assign(died=cases // 20).to_csv("both.csv")
     pd.concat({"A": cases, "B": cases * 2}, names=["place"]).to_csv("regions.csv")
+    cases.to_frame().assign(
+        tests=cases * 4 + 900,
+        admissions=cases // 9,
+        wastewater=(cases * 37.5).iloc[::2],
+        flow=1000 + cases % 7,
+        old=40 - cases // 10,
+        new=cases // 10,
+    ).to_csv("signals.csv")
+    Path("offspring.csv").write_text("offspring,cases\n0,30\n1,8\n2,4\n3,2\n9,1\n")
     Path("places.csv").write_text(
         "region,icu_capacity,population,coverage\nA,900,1e6,80\nB,90,1e6,50\n"
     )
@@ -220,14 +247,21 @@ def _keys(data, prefix=""):
     return keys
 
 
-def recorded(name):
-    """Return one part of the record of the release."""
-    return json.loads((RELEASE / f"{name}.json").read_text("utf-8"))
+def recorded(release, name):
+    """Return one part of the record of a release."""
+    return json.loads((release / f"{name}.json").read_text("utf-8"))
+
+
+def lost_output(command, found):
+    """Return what the command wrote in any release, and is not among what was found."""
+    records = [recorded(release, "output") for release in RELEASES]
+    before = [record[command] for record in records if command in record]
+    assert before, f"No release has a record of {command}."
+    return [lost for each in before for lost in broken(each, found)]
 
 
 def assert_output_kept(command, folder):
-    lost = broken(recorded("output")[command], contents(folder))
-    assert not lost, lost
+    assert lost_output(command, contents(folder)) == []
 
 
 def _store(folder):
@@ -235,19 +269,29 @@ def _store(folder):
     few = {"seed": 1, "chains": 2, "draws": 10}
     both = pd.read_csv("both.csv", index_col="date", parse_dates=True)[:10]
     late = "gamma:mean=2,sd=1"
+    short = {"model": "covid19", "end": "2024-01-14", "horizon": 3, **few}
     fits = {
         "renewal": br.estimate(both["cases"], "covid19", reporting_delay=late, horizon=3, **few),
         "compartmental": br.fit(
             "sird", both["cases"], deaths=both["died"], population=1e6, rt="random-walk",
             horizon=3, **few,
         ),
+        "signals": br.estimate(
+            "signals.csv", signal=["cases", "admissions", "wastewater"], out_of="cases=tests",
+            flow="flow", holidays="2024-01-08", **short,
+        ),
+        "variants": br.estimate("signals.csv", count="cases", variant=["old", "new"], **short),
+        "pooled": br.estimate("regions.csv", region="place", count="cases", pool=True, **short),
     }  # fmt: skip
     read = {}
     for name, fit in fits.items():
-        type(fit)(fit.idata.isel(draw=slice(20))).save(folder / f"{name}.nc")
+        fit.save("whole.nc")
+        with xr.open_datatree("whole.nc", engine="h5netcdf") as tree:
+            tree.isel(draw=slice(10)).to_netcdf(folder / f"{name}.nc", engine="h5netcdf")
         read[f"{name}.nc"] = medians(br.load(folder / f"{name}.nc"))
     for name, opens in (
         ("covid19", br.renewal_model),
+        ("rsv", br.renewal_model),
         ("boarding-school", br.sir.compartmental_model),
     ):
         source = Path(br.__file__).parents[1] / f"models/{name}.toml"
@@ -260,9 +304,12 @@ def _store(folder):
 
 
 def medians(fit):
-    """Return the medians of the tables that every fit has."""
-    tables = {"summary": fit.summary(), "forecast": fit.forecast(), "parameters": fit.parameters()}
-    return {name: table["median"].tolist() for name, table in tables.items()}
+    """Return the medians of the tables that the fit has."""
+    found = {}
+    for name in ("summary", "forecast", "parameters", "infections", "advantage", "shared"):
+        with contextlib.suppress(AttributeError, br.InputError):
+            found[name] = getattr(fit, name)()["median"].tolist()
+    return found
 
 
 def _record(folder):
@@ -271,7 +318,8 @@ def _record(folder):
         write_inputs()
         record = {"interface": interface(), "read": _store(folder)}
         shutil.copytree(folder, ".", dirs_exist_ok=True)
-        record["output"] = {name: output_of(each) for name, each in (QUICK | SLOW).items()}
+        commands = QUICK | OF_STORED | SLOW
+        record["output"] = {name: output_of(each) for name, each in commands.items()}
     for name, content in record.items():
         lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
         (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -9,13 +9,14 @@ from scipy import stats
 from simulation import MODEL, outbreak
 
 import bayes_rt as br
-from bayes_rt.renewal.forecast.people import counted, simulate_people
-from bayes_rt.renewal.groups import prior_groups
-from bayes_rt.renewal.model.clock import Clock
+from bayes_rt.ahead.people import counted, simulate_people
+from bayes_rt.renewal.engines.fast_draws import from_prior
 from bayes_rt.renewal.prepare import prepare
 from bayes_rt.renewal.spec import AS_FIRST_RELEASED
+from bayes_rt.transmission.clock import Clock
 
 WEIGHTS = MODEL.generation.weights(1e-4)
+WITHOUT_CHANCE = AS_FIRST_RELEASED | {"knot_days": "auto"}
 WAVE = [2, 4, 3, 7, 5, 11, 14, 18, 17, 26, 31, 28, 22, 17, 15, 9, 10, 6, 4, 5, 2, 1, 2, 0, 1]
 
 
@@ -60,7 +61,7 @@ def test_a_given_k_gives_the_interval_of_a_branching_process():
 
 def test_chance_fades_as_counts_grow():
     counts = outbreak(1 + 0.25 * np.sin(np.arange(60) / 10), 1e5)
-    with_it, without = (fit(counts, MODEL.replace(**x)).summary() for x in ({}, AS_FIRST_RELEASED))
+    with_it, without = (fit(counts, MODEL.replace(**x)).summary() for x in ({}, WITHOUT_CHANCE))
     assert (with_it["sd"] / without["sd"]).median() == pytest.approx(1, abs=0.08)
     np.testing.assert_allclose(with_it["median"], without["median"], atol=0.02)
 
@@ -76,8 +77,11 @@ def test_index_cases_have_no_history_and_a_fall_in_r_is_not_flattened():
 def test_stray_cases_are_not_growth_and_a_new_introduction_is_not_a_peak():
     stray = fit(WAVE + [0] * 40 + [1, 0, 0, 0, 0, 1, 0, 1, 1], draws=1000)
     assert stray.latest()["rt"]["p_above_1"] < 0.75 and "cannot tell" in stray.answer()
-    second = (2 * 1.11 ** np.arange(25)).round().tolist()
-    assert fit(WAVE + [0] * 50 + second, draws=1000).summary()["median"][30:].max() < 2.2
+    counts = WAVE + [0] * 50 + (2 * 1.11 ** np.arange(25)).round().tolist()
+    true_r = br.r_from_growth(np.log(1.11), MODEL.generation)
+    table = fit(counts, draws=1000).summary()[70:]
+    assert (table["q05"] < true_r).all() and (table["q95"] > true_r).all()
+    assert table["flag"][table["median"].idxmax()] == "after_gap;few_cases"
 
 
 def test_the_longer_the_silence_the_likelier_it_is_over():
@@ -148,7 +152,7 @@ def test_the_prior_moves_more_slowly_in_a_slower_disease_unless_it_is_given_per_
     def spread(mean, rt):
         model = MODEL.replace(generation=br.Gamma(mean=mean, sd=mean / 2), rt=rt)
         layout = prepare(br.read_cases([50] * 120), model)
-        log_r = np.log(prior_groups(layout, np.random.default_rng(0))["prior"]["rt"].to_numpy())
+        log_r = np.log(from_prior(layout, np.random.default_rng(0)).values["rt"])
         return np.median(np.abs(log_r[..., 110] - log_r[..., 100]))
 
     assert spread(30, "adaptive") < 0.7 * spread(5, "adaptive")

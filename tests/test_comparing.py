@@ -52,9 +52,9 @@ def test_there_is_nothing_to_choose_on_steady_growth():
         outbreak(np.full(60, 1.3)), MODEL, rt=["constant", "random-walk"], origins=0, seed=1
     )
     assert not result.clearly_worse() and "nothing to choose" in result.answer()
-    assert (
-        result.answer().splitlines()[-1].startswith("The conclusion does not depend on the prior")
-    )
+    # The walk's interval is far wider, though both find growth.
+    assert "rt_last" in result.depends_on_prior and "trend" not in result.depends_on_prior
+    assert "under each, the outbreak is growing" in result.answer().splitlines()[-1]
 
 
 def test_a_late_turn_makes_the_conclusion_depend_on_the_prior():
@@ -194,11 +194,13 @@ def test_generation_times_and_choices_of_signals_are_compared_and_named():
     medians = result.table()["median"]
     assert list(medians.index) == [f"generation {each}" for each in times]
     assert medians.iloc[1] > 1.15 * medians.iloc[0]
-    assert result.conclusion().startswith("The conclusion does not depend on the generation time")
+    assert result.conclusion().startswith("The generation time matters for the last R_t")
+    assert "trend" not in result.depends_on_prior
     table = pd.DataFrame({"cases": counts, "admissions": outbreak(np.full(40, 0.7), 3000)})
     signals = {"signal": ["cases", "admissions"], "signal_set": ["cases", "admissions"]}
     result = br.compare(table, "covid19", **signals, **quick | {"draws": 1000})
     assert result.conclusion().startswith("The conclusion depends on the choice of signals")
+    assert not {"infections", "overdispersion", "forecast"} & {*result.dependence().index}
     assert list(candidates(MODEL, None, None, superspreading=["none", 0.2])) == [
         "superspreading none",
         "superspreading 0.2",

@@ -13,7 +13,7 @@ from simulation import MODEL, outbreak
 
 import bayes_rt as br
 from bayes_rt.engine.compile.cache import compiled
-from bayes_rt.renewal.model.whitening import whiten
+from bayes_rt.renewal.guide.whitening import whiten
 from bayes_rt.renewal.prepare import prepare
 
 COUNTS = outbreak(np.full(30, 1.2))
@@ -41,7 +41,7 @@ def test_the_pymc_model_is_the_one_that_is_sampled_and_has_all_its_gradients():
 
     def reported(at):
         found = density.report(at)["posterior"]
-        found |= {name: x for own in layout.stack.unstack(found) for name, x in own.items()}
+        found |= layout.stack.parameters(found) | layout.stack.working(found)
         return (
             found["susceptible"][-1] + found["weekday_effect"][2] + found["expected_cases"][5] / 100
         )
@@ -51,7 +51,7 @@ def test_the_pymc_model_is_the_one_that_is_sampled_and_has_all_its_gradients():
     np.testing.assert_allclose(np.concatenate([*map(np.ravel, slopes)]), numeric, atol=1e-6)
     (lacking,) = model.replace_rvs_by_values([model["chance_factor"].sum()])
     with pytest.raises(NullTypeGradError):
-        pytensor.grad(lacking, model.rvs_to_values[model["luck"]])
+        pytensor.grad(lacking, model.rvs_to_values[model["chance_noise"]])
 
 
 def test_the_pymc_model_says_that_it_holds_an_uncertain_interval_fixed():

@@ -18,8 +18,8 @@ from bayes_rt.engine.compile import cache
 from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.compile.compiler import _graphs
 from bayes_rt.engine.compile.kernel_op import KernelOp
-from bayes_rt.renewal.model.guide import no_guide
-from bayes_rt.renewal.model.whitening import whiten
+from bayes_rt.renewal.guide.guide import no_guide
+from bayes_rt.renewal.guide.whitening import whiten
 from bayes_rt.renewal.prepare import prepare
 
 GENERATION, DELAY = np.array([0, 0.2, 0.4, 0.3, 0.1]), np.array([0.1, 0.4, 0.3, 0.2])
@@ -34,9 +34,7 @@ PRIOR = br.rt.Adaptive(
     unsettled=0,
     reversion=1,
 )
-MODEL = br.RenewalModel(
-    generation=GENERATION, delays=DELAY.tolist(), rt=PRIOR, chance={"between": (0.5, 10)}
-)
+MODEL = br.RenewalModel(generation=GENERATION, delays=DELAY.tolist(), rt=PRIOR)
 AWKWARD = pd.DataFrame({"local": COUNTS, "imported": np.arange(24) % 3, "days": 1}).astype(float)
 AWKWARD.loc[[8, 9, 10], "days"] = [0, 0, 3]
 AWKWARD.loc[15, "local"] = np.nan
@@ -55,10 +53,11 @@ def at_a_random_point(cases, model):
 @pytest.mark.slow
 def test_the_posterior_is_the_textbooks():
     model = textbook_model(COUNTS, GENERATION, DELAY, MODEL.rt.persistence.parameters())
+    priors = {"chance": {"between": (0.5, 10)}, "introductions": {"between": (0.02, 0.3)}}
     slow = nutpie.sample(
         nutpie.compile_pymc_model(model), seed=1, chains=4, target_accept=0.95, progress_bar=False
     )
-    fast = br.estimate(COUNTS, MODEL, seed=1).idata
+    fast = br.estimate(COUNTS, MODEL.replace(knot_days=1, **priors), seed=1).idata
     for name in fast["posterior"].data_vars:
         logs = [np.log(tree["posterior"][name]) for tree in (slow, fast)]
         for method, statistic in (("mean", np.mean), ("sd", np.std)):
@@ -73,6 +72,8 @@ def test_the_posterior_is_the_textbooks():
         {},
         {"population": 2000, "immune": 0.2, "ascertainment": 0.5},
         {"renewal": "observed"},
+        {"knot_days": 3, "population": 2000},
+        {"knot_days": 7, "rt": "adaptive"},
         {"holidays": "9..12", "delays": (), "rt": "adaptive"},
     ],
 )
@@ -83,9 +84,11 @@ def test_gradients_match_finite_differences(changes):
     np.testing.assert_allclose(density.with_gradient(position)[1], numeric, rtol=1e-5, atol=1e-6)
 
 
-def test_the_density_is_the_plain_one_times_the_jacobian():
+@pytest.mark.parametrize("spacing", [1, 3])
+def test_the_density_is_the_plain_one_times_the_jacobian(spacing):
     """With chance, imports, depletion, a three-day report, a missing day and an incomplete end."""
     model = MODEL.replace(
+        knot_days=spacing,
         rt=br.rt.RandomWalk(clock="day"),
         weekday=False,
         population=2000,
@@ -101,28 +104,33 @@ def test_the_density_is_the_plain_one_times_the_jacobian():
     def unknowns(at):
         values = density.report(at)["posterior"]
         log_r = np.log(values["rt"] / values["susceptible"])
-        return np.concatenate(
-            [[np.log(values["seed"])], log_r, np.log(values["chance_factor"][1:])]
-        )
+        log_r, chance = map(layout.clock.at_knots, (log_r, np.log(values["chance_factor"])))
+        return np.concatenate([[np.log(values["seed"])], log_r, chance[1:]])
 
-    steps = 1e-6 * np.eye(len(position))[[*parts["noise"], *parts["luck"]]]
+    steps = 1e-6 * np.eye(len(position))[[*parts["noise"], *parts["chance_noise"]]]
     jacobian = [(unknowns(position + step) - unknowns(position - step)) / 2e-6 for step in steps]
-    (seed,), log_r, chance = np.split(unknowns(position), [1, 25])
+    knots = np.arange(0, 23 + spacing, spacing)
+    (seed,), r_knots, chance_knots = np.split(unknowns(position), [1, 1 + len(knots)])
+    chance_knots = np.append(0, chance_knots)
+    log_r, chance = (np.interp(range(24), knots, each) for each in (r_knots, chance_knots))
+    # The generation time's squares add up to 0.3, so 7/13 of chance lasts a day.
+    kept = (7 / 13) ** spacing
     values = density.report(position)["posterior"]
 
     rate = optimize.brentq(
         lambda r: 0.8 * np.exp(log_r[0]) * GENERATION @ np.exp(-r * np.arange(5)) - 1, -2, 2
     )
     infections, susceptible = list(np.exp(seed + rate * np.arange(-4, 0))), 1600
-    arriving, chance, plain = values["introductions"] / 2.3, np.append(0, chance), 0
+    arriving, plain = values["introductions"] / 2.3, 0
     for day, outside in enumerate(layout.infections.outside[:24]):
-        if day:
+        if day - 1 in knots:
             size = pd.Series([0, *infections]).ewm(alpha=1 / 2.3, adjust=False).mean().iloc[-1]
             variance = np.log1p(
                 values["chance"] / 0.5 * 0.3 / (size + outside + arriving + 0.5 / 2.3)
             )
-            mean = (7 * chance[day - 1] - 3 * variance) / 13
-            plain += stats.norm.logpdf(chance[day], mean, np.sqrt(variance * 120 / 169))
+            mean = kept * chance[day - 1] - (1 - kept) * variance / 2
+            sd = (1 - kept) * np.sqrt(variance / 0.3 / spacing)
+            plain += stats.norm.logpdf(chance_knots[(day - 1) // spacing + 1], mean, sd)
         force = np.exp(log_r[day]) * (GENERATION[:0:-1] @ infections[-4:] + outside) + arriving
         infections.append(susceptible * (1 - np.exp(-np.exp(chance[day]) * force / 2000)))
         susceptible -= infections[-1]
@@ -135,9 +143,15 @@ def test_the_density_is_the_plain_one_times_the_jacobian():
     ).sum()
     plain += stats.norm.logpdf(seed, *layout.infections.seed_prior)
     plain += stats.norm.logpdf(log_r[0], *model.rt.start.parameters())
-    plain += stats.norm.logpdf(np.diff(log_r), 0, values["step_sd"]).sum()
+    plain += stats.norm.logpdf(np.diff(r_knots), 0, values["step_sd"] * spacing**0.5).sum()
     for name, prior in density.problem.priors.items():
-        plain += stats.norm.logpdf(np.log(values[name]), *prior.parameters())
+        (first, second), value = prior.parameters(), values[name]
+        is_gamma = prior.distribution == "gamma"
+        plain += (
+            stats.gamma(first, 0, 1 / second) if is_gamma else stats.lognorm(second, 0, np.e**first)
+        ).logpdf(value)
+        assert prior.sampled(value) == pytest.approx(position[parts[name]].item())
+        plain -= np.log((prior.sampled(value + 1e-7) - prior.sampled(value - 1e-7)) / 2e-7)
     assert density(position) == pytest.approx(plain + np.linalg.slogdet(jacobian)[1], abs=1e-5)
 
 

@@ -6,7 +6,8 @@ import pytest
 from simulation import MODEL, outbreak
 
 import bayes_rt as br
-from bayes_rt.renewal.forecast.onward import follows_outlook
+from bayes_rt.ahead.onward import follows_growth_model
+from bayes_rt.ahead.replay import replay
 from bayes_rt.renewal.prepare import prepare
 
 CASES = br.read_cases(outbreak(np.full(40, 1.0)))
@@ -25,12 +26,12 @@ CASES = br.read_cases(outbreak(np.full(40, 1.0)))
     ],
 )
 def test_a_model_that_says_what_comes_next_is_taken_at_its_word(changes, is_open):
-    assert follows_outlook(prepare(CASES, br.renewal_model(MODEL, **changes), 14)) is is_open
+    assert follows_growth_model(prepare(CASES, br.renewal_model(MODEL, **changes), 14)) is is_open
 
 
 def test_covariates_say_what_comes_next():
     mobility = pd.DataFrame({"mobility": np.sin(np.arange(40))}, CASES.dates)
-    assert not follows_outlook(prepare(CASES, MODEL, 14, mobility))
+    assert not follows_growth_model(prepare(CASES, MODEL, 14, mobility))
 
 
 def test_fast_growth_is_forecast_to_slow_and_the_what_if_goes_on(tmp_path):
@@ -90,3 +91,23 @@ def test_the_answer_says_when_a_fall_is_slowed_and_when_nothing_is():
     assert "allows for the fall to slow" in fit.answer()
     depleted = br.estimate(CASES, MODEL, population=1e5, seed=1, draws=500)
     assert depleted.answer().endswith("does not allow for trends to fade.")
+
+
+@pytest.mark.filterwarnings("ignore::bayes_rt.ConvergenceWarning")
+@pytest.mark.parametrize("changes", [{}, {"population": 3000, "immune": 0.2}])
+def test_the_stored_shocks_give_a_saved_fits_infections_again(changes, tmp_path):
+    local = outbreak(np.linspace(1.6, 0.8, 30), level=3)
+    cases = br.read_cases(pd.DataFrame({"local": local, "imported": np.arange(30) % 2}))
+    model = br.renewal_model("covid19", **changes)
+    br.estimate(cases, model, draws=50, seed=1).save(tmp_path / "fit.nc")
+    fit = br.load(tmp_path / "fit.nc")
+    values = {
+        x: y.to_numpy() for group in ("posterior", "shocks") for x, y in fit.tree[group].items()
+    }
+    part = prepare(fit.cases, fit.model, 14).infections
+    r = values["rt"] / values.get("susceptible", 1)
+    cut = np.where(np.arange(r.shape[-1]) < 20, 1, 0.5)
+    again, halved = (replay(part, values, each).infections for each in (r, cut * r))
+    np.testing.assert_allclose(again, values["infections"], rtol=1e-6)
+    np.testing.assert_allclose(halved[..., :20], again[..., :20])
+    assert np.median(halved[..., 20] / again[..., 20]) == pytest.approx(0.5, abs=0.02)

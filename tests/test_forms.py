@@ -13,7 +13,7 @@ from simulation import MODEL, triangle
 
 import bayes_rt as br
 from bayes_rt.classical.daily import Daily
-from bayes_rt.renewal.forecast.periods import future_periods
+from bayes_rt.signals.periods import future_periods
 
 R, NOISE, IN_ICU, DYING, IMPORTED = 1.1, 0.05, 0.05, 0.1, 0.2
 GROWTH = float(br.growth_from_r(R, MODEL.generation))
@@ -108,11 +108,13 @@ def estimated(name):
     return br.estimate(FORMS[name].table, MODEL, count="cases", **SHORT)
 
 
-def assert_follows(forecast, truth, within=0.2):
+def assert_follows(forecast, truth):
     """The first week ahead is at the right level, and within its intervals."""
     week = forecast[:7]
     assert week.index[0] == END + pd.Timedelta(days=1)
-    assert week["mean"].sum() == pytest.approx(truth[week.index].sum(), rel=within)
+    # Growth is forecast to slow, by up to 12%. A median errs by 0.93 IQRs over √ESS.
+    error, due = 0.93 * (week["q75"] - week["q25"]).sum() / 100**0.5, truth[week.index].sum()
+    assert week["median"].sum() == pytest.approx(due, abs=0.12 * due + 3 * error)
     assert truth[week.index].between(week["q025"], week["q975"]).all()
 
 
@@ -221,6 +223,8 @@ def test_an_outcome_that_is_a_stock(name):
 @pytest.mark.parametrize("name", ["weekly", "monthly"])
 def test_a_stock_in_compartmental_models(name):
     given = {"count": "beds", "observed": "prevalence", "population": 1e8, **SHORT}
+    # With chance, this is the structure that the fits of new cases have compiled.
+    given["chance"] = True
     slow = br.sir.compartmental_model(
         "sir", priors={"infectious_period": br.Prior(between=(9, 11))}
     )

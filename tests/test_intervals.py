@@ -86,11 +86,12 @@ def test_bad_generation_times_are_refused(spec, message):
         as_generation(spec)
 
 
-def test_a_few_draws_carry_the_stated_uncertainty():
-    draws = br.Gamma(mean=5, sd=2, mean_sd=0.5, sd_sd=0.3, correlation=0.5).draws(10)
+@pytest.mark.parametrize("seed", range(5))
+def test_a_few_draws_carry_the_stated_uncertainty(seed):
+    draws = br.Gamma(mean=5, sd=2, mean_sd=0.5, sd_sd=0.3, correlation=0.5).draws(10, seed)
     means, sds = np.transpose([(each.mean, each.sd) for each in draws])
     assert (means.mean(), sds.mean()) == pytest.approx((5, 2))
-    assert (means.std(), sds.std()) == pytest.approx((0.5, 0.3), rel=0.03)
+    assert (means.std(), sds.std()) == pytest.approx((0.5, 0.3), rel=0.002)
     assert np.corrcoef(means, sds)[0, 1] == pytest.approx(0.5, abs=0.07)
 
 

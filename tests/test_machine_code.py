@@ -43,6 +43,11 @@ def test_threads_keep_their_arrays_apart_whatever_their_sizes(entry):
     assert entry(13) == RAISED
 
 
+def test_memory_that_cannot_be_had_is_a_failure_and_no_crash(entry):
+    assert entry(2**56) == RAISED
+    assert entry(4) == 18
+
+
 def test_a_call_gives_back_its_memory_even_if_it_raises(entry):
     before = psutil.Process().memory_info().vms
     for _ in range(5000):

@@ -52,7 +52,8 @@ def readers_folder(tmp_path, monkeypatch, demo_fit):
 
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.stem)
-def test_the_examples_of_a_page_run(page, cli, readers_folder):
+def test_the_examples_of_a_page_run(page, cli, readers_folder, request):
+    has_own_seeds = not request.config.getoption("--shift-seeds")
     for language, code in examples(page):
         if "import nutpie" in code:
             continue  # It takes minutes, and test_extending.py runs it.
@@ -60,7 +61,7 @@ def test_the_examples_of_a_page_run(page, cli, readers_folder):
             exec(code, {"__name__": "example"})
         elif language == "toml":
             Path("mine.toml").write_text(code)
-            read = br.sir.compartmental_model if "[compartments]" in code else br.renewal_model
+            read = br.sir.compartmental_model if "compartments" in code else br.renewal_model
             read("mine.toml")
         else:
             for arguments, shown in commands(code):
@@ -70,7 +71,8 @@ def test_the_examples_of_a_page_run(page, cli, readers_folder):
                     continue
                 status, printed, told = cli(*arguments)
                 assert status == 0, told
-                assert language != "console" or shown in printed
+                if language == "console" and has_own_seeds:
+                    assert shown in printed
 
 
 @pytest.mark.parametrize(
@@ -96,4 +98,6 @@ def test_links_lead_somewhere(page):
         assert target.is_file(), file
         if heading:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8"))
-            assert heading in [each.lower().replace(" ", "-") for each in headings]
+            # An anchor is its heading without punctuation.
+            anchors = [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+            assert heading in anchors

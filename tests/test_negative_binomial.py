@@ -7,14 +7,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from bayes_rt.engine.compile.negative_binomial import log_density
+from bayes_rt.signals.graph.model import score
+from bayes_rt.signals.kinds import COUNT
 
 
 def kernel(mean, spread, counts, width=0, outliers=0):
     inputs = [np.array(each, float, ndmin=1) for each in (mean, spread, counts)]
-    results = [[None] for _ in range(4)]
-    log_density.perform(None, [*inputs, width + 0 * inputs[0], np.array(outliers, float)], results)
-    return [each[0] for each in results[:3]]
+    facts = np.outer([COUNT, width, 0, outliers], np.ones(len(inputs[0])))
+    results = [[None] for _ in range(3)]
+    score.perform(None, [*inputs, facts], results)
+    (logp,), (slopes,), _ = results
+    return logp, *slopes[:2]
 
 
 def exact(count, log_mean, log_spread):

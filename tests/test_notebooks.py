@@ -5,7 +5,7 @@ import nbformat
 import pytest
 
 NOTEBOOKS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
-SLOW = ("england", "validating", "comparing-priors", "sir")
+SLOW = ("england", "validating", "comparing-priors", "sir", "definition")
 
 
 @pytest.mark.parametrize(
@@ -13,7 +13,7 @@ SLOW = ("england", "validating", "comparing-priors", "sir")
     [pytest.param(x, marks=[pytest.mark.slow] * (x.stem in SLOW), id=x.stem) for x in NOTEBOOKS],
 )
 def test_a_notebook_runs_in_an_empty_folder_and_draws(path, tmp_path, request, monkeypatch):
-    if path.stem == "england":
+    if path.stem in ("england", "comparing-priors"):
         monkeypatch.setenv("BAYES_RT_SHARED", str(request.getfixturevalue("shared")))
     notebook = nbformat.read(path, as_version=4)
     assert not any(cell.get("outputs") for cell in notebook.cells)

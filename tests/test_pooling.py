@@ -8,10 +8,14 @@ from simulation import MODEL, outbreak
 
 import bayes_rt as br
 from bayes_rt.engine.compile.cache import compiled
-from bayes_rt.renewal.model.whitening import whiten
-from bayes_rt.renewal.pooled.course import _integrated
-from bayes_rt.renewal.pooled.sharing import learn_sharing
-from bayes_rt.renewal.pooled.sums import part_of
+from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.regions.borrowing import learn_sharing
+from bayes_rt.regions.pooled.course import _integrated
+from bayes_rt.regions.pooled.messages import Knots, message
+from bayes_rt.regions.pooled.sums import part_of
+from bayes_rt.regions.task import Task
+from bayes_rt.regions.workers import in_this_process
+from bayes_rt.renewal.guide.whitening import whiten
 from bayes_rt.renewal.prepare import prepare
 
 DAYS = 56
@@ -33,6 +37,14 @@ def pooled():
     return br.estimate(TABLE, MODEL, **REGIONS, seed=1)
 
 
+def siblings_of(series, model, **limit):
+    tasks = {
+        name: Task(series=each, model=model, settings=Sampling.of(seed=0), horizon=0, **limit)
+        for name, each in series.items()
+    }
+    return learn_sharing({"": tasks}, in_this_process)[""]
+
+
 def test_adding_a_normal_course_to_a_message_is_the_closed_form():
     rng = np.random.default_rng(0)
     design, root, seen = rng.normal(size=(3, 4)), rng.normal(size=(4, 4)), rng.normal(size=3)
@@ -46,19 +58,19 @@ def test_adding_a_normal_course_to_a_message_is_the_closed_form():
     assert evidence == pytest.approx(exact)
 
 
-def test_a_region_is_not_lent_its_own_cases_and_its_gradient_is_right():
+def test_a_region_does_not_borrow_its_own_cases_and_its_gradient_is_right():
     series = {
         name: {"cases": br.read_cases(COUNTS["North", name])}
         for name in ("large", "tiny", "middle")
     }
-    sharing = learn_sharing({"": series}, MODEL, 0)[""]
+    sharing = siblings_of(series, MODEL).sharing
     spreads = {}
     for name in series:
-        shift = sharing.lent(name).shift
-        covariance = np.linalg.inv(np.eye(len(shift.bend)) - shift.bend)
+        shift = sharing.prior_for(name).shift
+        covariance = np.linalg.inv(np.eye(len(shift.curvature)) - shift.curvature)
         spreads[name] = (shift.basis[:, 20] @ covariance @ shift.basis[:, 20]) ** 0.5
     assert spreads["large"] > spreads["middle"] > 1.1 * spreads["tiny"]
-    lent = sharing.lent("middle")
+    lent = sharing.prior_for("middle")
     layout = prepare(series["middle"], lent.model, shift=lent.shift)
     guide, mode = whiten(layout)
     density, at = compiled(layout.problem(guide)), mode + 0.3
@@ -75,14 +87,16 @@ def test_odd_last_reports_in_every_region_are_no_turn(last_days):
         str(place): {"cases": br.read_cases(pd.Series(each, dates), reporting="as-given")}
         for place, each in enumerate(counts)
     }
-    last = learn_sharing({"": series}, br.renewal_model("covid19"), 0)[""].table.iloc[-1]
+    last = siblings_of(series, br.renewal_model("covid19")).sharing.table.iloc[-1]
     assert 0.8 < last["q05"] < 1 < last["q95"] < 1.25
 
 
 def test_a_tiny_region_rests_on_the_others_and_a_local_outbreak_stands_out(pooled):
     assert pooled.converged and COUNTS["North", "tiny"].sum() < 10
     tiny, local = (pooled.fits[f"North / {name}"].summary() for name in ("tiny", "=local"))
-    assert np.nanmean(np.abs(tiny["median"] - RT)) < 0.09 and "borrowed" in tiny["flag"].iloc[-1]
+    # One of those that it borrows from has an outbreak of its own, and the intervals allow for it.
+    error = np.abs(tiny["median"] - RT).dropna()
+    assert error.mean() < 0.5 * tiny["sd"].mean() < 0.12 and "borrowed" in tiny["flag"].iloc[-1]
     assert local["median"].to_numpy()[40:48] == pytest.approx(LOCAL[40:48], rel=0.1)
     assert np.abs(pooled.shared()["median"] - RT)[:28].mean() < 0.06
     assert pooled.latest().query("departs == 'above'").index.tolist() == ["North / =local"]
@@ -139,6 +153,38 @@ def test_a_pooled_backtest_scores_a_region_that_is_too_small_alone(briefly):
     assert result.tasks["status"].eq("ok").all() and len(result.tasks) == 2
 
 
+def test_regions_share_the_size_of_chance_that_their_own_fits_find():
+    counts = COUNTS["North", "large"]
+    series = {"cases": br.read_cases(counts)}
+    own = np.log(br.estimate(counts, MODEL, seed=1).tree["posterior"]["chance"])
+    found = message(series, MODEL, Knots.over([series], MODEL, 0))
+    (mean,), (precision,), _, _ = found.modes["chance", "cases"]
+    # The brief fit has about 50 effective draws, so its mean errs by a seventh of an sd.
+    assert abs(mean - own.mean()) < 0.6 * own.std() and 0.6 < own.std() * precision**0.5 < 1.6
+
+
+def test_a_region_whose_first_step_fails_says_so(monkeypatch):
+    series = {name: {"cases": br.read_cases(COUNTS["North", name])} for name in ("large", "tiny")}
+    late = siblings_of(series, MODEL, seconds=1e-9)
+    assert late.sharing is None and "longer than the limit" in str(late.failures["large"])
+    assert late.is_worth_repeating
+    monkeypatch.setattr("bayes_rt.regions.pooled.messages.chains_apart", lambda rt: np.ones(1))
+    stuck = siblings_of(series, MODEL)
+    task = Task(series=series["large"], model=MODEL, settings=Sampling.of(), horizon=0)
+    note = stuck.given_to("large", task).cases.notes[-1]
+    assert note.kind == "not_shared" and "chains" in note and "tiny" not in stuck.failures
+    assert not stuck.is_worth_repeating
+
+
+def test_a_region_whose_counts_are_all_hidden_stays_in_its_parents_sum(briefly):
+    counts = {"seen": outbreak(np.ones(28), 6), "hidden": outbreak(np.ones(28), 6)}
+    counts["hidden"] = counts["hidden"].map(lambda _: "<15")
+    table = pd.concat(counts, names=["district", "date"]).rename("cases").reset_index()
+    fits = br.estimate(table.assign(province="P"), MODEL, **REGIONS, seed=1, draws=100).fits
+    parent, *children = (each.infections()["mean"].sum() for each in fits.values())
+    assert len(children) == 2 and parent == pytest.approx(sum(children), rel=0.1)
+
+
 def two_variants(advantage=1.5, generation=MODEL.generation, days=70, seed=0, typed=0.1):
     """Two separate outbreaks, of which a part is typed, though none in the last week."""
     rng, delay = np.random.default_rng(seed), MODEL.delays[0].probabilities()
@@ -164,7 +210,7 @@ def test_a_variants_advantage_share_and_rise_are_found(cli, tmp_path):
     assert status == 0 and "times the R of old" in answer
     found = pd.read_csv(tmp_path / "advantage.csv").iloc[0]
     old, new = (br.growth_from_r(r, MODEL.generation) for r in (0.85, 0.85 * 1.5))
-    assert found["variant"] == "new" and 1.25 < found["q025"] < 1.5 < found["q975"] < 1.8
+    assert found["variant"] == "new" and 1.3 < found["q025"] < 1.5 < found["q975"] < 1.7
     assert 0.05 < found["growth_q05"] < new - old < found["growth_q95"] < 0.11
     half = table.index[0] + pd.Timedelta(days=np.log(1500 / 8) / (new - old))
     assert abs(pd.Timestamp(found["half_median"]) - half).days <= 3
@@ -197,14 +243,20 @@ def test_regions_share_a_variants_advantage(briefly):
 
 
 @pytest.mark.parametrize(
-    ("options", "message"),
+    ("options", "cause"),
     [
         ({"variant": "old"}, "two or more"),
         ({"variant": ["old", "newer"]}, "newer"),
         ({"count": "cases", "pool": True}, "several regions"),
+        ({"count": "cases", "pool": True, "engine": "pymc"}, "fast engine"),
         ({"count": "cases", "pool": True, "renewal": "observed"}, "latent"),
     ],
 )
-def test_what_cannot_be_pooled_or_split_is_refused(options, message):
-    with pytest.raises(br.InputError, match=message):
+def test_what_cannot_be_pooled_or_split_is_refused(options, cause):
+    with pytest.raises(br.InputError, match=cause):
         br.estimate(two_variants(), MODEL, **options)
+
+
+def test_pooling_from_a_start_after_the_data_is_refused():
+    with pytest.raises(br.InputError, match="No days are left"):
+        br.estimate(TABLE, MODEL, **REGIONS, start="2030-01-01")

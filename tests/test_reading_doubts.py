@@ -60,9 +60,10 @@ def test_local_midnight_in_utc_is_not_a_day_early(zone, form):
         source = pd.DataFrame({"date": cells, "cases": source.array})
     with pytest.raises(br.InputError) as raised:
         br.read_cases(source)
-    local, as_written = advice(str(raised.value))
+    local, *as_written = advice(str(raised.value))
     assert list(br.read_cases(source, **local).dates) == list(days)
-    assert as_written == {"utc_offset": "0"}
+    # As they stand, two of London's times fall on one date, so that reading gives no series.
+    assert as_written == ([] if "London" in zone else [{"utc_offset": "0"}])
 
 
 @pytest.mark.parametrize(

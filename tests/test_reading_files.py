@@ -143,7 +143,7 @@ def test_a_missing_cell_is_not_zero(marker):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("date,cases\n01/02/2021,3\n02/02/2021,4\n", "--day-first or --month-first"),
+        ("date,cases\n01/02/2021,3\n02/02/2021,4\n", "(?s)--day-first.*--month-first"),
         ("date,cases\n1/23/2020,3\n1/24/2020,4\n25/1/2020,5\n", r"mixed.*row 4 \(25/1/2020\)"),
         ("date;cases\n2021-01-01;1.234\n2021-01-02;1.456\n", "--decimal"),
         ("date,cases\n2021-01-01,987\n2021-01-02,1,456\n", "Row 3 has more cells"),
@@ -151,7 +151,9 @@ def test_a_missing_cell_is_not_zero(marker):
         (text().replace("01-30", "02-30"), r"row 7 \(2021-02-30\)"),
         (text("%d %b"), "25 Jan.*YYYY-MM-DD"),
         (
-            CLEAN.assign(deaths=1).rename(columns={"cases": "ill"}).to_csv(index=False),
+            CLEAN.assign(deaths=CLEAN["cases"] % 3)
+            .rename(columns={"cases": "ill"})
+            .to_csv(index=False),
             "--count.*ill, deaths",
         ),
         (CLEAN[["date"]].to_csv(index=False), "--line-list"),
@@ -422,7 +424,7 @@ def test_counties_that_share_a_name_are_not_added_up_and_a_choice_names_the_seri
             **{f"3/{day}/20": [day, 2 * day, 4 * day] for day in (13, 14, 15)},
         }
     )
-    with pytest.raises(br.InputError, match=r"2 regions.*--where 'Province_State=Ohio'"):
+    with pytest.raises(br.InputError, match=r"(?s)2 regions.*--where 'Province_State=Ohio'"):
         br.read_cases(table, where="Admin2=Lake")
     county = br.read_cases(table, where={"Admin2": "lake", "Province_State": "ohio"})
     state = br.read_cases(table, where="Province_State=Illinois")

@@ -1,24 +1,40 @@
 """Whatever form a series is written in, it comes back, or is refused; never as another series."""
 
 import io
+import re
 
-import numpy as np
 import pandas as pd
 import pytest
-from forms import Form, advice, outcomes, random_form, read, reported
+from forms import Form, advice, outcomes, random_form, read, reported, with_more
 
 import bayes_rt as br
 
 
-def test_random_forms_and_every_path_through_the_advice_give_the_series():
-    questions = []
-    for seed in range(150):
+def followed(form, message):
+    """Return the series of a question's commands that are true, each checked against its line."""
+    shown, found = re.findall(r"to (?:day )?([\d-]+), ending (.*)\.$", message, re.M), []
+    for more, (end, values) in zip(advice(message), shown, strict=bool(shown)):
+        cases = read(form.content, **with_more(form.options, more))
+        last = [float(each.replace(",", "")) for each in values.split("; ")]
+        assert list(cases.totals()[-4:]) == pytest.approx(last, rel=1e-5)
+        assert str(cases.dates[cases.days > 0][-1]).startswith(end)
+        found += [] if form.untrue & set(more) else [cases]
+    return found
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(80), pytest.param(range(80, 300), marks=pytest.mark.slow)], ids=["few", "more"]
+)
+def test_a_random_form_gives_its_series_and_each_command_the_one_that_it_showed(seeds):
+    asked = 0
+    for seed in seeds:
         form = random_form(seed)
-        found = list(outcomes(form))
-        for cases, _ in found:
-            assert reported(cases).to_dict() == form.truth.to_dict(), seed
-        questions.append(min((asked for _, asked in found), default=np.inf))
-    assert np.mean(np.array(questions) <= 1) > 0.93
+        try:
+            found = [read(form.content, **form.options)]
+        except br.InputError as error:
+            found, asked = followed(form, str(error)), asked + 1
+        assert found and reported(found[0]).to_dict() == form.truth.to_dict(), seed
+    assert asked > len(seeds) / 4
 
 
 def test_agencies_files_are_read_with_the_options_of_one_message(shared):
@@ -40,4 +56,4 @@ def test_agencies_files_are_read_with_the_options_of_one_message(shared):
         path = next(x for x in paths if x.name.startswith(start))
         with pytest.raises(br.InputError) as refusal:
             br.read_cases(io.BytesIO(path.read_bytes()))
-        assert advice(str(refusal.value)) == [options]
+        assert options in advice(str(refusal.value))

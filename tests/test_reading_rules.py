@@ -134,8 +134,8 @@ def test_a_period_ends_where_its_columns_say(content, options, last, days):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (table("x,cases", *(f"{i},9{i % 3}" for i in range(1, 9))), "--date 'x'.*--week 'x'"),
-        (table("p,cases", "2024-01,5", "2024-02,6"), "--week 'p' or --month 'p'"),
+        (table("x,cases", *(f"{i},9{i % 3}" for i in range(1, 9))), "(?s)--date 'x'.*--week"),
+        (table("p,cases", "2024-01,5", "2024-02,6"), "(?s)--week 'p'.*--month 'p'"),
         (table("p,cases", "2024-Q1,5", "2024-Q2,6"), "Cannot read the dates"),
         (table("p,cases", "enero,5", "febrero,6"), "--year"),
         (table("year,cases", "2021,5", "2022,6"), "not days"),
@@ -216,7 +216,7 @@ def test_rows_that_share_dates_count_each_case_once(rows, options):
 def test_no_sum_is_advised_for_groups_that_overlap_or_for_a_correction():
     overlapping = pd.concat([AGES, CLEAN.assign(group="80+", cases=3)])
     assert "65+ and 80+" in refusal(overlapping, sum=True)
-    assert not advice(refusal(overlapping))
+    assert not any("sum" in each for each in advice(refusal(overlapping)))
     corrected = pd.concat([CLEAN, CLEAN[3:4].assign(cases=1)])
     for name in ("cases", "dengue_cases"):
         assert not advice(refusal(corrected.rename(columns={"cases": name})))
@@ -412,7 +412,7 @@ def test_the_new_cases_are_chosen_over_their_total_and_over_a_rounded_rate():
     both = CLEAN.assign(cases=np.cumsum(COUNTS), daily=COUNTS)
     assert list(br.read_cases(both).counts) == COUNTS
     rounded = pd.DataFrame({"date": DAYS, "incidence": np.floor_divide(COUNTS, 7), "ill": COUNTS})
-    assert advice(refusal(rounded)) == [{"count": "ill"}]
+    assert advice(refusal(rounded))[0] == {"count": "ill"}
 
 
 def test_weeks_and_months_that_share_no_date_are_still_not_one_series():
@@ -501,7 +501,7 @@ def test_months_dated_by_their_last_day_get_no_advice_to_move_them():
 )
 def test_a_rate_or_a_total_among_the_rows_is_not_added_to_the_counts(label, values):
     rows = pd.concat([CLEAN.assign(kind="A"), CLEAN.assign(kind=label, cases=values)])
-    assert advice(refusal(rows, sum=True)) in ([], [{"where": ["kind=A"]}])
+    assert advice(refusal(rows, sum=True))[0] == {"where": ["kind=A"]}
 
 
 def test_columns_that_could_be_periods_are_not_offered_as_counts():

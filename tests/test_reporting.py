@@ -63,7 +63,7 @@ def test_declared_holidays_make_no_false_turn(r, days, made_up):
     counts = over_christmas(r, days, made_up)
     declared = fit(counts, holidays=BREAK, draws=1000)
     assert holds(declared, r) and "--holidays" not in declared.answer()
-    assert (declared.summary()["median"][-20:] - r).abs().max() < 0.08
+    assert (declared.summary()["median"][-20:] - r).abs().max() < 0.06
 
 
 def test_undeclared_holidays_make_a_false_turn_and_the_answer_says_so():

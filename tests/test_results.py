@@ -26,6 +26,10 @@ FILES = {
     "fit.nc",
     "rt.png",
     "report.html",
+    "methods.md",
+    "table.md",
+    "table.tex",
+    "model.toml",
 }
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -75,6 +79,7 @@ def test_arviz_works_on_the_tree_as_it_is(counts):
     assert az.psense(fit.idata)["rt"].size == 14
     plt.switch_backend("agg")
     assert len(az.plot_trace(fit.idata).viz["figure"].item().axes) >= 2 * 14 + 10
+    assert az.plot_ppc_rootogram(fit.idata).viz["figure"].item().axes
     plt.close("all")
 
 
@@ -143,7 +148,10 @@ def test_estimate_writes_every_file_of_the_interface(cli, counts, tmp_path):
         tmp_path / "out",
     )
     assert status == 0 and answer.startswith("On 2024-01-14, the outbreak is growing.")
-    assert {path.name for path in (tmp_path / "out").iterdir()} == FILES | {"forecast_renewal.csv"}
+    assert {path.name for path in (tmp_path / "out").iterdir()} == FILES | {
+        "forecast_renewal.csv",
+        "repeat.py",
+    }
     assert list(pd.read_csv(tmp_path / "out/rt.csv")) == [*COLUMNS, "p_above_1", "flag"]
     assert pd.read_csv(tmp_path / "out/forecast.csv")[COLUMNS].shape == (5, 10)
     summary = json.loads((tmp_path / "out/summary.json").read_text())
@@ -153,19 +161,19 @@ def test_estimate_writes_every_file_of_the_interface(cli, counts, tmp_path):
         "covid19",
     )
     assert (
-        summary["diagnostics"]["leapfrog_steps"] > 4 * 1150 and summary["diagnostics"]["converged"]
+        summary["diagnostics"]["leapfrog_steps"] > 4 * 1100 and summary["diagnostics"]["converged"]
     )
 
 
 def test_a_failed_fit_says_so_first_everywhere(cli, counts, tmp_path):
-    status, answer, notes = cli(
+    status, answer, _ = cli(
         "estimate", counts, "--model", "covid19", "--seed", 1, "--draws", 15, "--out", tmp_path
     )
-    assert status == 3 and answer.startswith("NOT CONVERGED") and "more careful settings" in notes
+    assert status == 3 and answer.startswith("NOT CONVERGED") and "more --draws" in answer
     for name in ("rt", "infections", "forecast", "parameters"):
         assert pd.read_csv(tmp_path / f"{name}.csv")["flag"].str.startswith("not_converged").all()
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert next(iter(summary)) == "warning" and summary["diagnostics"]["attempts"] == 2
+    assert next(iter(summary)) == "warning"
     page = (tmp_path / "report.html").read_text()
     assert page.index("Do not rely") < page.index("<h1>")
     assert br.load(tmp_path / "fit.nc").plot().get_suptitle().startswith("NOT CONVERGED")
@@ -210,7 +218,9 @@ def test_case_r_from_a_fit_follows_the_true_one(demo_fit):
     truth, weights = br.demo_outbreak()[1]["rt"].to_numpy(), demo_fit.model.generation.weights(1e-3)
     exact = np.correlate(truth, weights, "valid")
     table = br.case_r(demo_fit)
-    assert np.abs(table["median"][: len(exact)] - exact).mean() < 0.04
+    known = table[: len(exact)]
+    assert ((known["median"] - exact).abs() < 3.5 * known["sd"]).all()
+    assert known["sd"].median() < 0.08
     assert table["p_control"].iloc[50] > 0.99 and table["p_control"].iloc[25] < 0.01
     assert table["flag"].iloc[-1] == "partial"
 

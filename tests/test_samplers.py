@@ -16,10 +16,8 @@ from scipy import signal, stats
 
 import bayes_rt as br
 from bayes_rt.checks import validate as validation
-from bayes_rt.engine.sample import driver
-from bayes_rt.engine.sample.diagnostics import Diagnostics
+from bayes_rt.engine.sample import metropolis
 from bayes_rt.engine.sample.mixing import mixing
-from bayes_rt.engine.sample.settings import Sampling
 
 COUNTS = [4, 2, 5, 3, 6, 4, 7, 3, 5, 4, 2, 3, 1, 2, 2, 0, 1, 1, 0, 1, 0, 0]
 GENERATION = [0, 0.2, 0.5, 0.3]
@@ -108,13 +106,13 @@ def test_validate_fails_on_a_wrong_model(fault, monkeypatch):
 
 
 def test_validate_fails_on_a_dropped_jacobian(monkeypatch, cli, tmp_path):
-    run_chains = driver.run_chains
+    run_chains = metropolis.run_chains
 
     def without_jacobian(density, *given, **named):
         logs = next(part for each, part in density.slices.items() if each.name == "window_r")
         return run_chains(lambda x: density(x) - x[logs].sum(), *given, **named)
 
-    monkeypatch.setattr(driver, "run_chains", without_jacobian)
+    monkeypatch.setattr(metropolis, "run_chains", without_jacobian)
     result = br.validate(COUNTS, generation=GENERATION, seed=1)
     assert dict(result.table.groupby("sampler")["passed"].all()) == {
         "nuts": True,
@@ -141,15 +139,6 @@ def test_rhat_and_ess_are_those_of_arviz(chains, draws, memory, digits, seed):
         array_stats.ess(series, method="tail", prob=(0.05, 0.95)),
     )
     np.testing.assert_allclose(mixing(series), expected, rtol=1e-8)
-
-
-@pytest.mark.parametrize(
-    ("divergences", "ess", "expected"),
-    [(1, 2000, (1000, 1, 0.99)), (0, 390, (2000, 2, 0.96)), (3, 20, (2000, 4, 0.99))],
-)
-def test_the_second_attempt_answers_the_first_ones_fault(divergences, ess, expected):
-    careful = Sampling.of().careful(Diagnostics("nuts", divergences, 1.0, ess, ess, ess, ()))
-    assert (careful.draws, careful.stride, careful.target_accept) == pytest.approx(expected)
 
 
 def test_nutpie_can_still_use_arviz_after_a_quick_import():

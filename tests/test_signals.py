@@ -12,14 +12,14 @@ from scipy import stats
 
 import bayes_rt as br
 from bayes_rt.engine.compile.cache import compiled
-from bayes_rt.renewal import graph
-from bayes_rt.renewal.graph.model import score
-from bayes_rt.renewal.model.guide import no_guide
-from bayes_rt.renewal.model.signals.kinds import KINDS
-from bayes_rt.renewal.model.whitening import whiten
+from bayes_rt.renewal.guide.guide import no_guide
+from bayes_rt.renewal.guide.whitening import whiten
 from bayes_rt.renewal.prepare import prepare
-from bayes_rt.renewal.reading import read_signals
-from bayes_rt.renewal.spec import renewal_model
+from bayes_rt.renewal.specifying import renewal_model
+from bayes_rt.signals import kinds
+from bayes_rt.signals.graph.model import score
+from bayes_rt.signals.kinds import KINDS
+from bayes_rt.signals.reading import read_signals
 
 DAYS, PAST = 70, 80
 DATES = pd.date_range("2024-02-01", periods=DAYS + 14, name="date")
@@ -109,11 +109,16 @@ def scored(kind, mean, noise, values, widths=0, details=0, outliers=0):
     return results[0][0]
 
 
+@pytest.mark.parametrize("kind", KINDS.values())
+def test_a_mean_below_zero_is_no_number(kind):
+    assert np.isnan(scored(kind.code, -1e30, 0.1, [3], details=0.5)).all()
+
+
 @given(st.floats(1e-4, 20), st.floats(0.01, 1.5), st.integers(3, 10**6), st.floats(0, 1))
 def test_a_share_is_beta_binomial(odds, noise, tested, part):
     first, count = (1 + odds) / noise**2, int(part * (tested - 2))
     exact = stats.betabinom(tested, first, first / odds).logpmf(count + np.arange(3))
-    found = scored(graph.SHARE, odds, noise, [count, count], [0, 2], tested)
+    found = scored(kinds.SHARE, odds, noise, [count, count], [0, 2], tested)
     assert found == pytest.approx([exact[0], np.logaddexp.reduce(exact)], rel=1e-6, abs=1e-5)
 
 
@@ -121,7 +126,7 @@ def test_a_share_is_beta_binomial(odds, noise, tested, part):
 def test_a_concentration_is_a_t_on_the_log_and_a_non_detect_its_lower_tail(mean, noise, away):
     value = mean * np.exp(away)
     exact = stats.t(4, 0, noise)
-    found = scored(graph.CONCENTRATION, mean, noise, [value, 0], [0, value])
+    found = scored(kinds.CONCENTRATION, mean, noise, [value, 0], [0, value])
     assert found == pytest.approx([exact.logpdf(away), exact.logcdf(away)], rel=1e-6, abs=1e-9)
 
 
@@ -129,7 +134,7 @@ def test_a_concentration_is_a_t_on_the_log_and_a_non_detect_its_lower_tail(mean,
 def test_an_occupancys_probabilities_add_up_and_are_those_of_its_draws(mean):
     counts, before = np.arange(2000), round(1.2 * mean)
     pairs = np.column_stack([np.full(2000, before), counts]).ravel()
-    found = np.exp(scored(graph.OCCUPANCY, mean, 0.1, pairs, details=[0, 0.9] * 2000)[1::2])
+    found = np.exp(scored(kinds.OCCUPANCY, mean, 0.1, pairs, details=[0, 0.9] * 2000)[1::2])
     assert found.sum() == pytest.approx(1, abs=1e-5)
     error, rng = np.sqrt(before + 0.5) - np.sqrt(mean + 0.5), np.random.default_rng(0)
     draws = KINDS["occupancy"].draw(np.full((40_000, 1), mean), 0.1, np.array([0.9]), rng, error)
@@ -160,12 +165,12 @@ def test_whitening_the_effects_leaves_the_posterior_as_it_is(awkward):
     layout, density, position = awkward
     plain = compiled(layout.problem(no_guide(layout)))
     parts = {each.name: np.arange(density.size)[part] for each, part in density.slices.items()}
-    chosen = np.concatenate([parts[name] for name in ("effect_noise", "noise", "luck")])
+    chosen = np.concatenate([parts[name] for name in ("effect_noise", "noise", "chance_noise")])
 
     def unknowns(target, at):
         found = target.report(at)["posterior"]
-        logs = [[found["seed"]], found["rt"], found["chance_factor"][1:]]
-        return np.concatenate([found["effects"], np.log(np.concatenate(logs))])
+        rt, chance = (layout.clock.at_knots(np.log(found[x])) for x in ("rt", "chance_factor"))
+        return np.concatenate([found["signal_effects"], [np.log(found["seed"])], rt, chance[1:]])
 
     def jacobian(target, at):
         steps = 1e-6 * np.eye(len(at))[chosen]
@@ -189,6 +194,7 @@ def test_more_signals_need_no_other_compiled_model(awkward):
     assert compiled(lone.problem(no_guide(lone))).program is density.program
 
 
+@pytest.mark.slow
 def test_the_pymc_model_has_each_signal_and_the_same_density(awkward, model):
     layout, density, position = awkward
     built = br.pymc_model(dict(layout.series), model, holidays="2024-02-12")

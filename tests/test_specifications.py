@@ -118,7 +118,7 @@ def covariance(prior, **parameters):
         steps, _ = daily_steps(type(prior), parts)
     outputs = [pt.as_tensor(x) for x in (steps.scale, steps.kick, steps.memory, steps.persistence)]
     zeros = {
-        rv: pt.zeros(rv.shape) if rv.ndim == 0 else pt.zeros(len(model.coords["knot"]))
+        rv: pt.zeros(rv.shape) if rv.ndim == 0 else pt.zeros(len(model.coords["burst"]))
         for rv in model.free_RVs
     }
     evaluate = pytensor.function(

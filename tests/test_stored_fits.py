@@ -3,6 +3,7 @@
 import copy
 import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -86,3 +87,28 @@ def test_a_caution_keeps_its_kind_wherever_it_goes(tmp_path):
 def test_no_warning_is_written_as_plain_text():
     sources = {path.name: path.read_text("utf-8") for path in (ROOT / "bayes_rt").rglob("*.py")}
     assert [name for name, text in sources.items() if '"Warning:' in text] == ["notes.py"]
+
+
+def test_a_damaged_file_is_refused_or_holds_what_was_saved(demo_fit, tmp_path):
+    path, tree = tmp_path / "fit.nc", demo_fit.tree.isel(draw=slice(20), missing_dims="ignore")
+    br.Fit(tree).save(path)
+    whole, causes = path.read_bytes(), set()
+    assert br.load(path).tree.identical(tree)
+    for start in np.linspace(0, len(whole) - 4096, 16).astype(int):
+        path.write_bytes(whole[:start] + bytes(4096) + whole[start + 4096 :])
+        try:
+            assert br.load(path).tree.equals(tree)
+        except br.InputError as error:
+            causes.add(str(error))
+    assert any("does not hold what was saved" in each for each in causes)
+
+
+@pytest.mark.parametrize(
+    "command", [["overlay"], ["outcome", "--fraction=0.1", "--delay=5", "--stay=7"]]
+)
+def test_a_command_for_renewal_fits_refuses_a_compartmental_one(
+    cli, command, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    status, _, error = cli(*command, Path(__file__).parent / "fixtures" / "compartmental_fit.nc")
+    assert status == 2 and "no fit of the renewal model" in error

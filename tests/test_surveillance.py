@@ -18,8 +18,8 @@ from scipy import integrate
 from simulation import MODEL, outbreak
 
 import bayes_rt as br
-from bayes_rt.checks.scores import with_scores
-from bayes_rt.renewal.forecast.simple import seir_cases
+from bayes_rt.ahead.scores import with_scores
+from bayes_rt.ahead.simple import seir_cases
 from bayes_rt.surveillance.risk import risk_level
 from bayes_rt.surveillance.rules import read_rules
 

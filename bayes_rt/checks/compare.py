@@ -2,52 +2,72 @@
 
 import logging
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from bayes_rt.checks.candidates import candidates
+from bayes_rt.checks.candidates import AnyModel, candidates, scanned
 from bayes_rt.checks.comparison import Comparison
-from bayes_rt.checks.predictive import leave_future_out, leave_one_out, sensitivity
-from bayes_rt.compartments.fitting import fit as fit_compartments
+from bayes_rt.checks.predictive import AnyFit, leave_future_out, leave_one_out, sensitivity
+from bayes_rt.checks.scan import read_scan
+from bayes_rt.compartments.fitting import fit_series, settings_for
+from bayes_rt.compartments.model.layout import set_up
+from bayes_rt.compartments.reading import read_series
 from bayes_rt.core.errors import ConvergenceWarning, InputError, require_between, require_choice
+from bayes_rt.core.model_files import ModelLike
 from bayes_rt.core.notes import under
+from bayes_rt.core.prior_text import NamedPriors, one_each
+from bayes_rt.core.priors import PriorLike
+from bayes_rt.data.arguments import CountSource, CountSources, Holidays, NamedColumns, Texts
 from bayes_rt.data.cases import Cases, label
+from bayes_rt.data.extent import MOST_HORIZON
+from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.read.sources import inputs_read
 from bayes_rt.data.reader import read_cases
-from bayes_rt.data.signals import CASES, TYPED
-from bayes_rt.data.stocks import read_stock
+from bayes_rt.data.signals import CASES, TYPED, by_name
 from bayes_rt.engine.sample.diagnostics import no_convergence_warning
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.engine.sample.threads import one_blas_thread
+from bayes_rt.intervals.parse import IntervalLike, IntervalsLike
 from bayes_rt.renewal.fitting import fit_layout
 from bayes_rt.renewal.prepare import on_shared_dates, prepare
-from bayes_rt.renewal.reading import read_signals
 from bayes_rt.renewal.spec import RenewalModel
+from bayes_rt.results.repeating import run_of
+from bayes_rt.signals.reading import read_signals
+from bayes_rt.transmission.parse import RtLike
 
 _log = logging.getLogger("bayes_rt")
 
 
 def compare(
-    cases: Any,
-    model: Any = None,
+    cases: CountSource,
+    model: ModelLike | Sequence[ModelLike | RtLike] | None = None,
     *,
-    rt: Any = None,
-    likelihood: Any = None,
-    generation: Any = None,
-    delay: Any = None,
+    rt: RtLike | Sequence[RtLike] | None = None,
+    likelihood: Texts | None = None,
+    generation: IntervalLike | Sequence[IntervalLike] | None = None,
+    delay: IntervalsLike | None = None,
     population: float | None = None,
     observed: str | None = None,
     renewal: str | None = None,
-    reporting_delay: Any = None,
-    superspreading: Any = None,
-    holidays: Any = None,
-    signal: Any = None,
-    out_of: Any = None,
+    reporting_delay: IntervalLike | None = None,
+    superspreading: str | PriorLike | Sequence[str | PriorLike] | None = None,
+    holidays: Holidays | None = None,
+    signal: NamedColumns | None = None,
+    out_of: NamedColumns | None = None,
     flow: str | None = None,
-    with_: Any = None,
-    variant: Any = None,
+    with_: CountSources | None = None,
+    variant: Texts | None = None,
     signal_set: Sequence[str] | None = None,
+    priors: NamedPriors | None = None,
+    scan: str | None = None,
+    initial: NamedPriors | None = None,
+    reporting_fraction: PriorLike | None = None,
+    chance: bool | None = None,
+    deaths: CountSource | None = None,
+    recoveries: CountSource | None = None,
+    horizon: int = 14,
     origins: int = 3,
     sampler: str = "nuts",
     chains: int | None = None,
@@ -71,9 +91,19 @@ def compare(
     delay, population, observed, renewal, reporting_delay, holidays
         Replace those parts of every model that has them.
     signal, out_of, flow, with_, variant
-        As for `estimate`, if every model is a renewal model.
+        As for `estimate` or `fit`, if the models are all renewal or all compartmental ones.
     signal_set : sequence of str, optional
         Choices among the signals to try, such as "cases" and "cases+wastewater".
+    priors : dict, optional
+        By parameter: a prior, or a list of priors of which each is tried. If there is nothing else
+        to compare, the model is tried with and without them.
+    scan : str, optional
+        A parameter whose prior has its centre multiplied by factors from 0.25 to 4, or with
+        "NAME:width" its width. "NAME:centre=0.5,2" gives other factors. No week is held out.
+    initial, reporting_fraction, chance, deaths, recoveries
+        As for `fit`, for compartmental models.
+    horizon : int, default 14
+        Days to forecast.
     origins : int, default 3
         The weeks, or longer periods, to hold out and forecast, one at a time. Each costs a refit
         of every model.
@@ -83,11 +113,16 @@ def compare(
         For `read_cases`.
     """
     require_between("origins", origins, 0, 52)
+    require_between("horizon", horizon, 0, MOST_HORIZON)
     specs = candidates(
         model,
         rt,
         likelihood,
-        len(signal_set or ()) < 2,
+        len(signal_set or ()) < 2 and scan is None,
+        priors,
+        initial=one_each(initial, "--initial") or None,
+        reporting_fraction=reporting_fraction,
+        chance=chance,
         signal=signal,
         generation=generation,
         superspreading=superspreading,
@@ -98,52 +133,53 @@ def compare(
         reporting_delay=reporting_delay,
         holidays=holidays,
     )
-    counted = {getattr(spec, "observed", "incidence") for spec in specs.values()}
-    if len(counted) > 1:
-        raise InputError("The models must agree on whether the counts are incidence or prevalence.")
-    if all(isinstance(spec, RenewalModel) for spec in specs.values()):
-        first = next(iter(specs.values()))
-        signals = on_shared_dates(
-            read_signals(cases, first, signal, out_of, flow, with_, variant, **options)
-        )
-    elif signal or variant or out_of or flow or with_ is not None:
-        raise InputError("Signals are for renewal models, and one of these is compartmental.")
-    else:
-        signals = {
-            CASES: (read_stock if counted == {"prevalence"} else read_cases)(cases, **options)
-        }
-    signal_sets = _signal_sets(signal_set, signals)
+    given, steps, notes = specs, None, list[str]()
+    if scan is not None:
+        if len(specs) > 1 or signal_set:
+            raise InputError("A scan takes one model, with one prior on each parameter.")
+        steps, names = read_scan(scan), [*by_name(signal, "--signal")] or [CASES]
+        specs, notes = scanned(next(iter(specs.values())), steps, names)
+    named = {"signal": signal, "out_of": out_of, "flow": flow, "with_": with_, "variant": variant}
+    others = {"deaths": deaths, "recoveries": recoveries}
+    with inputs_read() as inputs:
+        signals = _read(cases, [*specs.values()], named, others, options)
+    notes += [
+        under(name, x) if len(signals) > 1 else x for name in signals for x in signals[name].notes
+    ]
     chosen = {
         " + ".join(filter(None, [name, told])): (spec, kept)
         for name, spec in specs.items()
-        for told, kept in signal_sets.items()
+        for told, kept in _signal_sets(signal_set, signals).items()
     }
-    series = next(iter(signals.values()))
-    notes = [
-        under(name, x) if len(signals) > 1 else x for name in signals for x in signals[name].notes
-    ]
+    for_compartments = {
+        "initial": initial,
+        "reporting_fraction": reporting_fraction,
+        "chance": chance,
+    }
     for name, (spec, kept) in chosen.items():
-        if isinstance(spec, RenewalModel):
-            prepare(kept, spec)
-        elif holidays or superspreading is not None:
-            notes.append(f"{name} is compartmental, so it has no holidays or superspreading.")
+        notes += _checked(name, spec, kept, {"superspreading": superspreading}, for_compartments)
     settings: dict[str, Any] = {"sampler": sampler, "chains": chains, "draws": draws, "tune": tune}
-    settings |= {"cores": cores, "seed": Sampling.of(seed=seed).seed, "progress": progress}
+    settings["seed"] = Sampling.of(seed=seed).seed
+    arguments = {"cases": cases, **ReadOptions.of(options).chosen(), **named, **others, **settings}
+    arguments |= {"signal_set": signal_set, "scan": scan, "horizon": horizon, "origins": origins}
+    run = run_of("compare", given, arguments, inputs)
+    settings |= {"cores": cores, "progress": progress}
+    series = next(iter(signals.values()))
 
-    def fit(name: str, data: Cases, horizon: int) -> Any:
-        _log.info(f"Fitting {name}, to {label(data.dates[-1])}.")
+    def fit(name: str, data: Cases, days_ahead: int) -> AnyFit:
+        if progress:
+            _log.info(f"Fitting {name}, to {label(data.dates[-1])}.")
         spec, kept = chosen[name]
-        if spec.rt and data is not series:
-            spec = spec.replace(rt=spec.rt.cut_to(data.dates))
+        if data is not series:
+            spec = spec.replace(rt=spec.rt.cut_to(data.dates)) if spec.rt else spec
+            kept = {x: own.cut(0, (own.dates <= data.dates[-1]).sum()) for x, own in kept.items()}
         with no_convergence_warning(), one_blas_thread():
             if isinstance(spec, RenewalModel):
-                layout = prepare(
-                    {x: own.cut(0, len(data)) for x, own in kept.items()}, spec, horizon
-                )
+                layout = prepare(kept, spec, days_ahead)
                 return fit_layout(layout, spec, Sampling.of(**settings), probe=data is series)
-            return fit_compartments(spec, data, horizon=horizon, weighted_draws=0, **settings)
+            return fit_series(kept, spec, settings_for(spec, **settings), days_ahead)
 
-    fits = {name: fit(name, series, 14) for name in chosen}
+    fits = {name: fit(name, series, int(horizon)) for name in chosen}
     sound = {name: each for name, each in fits.items() if each.converged}
     scores = pd.DataFrame()
     if sound:
@@ -151,17 +187,64 @@ def compare(
             pd.DataFrame({n: sensitivity(x) for n, x in sound.items()}).T
         )
     # The held-out weeks are those of the first signal, which every model must then forecast.
-    if (
-        len(sound) > 1
-        and origins
-        and {x.signals[0] for x in sound.values()} == {next(iter(signals))}
-    ):
+    can_forecast = {x.signals[0] for x in sound.values()} == {next(iter(signals))}
+    if len(sound) > 1 and origins and can_forecast and not steps:
         future, skipped = leave_future_out(fit, list(sound), series, origins)
         scores, notes = scores.join(future), notes + skipped
-    result = Comparison(fits, scores.reindex(list(sound)), tuple(notes))
+    result = Comparison(fits, scores.reindex(list(sound)), tuple(notes), steps, run)
     if not result.converged:
         warnings.warn(result.warning, ConvergenceWarning, stacklevel=2)
     return result
+
+
+def _read(
+    cases: CountSource,
+    specs: list[AnyModel],
+    named: dict[str, Any],
+    others: dict[str, CountSource | None],
+    options: dict[str, Any],
+) -> dict[str, Cases]:
+    """Return the series that the models share, by name."""
+    if len({getattr(spec, "observed", "incidence") for spec in specs}) > 1:
+        raise InputError("The models must agree on whether the counts are incidence or prevalence.")
+    first, has_others = specs[0], any(x is not None for x in others.values())
+    if len({type(spec) for spec in specs}) > 1:
+        if has_others or any(x is not None for x in named.values()):
+            raise InputError("Renewal and compartmental models can be compared on cases alone.")
+        return {CASES: read_cases(cases, **options)}
+    if isinstance(first, RenewalModel):
+        if has_others:
+            raise InputError(
+                "A renewal model takes deaths as a signal: give --signal deaths=COLUMN."
+            )
+        return on_shared_dates(read_signals(cases, first, **named, **options))
+    if named["variant"]:
+        raise InputError("Only renewal models have variants.")
+    signals = {name: x for name, x in named.items() if name != "variant"}
+    return read_series(first, cases, others, options, **signals)
+
+
+def _checked(
+    name: str,
+    spec: AnyModel,
+    series: dict[str, Cases],
+    for_renewal: Mapping[str, object],
+    for_compartments: Mapping[str, object],
+) -> list[str]:
+    """Refuse a model that cannot be fitted before any is; return notes on options that it lacks."""
+    if isinstance(spec, RenewalModel):
+        prepare(series, spec)
+        kind, unused = "a renewal model", for_compartments
+    elif CASES not in series:
+        raise InputError("A compartmental model needs cases in each --signal-set.")
+    else:
+        set_up(series, spec)
+        kind, unused = "compartmental", for_renewal
+    return [
+        f"{name or 'The model'} is {kind}, so it has no {x}."
+        for x in unused
+        if unused[x] is not None
+    ]
 
 
 def _signal_sets(

@@ -11,7 +11,7 @@ from bayes_rt.classical.daily import intervals_of
 from bayes_rt.classical.ratio import ratio
 from bayes_rt.core.errors import InputError, require_choice
 from bayes_rt.intervals.distributions import moments
-from bayes_rt.renewal.result.fit import Fit
+from bayes_rt.renewal.result.fit import Fit, one_renewal_fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,6 +34,7 @@ def overlay(fit: Fit, estimators: Sequence[str] = ESTIMATORS, window: int = 7) -
     """
     from bayes_rt.classical.plots import plot_estimators
 
+    fit = one_renewal_fit(fit)
     return plot_estimators(fit.summary(), aligned(fit, estimators, window), fit.converged)
 
 

@@ -1,6 +1,4 @@
-"""Figures of validations and comparisons."""
-
-from collections.abc import Mapping
+"""The figure of a validation."""
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -28,38 +26,15 @@ def plot_validation(table: pd.DataFrame, limit: float, passed: bool) -> Figure:
         top.vlines(at, sampled["q025"], sampled["q975"], color=colour, lw=1)
         top.plot(at, sampled["median"], marker, ms=3, color=colour, label=sampler)
         bottom.plot(rows["date"] + step * (2 * place - 1), rows["z"], marker, ms=3, color=colour)
-    top.set(yscale="log", title="R in each window: median and 95% equal-tailed interval")
+    top.set(
+        yscale="log", title="R in each window: median and 95% equal-tailed interval", ylabel="R"
+    )
     top.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
     top.axhline(1, color=style.INK, lw=0.8)
     legend = [Patch(color="#cfcfcf", label="Closed form"), *top.get_legend_handles_labels()[0][1:]]
     figure.legend(handles=legend, loc="outside lower center", ncols=3)
     bottom.axhspan(-limit, limit, color=style.GREEN, alpha=0.12, lw=0)
+    bottom.set_ylabel("z")
     bottom.set_title("Differences in Monte Carlo errors; the band passes")
     style.time_axis(bottom, dates)
-    return figure
-
-
-@style.styled
-def plot_comparison(
-    tables: Mapping[str, pd.DataFrame], disagree: pd.Series, name: str, converged: bool
-) -> Figure:
-    """Draw each model's R_t and its probability of growth."""
-    figure, (top, bottom) = style.panels(2, height=7.5, sharex=True, height_ratios=[2, 1])
-    style.title(figure, name or "Rₜ under each model", converged)
-    for place, (model, table) in enumerate(tables.items()):
-        look = {"color": style.SERIES[place % 7], "ls": style.DASHES[place % 4]}
-        top.fill_between(
-            table.index, table["q05"], table["q95"], color=look["color"], alpha=0.12, lw=0
-        )
-        top.plot(table.index, table["median"], lw=1.6, label=model, **look)
-        bottom.plot(table.index, table["p_above_1"], lw=1.6, **look)
-    top.set_title("Rₜ: median and 90% equal-tailed interval")
-    style.r_axis(top, *tables.values())
-    handles = top.get_legend_handles_labels()[0]
-    if disagree.any():
-        bottom.bar(disagree.index[disagree], 1, width=1, color=style.GREY, alpha=0.3, lw=0)
-        handles.append(Patch(color=style.GREY, alpha=0.3, label="They disagree about growth"))
-    bottom.set(title="Probability that Rₜ is above 1", ylim=(-0.03, 1.03))
-    style.time_axis(bottom, disagree.index)
-    figure.legend(handles=handles, loc="outside lower center", ncols=2)
     return figure

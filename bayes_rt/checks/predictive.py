@@ -1,27 +1,28 @@
 """How well models predict: leaving one count out, and leaving the future out."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from functools import reduce
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import special, stats
 
+from bayes_rt.ahead.growth_model.panel import WEEK
+from bayes_rt.compartments.result.fit import CompartmentalFit
 from bayes_rt.core.errors import InputError
+from bayes_rt.core.process_state import ignoring_warnings
 from bayes_rt.data.cases import Cases
-from bayes_rt.outlook.panel import WEEK
-from bayes_rt.renewal.model.signals.signal import arrived
 from bayes_rt.renewal.result.fit import Fit
-from bayes_rt.renewal.result.signals import readings
+from bayes_rt.signals.signal import arrived
+from bayes_rt.signals.tables import readings
 
+type AnyFit = Fit | CompartmentalFit
 _LEAST_DAYS = 21
 _LOO = ["rank", "elpd_loo", "elpd_se", "elpd_diff", "elpd_diff_se", "p_loo", "pareto_k_high"]
 
 
-def leave_one_out(fits: Mapping[str, Any]) -> pd.DataFrame:
+def leave_one_out(fits: Mapping[str, AnyFit]) -> pd.DataFrame:
     """Return PSIS-LOO and stacking weights, on the counts that every model scores.
 
     Under observed renewal a count cannot be left out, since it stays in the infectiousness of
@@ -37,7 +38,7 @@ def leave_one_out(fits: Mapping[str, Any]) -> pd.DataFrame:
 
     found = {}
     # Pareto's k is reported in the table, so ArviZ need not warn of it.
-    with warnings.catch_warnings(action="ignore"):
+    with ignoring_warnings():
         for name, fit in fits.items():
             shared = logs[name].sel(report=reports).to_dataset(name="reports")
             efficiency = min(
@@ -62,9 +63,9 @@ def leave_one_out(fits: Mapping[str, Any]) -> pd.DataFrame:
     )
 
 
-def _by_report(fit: Any) -> xr.DataArray:
-    """Return the log likelihood of every report of a renewal fit, or of another's first series."""
-    names = fit.signals if "signals" in fit.about else fit.signals[:1]
+def _by_report(fit: AnyFit) -> xr.DataArray:
+    """Return the log likelihood of every report."""
+    names = fit.signals
     logs = [fit.tree["log_likelihood"][name] for name in names]
     labels = [
         f"{name} {x}"
@@ -76,7 +77,7 @@ def _by_report(fit: Any) -> xr.DataArray:
 
 
 def leave_future_out(
-    refit: Callable[[str, Cases, int], Any], names: list[str], cases: Cases, origins: int
+    refit: Callable[[str, Cases, int], AnyFit], names: list[str], cases: Cases, origins: int
 ) -> tuple[pd.DataFrame, list[str]]:
     """Hold out each of the last weeks in turn; sum the log predictive density of its counts.
 
@@ -107,13 +108,13 @@ def leave_future_out(
     return pd.DataFrame({"elpd_lfo": scores.sum(min_count=1), "lfo_weeks": len(weeks)}), notes
 
 
-def _log_score(fit: Any, held: Cases) -> float:
+def _log_score(fit: AnyFit, held: Cases) -> float:
     ahead = fit.tree["predictions"][f"expected_{fit.signals[0]}"].to_numpy()
     if isinstance(fit, Fit) and fit.model.signal(fit.signals[0]).kind != "count":
         return _rough_log_score(fit, held)
     daily = ahead[..., : len(held)].reshape(-1, len(held))
     in_period = held.period()[:, None] == np.arange(np.count_nonzero(held.days))
-    share = arrived(fit.model.signal(fit.signals[0]) if isinstance(fit, Fit) else fit.model, held)
+    share = arrived(fit.model.signal(fit.signals[0]), held)
     expected = np.maximum((daily * share) @ in_period, 1e-12)
     doubt = 0 if held.share_error is None else held.share_error[held.days > 0]
     size = 1 / np.maximum(fit.overdispersion().reshape(-1, 1) ** 2 + doubt**2, 1e-8)
@@ -143,7 +144,7 @@ def _rough_log_score(fit: Fit, held: Cases) -> float:
     return float(scores.sum())
 
 
-def sensitivity(fit: Any) -> dict[str, float]:
+def sensitivity(fit: AnyFit) -> dict[str, float]:
     """Return how far the latest R moves when the prior, or the likelihood, is power-scaled."""
     import arviz_stats as azs
 
@@ -156,6 +157,6 @@ def sensitivity(fit: Any) -> dict[str, float]:
     found = {}
     for group in ("prior", "likelihood"):
         if groups[f"log_{group}"].data_vars:
-            with warnings.catch_warnings(action="ignore"):
+            with ignoring_warnings():
                 found[f"{group}_sensitivity"] = float(azs.psense(tree, group=group)["rt"])
     return found

@@ -10,17 +10,21 @@ from numpy.typing import NDArray
 from scipy import special
 
 from bayes_rt.classical.daily import Daily, intervals_of, window_sums
-from bayes_rt.core.files import csv_text, json_text, write_files
+from bayes_rt.core.model_files import ModelLike
 from bayes_rt.core.priors import Prior
+from bayes_rt.core.shown import Shown
+from bayes_rt.data.arguments import CountSource
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.reader import read_cases
 from bayes_rt.engine.sample.diagnostics import Diagnostics, no_convergence_warning
 from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.estimation import demo
+from bayes_rt.estimation.estimate import estimate
+from bayes_rt.intervals.parse import IntervalLike
 from bayes_rt.intervals.renewal_equation import infectiousness
-from bayes_rt.renewal import demo
-from bayes_rt.renewal.estimate import estimate
 from bayes_rt.renewal.prepare import prepare
 from bayes_rt.renewal.spec import RenewalModel
+from bayes_rt.results.writer import Content, figure_files, write_results
 from bayes_rt.transmission.families import Windows
 
 if TYPE_CHECKING:
@@ -31,8 +35,8 @@ FALSE_ALARM = 0.002
 _QUANTILES = {"q025": 0.025, "median": 0.5, "q975": 0.975}
 
 
-@dataclass(frozen=True)
-class Validation:
+@dataclass(frozen=True, repr=False)
+class Validation(Shown):
     """The result of `validate`.
 
     Attributes
@@ -70,16 +74,23 @@ class Validation:
             )
         return "\n".join(lines)
 
+    def _in_words(self) -> str:
+        return self.verdict()
+
+    def _main_table(self) -> pd.DataFrame:
+        medians = self.table[self.table["statistic"] == "median"].set_index("date")
+        sampled = medians.pivot(columns="sampler", values="sampled")
+        exact = medians["exact"].groupby("date").first()
+        return sampled.assign(exact=exact).rename_axis(columns="median R")
+
     def plot(self) -> "Figure":
         """Return the samplers' intervals over the exact ones, and their differences."""
         from bayes_rt.checks.plots import plot_validation
 
         return plot_validation(self.table, self.limit, self.passed)
 
-    def write(self, out: str | os.PathLike[str]) -> None:
-        """Write validation.json, validation.csv and validation.png to a folder."""
-        from bayes_rt.results.style import png
-
+    def write(self, out: str | os.PathLike[str], figure: str = "png") -> None:
+        """Write validation.json, validation.csv and the figure. The arguments are `Fit.write`'s."""
         summary = {
             "passed": self.passed,
             "verdict": self.verdict(),
@@ -90,15 +101,19 @@ class Validation:
             "diagnostics": {name: each.to_dict() for name, each in self.diagnostics.items()},
             "notes": self.notes,
         }
-        files = {"validation.json": json_text(summary), "validation.csv": csv_text(self.table, 6)}
-        write_files(out, {**files, "validation.png": png(self.plot())})
+        files: dict[str, Content] = {"validation.json": summary, "validation.csv": self.table}
+        write_results(
+            out,
+            files | figure_files("validation", self.plot(), figure),
+            ["validation.svg", "validation.pdf"],
+        )
 
 
 def validate(
-    cases: Any = None,
-    model: Any = None,
+    cases: CountSource | None = None,
+    model: ModelLike | None = None,
     *,
-    generation: Any = None,
+    generation: IntervalLike | None = None,
     window: int = 7,
     prior_mean: float = 5,
     prior_sd: float = 5,

@@ -10,22 +10,24 @@ from scipy import ndimage
 
 from bayes_rt.classical.daily import Daily, dating_note, intervals_of, region_index, with_notes
 from bayes_rt.core.errors import require_between
+from bayes_rt.core.model_files import ModelLike
 from bayes_rt.core.summaries import FEW_CASES, LEAST_CASES, flagged, join_flags, summarise_r
+from bayes_rt.data.arguments import CountSource
 from bayes_rt.data.cases import Cases, exact_regions
 from bayes_rt.data.reader import read_regions
 from bayes_rt.intervals.distributions import Interval
-from bayes_rt.intervals.parse import as_generation
+from bayes_rt.intervals.parse import IntervalLike, IntervalsLike, as_generation
 from bayes_rt.intervals.renewal_equation import after_gap, infectiousness
 
 _DRAWS, _INTERVAL_DRAWS, _COMPLETE = 2000, 20, 0.99
 
 
 def case_r(
-    cases: Any,
-    model: Any = None,
+    cases: CountSource,
+    model: ModelLike | None = None,
     *,
-    generation: Any = None,
-    delay: Any = None,
+    generation: IntervalLike | None = None,
+    delay: IntervalsLike | None = None,
     correct: bool = False,
     span: int | None = None,
     level: float | None = None,
@@ -142,7 +144,7 @@ def _from_counts(
 
 
 def _from_fit(
-    fit: Any, generation: Any, span: int | None, level: float | None, interval: str
+    fit: Any, generation: IntervalLike | None, span: int | None, level: float | None, interval: str
 ) -> pd.DataFrame:
     weights = as_generation(generation or fit.about["model"]["generation"]).weights(1e-6)
     rt, future = fit.tree["posterior"]["rt"], fit.tree["predictions"]["rt"]

@@ -17,11 +17,14 @@ from bayes_rt.classical.daily import (
     with_notes,
 )
 from bayes_rt.core.errors import InputError, require_between
+from bayes_rt.core.model_files import ModelLike
 from bayes_rt.core.summaries import FEW_CASES, LEAST_CASES, flagged, join_flags, quantile_table
+from bayes_rt.data.arguments import CountSource, DateLike
 from bayes_rt.data.cases import Cases, as_date, exact_regions, label
 from bayes_rt.data.read.dates import one_date
 from bayes_rt.data.reader import read_regions
 from bayes_rt.intervals.distributions import moments
+from bayes_rt.intervals.parse import IntervalLike, IntervalsLike
 from bayes_rt.intervals.renewal_equation import after_gap, infectiousness
 
 INTERVAL_DRAWS = 50
@@ -31,13 +34,13 @@ _NEGLIGIBLE = 0.2
 
 
 def cori(
-    cases: Any,
-    model: Any = None,
+    cases: CountSource,
+    model: ModelLike | None = None,
     *,
-    generation: Any = None,
-    delay: Any = None,
+    generation: IntervalLike | None = None,
+    delay: IntervalsLike | None = None,
     window: int | str = 7,
-    windows: Sequence[Any] | None = None,
+    windows: Sequence[str | tuple[DateLike, DateLike]] | None = None,
     prior_mean: float = 5,
     prior_sd: float = 5,
     level: float | None = None,

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,11 +9,12 @@ from numpy.typing import NDArray
 
 from bayes_rt.classical.spreading import day_factors
 from bayes_rt.core.errors import InputError
-from bayes_rt.core.model_files import NO_GENERATION, model_fields
+from bayes_rt.core.model_files import NO_GENERATION, ModelLike, model_fields
 from bayes_rt.data.cases import Cases, region_notes
 from bayes_rt.data.clean.unusual import unusual_counts
+from bayes_rt.data.wording import rests_on
 from bayes_rt.intervals.distributions import Interval, convolve, moments
-from bayes_rt.intervals.parse import as_generation, as_intervals
+from bayes_rt.intervals.parse import IntervalLike, IntervalsLike, as_generation, as_intervals
 from bayes_rt.intervals.renewal_equation import days_without_a_past
 
 LAG_NOTE = "No delay is modelled, so this lags transmission by the time from infection to report."
@@ -52,7 +52,9 @@ class Daily:
         return cls(np.nan_to_num(local) * factors, np.nan_to_num(every) * factors, share, spread)
 
 
-def intervals_of(model: Any, generation: Any, delay: Any = None) -> tuple[Interval, float]:
+def intervals_of(
+    model: ModelLike | None, generation: IntervalLike | None, delay: IntervalsLike | None = None
+) -> tuple[Interval, float]:
     """Return the generation time and the mean delay, from a model and what overrides it."""
     generation = model_fields(model).get("generation") if generation is None else generation
     if generation is None:
@@ -60,7 +62,7 @@ def intervals_of(model: Any, generation: Any, delay: Any = None) -> tuple[Interv
     return as_generation(generation), mean_delay(model, delay)
 
 
-def mean_delay(model: Any, delay: Any) -> float:
+def mean_delay(model: ModelLike | None, delay: IntervalsLike | None) -> float:
     """Return the mean time from infection to report."""
     delays = as_intervals(model_fields(model).get("delays", ()) if delay is None else delay)
     return moments(convolve(delays, 1e-6))[0]
@@ -99,5 +101,5 @@ def dating_note(shift: bool, delay: float) -> str:
 def with_notes(table: pd.DataFrame, regions: Mapping[str, Cases], *notes: str) -> pd.DataFrame:
     """Record the notes in `table.attrs`; those that only some regions have carry their names."""
     noted = {name: cases.noting(*unusual_counts(cases)) for name, cases in regions.items()}
-    table.attrs["notes"] = (*region_notes(noted), *notes)
+    table.attrs["notes"] = (rests_on(noted, are_regions=True), *region_notes(noted), *notes)
     return table

@@ -10,8 +10,12 @@ from scipy import linalg
 from bayes_rt.classical.daily import Daily, intervals_of
 from bayes_rt.classical.spreading import day_factors
 from bayes_rt.core.errors import InputError
+from bayes_rt.core.model_files import ModelLike
+from bayes_rt.core.shown import Shown
+from bayes_rt.data.arguments import CountSource
 from bayes_rt.data.clean.unusual import unusual_counts
 from bayes_rt.data.reader import read_cases
+from bayes_rt.intervals.parse import IntervalLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,8 +23,8 @@ if TYPE_CHECKING:
 _MOST_DAYS = 3000
 
 
-@dataclass(frozen=True)
-class Generations:
+@dataclass(frozen=True, repr=False)
+class Generations(Shown):
     """Expected numbers, not traced chains.
 
     Attributes
@@ -36,6 +40,12 @@ class Generations:
     counts: pd.DataFrame
     notes: tuple[str, ...]
 
+    def _in_words(self) -> str:
+        return "\n".join(["The expected cases in each generation.", *self.notes])
+
+    def _main_table(self) -> pd.DataFrame:
+        return self.counts.sum().rename_axis("generation").to_frame("cases")
+
     def plot(self) -> "Figure":
         """Return the epidemic curve by generation, and who infected whom."""
         from bayes_rt.classical.plots import plot_generations
@@ -44,7 +54,11 @@ class Generations:
 
 
 def generations(
-    cases: Any, model: Any = None, *, generation: Any = None, **options: Any
+    cases: CountSource,
+    model: ModelLike | None = None,
+    *,
+    generation: IntervalLike | None = None,
+    **options: Any,
 ) -> Generations:
     """Share each day's local cases among the days before it, in proportion to w_k V_{t-k}.
 

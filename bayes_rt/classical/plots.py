@@ -36,7 +36,7 @@ def plot_generations(counts: pd.DataFrame, infected_by: pd.DataFrame) -> Figure:
 def plot_estimators(rt: pd.DataFrame, others: Mapping[str, pd.Series], converged: bool) -> Figure:
     """Draw other estimates of R, already moved to the date of infection, over a fit's."""
     figure, (axes,) = style.panels(height=4.8)
-    style.title(figure, "Estimates of R, by date of infection", converged)
+    style.title(figure, "Estimates of R, by date of infection", style.warning(converged))
     style.bands(axes, rt, style.BLUE, label="The fit: median, 50% and 90% equal-tailed bands")
     for place, (name, values) in enumerate(others.items(), 1):
         colour, dashes = style.SERIES[place % 7], style.DASHES[place % 4]

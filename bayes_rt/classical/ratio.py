@@ -15,24 +15,27 @@ from bayes_rt.classical.daily import (
 )
 from bayes_rt.classical.spreading import day_factors
 from bayes_rt.core.errors import require_between, require_choice
+from bayes_rt.core.model_files import ModelLike
 from bayes_rt.core.summaries import FEW_CASES, LEAST_CASES, join_flags
+from bayes_rt.data.arguments import CountSource
 from bayes_rt.data.cases import Cases, exact_regions
 from bayes_rt.data.reader import read_regions
+from bayes_rt.intervals.parse import IntervalsLike
 
 # Waves shorter than this many days are damped by half or more.
 _SMOOTHING_DAYS = 21
 
 
 def ratio(
-    cases: Any,
+    cases: CountSource,
     *,
     interval: int = 4,
     window: int | None = None,
     dating: str = "end",
     smooth: bool = False,
     active: bool = False,
-    model: Any = None,
-    delay: Any = None,
+    model: ModelLike | None = None,
+    delay: IntervalsLike | None = None,
     shift: bool = False,
     **options: Any,
 ) -> pd.DataFrame:

@@ -25,6 +25,21 @@ class Assumed:
         The time until a count is complete, if the last days are not.
     holidays
         As for estimate. Repeatable.
+    priors
+        NAME=PRIOR, such as gamma=0.3..0.7 or r0=uniform:1..6. Repeat a NAME to try each prior.
+    scan
+        NAME or NAME:width: multiply that prior's centre or width by 0.25 to 4, to see what changes.
+        NAME:centre=0.5,2 gives your own factors.
+    initial
+        For a compartmental model, as for fit. Repeatable.
+    reporting_fraction
+        Likewise.
+    chance
+        Likewise.
+    deaths
+        Likewise.
+    recoveries
+        Likewise.
     """
 
     generation: tuple[str, ...] | None = None
@@ -32,6 +47,13 @@ class Assumed:
     delay: tuple[str, ...] | None = None
     reporting_delay: str | None = None
     holidays: tuple[str, ...] | None = None
+    priors: shared.Priors = None
+    scan: str | None = None
+    initial: tuple[str, ...] | None = None
+    reporting_fraction: str | None = None
+    chance: Annotated[bool | None, Parameter(negative="--no-chance")] = None
+    deaths: str | None = None
+    recoveries: str | None = None
 
 
 def validate(
@@ -39,6 +61,7 @@ def validate(
     /,
     *,
     out: Out = Path("bayes-rt-validate"),
+    figure: shared.FigureForm = "png",
     model: str | None = None,
     generation: str | None = None,
     window: int = 7,
@@ -78,7 +101,7 @@ def validate(
         progress=shared.on_terminal(),
         **given,
     )
-    result.write(out)
+    result.write(out, figure)
     return shared.finish(result.verdict(), result.notes, out, result.passed)
 
 
@@ -94,7 +117,9 @@ def compare(
     observed: Literal["incidence", "prevalence"] | None = None,
     renewal: Literal["latent", "observed"] | None = None,
     signal_set: tuple[str, ...] = (),
+    horizon: shared.Horizon = 14,
     origins: int = 3,
+    figure: shared.FigureForm = "png",
     reading: Reading = None,
     assumed: Annotated[Assumed | None, Parameter(name="*", group=shared.MODEL)] = None,
     signals: shared.SignalOptions = None,
@@ -132,11 +157,13 @@ def compare(
         likelihood=likelihood,
         population=population,
         observed=observed,
+        horizon=horizon,
         origins=origins,
         progress=shared.on_terminal(),
         **given,
     )
-    result.write(out, **keywords(credible), command=shared.command_line())
+    command = shared.command_line(next(iter(result.fits.values())).about["sampling"]["seed"])
+    result.write(out, **keywords(credible), command=command, figure=figure)
     return shared.finish(result.answer(**keywords(credible)), result.notes, out, result.converged)
 
 
@@ -161,6 +188,8 @@ def overlay(
     window
         Days in their windows.
     """
-    loaded = br.load(fit)
+    from bayes_rt.renewal.result.fit import one_renewal_fit
+
+    loaded = one_renewal_fit(br.load(fit))
     shared.save_figure(br.overlay(loaded, estimator, window), out)
     return 0 if loaded.converged else shared.FAILED_CHECKS

@@ -180,7 +180,8 @@ def convert(
         raise InputError("Give either --r, with --immune if you like, or --growth-rate.")
     result = {} if r is None else {"r": br.effective_r(r, immune)}
     if model or not immune:
-        generation, _ = intervals_of(model and model.model, model and model.generation)
+        model = model or shared.Model()
+        generation, _ = intervals_of(model.model, model.generation)
         if growth_rate is None:
             growth_rate = float(br.growth_from_r(result["r"], generation))
         result.setdefault("r", float(br.r_from_growth(growth_rate, generation)))

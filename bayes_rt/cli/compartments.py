@@ -73,8 +73,8 @@ class Assumed:
     observed
         Whether the counts are of new cases (the default), or of people now infectious.
     prior
-        NAME=PRIOR, such as infectious_period=3..7 (a 90% range), gamma=0.2 (fixed) or
-        r0=gamma:mean=2,sd=1. Repeatable.
+        NAME=PRIOR, such as infectious_period=3..7 (a 90% range), gamma=0.2 (fixed),
+        r0=uniform:1..6 or r0=gamma:mean=2,sd=1. Repeatable.
     initial
         People in a compartment on day 0, such as I=1 or I=5..500. Repeatable.
     reporting_fraction
@@ -93,6 +93,8 @@ class Assumed:
         Learn a weekday pattern, as by default.
     varying
         A rate that drifts, such as gamma, or gamma=0.2 with the sd of a week's change in its log.
+    holidays
+        A code such as DE or GB-ENG, a date, DATE..DATE, or a file of dates. Repeatable.
     deaths
         A column or a file of deaths, read with the same input options.
     recoveries
@@ -114,6 +116,7 @@ class Assumed:
     chance: Annotated[bool | None, Parameter(negative="--no-chance")] = None
     weekday: Annotated[bool | None, Parameter(negative="--no-weekday")] = None
     varying: tuple[str, ...] | None = None
+    holidays: tuple[str, ...] | None = None
     deaths: str | None = None
     recoveries: str | None = None
     series: tuple[str, ...] = ()
@@ -217,9 +220,12 @@ def fit(
     *,
     out: shared.Out = Path("bayes-rt-fit"),
     horizon: shared.Horizon = 14,
+    figure: shared.FigureForm = "png",
     beta_factor: float = 1.0,
     weighted_draws: int = 20_000,
+    engine: shared.Engine = "fast",
     assumed: AssumedOptions = None,
+    signals: shared.SeriesOptions = None,
     reading: shared.Reading = None,
     sampling: shared.SamplerOptions = None,
     credible: shared.CredibleOptions = None,
@@ -238,19 +244,17 @@ def fit(
 
     shown = keywords(shared.checked(out, credible), beta_factor=beta_factor)
     require_beta_factor(beta_factor)
-    given = keywords(assumed or Assumed(), reading, sampling)
-    for option, name in (("prior", "priors"), ("initial", "initial")):
-        texts = _pairs(given.pop(option), f"--{option} NAME=3..7")
-        given[name] = {key: _prior(text) for key, text in texts.items()}
+    given = keywords(assumed or Assumed(), signals, reading, sampling, engine=engine)
+    given["priors"] = _last_of_each(given.pop("prior"), "--prior")
+    given["initial"] = _last_of_each(given["initial"], "--initial")
     given["series"] = _pairs(given["series"], "--series NAME=COLUMN")
     if "varying" in given:
         drifts = (text.partition("=") for text in given["varying"])
         given["varying"] = {name: _number(sd or _USUAL_DRIFT) for name, _, sd in drifts}
-    if "reporting_fraction" in given:
-        given["reporting_fraction"] = _prior(given["reporting_fraction"])
     given |= {"horizon": horizon, "weighted_draws": weighted_draws}
     found = br.fit(kind, file, progress=shared.on_terminal(), **given)
-    found.write(out, command=shared.command_line(), **shown)
+    command = shared.command_line(found.about["sampling"]["seed"])
+    found.write(out, command=command, figure=figure, **shown)
     priors, chosen = found.model.rate_priors(), found.model.priors
     told = [
         f"Prior on {k}: {v.describe()} (default)." for k, v in priors.items() if k not in chosen
@@ -282,15 +286,13 @@ def _number(text: str) -> float:
         raise InputError(f"'{text}' is not a number.") from None
 
 
-def _prior(text: str) -> Any:
-    """Read 0.2, 3..7, mean=2,sd=1, or either of the last two after a family and a colon."""
-    family, _, rest = text.rpartition(":")
-    prior: dict[str, Any] = {"distribution": family} if family else {}
-    if ".." in rest:
-        return prior | {"between": [_number(end) for end in rest.split("..")]}
-    if "=" in rest or family:
-        return prior | {k: _number(v) for k, v in _pairs(rest.split(","), "mean=2,sd=1").items()}
-    return _number(rest)
+def _last_of_each(texts: tuple[str, ...], option: str) -> dict[str, object]:
+    from bayes_rt.core.prior_text import by_parameter
+
+    found = by_parameter(texts, option)
+    for name in (name for name, priors in found.items() if len(priors) > 1):
+        shared.tell([f"Only the last prior on {name} is used. `compare` tries several."])
+    return {name: priors[-1] for name, priors in found.items()}
 
 
 COMMANDS = (simulate, analyse, fit)

@@ -12,8 +12,10 @@ from typing import Any
 from cyclopts import App, CycloptsError, Group, Parameter
 
 from bayes_rt.cli import checks, classical, compartments, inputs, outbreak, renewal, surveillance
+from bayes_rt.cli.asking import ask
 from bayes_rt.core.errors import ConvergenceWarning, InputError, without_secrets
 from bayes_rt.core.version import __version__
+from bayes_rt.data.questions import Question
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _COMMANDS: dict[str, tuple[Callable[..., Any], ...]] = {
@@ -62,6 +64,8 @@ def run(arguments: Sequence[str]) -> int:
         # Each command says so itself, first.
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             return app(list(arguments), exit_on_error=False, print_error=False) or 0
+    except Question as question:
+        picked = ask(question, arguments)
     except (InputError, CycloptsError) as error:
         print(without_secrets(f"Error: {error}"), file=sys.stderr)
         return BAD_INPUT
@@ -70,6 +74,11 @@ def run(arguments: Sequence[str]) -> int:
         return INTERRUPTED
     finally:
         log.removeHandler(handler)
+    if picked is None:
+        return BAD_INPUT
+    # Reports give the command that made them.
+    sys.argv[1:] = picked
+    return run(picked)
 
 
 def _protect_inputs(arguments: Sequence[str]) -> None:

@@ -23,6 +23,7 @@ def demo(
     *,
     out: Out = Path("bayes-rt-demo"),
     horizon: Horizon = 14,
+    figure: shared.FigureForm = "png",
     model: RenewalOptions = None,
     sampling: SamplerOptions = None,
     credible: CredibleOptions = None,
@@ -30,7 +31,7 @@ def demo(
     """Run estimate on a simulated outbreak, with the truth drawn in."""
     credible = shared.checked(out, credible)
     fit = br.demo(horizon=horizon, progress=shared.on_terminal(), **keywords(model, sampling))
-    return _finish(fit, out, credible)
+    return _finish(fit, out, credible, figure)
 
 
 def estimate(
@@ -39,7 +40,9 @@ def estimate(
     *,
     out: Out = Path("bayes-rt-estimate"),
     horizon: Horizon = 14,
+    figure: shared.FigureForm = "png",
     pool: shared.Pool = False,
+    engine: shared.Engine = "fast",
     reading: Reading = None,
     signals: shared.SignalOptions = None,
     model: RenewalOptions = None,
@@ -53,8 +56,10 @@ def estimate(
     `bayes-rt models` lists those, and `bayes-rt read FILE` shows how a file is understood.
     """
     credible, given = shared.checked(out, credible), keywords(reading, signals, model, sampling)
-    fit = br.estimate(file, horizon=horizon, pool=pool, progress=shared.on_terminal(), **given)
-    return _finish(fit, out, credible)
+    fit = br.estimate(
+        file, horizon=horizon, pool=pool, engine=engine, progress=shared.on_terminal(), **given
+    )
+    return _finish(fit, out, credible, figure)
 
 
 def prior(
@@ -84,8 +89,9 @@ def prior(
     shared.save_figure(figure, out)
 
 
-def _finish(fit: Any, out: Path, credible: shared.Credible) -> int:
-    fit.write(out, **keywords(credible), command=shared.command_line())
+def _finish(fit: Any, out: Path, credible: shared.Credible, figure: str) -> int:
+    command = shared.command_line(fit.about["run"]["arguments"]["seed"])
+    fit.write(out, **keywords(credible), command=command, figure=figure)
     assumed = fit.about.get("assumptions", {})
     told = [f"{x}: {assumed[x]}." for x in assumed if x in _SAID or x.startswith("Signal ")]
     return shared.finish(fit.answer(**keywords(credible)), [*fit.notes, *told], out, fit.converged)

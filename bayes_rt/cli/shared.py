@@ -13,6 +13,7 @@ from bayes_rt.core.files import csv_text, require_writable_folder, write_text
 from bayes_rt.data.options import ReadOptions
 
 FAILED_CHECKS = 3
+_MOST_NOTES = 40
 # What most runs need comes first. Files are mostly read with no option at all.
 MODEL, _SIGNALS, _INPUT = map(Group.create_ordered, ("Model", "Signals", "Input"))
 
@@ -24,6 +25,14 @@ OutFile = Annotated[Path | None, Parameter(help="Write the CSV here, not to stan
 Seed = Annotated[int | None, Parameter(help="Makes the run repeatable.")]
 Horizon = Annotated[int, Parameter(help="Days to forecast.")]
 Pool = Annotated[bool, Parameter(help="Fit the regions of --region together.")]
+Engine = Annotated[
+    Literal["fast", "pymc"],
+    Parameter(group="Sampling", help="pymc samples the model's plain definition, in minutes."),
+]
+FigureForm = Annotated[
+    Literal["png", "svg", "pdf"], Parameter(help="Write the figure in this form too.")
+]
+Priors = Annotated[tuple[str, ...] | None, Parameter(name="--prior")]
 Shift = Annotated[bool, Parameter(help="Move the dates back by the mean delay.")]
 
 
@@ -64,15 +73,19 @@ class Counting:
         file that `offspring --json` wrote.
     holidays
         A code such as DE or GB-ENG, a date, DATE..DATE, or a file of dates. Repeatable.
+    priors
+        NAME=PRIOR, such as overdispersion=0.05..0.3 (a 90% range), trend_sd=0.01 (fixed) or
+        start=uniform:0.5..4. Repeatable.
     """
 
     reporting_delay: str | None = None
     superspreading: str | None = None
     holidays: tuple[str, ...] | None = None
+    priors: Priors = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class Signals:
+class Series:
     """Parameters
     ----------
     signal
@@ -83,14 +96,22 @@ class Signals:
         The column of the wastewater's flow.
     with_
         Another file of signals, joined by date and region. Repeatable.
-    variant
-        A column of typed cases; the first is the reference. Repeatable.
     """
 
     signal: tuple[str, ...] | None = None
     out_of: tuple[str, ...] | None = None
     flow: str | None = None
     with_: Annotated[tuple[str, ...] | None, Parameter(name="--with")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Signals(Series):
+    """Parameters
+    ----------
+    variant
+        A column of typed cases; the first is the reference. Repeatable.
+    """
+
     variant: tuple[str, ...] | None = None
 
 
@@ -165,6 +186,7 @@ Reading = Annotated[ReadOptions | None, Parameter(name="*", group=_INPUT, show_d
 IntervalOptions = Annotated[Intervals | None, Parameter(name="*", group=MODEL)]
 ModelOptions = Annotated[Model | None, Parameter(name="*", group=MODEL)]
 CountingOptions = Annotated[Counting | None, Parameter(name="*", group=MODEL)]
+SeriesOptions = Annotated[Series | None, Parameter(name="*", group=_SIGNALS)]
 SignalOptions = Annotated[Signals | None, Parameter(name="*", group=_SIGNALS)]
 RenewalOptions = Annotated[Renewal | None, Parameter(name="*", group=MODEL)]
 SamplerOptions = Annotated[Sampler | None, Parameter(name="*", group="Sampling")]
@@ -192,12 +214,13 @@ def on_terminal() -> bool:
     return sys.stderr.isatty()
 
 
-def command_line() -> str:
-    """Return this run's command, for a report."""
-    return shlex.join(["bayes-rt", *sys.argv[1:]])
+def command_line(seed: int | None = None) -> str:
+    """Return this run's command, for a report, with the seed that was chosen if it gave none."""
+    has_seed = seed is None or any(word.partition("=")[0] == "--seed" for word in sys.argv)
+    return shlex.join(["bayes-rt", *sys.argv[1:], *([] if has_seed else ["--seed", str(seed)])])
 
 
-def tell(notes: Iterable[str], most: int = 40) -> None:
+def tell(notes: Iterable[str], most: int = _MOST_NOTES) -> None:
     """Print notes on standard error."""
     lines = list(notes)
     for note in lines[:most]:
@@ -207,20 +230,22 @@ def tell(notes: Iterable[str], most: int = 40) -> None:
 
 
 def print_table(table: Any, out: Path | None = None) -> None:
-    """Print a table's notes, and the table as CSV."""
-    tell(table.attrs.get("notes", ()))
+    """Print a table as CSV, and then its notes."""
     if out:
         write_text(out, csv_text(table))
     else:
-        sys.stdout.write(csv_text(table))
+        print(csv_text(table), end="", flush=True)
+    tell(table.attrs.get("notes", ()))
 
 
 def finish(answer: str, notes: Iterable[str], out: Path, passed: bool) -> int:
-    """Print a long command's result, and return its exit status."""
-    if not passed:
+    """Print a long command's answer and then its notes, and return its exit status."""
+    # Whoever sends the answer to a file must still see that it failed.
+    if not passed and not sys.stdout.isatty():
         tell(answer.splitlines()[:1])
-    tell(note for note in notes if note not in answer)
     print(answer, flush=True)
+    if rest := [note for note in notes if note not in answer]:
+        tell(["", "Notes:", *rest], most=_MOST_NOTES + 2)
     tell([f"The results are in {out}."])
     return 0 if passed else FAILED_CHECKS
 
@@ -229,8 +254,9 @@ def save_figure(figure: Any, path: Path) -> None:
     """Write a figure as a PNG, or in the format that its suffix names."""
     from bayes_rt.core.errors import require_choice
     from bayes_rt.core.files import atomic
+    from bayes_rt.results.style import as_file
 
     require_choice("figure format", path.suffix.lower(), (".png", ".pdf", ".svg"))
     with atomic(path) as temporary:
-        figure.savefig(temporary, dpi=150)
+        temporary.write_bytes(as_file(figure, path.suffix.lower()[1:]))
     tell([f"The figure is in {path}."])

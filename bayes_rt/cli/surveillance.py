@@ -229,14 +229,14 @@ def outcome(
     stay
         The mean days in intensive care.
     """
-    loaded, given = br.load(fit), keywords(reading, fraction=fraction, delay=delay, stay=stay)
+    from bayes_rt.renewal.result.fit import one_renewal_fit
+
+    loaded = one_renewal_fit(br.load(fit))
+    given = keywords(reading, fraction=fraction, delay=delay, stay=stay)
     found = br.outcome(loaded, file, kind=kind, **given)
-    shared.tell(filter(None, [loaded.diagnostics.warning, *found.notes, found.caveat]))
-    shared.tell(
-        f"{name}: {row['median']:.3g} (90% interval {row['q05']:.3g} to {row['q95']:.3g})"
-        for name, row in found.parameters.iterrows()
-    )
+    shared.tell(filter(None, [loaded.diagnostics.warning]))
     shared.print_table(found.forecast(), out)
+    shared.tell(found._in_words().splitlines())
     return 0 if found.converged else shared.FAILED_CHECKS
 
 

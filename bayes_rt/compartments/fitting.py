@@ -1,69 +1,77 @@
 """Fitting a compartmental model: from counts and a specification to a `CompartmentalFit`."""
 
-import os
-import time
 from collections.abc import Mapping
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-import xarray as xr
-from numpy.typing import NDArray
 
 from bayes_rt.compartments.dynamics.definition import definition_of
-from bayes_rt.compartments.model.groups import observed_group, posterior_groups, prior_groups
+from bayes_rt.compartments.engines import fast
+from bayes_rt.compartments.engines.sampled import Sampled
 from bayes_rt.compartments.model.guide import no_guide
-from bayes_rt.compartments.model.layout import Setup, set_up
-from bayes_rt.compartments.model.search import MOST_SUBSTEPS, Mode, find_mode
+from bayes_rt.compartments.model.layout import NOISE, Setup, set_up
+from bayes_rt.compartments.model.search import find_mode
+from bayes_rt.compartments.model.series import checked
 from bayes_rt.compartments.model.weighting import weighted_r0
+from bayes_rt.compartments.reading import read_series
 from bayes_rt.compartments.result.doubts import misfits, outlier_notes, weighting_disagrees
 from bayes_rt.compartments.result.fit import CompartmentalFit
-from bayes_rt.compartments.spec import CompartmentalModel, compartmental_model
-from bayes_rt.core.errors import InputError, NotEstimableError, require_between
+from bayes_rt.compartments.spec import CompartmentalModel
+from bayes_rt.compartments.specifying import compartmental_model
+from bayes_rt.core.errors import require_between
+from bayes_rt.core.model_files import ModelLike
 from bayes_rt.core.notes import under
+from bayes_rt.core.priors import Prior, PriorLike
+from bayes_rt.data.arguments import CountSource, CountSources, Holidays, NamedColumns
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.extent import MOST_HORIZON
-from bayes_rt.data.reader import read_cases
-from bayes_rt.data.stocks import read_stock
-from bayes_rt.engine.compile.cache import compiled
-from bayes_rt.engine.sample.diagnostics import Diagnostics, diagnose
-from bayes_rt.engine.sample.driver import run, with_retry
+from bayes_rt.data.holidays import empty_calendars
+from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.read.sources import inputs_read
+from bayes_rt.engine.sample.choice import by_engine
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.engine.sample.threads import one_blas_thread
-from bayes_rt.results.stored import cases_dataset, make_tree
+from bayes_rt.intervals.parse import IntervalLike, IntervalsLike
+from bayes_rt.results.repeating import run_of
+from bayes_rt.results.stored import make_tree, remember
+from bayes_rt.signals.groups import constant_group, facts_to_store, observed_group
+from bayes_rt.transmission.parse import RtLike
 
-# The solver may move the curve by this many sds of the counts, summed in squares over them all.
-STEP_TOLERANCE = 0.05
-# Where beta varies, far smaller changes in it would undo such an error.
-_ABSORBED_TOLERANCE = 0.5
+if TYPE_CHECKING:
+    import pymc as pm
+
 _TUNE, _VARYING_DRAWS = 400, 1250
-# Learning the unknowns' correlations costs the cube of their number.
-_MOST_CORRELATED = 120
+_NO_SEARCH = "This engine does not search for quite different rates that fit nearly as well."
 
 
 def fit(
-    kind: Any,
-    cases: Any,
+    kind: ModelLike,
+    cases: CountSource,
     *,
-    model: Any = None,
+    model: ModelLike | None = None,
     population: float | None = None,
     observed: str | None = None,
-    priors: Mapping[str, Any] | None = None,
-    initial: Mapping[str, Any] | None = None,
-    reporting_fraction: Any = None,
-    rt: Any = None,
+    priors: Mapping[str, PriorLike] | None = None,
+    initial: Mapping[str, PriorLike] | None = None,
+    reporting_fraction: PriorLike | None = None,
+    rt: RtLike | None = None,
     likelihood: str | None = None,
-    delay: Any = None,
-    reporting_delay: Any = None,
+    delay: IntervalsLike | None = None,
+    reporting_delay: IntervalLike | None = None,
     chance: bool | None = None,
     weekday: bool | None = None,
     varying: Mapping[str, float] | None = None,
-    deaths: Any = None,
-    recoveries: Any = None,
-    series: Mapping[str, Any] | None = None,
+    deaths: CountSource | None = None,
+    recoveries: CountSource | None = None,
+    series: Mapping[str, CountSource] | None = None,
+    holidays: Holidays | None = None,
+    signal: NamedColumns | None = None,
+    out_of: NamedColumns | None = None,
+    flow: str | None = None,
+    with_: CountSources | None = None,
     horizon: int = 14,
     weighted_draws: int = 20_000,
+    engine: Literal["fast", "pymc"] = "fast",
     sampler: str = "nuts",
     chains: int | None = None,
     draws: int | None = None,
@@ -85,17 +93,19 @@ def fit(
         Supplies everything but the flows, which stay those of `kind`.
     population, observed, priors, initial, reporting_fraction, rt, likelihood
         Replace those parts of the model; see `CompartmentalModel`.
-    delay, reporting_delay, chance, weekday, varying
+    delay, reporting_delay, chance, weekday, varying, holidays
         Likewise.
     deaths, recoveries : optional
         More counts: another column of the same source, or another source.
     series : dict, optional
         Any others, by a name in the model's `counts` or by a compartment's name.
+    signal, out_of, flow, with_ : optional
+        Signals of any kind beside the cases, as for `estimate`.
     horizon : int, default 14
         Days to project.
     weighted_draws : int, default 20,000
         Prior draws to weight, as a check on E[R_0] where beta is constant. 0 skips the check.
-    sampler, chains, draws, tune, cores, seed, progress
+    engine, sampler, chains, draws, tune, cores, seed, progress
         As for `estimate`. Where beta varies, a chain has 1,250 draws by default.
     **options
         For `read_cases`. They apply to every series.
@@ -125,26 +135,67 @@ def fit(
         chance=chance,
         weekday=weekday,
         varying=varying,
+        holidays=holidays,
     )
-    settings = Sampling.of(
+    settings = settings_for(
+        spec,
+        engine=engine,
         sampler=sampler,
         chains=chains,
-        draws=_VARYING_DRAWS if draws is None and spec.rt else draws,
-        tune=_TUNE if tune is None else tune,
+        draws=draws,
+        tune=tune,
         cores=cores,
         seed=seed,
         progress=progress,
-        target_accept=0.96 if spec.rt else 0.9,
     )
     require_between("horizon", horizon, 0, MOST_HORIZON)
     require_between("weighted_draws", weighted_draws, 0, 1e7)
     others = {"deaths": deaths, "recoveries": recoveries, **(series or {})}
-    given = _read_series(spec, cases, others, options)
+    with inputs_read() as inputs:
+        given = read_series(spec, cases, others, options, signal, out_of, flow, with_)
+    found = fit_series(given, spec, settings, int(horizon), int(weighted_draws))
+    arguments = {"cases": cases, **ReadOptions.of(options).chosen(), "signal": signal}
+    arguments |= {"out_of": out_of, "flow": flow, "with_": with_, "deaths": deaths}
+    arguments |= {"recoveries": recoveries, "series": series or None, "horizon": horizon}
+    run = run_of(
+        "fit",
+        {"model": spec},
+        arguments | {"weighted_draws": weighted_draws} | settings.to_repeat(),
+        inputs,
+    )
+    remember(found, run=run, is_one_series=len(given) == 1)
+    return found
+
+
+def settings_for(model: CompartmentalModel, **given: Any) -> Sampling:
+    """Return the settings that were given, and for the rest those that suit a model."""
+    usual = {
+        "draws": _VARYING_DRAWS if model.rt else None,
+        "target_accept": 0.96 if model.rt else 0.9,
+    }
+    usual["tune"] = None if given.get("engine") == "pymc" else _TUNE
+    return Sampling.of(**usual | {name: x for name, x in given.items() if x is not None})
+
+
+def fit_series(
+    given: dict[str, Cases],
+    model: CompartmentalModel,
+    settings: Sampling,
+    horizon: int,
+    weighted_draws: int = 0,
+) -> CompartmentalFit:
+    """Fit series that have been read."""
     with one_blas_thread():
-        return _fit(given, set_up(given, spec), int(horizon), int(weighted_draws), settings)
+        return _fit(given, set_up(given, model, horizon), weighted_draws, settings)
 
 
-def pymc_model(model: Any, cases: Any, series: Mapping[str, Any] | None = None) -> Any:
+def pymc_model(
+    model: ModelLike | None,
+    cases: CountSource,
+    series: Mapping[str, CountSource] | None = None,
+    *,
+    whitened: bool = True,
+) -> "pm.Model":
     """Return the `pm.Model`, to extend or to sample in your own way.
 
     Parameters
@@ -152,124 +203,108 @@ def pymc_model(model: Any, cases: Any, series: Mapping[str, Any] | None = None) 
     model : str, path or CompartmentalModel
         It must have a population.
     cases, series
-        As for `fit`. The model's one observed variable, `cases`, holds every series in turn.
+        As for `fit`.
+    whitened : bool, default True
+        With False, this is the definition in plain PyMC, with an observed variable for each series.
+        Otherwise it is the fast path's graph, whose one variable `cases` holds them all in turn.
     """
     spec = compartmental_model(model)
-    setup = set_up(_read_series(spec, cases, series or {}, {}), spec)
+    return model_of_series(read_series(spec, cases, series or {}, {}), spec, whitened)
+
+
+def model_of_series(
+    given: dict[str, Cases], model: CompartmentalModel, whitened: bool
+) -> "pm.Model":
+    """Return the `pm.Model` of series that have been read."""
+    setup = set_up(given, model)
+    if not whitened:
+        from bayes_rt.compartments.engines.plain import first_definition
+
+        return first_definition(setup).model
     mode = find_mode(setup, np.random.default_rng(0))
-    return setup.problem(no_guide(setup), 2 * mode.substeps).model()
-
-
-def _read_series(
-    model: CompartmentalModel, cases: Any, others: Mapping[str, Any], options: dict[str, Any]
-) -> dict[str, Cases]:
-    equations = model.compartments.equations
-
-    def read(name: str, source: Any, chosen: dict[str, Any]) -> Cases:
-        is_stock = equations.counted(model.counted(name))[: len(equations.states)].any()
-        return (read_stock if is_stock else read_cases)(source, **chosen)
-
-    found = {"cases": read("cases", cases, options)}
-    shared = {name: value for name, value in options.items() if name not in ("count", "imported")}
-    for name, source in others.items():
-        if name == "cases" or not name.isidentifier():
-            raise InputError(f"A series cannot be called '{name}'. Name it in the model's counts.")
-        if isinstance(source, str) and "://" not in source and not Path(source).is_file():
-            is_file = isinstance(cases, str | os.PathLike) and cases != "-"
-            if not is_file and not hasattr(cases, "columns"):
-                raise InputError(
-                    f"There is no file {source}, and a column needs cases from a file or a table."
-                )
-            found[name] = read(name, cases, shared | {"count": source})
-        elif source is not None:
-            found[name] = read(name, source, {} if isinstance(source, Cases) else shared)
-    return found
+    return setup.problem(no_guide(setup), 2 * mode.substeps, named=True).model()
 
 
 def _fit(
-    given: dict[str, Cases], setup: Setup, horizon: int, weighted_draws: int, settings: Sampling
+    given: dict[str, Cases], setup: Setup, weighted_draws: int, settings: Sampling
 ) -> CompartmentalFit:
-    rng, cases = np.random.default_rng(settings.seed), given["cases"]
-    priors = prior_groups(setup, rng)
-    began = time.process_time()
-    mode = find_mode(setup, rng)
-    if len(mode.position) <= _MOST_CORRELATED:
-        settings = settings.replace(adaptation="low_rank")
-    spent, found = time.process_time() - began, {"substeps": mode.substeps}
+    rng = np.random.default_rng(settings.seed)
 
-    def attempt(tried: Sampling) -> tuple[tuple[dict, dict], Diagnostics]:
-        substeps, steps, seconds = found["substeps"], 0, 0.0
-        while True:
-            result = run(compiled(setup.problem(mode.guide, substeps)), mode.position, tried)
-            steps, seconds = steps + result.leapfrog_steps, seconds + result.cpu_seconds
-            groups, error, unfinished = posterior_groups(
-                setup, mode.guide, substeps, result.positions, horizon, rng
-            )
-            if error < (_ABSORBED_TOLERANCE if setup.model.rt else STEP_TOLERANCE):
-                break
-            if (substeps := 2 * substeps) > MOST_SUBSTEPS:
-                raise NotEstimableError(
-                    "The rates that these counts call for are too fast to solve. Rates are per "
-                    "day: check the priors, --observed and --population."
-                )
-        found["substeps"] = substeps
-        diagnostics = _diagnose(setup, groups["posterior"], result.statistics, tried.sampler)
-        facts = {"substeps": substeps, "step_error": error, "unfinished": unfinished}
-        facts["other_modes"] = _unvisited(mode, result.positions)
-        groups["sample_stats"] = result.statistics
-        return (groups, facts), replace(
-            diagnostics, leapfrog_steps=steps, sampling_cpu_seconds=seconds
-        )
+    def by_fast_path(settings: Sampling) -> tuple[Sampled, list[str]]:
+        return fast.sample(setup, settings, rng), []
 
-    (groups, facts), diagnostics = with_retry(attempt, settings, spent)
-    groups |= priors | {"observed_data": observed_group(setup)}
-    groups["constant_data"] = cases_dataset(cases).assign(
-        arrivals=("arrival_day", setup.arrivals_until(horizon))
+    def by_definition(settings: Sampling, notes: list[str]) -> tuple[Sampled, list[str]]:
+        from bayes_rt.compartments.engines import plain
+
+        return plain.sample(setup, settings, rng), [*notes, *[_NO_SEARCH] * (not setup.model.rt)]
+
+    sampled, on_engine = by_engine(settings, by_fast_path, by_definition)
+    cases, process, signals = given["cases"], setup.process, setup.stack.signals
+    # Signals are stored as they were scored, on the dates of the cases.
+    stored = {name: checked(name, x, setup.model).on(cases.dates) for name, x in given.items()}
+    arrivals = ("arrival_day", process.arrivals_until(process.clock.horizon))
+    groups = (
+        sampled.solved.groups
+        | sampled.priors
+        | {
+            "sample_stats": sampled.statistics,
+            "observed_data": observed_group(signals),
+            "constant_data": constant_group(stored).assign(arrivals=arrivals),
+        }
     )
+    notes = [under(name, note) for name, x in stored.items() for note in x.notes if name != "cases"]
+    notes += [*setup.notes, *outlier_notes(setup, given, groups["fitted"]), *on_engine]
+    notes += empty_calendars(setup.model.holidays, cases.dates)
+    checks = {}
     if weighted_draws and not setup.model.rt:
-        weighted = weighted_r0(setup, facts["substeps"], weighted_draws, rng)
+        weighted = weighted_r0(setup, sampled.from_prior, weighted_draws)
         r0 = groups["posterior"]["r0"].to_numpy()
-        disagrees = weighting_disagrees(weighted, r0, diagnostics.min_ess)
-        facts["weighted_r0"] = weighted | {"disagrees": disagrees}
-    notes = [under(name, note) for name, x in given.items() for note in x.notes if name != "cases"]
+        disagrees = weighting_disagrees(weighted, r0, sampled.diagnostics.min_ess)
+        checks["weighted_r0"] = weighted | {"disagrees": disagrees}
     tree = make_tree(
         CompartmentalFit.kind,
         groups,
         cases,
-        settings,
-        diagnostics,
+        sampled.settings,
+        sampled.diagnostics,
         model=setup.model.to_dict(),
-        assumptions=setup.model.assumptions(),
-        notes=[*cases.notes, *notes, *setup.notes, *outlier_notes(setup, given, groups["fitted"])],
+        assumptions=setup.model.assumptions() | _assumed_of_signals(setup),
+        priors={name: prior.to_dict() for name, prior in _priors_of(setup).items()},
+        signals={x: facts_to_store(each.signal, stored[x]) for x, each in setup.series.items()},
+        notes=[*cases.notes, *notes],
         misfits=misfits(setup, groups, rng),
-        **facts,
+        substeps=sampled.substeps,
+        step_error=sampled.solved.step_error,
+        unfinished=sampled.solved.unfinished,
+        other_modes=sampled.other_modes,
+        **checks,
     )
     return CompartmentalFit(tree)
 
 
-def _diagnose(setup: Setup, posterior: xr.Dataset, statistics: Any, sampler: str) -> Diagnostics:
-    draws = {str(name): each.to_numpy() for name, each in posterior.data_vars.items()}
-    if not setup.model.rt:
-        # It follows from the rates, and is smooth.
-        draws["rt"] = draws["rt"][..., ::-7]
-    main = ["beta", "r0", *setup.equations.rates] + ["rt"] * bool(setup.model.rt)
-    # The peak's day moves in steps, and can be the same in most draws.
-    others = [x for name, x in draws.items() if name not in (*main, "peak_day", "beta_t")]
-    estimates = _varying([draws[name] for name in main]) or [draws["r0"]]
-    return diagnose(estimates, _varying(others), statistics, sampler)
+def _priors_of(setup: Setup) -> dict[str, Prior]:
+    """Return the prior of each parameter, or its fixed value."""
+    course, stack = setup.model.course(), setup.stack
+    priors = {name: x for name, x in setup.priors.items() if name not in NOISE}
+    priors |= course.settable_priors() if course else {}
+    if course and course.has_start:
+        priors["r0"] = priors.pop("start")
+    own = [*stack.size_priors.items()]
+    priors |= {
+        name: x for place, (name, x) in enumerate(own) if x and place not in stack.given_places
+    }
+    shared = [stack.signals[place].names for place in stack.given_places]
+    return priors | {
+        names(x): setup.priors[x] for names in shared for x in NOISE if x in setup.priors
+    }
 
 
-def _varying(arrays: list[NDArray]) -> list[NDArray]:
-    """Leave out what is fixed, but for rounding."""
-    return [x for x in arrays if np.ptp(x, axis=(0, 1)).max() > 1e-9 * np.abs(x).max()]
-
-
-def _unvisited(mode: Mode, positions: NDArray) -> bool:
-    """Whether the search found another high summit that no chain came near."""
-    if not mode.rivals:
-        return False
-    known = np.isfinite(mode.rivals[0])
-    flat = positions.reshape(-1, len(known))[:, known]
-    precision = np.linalg.pinv(np.atleast_2d(np.cov(flat.T)))
-    gaps = (flat - rival[known] for rival in mode.rivals)
-    return any(((gap @ precision) * gap).sum(axis=1).min() > known.sum() for gap in gaps)
+def _assumed_of_signals(setup: Setup) -> dict[str, str]:
+    told = {}
+    for name in (x for x in setup.series if x in setup.model.signals):
+        signal = setup.series[name].signal
+        scale = "on a scale that is learnt" if signal.scale_sd else "in people"
+        drift = f", and drifts (sd a week: {signal.drift.describe()})" if signal.drift else ""
+        follows = f"It follows {setup.model.counted(name)}, {scale}{drift}"
+        told[f"Signal {name}"] = f"{signal.spec.describe()} {follows}"
+    return told

@@ -7,19 +7,24 @@ import pydantic
 import sympy
 from numpy.typing import NDArray
 
-from bayes_rt.compartments.dynamics.definition import AnyCompartments, compartmental_fields
+from bayes_rt.compartments.dynamics.definition import AnyCompartments
 from bayes_rt.core.errors import InputError, require_between, require_choice
 from bayes_rt.core.priors import FractionPrior, PositivePrior, Prior
 from bayes_rt.core.values import Value
+from bayes_rt.data.holidays import as_holidays
+from bayes_rt.data.signals import CASES
 from bayes_rt.intervals.distributions import convolve
 from bayes_rt.intervals.parse import AnyInterval, Delays
-from bayes_rt.renewal.model.clock import TAIL
+from bayes_rt.signals.roles import given_scale
+from bayes_rt.signals.spec import WEEKDAYS_BY_KIND, SignalSpec, as_signal_tables
+from bayes_rt.transmission.base import RtPrior
+from bayes_rt.transmission.clock import TAIL
 from bayes_rt.transmission.parse import AnyRtPrior
 
 PERIODS = {"gamma": "infectious_period", "sigma": "latent_period", "omega": "immune_period"}
 # Each pair says one thing in two ways, and takes one prior.
 _PAIRS = {"beta": "r0", "mu": "fatality", "inverse_phi": "overdispersion", **PERIODS}
-_OTHER = _PAIRS | {second: first for first, second in _PAIRS.items()}
+OTHER_WAY = _PAIRS | {second: first for first, second in _PAIRS.items()}
 _DEFAULTS = {
     "r0": Prior(distribution="lognormal", between=(0.8, 6)),
     "infectious_period": Prior(distribution="lognormal", between=(2, 14)),
@@ -45,29 +50,35 @@ _TAKEN = {
     ),
     *("rt", "beta_t", "cases", "count", "counts", "counted", "period", "expected", "date"),
     *("series", "substeps", "guide", "anchor", "noise", "generation", "history", "chain", "draw"),
-    *("guided", "outside", "depletion", "shock", "knot", "window", "move", "moves"),
+    *("guided", "outside", "depletion", "shock", "burst", "window", "move", "moves"),
     *(
-        "luck",
+        "chance_noise",
         "chance_size",
         "clumping",
         "lasting",
-        "pooling",
+        "step_weight",
         "direct",
         "target",
         "arrivals",
         "delays",
     ),
 }
+_NOT_FOR_CASES = {
+    "kind": "The main series of a compartmental fit is a count.",
+    "ascertainment": "Give the reporting_fraction.",
+    "overdispersion": "Give it among the priors.",
+    "likelihood": "Give it at the top of the model.",
+}
 
 
-def _with_fractions(priors: Any) -> Any:
+def _with_fractions(priors: object) -> Any:
     if isinstance(priors, Mapping) and "fatality" in priors:
         fraction: Any = pydantic.TypeAdapter(FractionPrior)
         return {**priors, "fatality": fraction.validate_python(priors["fatality"])}
     return priors
 
 
-def _without_zeros(initial: Any) -> Any:
+def _without_zeros(initial: object) -> Any:
     if not isinstance(initial, Mapping):
         return initial
     kept = {state: people for state, people in initial.items() if people != 0}
@@ -76,7 +87,7 @@ def _without_zeros(initial: Any) -> Any:
     return kept
 
 
-def _by_series(delays: Any) -> Any:
+def _by_series(delays: object) -> Any:
     return (
         delays
         if isinstance(delays, Mapping) and "distribution" not in delays
@@ -125,6 +136,11 @@ class CompartmentalModel(Value):
         Unrecorded infectious people who arrive a day, where beta varies.
     varying : dict of str to float
         Rates that drift, such as {"gamma": 0.1}, with the sd of a week's change in their log.
+    holidays : sequence of str, optional
+        Country codes such as "DE", dates, ranges as "DATE..DATE", or files of dates.
+    signals : dict, optional
+        Describes series by name, as for a renewal model. One that neither the flows nor `counts`
+        name follows the incidence, on a scale that is learnt.
     name, description : str
         For people: what the model is, and where its figures come from.
     """
@@ -146,6 +162,10 @@ class CompartmentalModel(Value):
     chance: bool | None = None
     introductions: float = pydantic.Field(0.01, ge=0)
     varying: dict[str, pydantic.PositiveFloat] = pydantic.Field(default_factory=dict)
+    holidays: Annotated[tuple[str, ...], pydantic.BeforeValidator(as_holidays)] = ()
+    signals: Annotated[Any, pydantic.BeforeValidator(as_signal_tables)] = pydantic.Field(
+        default_factory=dict
+    )
 
     @pydantic.model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -155,8 +175,8 @@ class CompartmentalModel(Value):
             raise InputError(f"A rate cannot be called {clash[0]}. Give it another name.")
         for name in self.priors:
             require_choice("parameter", name, self._parameters())
-            if _OTHER.get(name) in self.priors:
-                raise InputError(f"Give a prior on {name} or on {_OTHER[name]}, not on both.")
+            if OTHER_WAY.get(name) in self.priors:
+                raise InputError(f"Give a prior on {name} or on {OTHER_WAY[name]}, not on both.")
         given = self.priors.keys()
         if (
             self._can_die()
@@ -174,6 +194,11 @@ class CompartmentalModel(Value):
         if self.rt and "beta" in given:
             raise InputError("Where beta varies, give the prior of its start on r0, not on beta.")
         self.rate_priors()
+        for key in _NOT_FOR_CASES.keys() & self.signals.get(CASES, {}).keys():
+            raise InputError(f"[signals.cases] cannot have {key} here. {_NOT_FOR_CASES[key]}")
+        for name in self.signals:
+            if self.signal(name).stay and not self.is_flow(name):
+                raise InputError(f"{name} counts a compartment, so it cannot have a stay.")
         return self
 
     def _can_die(self) -> bool:
@@ -205,13 +230,13 @@ class CompartmentalModel(Value):
             priors[name] = self.priors.get(name) or _DEFAULTS[name]
         return priors
 
-    def course(self) -> Any:
+    def course(self) -> RtPrior | None:
         """Return the prior on R_0(t), which starts from the prior on `r0` if there is one."""
         if self.rt and "r0" in self.priors:
             return self.rt.replace(start=self.priors["r0"])
         return self.rt
 
-    def formulas(self) -> dict[str, Any]:
+    def formulas(self) -> dict[str, sympy.Expr]:
         """Return each rate that has no prior of its own, in terms of those that have."""
         priors = self.rate_priors()
         rates = {rate: 1 / sympy.Symbol(name) for rate, name in PERIODS.items() if name in priors}
@@ -222,61 +247,124 @@ class CompartmentalModel(Value):
 
     def counted(self, series: str) -> str:
         """Return what a series adds up."""
-        return self.counts.get(series, self.observed if series == "cases" else series)
+        if series in self.counts or series == CASES:
+            return self.counts.get(series, self.observed)
+        return "incidence" if self._is_beside_the_flows(series) else series
+
+    def _is_beside_the_flows(self, series: str) -> bool:
+        is_named = series in (CASES, *self.counts) or self.compartments.equations.has(series)
+        return series in self.signals and not is_named
+
+    def is_flow(self, series: str) -> bool:
+        """Whether a series follows people as they move, and not those in a compartment."""
+        equations = self.compartments.equations
+        return not equations.counted(self.counted(series))[: len(equations.states)].any()
+
+    def has_learnt_scale(self, series: str) -> bool:
+        """Whether the equations leave open how much a person adds to a series."""
+        return self._is_beside_the_flows(series) or self._kind(series) != "count"
+
+    def given_scale(self, series: str) -> float | None:
+        """Return what a person adds to a series, if its own table says so."""
+        signal = self.signal(series)
+        if self.is_survey(series):
+            return signal.ascertainment / (self.population or 1)
+        is_given = "ascertainment" in self.signals.get(series, {}) or signal.kind == "share"
+        return given_scale(signal, self.population) if is_given else None
+
+    def is_survey(self, series: str) -> bool:
+        """Whether a series is the share of the population that is in some compartments."""
+        return self._kind(series) == "share" and not self.is_flow(series)
+
+    def is_partly_counted(self, series: str) -> bool:
+        """Whether the `reporting_fraction` holds for a series."""
+        is_whole = series == "deaths" and not self.has_learnt_scale(series)
+        return not is_whole and self.given_scale(series) is None
+
+    def shares_noise_prior(self, series: str) -> bool:
+        """Whether a series' noise has the prior that is among the model's `priors`."""
+        has_own = {"overdispersion", "likelihood"} & self.signals.get(series, {}).keys()
+        return self._kind(series) == "count" and self.likelihood != "poisson" and not has_own
+
+    def kind_to_read(self, name: str) -> str:
+        """Return the kind of signal as which a series is read. A head count is an occupancy.
+
+        Parameters
+        ----------
+        name : str
+        """
+        kind = self._kind(name)
+        return "occupancy" if kind == "count" and not self.is_flow(name) else kind
+
+    def _kind(self, series: str) -> str:
+        return str(self.signals.get(series, {}).get("kind", "count"))
+
+    def signal(self, name: str) -> SignalSpec:
+        """Return what is assumed of one series.
+
+        Parameters
+        ----------
+        name : str
+            "cases", one of `signals`, or something that the flows or `counts` name.
+        """
+        kind, own = self._kind(name), self.signals.get(name, {})
+        usual: dict[str, object] = {"noise_change_sd": 0, "weekday": self.weekday}
+        usual |= WEEKDAYS_BY_KIND.get(kind, {}) | {"weekday_change_sd": 0}
+        if kind == "count":
+            usual |= {"likelihood": self.likelihood, "holidays": self.holidays}
+            usual["weekday"] = self.weekday and self.likelihood != "poisson"
+            if not self.is_flow(name):
+                usual |= {"weekday": False, "outliers": 0, "holidays": ()}
+        if self.shares_noise_prior(name):
+            usual["overdispersion"] = self._overdispersion()
+        on_top: dict[str, object] = {"delays": self.delays[name]} if self.delays.get(name) else {}
+        if name == CASES and self.reporting_delay:
+            on_top["reporting_delay"] = self.reporting_delay
+        return SignalSpec(**usual | own | on_top)
+
+    def _overdispersion(self) -> Prior:
+        """Return its prior. Where `inverse_phi` is learnt, the default only says that it is."""
+        priors = self.rate_priors()
+        if (squared := priors.get("inverse_phi")) and squared.fixed:
+            return Prior(distribution="fixed", mean=float(squared.quantile(0.5)) ** 0.5)
+        return priors.get("overdispersion", _DEFAULTS["overdispersion"])
 
     @property
     def by_chance(self) -> bool:
         """Whether transmission is by chance."""
-        equations = self.compartments.equations
-        is_stock = equations.counted(self.counted("cases"))[: len(equations.states)].any()
-        return not is_stock if self.chance is None else self.chance
+        return self.is_flow(CASES) if self.chance is None else self.chance
 
     def delay(self, series: str) -> NDArray:
         """Return the probabilities of a series' delay, from lag 0."""
-        found = convolve(self.delays.get(series, ()), TAIL)
+        found = convolve(self.signal(series).delays, TAIL)
         return found / found.sum()
 
     def assumptions(self) -> dict[str, str]:
         """Return each assumption in words."""
-        late = self.reporting_delay
+        late = self.signal(CASES).reporting_delay
         told = {
             "Flows": self.compartments.describe(),
             "Population": f"{self.population:,.0f}, evenly mixed",
             "Counts": f"{self.counted('cases')}; {self.likelihood}",
             "Delay to report": "; ".join(
                 f"{name}: {' then '.join(each.describe() for each in steps)}"
-                for name, steps in self.delays.items()
+                for name, steps in (self.delays | {CASES: self.signal(CASES).delays}).items()
                 if steps
             )
             or "none, so R_e lags transmission",
             "Delay until a count is complete": late.describe() if late else "none",
             "Share counted": self.reporting_fraction.describe(),
-            "Transmission": f"R_0(t) is {self.course().describe()}" if self.rt else "constant",
+            "Transmission": f"R_0(t) is {course.describe()}"
+            if (course := self.course())
+            else "constant",
             "Chance": "who infects and who recovers is by chance, which matters while cases are few"
             if self.by_chance
             else "only the counts are random; the outbreak follows its equations exactly",
         }
+        if self.holidays:
+            told["Holidays"] = ", ".join(self.holidays)
         for rate, sd in self.varying.items():
             told[f"Course of {rate}"] = f"its log moves by an sd of {sd:g} a week about its mean"
         for name, prior in self.rate_priors().items():
             told[f"Prior on {name}"] = prior.describe() + " (default)" * (name not in self.priors)
         return told | {f"{state} on day 0": each.describe() for state, each in self.initial.items()}
-
-
-def compartmental_model(model: Any, **changes: Any) -> CompartmentalModel:
-    """Return a specification from a kind, a definition, a preset, a TOML file or another one.
-
-    Parameters
-    ----------
-    model : str, path, Compartments or CompartmentalModel
-    **changes
-        Fields of `CompartmentalModel` to replace. `priors` and `initial` are added to the
-        model's own, and a prior on `r0` displaces one on `beta`, and so on.
-    """
-    fields = compartmental_fields(model)
-    changes = {name: value for name, value in changes.items() if value is not None}
-    for key in ("priors", "initial"):
-        old, new = fields.get(key), changes.get(key)
-        if isinstance(old, Mapping) and isinstance(new, Mapping):
-            changes[key] = {k: v for k, v in old.items() if _OTHER.get(k) not in new} | dict(new)
-    return CompartmentalModel(**fields | changes)

@@ -149,12 +149,12 @@ def csv_text(table: "pd.DataFrame", digits: int = 12) -> str:
     return str(flat.to_csv(index=False, float_format=form, lineterminator="\n"))
 
 
-def json_text(content: Any) -> str:
+def json_text(content: object) -> str:
     """Return strict JSON: numbers that are not finite become null."""
     return json.dumps(_plain(content), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
 
 
-def _plain(content: Any) -> Any:
+def _plain(content: object) -> Any:
     if isinstance(content, dict):
         return {str(key): _plain(value) for key, value in content.items()}
     if isinstance(content, list | tuple):

@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ NO_GENERATION = (
 )
 _MAY_BE_FILES = {"generation", "delays", "stay", "reporting_delay", "holidays", "superspreading"}
 _PACKAGE = Path(__file__).parent.parent
+# A preset's name, a TOML file, a specification, or its keys.
+type ModelLike = str | os.PathLike[str] | Value | Mapping[str, object]
 
 
 def presets() -> dict[str, Path]:

@@ -10,7 +10,7 @@ from bayes_rt.core.errors import InputError
 from bayes_rt.core.priors import Prior
 
 
-def is_offspring(given: Any) -> bool:
+def is_offspring(given: object) -> bool:
     """Return whether a setting is meant as a result of `offspring`, its data or its JSON file."""
     if isinstance(given, str | os.PathLike):
         return os.fspath(given).lower().endswith(".json")

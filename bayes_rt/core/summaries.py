@@ -70,8 +70,10 @@ def summarise(
     draws: Any, index: pd.Index, level: float | None = None, interval: str = "eti"
 ) -> pd.DataFrame:
     """Summarise draws whose last axis runs along `index`."""
-    values = np.asarray(draws, float)
-    ordered = np.sort(values.reshape(-1, len(index)).T if len(index) else np.zeros((0, 2)))
+    values = np.asarray(draws)
+    by_place = values.reshape(-1, len(index)).T if len(index) else np.zeros((0, 2))
+    ordered = np.array(by_place, float, order="C")
+    ordered.sort()
 
     def quantile(probabilities: NDArray) -> NDArray:
         place = probabilities * (ordered.shape[1] - 1)

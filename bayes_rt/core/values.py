@@ -39,8 +39,9 @@ class Value(pydantic.BaseModel):
 
 
 def _first_problem(error: pydantic.ValidationError) -> str:
-    problem = error.errors()[0]
-    place = ".".join(str(part) for part in problem["loc"])
+    # Where a value may be of several types, our own message says the most.
+    problem = min(error.errors(), key=lambda each: each["type"] != "value_error")
+    place = ".".join(str(part) for part in problem["loc"] if "[" not in str(part))
     if problem["type"] == "value_error":
         text = str(problem["ctx"]["error"])
     elif problem["type"] == "missing":

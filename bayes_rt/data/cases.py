@@ -15,14 +15,19 @@ from bayes_rt.core.notes import under, warning
 DAILY_FIELDS = ("counts", "days", "imported", "share", "share_error", "upper", "out_of", "flow")
 # A count of which less than this part has arrived says nothing of its final size.
 NOTHING_YET = 1e-3
+# The `column` of a line list.
+ROWS = "(rows)"
+
+# A date, or the number of an undated day.
+type Day = pd.Timestamp | int
 
 
-def label(date: Any) -> str:
+def label(date: Day) -> str:
     """Return a date, or the number of an undated day, as text."""
     return date.strftime("%Y-%m-%d") if hasattr(date, "strftime") else str(date)
 
 
-def day_label(date: Any) -> str:
+def day_label(date: Day) -> str:
     """Return a date, or "day" and its number, for a sentence."""
     text = label(date)
     return text if "-" in text else f"day {text}"
@@ -34,13 +39,13 @@ def as_date(day: float, dated: bool) -> pd.Timestamp | int:
 
 
 @lru_cache(64, typed=True)
-def _daily_index(first: Any, length: int) -> pd.Index:
+def _daily_index(first: Day, length: int) -> pd.Index:
     if isinstance(first, int | np.integer):
         return pd.Index(np.arange(first, first + length), name="date")
     return pd.date_range(first, periods=length, name="date", unit="ns")
 
 
-def daily_index(first: Any, length: int) -> pd.Index:
+def daily_index(first: Day, length: int) -> pd.Index:
     """Return consecutive dates, or day numbers, from `first`."""
     # Regions mostly share their dates, and a view costs far less than a new index.
     return _daily_index(first, length).view()
@@ -52,7 +57,7 @@ def extend(dates: pd.Index, before: int = 0, after: int = 0) -> pd.Index:
     return daily_index(dates[0] - step, before + len(dates) + after)
 
 
-def days_between(first: Any, last: Any) -> int:
+def days_between(first: Day, last: Day) -> int:
     """Return the days from one date, or day number, to another."""
     return int(getattr(last - first, "days", last - first))
 
@@ -106,6 +111,8 @@ class Cases:
         On the date of each report: the tests or people behind it, or a sample's replicates.
     flow : numpy.ndarray or None
         The flow that diluted each sample.
+    column : str
+        The column that was read, if there was one.
     """
 
     dates: pd.Index
@@ -117,10 +124,11 @@ class Cases:
     share: NDArray | None = None
     share_error: NDArray | None = None
     upper: NDArray | None = None
-    as_of: Any = None
+    as_of: Day | None = None
     can_fall: bool = False
     out_of: NDArray | None = None
     flow: NDArray | None = None
+    column: str = ""
 
     def __post_init__(self) -> None:
         for name in DAILY_FIELDS:
@@ -280,8 +288,8 @@ class Cases:
                     f"The value {values[fractional[0]]:g} on {label(self.dates[fractional[0]])} "
                     "is not a whole number. The intervals come from the noise of counts, so "
                     "rates and smoothed values would make them wrong. Give the raw counts; or "
-                    'fit them as a signal of kind = "concentration"; or use `ratio`, which '
-                    "accepts any values."
+                    'fit them as a signal of kind = "concentration", as --signal '
+                    "wastewater=COLUMN does; or use `ratio`, which accepts any values."
                 )
 
 

@@ -6,7 +6,7 @@ from bayes_rt.core.errors import InputError, NotEstimableError
 from bayes_rt.core.summaries import LEAST_CASES
 from bayes_rt.data.cases import Cases
 
-LEAST_REPORTS, MOST_DAYS, MOST_HORIZON = 4, 5000, 365
+LEAST_REPORTS, MOST_DAYS, MOST_HORIZON = 4, 10_000, 365
 
 
 def first_modelled_day(cases: Cases) -> int:

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_rt.core.errors import InputError
+from bayes_rt.core.errors import InputError, listing
+from bayes_rt.core.notes import warning
 from bayes_rt.data.cases import label
+from bayes_rt.data.read.words import fold
 
-_CODE = re.compile(r"([A-Z]{2,3})(?:-(\w+))?", re.ASCII)
+_CODE = re.compile(r"([A-Z]{2,3})(?:-(\w[\w ]*))?")
 _RANGE = re.compile(r"(\d{4}-\d\d-\d\d|\d{1,5})(?:\.\.(\d{4}-\d\d-\d\d|\d{1,5}))?", re.ASCII)
 _FORMS = "a code such as DE or GB-ENG, a date as YYYY-MM-DD, DATE..DATE, or a file of dates"
 
@@ -68,11 +70,24 @@ def _calendar(country: str, region: str | None, dates: Any) -> pd.DatetimeIndex:
     known = holidays.list_supported_countries()
     if country not in known:
         raise InputError(f"There is no calendar of holidays for {country}. Give {_FORMS}.")
-    if region and region not in known[country]:
+    named = {fold(name): name for name in known[country]}
+    if region and fold(region) not in named:
         choices = ", ".join(known[country]) or "none"
         raise InputError(f"{country} has no subdivision {region}. It has: {choices}.")
     years = range(dates[0].year, dates[-1].year + 1)
-    return pd.DatetimeIndex(sorted(holidays.country_holidays(country, region, years)))
+    subdivision = named[fold(region)] if region else None
+    return pd.DatetimeIndex(sorted(holidays.country_holidays(country, subdivision, years)))
+
+
+def empty_calendars(holidays: tuple[str, ...], dates: pd.Index) -> list[str]:
+    """Return a caution for each calendar that has no holiday in some year of the dates."""
+    notes: list[str] = []
+    for code in filter(None, map(_CODE.fullmatch, holidays)):
+        if isinstance(dates, pd.DatetimeIndex):
+            years = dates.year.unique().difference(_calendar(code[1], code[2], dates).year)
+            text = f"the calendar {code[0]} has no holidays in {listing(years)}. Give their dates."
+            notes += [warning("no_holidays", text)] * bool(len(years))
+    return notes
 
 
 def _in_file(path: Path) -> list[str]:

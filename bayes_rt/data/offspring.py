@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
+from bayes_rt.data.arguments import DateLike
 from bayes_rt.data.cases import label
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.dates import one_date
@@ -27,7 +28,7 @@ _FREQUENCY = ("cases", "frequency", "freq", "count", "n")
 
 
 def read_offspring(
-    source: Any, options: ReadOptions, timed: bool, until: Any
+    source: Any, options: ReadOptions, timed: bool, until: DateLike | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return groups of cases, and notes.
 
@@ -77,7 +78,7 @@ def _named(table: Table, names: Iterable[str]) -> str | None:
 class _Clock:
     """Days from each row's onsets to the end of observation."""
 
-    def __init__(self, table: Table, options: ReadOptions, until: Any) -> None:
+    def __init__(self, table: Table, options: ReadOptions, until: DateLike | None) -> None:
         names = [n for n in table.header if table.kinds[n] == "date" or "onset" in fold(n)]
         theirs = [name for name in names if "infector" in fold(name)][:1]
         own = [table.column(options.date)] if options.date else sorted({*names} - {*theirs})
@@ -148,7 +149,7 @@ def _choices(table: Table) -> str:
 def _linked(table: Table, infector: str, case: str, clock: _Clock | None) -> pd.DataFrame:
     def people(name: str) -> list[str]:
         # X marks a missing number, but it can be somebody's name.
-        return ["" if is_missing(cell) and cell != "X" else cell for cell in table.cells(name)]
+        return ["" if is_missing(cell) and cell != "X" else cell for cell in table.ids(name)]
 
     never = np.full(len(table), np.nan)
     times = (clock.days, clock.infector_days) if clock else (never, never)

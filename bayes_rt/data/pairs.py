@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
+from bayes_rt.data.arguments import DateLike
 from bayes_rt.data.cases import label
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.dates import one_date
@@ -30,7 +31,7 @@ class Pairs:
 
 
 def read_pairs(
-    source: Any, date: str | None, days: str | None, until: Any, order: ReadOptions
+    source: Any, date: str | None, days: str | None, until: DateLike | None, order: ReadOptions
 ) -> Pairs:
     """Read bounds, a table of cases with their infectors, or differences in days."""
     table, dated = read_table(source, order), False
@@ -71,15 +72,15 @@ def _whole_days(first: NDArray, second: NDArray) -> NDArray:
 def _linked(table: Table, infector: str, options: ReadOptions) -> tuple[NDArray, bool]:
     ids = [name for name in table.header if {"id", "case"} & set(fold(name).split())]
     ids = [name for name in ids if name != infector]
-    if not ids or len(set(table.cells(ids[0]))) < len(table):
+    if not ids or len(set(table.ids(ids[0]))) < len(table):
         raise InputError("A table of cases needs a column called id, with each case once.")
     when = timeline(table, options, {ids[0], infector})
     days, dated, used = when.day, when.dated, when.columns
     if not used:
         raise InputError("A table of cases needs a column of onsets. Name it with --date.")
     days = days if dated else table.numbers(used[0])
-    onsets = dict(zip(table.cells(ids[0]), days, strict=True))
+    onsets = dict(zip(table.ids(ids[0]), days, strict=True))
     first = [
-        np.nan if is_missing(each) else onsets.get(each, np.nan) for each in table.cells(infector)
+        np.nan if is_missing(each) else onsets.get(each, np.nan) for each in table.ids(infector)
     ]
     return _whole_days(np.array(first), days), dated

@@ -1,8 +1,9 @@
 """The one way in: any source becomes `Cases`."""
 
+import io
 import os
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeGuard, cast
 
 import numpy as np
 import pandas as pd
@@ -10,22 +11,26 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.core.notes import warning
+from bayes_rt.data.arguments import CountSource, TableSource
+from bayes_rt.data.asking import idle_options, whole_question
 from bayes_rt.data.cases import Cases
-from bayes_rt.data.clean.series import make_series
+from bayes_rt.data.clean.series import make_series, require_absent_rows_settled
 from bayes_rt.data.clean.triangle import as_additions
 from bayes_rt.data.limits import require_within
-from bayes_rt.data.options import ReadOptions, flag
+from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.questions import Choice, Question, under
 from bayes_rt.data.read import words
-from bayes_rt.data.read.formats import read_table
-from bayes_rt.data.read.layout.overlaps import Split, combined, subtotals, total
+from bayes_rt.data.read.formats import Opened
+from bayes_rt.data.read.layout.overlaps import Split, by_likeliness, combined, subtotals, total
 from bayes_rt.data.read.layout.rows import from_series, from_table
 from bayes_rt.data.read.layout.totals import with_totals_known
+from bayes_rt.data.read.sources import fetch
 from bayes_rt.data.records import Records
 
 SEPARATOR = " / "
 
 
-def read_cases(source: Any, **options: Any) -> Cases:
+def read_cases(source: CountSource, **options: Any) -> Cases:
     """Read one series of counts.
 
     Parameters
@@ -45,26 +50,45 @@ def read_cases(source: Any, **options: Any) -> Cases:
     Raises
     ------
     InputError
-        If the source is malformed or has two readings. The message names the fix.
+        If the source is malformed or has several readings. The message then shows the columns,
+        and the options for the likely readings, each with the series that it gives.
     """
     if isinstance(source, Cases):
         return _as_given(source, options)
-    chosen = ReadOptions.of(options)
-    records = read_records(source, chosen)
+    return _read(source, ReadOptions.of(options), _one_series).popitem()[1]
+
+
+def _one_series(source: Opened, options: ReadOptions) -> Iterator[tuple[str, Cases]]:
+    records = read_records(source, options)
     if len(records.regions) > 1:
-        names = [SEPARATOR.join(key) for key in records.regions]
-        pairs = zip(records.levels, records.regions[0], strict=True)
-        pick = " ".join(flag("where", f"{x}={key.replace('(none)', '')}") for x, key in pairs)
-        if records.levels == ("region",) and not records.counted:
-            pick = flag("count", next(filter(words.TOTAL.make_up, names), names[0]))
-        raise InputError(
-            f"There are {len(names)} regions: {listing(names, 25)}. Pick one, as in {pick}."
-        )
-    name = dict.fromkeys(filter(None, [*records.kept, *records.regions[0]]))
-    return make_series(np.arange(len(records.rows)), records, ", ".join(name), chosen)
+        raise _which_region(records, options)
+    name = ", ".join(dict.fromkeys(filter(None, [*records.kept, *records.regions[0]])))
+    cases = make_series(np.arange(len(records.rows)), records, name, options)
+    require_absent_rows_settled(cases, records)
+    yield name, cases
 
 
-def read_regions(source: Any, **options: Any) -> dict[str, Cases]:
+def _which_region(records: Records, options: ReadOptions) -> Question:
+    names = [SEPARATOR.join(key) for key in records.regions]
+    keys = sorted(records.regions, key=lambda key: by_likeliness(key[0]))[:4]
+    may_add = not (
+        options.region or sum(map(words.names_a_measure, names[:50])) > len(names[:50]) / 2
+    )
+    add = [Choice({"sum": True}, "the regions are to be added up")] if may_add else []
+    if records.region_columns:
+        total = [Choice({"count": records.total_column})] if records.total_column else add
+        choices = [*total, *(Choice({"count": key[0]}) for key in keys)]
+        advice = "Pick one with --count."
+    else:
+        pairs = (zip(records.levels, key, strict=True) for key in keys)
+        conditions = (tuple(f"{x}={y.replace('(none)', '')}" for x, y in each) for each in pairs)
+        choices = [Choice({"where": each}) for each in conditions]
+        choices[1:1] = add
+        advice = "Pick one with --where."
+    return Question(f"There are {len(names)} regions: {listing(names, 25)}.", choices, advice)
+
+
+def read_regions(source: CountSource, **options: Any) -> dict[str, Cases]:
     """Read the counts of every region of a source.
 
     Parameters
@@ -80,29 +104,68 @@ def read_regions(source: Any, **options: Any) -> dict[str, Cases]:
     if isinstance(source, Cases):
         return {source.name: _as_given(source, options)}
     if isinstance(source, Mapping) and all(isinstance(x, Cases) for x in source.values()):
-        return {name: _as_given(cases, options) for name, cases in source.items()}
-    chosen = ReadOptions.of(options)
-    records = read_records(source, chosen)
-    regions = {}
+        given = cast(Mapping[str, Cases], source)
+        return {name: _as_given(cases, options) for name, cases in given.items()}
+    return _read(source, ReadOptions.of(options), _each_region)
+
+
+def _each_region(source: Opened, options: ReadOptions) -> Iterator[tuple[str, Cases]]:
+    records = read_records(source, options)
     for key, rows in split_regions(records):
         name = SEPARATOR.join(key)
         try:
-            regions[name] = make_series(rows, records, name, chosen)
+            cases = make_series(rows, records, name, options)
         except InputError as error:
-            raise InputError(f"{name}: {error}" if len(records.regions) > 1 else error) from None
-    return regions
+            raise (under(name, error) if len(records.regions) > 1 else error) from None
+        if len(records.regions) == 1:
+            require_absent_rows_settled(cases, records)
+        yield name, cases
 
 
-def read_records(source: Any, options: ReadOptions) -> Records:
+def _read(
+    given: CountSource,
+    options: ReadOptions,
+    read: Callable[[Opened, ReadOptions], Iterator[tuple[str, Cases]]],
+) -> dict[str, Cases]:
+    """Return some series, with a note of each option that did nothing; or ask one question."""
+    # A file on disk need not be held in memory in case there is a question.
+    is_on_disk = isinstance(given, str | os.PathLike) and os.path.isfile(given)  # noqa: PTH113
+    source = opened((lambda: given) if is_on_disk else reusable(given))
+
+    def series(options: ReadOptions) -> Iterator[Cases]:
+        return (cases for _, cases in read(source, options))
+
+    try:
+        found = dict(read(source, options))
+    except Question as question:
+        raise whole_question(question, source, options, series) from None
+    if notes := idle_options(source, options, series):
+        return {name: cases.noting(*notes) for name, cases in found.items()}
+    return found
+
+
+def reusable(source: CountSource) -> Callable[[], CountSource]:
+    """Return a function that gives the source afresh: a stream or a URL is fetched only once."""
+    if _is_a_file(source):
+        content = fetch(source)
+        return lambda: io.BytesIO(content)
+    return lambda: source
+
+
+def _is_a_file(source: CountSource) -> TypeGuard[TableSource]:
+    return isinstance(source, str | os.PathLike) or hasattr(source, "read")
+
+
+def opened(again: Callable[[], CountSource]) -> Opened:
+    """Return a source, given afresh by a function, as one that can be read in several ways."""
+    return Opened(lambda: source if _is_a_file(source := again()) else as_pandas(source))
+
+
+def read_records(source: Opened, options: ReadOptions) -> Records:
     """Return a source's counts in long form, before any repair."""
-    if not (isinstance(source, str | os.PathLike) or hasattr(source, "read")):
-        source = as_pandas(source)
-    records = from_series(source, options) if isinstance(source, pd.Series) else None
-    if records is None:
-        if isinstance(source, pd.Series):
-            source = source.rename_axis("date") if source.index.names == [None] else source
-            source = source.to_frame(source.name or "cases")
-        records = from_table(read_table(source, options), options)
+    given = source.again()
+    records = from_series(given, options) if isinstance(given, pd.Series) else None
+    records = records or from_table(source.table(options), options)
     if records.rows["count"].isna().all():
         raise InputError("The input holds no counts.")
     days = records.rows["day"].max() - records.rows["day"].min()

@@ -20,7 +20,8 @@ class Records:
 
     `counted` names the column of counts, and `kept` has the values that `--where` chose.
     `elsewhere` has the days of the rows that it left out, where a date with no row means zero.
-    `report_days` are those of a triangle's reports, up to the day on which it is read.
+    `report_days` are those of a triangle's reports, up to the day on which it is read. A table
+    with a column per region has those in `region_columns`, and may have a `total_column`.
     """
 
     rows: pd.DataFrame
@@ -38,6 +39,8 @@ class Records:
     kept: tuple[str, ...] = ()
     elsewhere: tuple[float, ...] = ()
     report_days: tuple[int, ...] = ()
+    region_columns: tuple[str, ...] = ()
+    total_column: str = ""
 
     @cached_property
     def columns(self) -> dict[str, NDArray]:

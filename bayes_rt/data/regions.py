@@ -3,6 +3,8 @@
 import hashlib
 import math
 import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,12 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
+from bayes_rt.data.arguments import CountSource
+from bayes_rt.data.asking import idle_options, whole_question
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.clean.series import make_series
 from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.questions import Choice, Question
+from bayes_rt.data.read.formats import Opened
 from bayes_rt.data.read.layout.strata import RepeatedDateError
 from bayes_rt.data.read.words import fold
-from bayes_rt.data.reader import SEPARATOR, counted_once, read_records, split_regions
+from bayes_rt.data.reader import SEPARATOR, counted_once, opened, read_records, split_regions
 from bayes_rt.data.records import Records
 from bayes_rt.data.signals import Column, Columns, on_shared_dates
 
@@ -100,16 +106,38 @@ class Signals:
         )
 
 
-def read_source(opened: Any, options: ReadOptions, total: str | None = None) -> Source:
+def read_source(
+    again: Callable[[], CountSource], options: ReadOptions, total: str | None = None
+) -> Source:
     """Read every region. A long table's column of regions is found if it is not given."""
+    given = opened(again)
+
+    def series(options: ReadOptions) -> Iterator[Cases]:
+        source = _source(given, options, total)
+        for name in source.regions:
+            with suppress(InputError):
+                yield source.cases(name)
+
     try:
-        records = read_records(opened(), options)
+        source = _source(given, options, total)
+    except Question as question:
+        raise whole_question(question, given, options, series) from None
+    source.records.notes.extend(idle_options(given, options, series))
+    return source
+
+
+def _source(given: Opened, options: ReadOptions, total: str | None) -> Source:
+    try:
+        records = read_records(given, options)
     except RepeatedDateError as error:
-        if options.region or not error.columns:
+        if options.region or not (error.regions or error.alone):
             raise
-        options = replace(options, region=error.columns[:1])
-        records = read_records(opened(), options)
-        records.notes.append(f"Regions: '{error.columns[0]}'.")
+        if not error.alone:
+            by_region = [Choice({"region": error.regions[:1]})]
+            raise Question(error.cause, [*by_region, *error.choices], error.advice) from None
+        options = replace(options, region=error.alone[:1])
+        records = read_records(given, options)
+        records.notes.append(f"Regions: '{error.alone[0]}'.")
     regions = {}
     if total:
         every = counted_once(records, np.arange(len(records.rows)), 0)

@@ -1,10 +1,8 @@
 """Several signals from one or more files: where each column is, and how it is read."""
 
-import io
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +11,14 @@ import pandas as pd
 
 from bayes_rt.core.errors import InputError, listing, unknown
 from bayes_rt.core.notes import kind_of
+from bayes_rt.data.arguments import CountSource, CountSources, NamedColumns, Texts
 from bayes_rt.data.cases import Cases, daily_index, days_between, label, spans
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.formats import read_table
-from bayes_rt.data.read.layout.rows import is_about_unused_columns
-from bayes_rt.data.read.sources import fetch
+from bayes_rt.data.read.layout.rows import Unused
 from bayes_rt.data.read.tables import match
-from bayes_rt.data.reader import as_pandas, read_cases
+from bayes_rt.data.read.words import fold
+from bayes_rt.data.reader import as_pandas, read_cases, reusable
 from bayes_rt.data.stocks import as_stock, stock_options
 
 # The signal that is fitted when none is named.
@@ -43,19 +42,22 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """The columns that make one signal."""
+    """The columns that make one signal.
+
+    `read_by_others` are those that other signals take from its file, or None if the first of
+    them already names the columns that nothing uses.
+    """
 
     kind: str
     values: Column
     out_of: Column | None = None
     flow: Column | None = None
-    is_named: bool = False
+    read_by_others: frozenset[str] | None = frozenset()
 
     def series(self, read: Callable[[Column], Cases] = Column.read) -> Cases:
         """Return the signal, given a way to read one column."""
         cases = read(self.values)
-        if self.is_named:
-            cases = replace(cases, notes=tuple(filterfalse(is_about_unused_columns, cases.notes)))
+        cases = replace(cases, notes=tuple(filter(None, map(self._of_all_signals, cases.notes))))
         if self.kind == "occupancy":
             return as_stock(cases)
         if self.flow:
@@ -64,13 +66,13 @@ class Columns:
             return _with_denominator(cases, read(self.out_of), self.kind == "share")
         return cases
 
-
-def reusable(source: Any) -> Callable[[], Any]:
-    """Return a function that gives the source afresh: a stream or a URL is fetched only once."""
-    if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
-        content = fetch(source)
-        return lambda: io.BytesIO(content)
-    return lambda: source
+    def _of_all_signals(self, note: str) -> str:
+        if not isinstance(note, Unused):
+            return note
+        if self.read_by_others is None:
+            return ""
+        unused = [name for name in note.columns if fold(name) not in self.read_by_others]
+        return Unused.of(unused) if unused else ""
 
 
 def on_shared_dates(series: Mapping[str, Cases]) -> dict[str, Cases]:
@@ -83,7 +85,7 @@ def on_shared_dates(series: Mapping[str, Cases]) -> dict[str, Cases]:
     return {name: each.on(dates) for name, each in series.items()}
 
 
-def by_name(given: Any, option: str) -> dict[str, str | None]:
+def by_name(given: object, option: str) -> dict[str, str | None]:
     """Return NAME[=COLUMN] texts, one or several, or a dict of them, as columns by name."""
     if isinstance(given, Mapping):
         return dict(given)
@@ -95,13 +97,13 @@ def by_name(given: Any, option: str) -> dict[str, str | None]:
 
 
 def find_columns(
-    source: Any,
+    source: CountSource,
     kinds: Mapping[str, str],
-    signal: Any,
-    out_of: Any,
-    flow: Any,
-    with_: Any,
-    variant: Any,
+    signal: NamedColumns | None,
+    out_of: NamedColumns | None,
+    flow: str | None,
+    with_: CountSources | None,
+    variant: Texts | None,
     options: ReadOptions,
 ) -> dict[str, Columns]:
     """Find the columns of the signals in `kinds`; the other arguments are `estimate`'s."""
@@ -130,22 +132,36 @@ def find_columns(
             if name in denominators
             else None,
             files.column(flow, kind, values) if flow and kind == "concentration" else None,
-            is_named=values.options.count is not None,
         )
     for name in variants:
         typed = files.column(name, "share")
-        found[TYPED + name] = Columns("count", typed, is_named=True)
-    return found
+        found[TYPED + name] = Columns("count", typed)
+    return _knowing_each_other(found)
 
 
-def _several(given: Any) -> list:
+def _knowing_each_other(found: dict[str, Columns]) -> dict[str, Columns]:
+    """Let the first signal of each file know which of its columns the others read."""
+    every = [x for own in found.values() for x in (own.values, own.out_of, own.flow) if x]
+    files, known = [], {}
+    for name, own in found.items():
+        counts = [x.options.count or "" for x in every if x.opened is own.values.opened]
+        read = frozenset(fold(x) for each in counts for x in (each, *each.split("+")))
+        known[name] = replace(own, read_by_others=None if own.values.opened in files else read)
+        files.append(own.values.opened)
+    return known
+
+
+def _several(given: object) -> list:
     if given is None:
         return []
     return list(given) if isinstance(given, Sequence) and not isinstance(given, str) else [given]
 
 
 def _require_fitting(
-    kinds: Mapping[str, str], denominators: Mapping[str, Any], flow: Any, with_: Any
+    kinds: Mapping[str, str],
+    denominators: Mapping[str, Any],
+    flow: str | None,
+    with_: CountSources | None,
 ) -> None:
     for name, column in denominators.items():
         if not column:

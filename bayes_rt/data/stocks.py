@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from bayes_rt.core.notes import kind_of
+from bayes_rt.data.arguments import CountSource
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.clean.schedule import is_about_periods
 from bayes_rt.data.reader import read_cases
@@ -14,7 +15,7 @@ def stock_options(dated: str | None) -> dict[str, Any]:
     return {"reporting": "as-given", "dated": dated or "end"}
 
 
-def read_stock(source: Any, **options: Any) -> Cases:
+def read_stock(source: CountSource, **options: Any) -> Cases:
     """Read a series of head counts, with the options of `read_cases`."""
     if not isinstance(source, Cases):
         options |= stock_options(options.get("dated"))

@@ -17,7 +17,32 @@ EXACT_TAIL = 1e-14
 
 
 class Interval(Value):
-    """A generation time, serial interval or delay, in days."""
+    """A generation time, serial interval or delay, in days.
+
+    Its `source`, such as "Lauer 2020", is cited in a fit's methods.
+    """
+
+    source: str | None = pydantic.Field(default=None, repr=False)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Interval) and self._numbers() == other._numbers()
+
+    def __hash__(self) -> int:
+        return hash(self._numbers())
+
+    def _numbers(self) -> tuple[object, ...]:
+        """An interval is the same wherever it is from."""
+        return type(self), *(value for name, value in self if name != "source")
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a validated copy with some fields changed, and so no longer from its source.
+
+        Parameters
+        ----------
+        **changes
+            New values, by field name.
+        """
+        return super().replace(**{"source": None} | changes)
 
     def probabilities(self, tail: float = EXACT_TAIL) -> NDArray:
         """Return the probability of each whole lag, from 0.
@@ -267,5 +292,10 @@ def _with_mean(masses: NDArray, mean: float) -> NDArray:
 
 
 def _lognormal(mean: float, sd: float, scores: NDArray) -> NDArray:
-    values = np.exp(math.sqrt(math.log1p((sd / mean) ** 2)) * scores)
+    log_sd = math.sqrt(math.log1p((sd / mean) ** 2))
+    values = np.exp(log_sd * scores)
+    # A few scores lack a lognormal's tail, so they are spread until their sd is the stated one.
+    for _ in range(3 if values.std() else 0):
+        log_sd *= sd / mean * values.mean() / values.std()
+        values = np.exp(log_sd * scores)
     return values * mean / values.mean()

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, require_choice
+from bayes_rt.core.shown import Shown
+from bayes_rt.data.arguments import DateLike, TableSource, Texts
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.pairs import read_pairs
 from bayes_rt.intervals.distributions import MAX_LAG, Continuous
@@ -18,8 +19,8 @@ _GRID, _LEAST_PAIRS, _PRIOR_SD = 41, 5, 1.5
 _INSTANT = 0.01
 
 
-@dataclass(frozen=True)
-class IntervalEstimate:
+@dataclass(frozen=True, repr=False)
+class IntervalEstimate(Shown):
     """An interval with its uncertainty. Any estimator takes it as `generation` or `delay`.
 
     Attributes
@@ -34,24 +35,28 @@ class IntervalEstimate:
     pairs: int
     notes: tuple[str, ...]
 
+    def _in_words(self) -> str:
+        found = f"From {self.pairs} pairs, the interval is {self.interval.describe()}: {self.spec}"
+        return "\n".join([found, *self.notes])
+
     @property
     def spec(self) -> str:
         """The interval as the command line takes it."""
-        numbers = [f"{name}={value:.4g}" for name, value in self.interval if name != "distribution"]
+        numbers = [f"{name}={x:.4g}" for name, x in self.interval if isinstance(x, int | float)]
         return f"{self.interval.distribution}:{','.join(numbers)}"
 
 
 def estimate_interval(
-    pairs: Any,
+    pairs: TableSource,
     distribution: str = "gamma",
     *,
     date: str | None = None,
     days: str | None = None,
-    until: Any = None,
+    until: DateLike | None = None,
     day_first: bool = False,
     month_first: bool = False,
     date_format: str | None = None,
-    missing: Any = (),
+    missing: Texts = (),
 ) -> IntervalEstimate:
     """Estimate a serial interval or a delay, allowing for censoring and right truncation.
 

@@ -1,11 +1,12 @@
 """Intervals from text, tables and arrays."""
 
 import os
-from collections.abc import Mapping
-from typing import Annotated, Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 import pydantic
+from numpy.typing import ArrayLike
 
 from bayes_rt.core.errors import InputError, require_choice
 from bayes_rt.intervals.distributions import (
@@ -19,6 +20,9 @@ from bayes_rt.intervals.distributions import (
     not_a_generation_time,
 )
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 FAMILIES: dict[str, Any] = {
     "gamma": Gamma,
     "lognormal": LogNormal,
@@ -26,6 +30,11 @@ FAMILIES: dict[str, Any] = {
     "shifted-gamma": ShiftedGamma,
     "discrete": Discrete,
 }
+# An interval, a `SPEC`, a file or table of lags, the keys of a TOML table, or probabilities by lag.
+type IntervalLike = (
+    Interval | str | os.PathLike[str] | pd.DataFrame | Mapping[str, object] | ArrayLike
+)
+type IntervalsLike = IntervalLike | Sequence[IntervalLike]
 _FORMS = "such as gamma:mean=4.8,sd=2.4, or a CSV file with the columns lag and probability"
 
 
@@ -52,7 +61,7 @@ def as_intervals(given: Any) -> tuple[Interval, ...]:
     return tuple(map(as_interval, given if several else [given]))
 
 
-def as_generation(given: Any) -> Interval:
+def as_generation(given: object) -> Interval:
     """Return an interval that can serve as a generation time."""
     interval = as_interval(given)
     interval.weights()

@@ -1,13 +1,11 @@
 """What the renewal equation gives directly: infectiousness, and growth rates against R."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from bayes_rt.core.errors import InputError, require_between
-from bayes_rt.intervals.parse import as_generation
+from bayes_rt.intervals.parse import IntervalLike, as_generation
 
 _TAIL = 1e-6
 
@@ -19,7 +17,7 @@ def infectiousness(counts: NDArray, weights: NDArray) -> NDArray:
     return np.reshape(rows, counts.shape)
 
 
-def r_from_growth(rate: ArrayLike, generation: Any) -> NDArray:
+def r_from_growth(rate: ArrayLike, generation: IntervalLike) -> NDArray:
     """Return the reproduction number that gives a daily growth rate.
 
     Parameters
@@ -38,7 +36,7 @@ def log_r_of_growth(rate: ArrayLike, weights: NDArray) -> NDArray:
     return -special.logsumexp(exponents, axis=-1, b=weights)
 
 
-def growth_from_r(r: ArrayLike, generation: Any) -> NDArray:
+def growth_from_r(r: ArrayLike, generation: IntervalLike) -> NDArray:
     """Return the daily growth rate that a reproduction number gives; ln 2 over it is doubling.
 
     Parameters

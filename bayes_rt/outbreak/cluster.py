@@ -3,23 +3,26 @@
 from typing import Any
 
 from bayes_rt.core.errors import InputError
+from bayes_rt.core.priors import PriorLike
+from bayes_rt.data.arguments import DateLike
+from bayes_rt.intervals.parse import IntervalLike
 from bayes_rt.outbreak.cluster_result import Cluster
 from bayes_rt.outbreak.cluster_sizes import ClusterSettings
 from bayes_rt.outbreak.durations import number_or_text
 from bayes_rt.outbreak.process import DEFAULT_DISPERSION, dispersion_settings
-from bayes_rt.outbreak.reproduction import as_reproduction
+from bayes_rt.outbreak.reproduction import ReproductionLike, as_reproduction
 
 
 def cluster(
-    r0: Any,
-    interval: Any,
+    r0: ReproductionLike,
+    interval: float | IntervalLike,
     *,
     detection: float = 0.1,
     delay: float = 7,
     confidence: float = 0.95,
     horizon: int = 14,
-    dispersion: Any = DEFAULT_DISPERSION,
-    date: Any = None,
+    dispersion: str | PriorLike = DEFAULT_DISPERSION,
+    date: DateLike | None = None,
     runs: int = 20_000,
     seed: int | None = None,
 ) -> Cluster:

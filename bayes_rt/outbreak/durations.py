@@ -25,7 +25,7 @@ class Duration:
     description: str
 
 
-def as_duration(name: str, given: Any) -> Duration:
+def as_duration(name: str, given: object) -> Duration:
     """Read the setting `incubation` or `delay`: a number of days, an interval, or None."""
     if given is None:
         shape, scale = _DEFAULT_WEIBULLS[name]
@@ -50,7 +50,7 @@ def as_duration(name: str, given: Any) -> Duration:
         raise InputError(f"{name}: {error}") from None
 
 
-def number_or_text(given: Any) -> Any:
+def number_or_text(given: object) -> Any:
     """Return text as a number where it is one, and anything else as it is."""
     try:
         return float(given) if isinstance(given, str) else given

@@ -31,7 +31,7 @@ def plot_cluster(
 ) -> Figure:
     """Draw average growth, the sizes of random clusters, and the effect of better detection."""
     figure, (top, middle, bottom) = style.panels(3, height=10)
-    style.title(figure, "The size of a cluster when it is found", converged)
+    style.title(figure, "The size of a cluster when it is found", style.warning(converged))
     if "median" in growth:
         style.bands(top, growth, style.BLUE, marker="o", label="Median, 50% and 90% bands over R₀")
     else:
@@ -74,7 +74,7 @@ def plot_cluster(
 def plot_trace(tables: dict[str, pd.DataFrame], heading: str, converged: bool) -> Figure:
     """Draw a panel for each table of weekly cases."""
     figure, panels = style.panels(len(tables), height=1 + 3 * len(tables))
-    style.title(figure, heading, converged)
+    style.title(figure, heading, style.warning(converged))
     for axes, colour, (name, table) in zip(panels, style.SERIES[::2], tables.items(), strict=False):
         active = table.index[table["q975"] > 0]
         shown = table.loc[: max(active, default=0) + 2]
@@ -92,7 +92,9 @@ def plot_sweep(table: pd.DataFrame, converged: bool) -> Figure:
     rows = table.reset_index()
     along, *others = sorted(table.index.names, key=lambda name: -rows[name].nunique())
     figure, (axes,) = style.panels(height=4.8)
-    style.title(figure, "Chance of control, with 95% Monte Carlo intervals", converged)
+    style.title(
+        figure, "Chance of control, with 95% Monte Carlo intervals", style.warning(converged)
+    )
     numeric = rows[along].dtype.kind in "if"
     rows = rows.sort_values(along, kind="stable") if numeric else rows.astype({along: str})
     lines = rows.groupby(others[0], sort=False) if others else [("", rows)]

@@ -43,7 +43,7 @@ class Random(Value):
 
     @pydantic.field_validator("seed", mode="before")
     @classmethod
-    def _chosen(cls, seed: Any) -> Any:
+    def _chosen(cls, seed: object) -> Any:
         return secrets.randbelow(2**31) if seed is None else seed
 
     def dispersions(self, count: int) -> NDArray:

@@ -5,13 +5,20 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from bayes_rt.core.errors import InputError, require_between
+from bayes_rt.core.foreign_priors import is_foreign
 from bayes_rt.core.offspring_priors import is_offspring, offspring_prior
+from bayes_rt.core.prior_text import typed_keys
+from bayes_rt.core.priors import PriorLike
+from bayes_rt.data.arguments import DateLike
+
+if TYPE_CHECKING:
+    from bayes_rt.results.stored import StoredFit
 
 MOST_R0 = 100
 _FORMS = (
@@ -52,7 +59,11 @@ class Reproduction:
         return f"{self.median:.3g} (90% between {low:.3g} and {high:.3g}; {self.source})"
 
 
-def as_reproduction(given: Any, date: Any = None) -> Reproduction:
+# A number, a range as text, a prior, draws, or a fit or its file.
+type ReproductionLike = str | os.PathLike[str] | PriorLike | ArrayLike | StoredFit
+
+
+def as_reproduction(given: Any, date: DateLike | None = None) -> Reproduction:
     """Read the `r0` setting, and the `date` that picks a day of a fit."""
     is_file = isinstance(given, os.PathLike) or (isinstance(given, str) and _names_a_file(given))
     if is_file and not is_offspring(given):
@@ -78,6 +89,8 @@ def _names_a_file(text: str) -> bool:
 
 
 def _from_text(text: str) -> Any:
+    if ".." in text:
+        return typed_keys(text)
     try:
         if "=" not in text:
             return float(text)
@@ -93,19 +106,18 @@ def _from_value(given: Any) -> Reproduction:
     if isinstance(given, Real) and not isinstance(given, bool):
         require_between("r0", float(given), 0, MOST_R0)
         return Reproduction(partial(np.full_like, fill_value=given, dtype=float))
-    if isinstance(given, Mapping) or hasattr(given, "distribution"):
+    if isinstance(given, Mapping) or hasattr(given, "distribution") or is_foreign(given):
         return _from_prior(given)
     return Reproduction(_quantile_of(given), f"{np.size(given):,} draws")
 
 
-def _from_prior(given: Any) -> Reproduction:
+def _from_prior(given: object) -> Reproduction:
     from pydantic import TypeAdapter, ValidationError
 
-    from bayes_rt.core.priors import PositivePrior, Prior
+    from bayes_rt.core.priors import PositivePrior
 
     try:
-        prior = Prior(**given) if isinstance(given, Mapping) else given
-        prior = TypeAdapter(PositivePrior).validate_python(prior)
+        prior = TypeAdapter(PositivePrior).validate_python(given)
         prior.parameters()
     except ValidationError as error:
         raise InputError(f"r0: {error.errors()[0]['ctx']['error']}") from None
@@ -114,7 +126,7 @@ def _from_prior(given: Any) -> Reproduction:
     return Reproduction(prior.quantile, "" if prior.fixed else str(prior.distribution))
 
 
-def _quantile_of(given: Any) -> Callable[[NDArray], NDArray]:
+def _quantile_of(given: object) -> Callable[[NDArray], NDArray]:
     try:
         draws = np.asarray(given, float).ravel()
     except (TypeError, ValueError):
@@ -127,7 +139,7 @@ def _quantile_of(given: Any) -> Callable[[NDArray], NDArray]:
     return partial(np.quantile, draws, method="averaged_inverted_cdf")
 
 
-def _from_fit(fit: Any, date: Any) -> Reproduction:
+def _from_fit(fit: Any, date: DateLike | None) -> Reproduction:
     posterior = fit.tree["posterior"]
     name = next((each for each in ("r0", "rt") if each in posterior), None)
     if name is None:
@@ -151,7 +163,7 @@ def _from_fit(fit: Any, date: Any) -> Reproduction:
     return Reproduction(_quantile_of(draws), source, fit.diagnostics.warning, tuple(notes))
 
 
-def _day_of(fit: Any, days: Any, date: Any) -> tuple[Any, str]:
+def _day_of(fit: Any, days: Any, date: DateLike | None) -> tuple[Any, str]:
     """Return the day asked for, or the first that has no flag; and its flag."""
     import pandas as pd
 

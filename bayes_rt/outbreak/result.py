@@ -3,18 +3,21 @@
 import os
 from typing import TYPE_CHECKING, Any
 
-from bayes_rt.core.files import csv_text, json_text, write_files
+from bayes_rt.core.shown import Shown
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
 
-class Result:
+class Result(Shown):
     """An answer in words, as data, as tables and as a figure."""
 
-    def __repr__(self) -> str:
+    def _in_words(self) -> str:
         return self.answer()
+
+    def _main_table(self) -> "pd.DataFrame | None":
+        return next(iter(self._tables().values()))
 
     @property
     def warning(self) -> str:
@@ -47,11 +50,10 @@ class Result:
         out : str or path
             The folder. Earlier results stay whole unless every new file has been made.
         """
-        from bayes_rt.results.style import png
+        from bayes_rt.results.writer import as_csv, write_results
 
-        files = {f"{name}.csv": csv_text(table, 6) for name, table in self._tables().items()}
-        figure = {f"{type(self).__name__.lower()}.png": png(self.plot())}
-        write_files(out, {**files, **figure, "summary.json": json_text(self.to_dict())})
+        figure = {f"{type(self).__name__.lower()}.png": self.plot()}
+        write_results(out, {**as_csv(self._tables()), **figure, "summary.json": self.to_dict()})
 
     def _marked(self, table: "pd.DataFrame") -> "pd.DataFrame":
         return table if self.converged else table.assign(flag="not_converged")

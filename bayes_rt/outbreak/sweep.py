@@ -54,6 +54,9 @@ class Sweep(Result):
 
         return plot_sweep(self.table(), self.converged)
 
+    def _in_words(self) -> str:
+        return "\n".join(filter(None, [self.warning, *self.notes]))
+
     def _sentences(self) -> list[str]:
         table = self.table().dropna(axis=1, how="all")
         return [table.to_string(float_format="{:.3g}".format, na_rep=""), *self.notes]
@@ -65,7 +68,7 @@ class Sweep(Result):
         return {"sweep": self.table()}
 
 
-def read_sweep(given: Any, known: Iterable[str]) -> dict[str, list[Any]]:
+def read_sweep(given: object, known: Iterable[str]) -> dict[str, list[Any]]:
     """Return values by setting, from a mapping or from texts such as `traced=0:1:0.2`."""
     if isinstance(given, Mapping):
         pairs = list(given.items())
@@ -86,7 +89,7 @@ def read_sweep(given: Any, known: Iterable[str]) -> dict[str, list[Any]]:
     return grid
 
 
-def _values(name: str, given: Any) -> list[Any]:
+def _values(name: str, given: object) -> list[Any]:
     if isinstance(given, str):
         parts = given.split(";" if "=" in given or ";" in given else ",")
         if len(parts) == 1 and given.count(":") == 2 and "=" not in given:

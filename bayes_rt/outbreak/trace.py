@@ -1,12 +1,17 @@
 """The chance that isolation and contact tracing end an outbreak."""
 
+from collections.abc import Mapping, Sequence
 from itertools import product
 from numbers import Real
 from typing import Any
 
 from bayes_rt.core.errors import InputError, require_between
+from bayes_rt.core.priors import PriorLike
+from bayes_rt.data.arguments import DateLike, Texts
+from bayes_rt.intervals.parse import IntervalLike
 from bayes_rt.outbreak.control import Needed, chance_of, share_needed
 from bayes_rt.outbreak.process import DEFAULT_DISPERSION, Process
+from bayes_rt.outbreak.reproduction import ReproductionLike
 from bayes_rt.outbreak.sweep import Sweep, read_sweep
 from bayes_rt.outbreak.trace_result import Trace
 
@@ -16,28 +21,28 @@ _ROW = ("extinct", "effective_r", "target", "traced_needed")
 
 
 def trace(
-    r0: Any = None,
+    r0: ReproductionLike | None = None,
     *,
     initial_cases: int = 20,
     traced: float = 0.8,
     asymptomatic: float = 0,
     presymptomatic: float = 0.15,
     quarantine: bool = False,
-    incubation: Any = None,
-    delay: Any = None,
+    incubation: float | IntervalLike | None = None,
+    delay: float | IntervalLike | None = None,
     transmission_scale: float = 2,
-    dispersion: Any = DEFAULT_DISPERSION,
+    dispersion: str | PriorLike = DEFAULT_DISPERSION,
     asymptomatic_factor: float = 1,
     r0_isolated: float = 0,
     isolated_dispersion: float = 1,
-    date: Any = None,
+    date: DateLike | None = None,
     max_cases: int = 4500,
     max_days: int = 350,
     runs: int = 2000,
     seed: int | None = None,
     cores: int | None = None,
     target: float | None = None,
-    sweep: Any = None,
+    sweep: Texts | Mapping[str, Sequence[object]] | None = None,
 ) -> Trace | Sweep:
     """Simulate outbreaks under isolation and contact tracing (Hellewell et al. 2020).
 
@@ -132,7 +137,7 @@ def _sweep(given: dict[str, Any], sweep: Any, target: float | None) -> Sweep:
     return Sweep(tuple(grid), (*notes, assumed), tuple(rows), fixed, warning)
 
 
-def _label(process: Process, name: str, value: Any) -> Any:
+def _label(process: Process, name: str, value: object) -> Any:
     if name in ("r0", "incubation", "delay") and isinstance(value, Real | str):
         return value
     if name == "r0":

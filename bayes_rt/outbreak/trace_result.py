@@ -130,6 +130,9 @@ class Trace(Result):
         data |= dict.fromkeys(_PEAKS) | self._peaks()
         return data | {"settings": self._process.to_dict(), "notes": self._cautions()}
 
+    def _main_table(self) -> "pd.DataFrame":
+        return self.load()
+
     def _tables(self) -> dict[str, "pd.DataFrame"]:
         weekly = {"weekly": self.weekly(), "weekly_controlled": self.weekly(True)}
         return weekly | {"load": self.load(), "runs": self.runs()}

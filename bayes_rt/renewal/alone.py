@@ -14,9 +14,9 @@ from bayes_rt.data.cases import spans
 from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.driver import run
 from bayes_rt.engine.sample.settings import Sampling
-from bayes_rt.renewal.model.guide import Guide
-from bayes_rt.renewal.model.layout import Layout
-from bayes_rt.renewal.model.whitening import whiten
+from bayes_rt.renewal.guide.guide import Guide
+from bayes_rt.renewal.guide.whitening import whiten
+from bayes_rt.renewal.layout import Layout
 from bayes_rt.renewal.prepare import prepare
 from bayes_rt.renewal.result.flags import day_flags
 from bayes_rt.renewal.spec import RenewalModel

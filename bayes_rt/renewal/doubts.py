@@ -6,14 +6,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bayes_rt.core.notes import Caution
-from bayes_rt.core.summaries import amount, trend_label
+from bayes_rt.core.summaries import amount, percent, trend_label
 from bayes_rt.data.cases import label, spans
 from bayes_rt.intervals.distributions import stretched
 from bayes_rt.renewal.alone import brief_rt
-from bayes_rt.renewal.model.layout import Layout
-from bayes_rt.renewal.model.signals.signal import Signal
+from bayes_rt.renewal.layout import Layout
 from bayes_rt.renewal.prepare import like
 from bayes_rt.renewal.spec import RenewalModel
+from bayes_rt.signals.signal import Signal
 
 # A count is named from this probability of being an outlier. The newest matters more.
 _DOUBTED, _NEWEST_DOUBTED = 0.5, 0.2
@@ -89,10 +89,9 @@ def hanging_on_delay(layout: Layout, model: RenewalModel, rt: NDArray, seed: int
             other = other.with_signal(name, reporting_delay=stretched(delay, factor))
         last = brief_rt(like(layout, other), seed)[..., -1]
         if trend_label((last > 1).mean()).removeprefix("likely ") != trend:
-            low, middle, high = np.quantile(last, [0.05, 0.5, 0.95])
             others.append(
-                f"were it {abs(factor - 1):.0%} {how}, R_t would be {middle:.2f} "
-                f"(90% interval {low:.2f} to {high:.2f})"
+                f"were it {abs(factor - 1):.0%} {how}, R_t would be {np.median(last):.2f}, and "
+                f"above 1 with a probability of {percent((last > 1).mean())}"
             )
     gist = "The trend hangs on the reporting delay, which is taken as exact"
     text = f"{gist}: {'; '.join(others)}. Give its mean_sd to allow for that."

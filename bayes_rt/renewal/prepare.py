@@ -2,23 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from bayes_rt.core.errors import InputError, NotEstimableError, require_between
+from bayes_rt.data.arguments import TableSource
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.extent import LEAST_REPORTS, MOST_HORIZON, first_modelled_day
 from bayes_rt.data.signals import CASES, TYPED, on_shared_dates
 from bayes_rt.intervals.distributions import Continuous, Interval
-from bayes_rt.renewal.forecast.periods import reaching_a_report
-from bayes_rt.renewal.model.layout import Layout, lay_out
-from bayes_rt.renewal.model.rough import rough_course
-from bayes_rt.renewal.model.shift import Shift
-from bayes_rt.renewal.model.signals.kinds import KINDS
-from bayes_rt.renewal.model.variants.split import split_by_variant
+from bayes_rt.renewal.guide.rough import rough_course
+from bayes_rt.renewal.layout import Layout, lay_out, under_transmission
 from bayes_rt.renewal.spec import RenewalModel
+from bayes_rt.renewal.variants.split import split_by_variant
+from bayes_rt.signals.kinds import KINDS
+from bayes_rt.signals.periods import reaching_a_report
 from bayes_rt.transmission.covariates import aligned
+from bayes_rt.transmission.shift import Shift
 
 # An uncertain interval is a mixture of this many fits.
 MIXTURE = 10
@@ -29,7 +29,7 @@ def prepare(
     cases: Cases | Mapping[str, Cases],
     model: RenewalModel,
     horizon: int = 0,
-    covariates: Any = None,
+    covariates: TableSource | None = None,
     shift: Shift | None = None,
 ) -> Layout:
     """Check that cases, or signals by name, can be fitted, and lay them out from the first case.
@@ -57,11 +57,11 @@ def prepare(
         len(x.counts) < LEAST_REPORTS - 1 or not (x.counts + x.widths).any() for x in layout.signals
     ):
         raise NotEstimableError("Not estimable: too few counts have infectors in the data.")
-    counted = layout.ruler.given
+    counted = layout.reference_signal.given
     imported = 0 if counted.imported is None else counted.totals(counted.imported).sum()
     infections = (counted.totals().sum() + imported) / layout.infections.counted
     if (
-        layout.ruler.is_count
+        layout.reference_signal.is_count
         and model.population
         and infections > model.population * (1 - model.immune)
     ):
@@ -167,12 +167,8 @@ def _in_shape(drawn: Interval | None, given: Interval | None) -> Interval | None
 
 
 def like(layout: Layout, model: RenewalModel) -> Layout:
-    """Return the layout of another model that scores the same counts."""
-    clock, covariates = layout.clock, layout.transmission.covariates
-    first = len(next(iter(layout.series.values()))) - len(clock.fitted)
-    other = lay_out(
-        model, layout.series, first, clock.horizon, covariates, layout.transmission.shift
-    )
+    """Return a layout with another model's intervals, and the same prior on R_t and counts."""
+    other = under_transmission(layout.transmission, model, layout.series)
     pairs = zip(other.signals, layout.signals, strict=True)
     signals = tuple(replace(new, unscored=old.unscored) for new, old in pairs)
     return replace(other, signals=signals, split=layout.split)

@@ -5,13 +5,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayes_rt.core.errors import require_between
+from bayes_rt.core.model_files import ModelLike
+from bayes_rt.data.arguments import CountSource
 from bayes_rt.data.cases import Cases, daily_index
 from bayes_rt.data.extent import MOST_DAYS
 from bayes_rt.data.reader import read_cases
 from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.renewal.engines.fast_draws import from_prior
 from bayes_rt.renewal.groups import prior_groups
 from bayes_rt.renewal.prepare import prepare
-from bayes_rt.renewal.spec import RenewalModel, renewal_model
+from bayes_rt.renewal.spec import RenewalModel
+from bayes_rt.renewal.specifying import renewal_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,8 +24,8 @@ _NEW_YEAR = "2025-01-01"
 
 
 def plot_prior(
-    model: Any = None,
-    cases: Any = None,
+    model: ModelLike | None = None,
+    cases: CountSource | None = None,
     *,
     days: int = 60,
     level: float = 100,
@@ -51,7 +55,8 @@ def plot_prior(
             daily_index(_first_day(spec), days), np.full(days, round(level)), np.ones(days, int)
         )
     rng = np.random.default_rng(Sampling.of(seed=seed).seed)
-    groups = prior_groups(prepare(read_cases(cases), spec), rng)
+    layout = prepare(read_cases(cases), spec)
+    groups = prior_groups(layout, from_prior(layout, rng), rng)
     counts = next(iter(groups["prior_predictive"].values()))
     return draw(groups["prior"]["rt"][0].to_pandas().T, counts[0].to_pandas().T)
 

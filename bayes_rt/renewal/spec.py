@@ -5,13 +5,12 @@ from typing import Annotated, Any, Literal, Self
 import pydantic
 
 from bayes_rt.core.errors import InputError, listing
-from bayes_rt.core.model_files import NO_GENERATION, model_fields
-from bayes_rt.core.offspring_priors import is_offspring, offspring_prior
-from bayes_rt.core.priors import PositivePrior, Prior, RealPrior
+from bayes_rt.core.priors import Prior, RealPrior
 from bayes_rt.core.values import Value
-from bayes_rt.data.signals import CASES, by_name
-from bayes_rt.intervals.parse import GenerationTime
-from bayes_rt.renewal.signal_spec import (
+from bayes_rt.data.signals import CASES
+from bayes_rt.infections.spec import InfectionsSpec
+from bayes_rt.signals.spec import (
+    WEEKDAYS_BY_KIND,
     CountingSpec,
     SignalSpec,
     VariantSpec,
@@ -28,30 +27,18 @@ AS_FIRST_RELEASED: dict[str, Any] = {
     "beginning": "midway",
     "outliers": 0,
     "weekday_change_sd": 0,
-}
-# Beds empty a little at weekends, and nothing like as much as reports do.
-_WEEKDAYS_BY_KIND: dict[str, dict[str, Any]] = {
-    "occupancy": {"weekday_sd": 0.05, "weekday_change_sd": 0.02},
-    "concentration": {"weekday": False},
+    "noise_change_sd": 0,
+    "knot_days": 1,
 }
 # The keys at the top of a model that hold for every count, and those that are one series's own.
-_SHARED_BY_COUNTS = ("likelihood", "holidays", "outliers", "weekday_sd", "weekday_change_sd")
-_OWN = ("delays", "reporting_delay", "ascertainment")
-
-
-def _as_superspreading(given: Any) -> Any:
-    if is_offspring(given):
-        return offspring_prior(given)
-    if isinstance(given, str) and given in ("estimate", "none"):
-        return given
-    if isinstance(given, str):
-        try:
-            given = float(given)
-        except ValueError:
-            raise InputError(
-                f"Give estimate, none, a number k or a .json file, not '{given}'."
-            ) from None
-    return pydantic.TypeAdapter(PositivePrior).validate_python(given)
+_SHARED_BY_COUNTS = (
+    "likelihood",
+    "holidays",
+    "holiday_sd",
+    "outliers",
+    "weekday_sd",
+    "weekday_change_sd",
+)
 
 
 class TransmissionSpec(Value):
@@ -59,26 +46,7 @@ class TransmissionSpec(Value):
 
     rt: AnyRtPrior = Adaptive()
     covariate_effect: RealPrior = Prior(mean=0, sd=0.3)
-
-
-class InfectionsSpec(Value):
-    """What is assumed of how infections cause more."""
-
-    generation: GenerationTime | None = None
-    renewal: Literal["latent", "observed"] = "latent"
-    population: float | None = pydantic.Field(default=None, ge=1)
-    immune: float = pydantic.Field(default=0, ge=0, lt=1)
-    superspreading: Annotated[str | Prior, pydantic.BeforeValidator(_as_superspreading)] = (
-        "estimate"
-    )
-    chance: PositivePrior = Prior(between=(0.35, 15))
-    introductions: Literal[0] | PositivePrior = Prior(between=(0.02, 0.3))
-    beginning: Literal["estimate", "midway"] = "estimate"
-
-    @property
-    def by_chance(self) -> bool:
-        """Whether transmission is a matter of chance, beyond the counts' own noise."""
-        return self.renewal == "latent" and self.superspreading != "none"
+    knot_days: Literal["auto"] | Annotated[int, pydantic.Field(ge=1, le=366)] = "auto"
 
 
 class RenewalModel(TransmissionSpec, InfectionsSpec, CountingSpec):
@@ -90,6 +58,9 @@ class RenewalModel(TransmissionSpec, InfectionsSpec, CountingSpec):
         The prior on the course of R_t: one of `bayes_rt.rt`, or the name of its family.
     covariate_effect : Prior
         The prior on each covariate's effect on log R_t, per standard deviation.
+    knot_days : int or "auto"
+        The days between the knots at which R_t and chance are drawn; they are straight in between.
+        By default the knots are as close as the reports can tell apart.
     generation : Interval
         The generation time, or a serial interval that stands in for it.
     renewal : {"latent", "observed"}
@@ -114,6 +85,8 @@ class RenewalModel(TransmissionSpec, InfectionsSpec, CountingSpec):
     likelihood : {"negative-binomial", "poisson"}
     overdispersion : Prior or float
         The negative binomial's 1/sqrt(phi): the relative noise of a large count.
+    noise_change_sd : float
+        The prior sd of the change in the log of `overdispersion` in a quarter of a year.
     outliers : float
         The prior probability that a negative-binomial count has little to do with infections.
     weekday : bool
@@ -124,11 +97,13 @@ class RenewalModel(TransmissionSpec, InfectionsSpec, CountingSpec):
         The prior sd of the log weekday effects, and of their change in a quarter of a year.
     holidays : sequence of str, optional
         Country codes such as "DE" or "GB-ENG", dates, ranges as "DATE..DATE", or files of dates.
+    holiday_sd, seed_sd : float
+        The prior sds of the logs of the holidays' shared factor, and of the first infections.
     reporting_delay : Interval, optional
         The time from a count's date until it is in the data, if the last days are incomplete.
     signals : dict, optional
         Other series that can be fitted, each a dict of the keys from `delays` on, and of `kind`,
-        `stay`, `drift`, `limit`, `delay_error` and `stay_error`. See docs/signals.md.
+        `stay`, `drift`, `limit`, and the others in docs/signals.md.
     variants : dict, optional
         By a variant's column: its own `generation`, or the prior on its `advantage`.
     name, description : str
@@ -146,7 +121,7 @@ class RenewalModel(TransmissionSpec, InfectionsSpec, CountingSpec):
     )
 
     def __init__(self, /, **fields: Any) -> None:
-        super().__init__(**_with_cases_on_top(fields))
+        super().__init__(**with_cases_on_top(fields))
 
     def signal(self, name: str) -> SignalSpec:
         """Return what is assumed of one signal.
@@ -168,7 +143,17 @@ class RenewalModel(TransmissionSpec, InfectionsSpec, CountingSpec):
             )
         kind = own.get("kind", "count")
         shared = {key: getattr(self, key) for key in _SHARED_BY_COUNTS if kind == "count"}
-        return SignalSpec(**shared | _WEEKDAYS_BY_KIND.get(kind, {}) | own)
+        shared["noise_change_sd"] = self.noise_change_sd
+        return SignalSpec(**shared | WEEKDAYS_BY_KIND.get(kind, {}) | own)
+
+    def kind_to_read(self, name: str) -> str:
+        """Return the kind of signal as which a series is read.
+
+        Parameters
+        ----------
+        name : str
+        """
+        return self.signal(name).kind
 
     def variant(self, name: str) -> VariantSpec:
         """Return what is assumed of one variant.
@@ -200,6 +185,9 @@ class RenewalModel(TransmissionSpec, InfectionsSpec, CountingSpec):
         **keys
             As in its table.
         """
+        if keys.keys() & {"delays", "stay"}:
+            # A signal's description says where those are from.
+            keys = {"description": ""} | keys
         return self.replace(signals=self.signals | {name: self.signals.get(name, {}) | keys})
 
     @pydantic.model_validator(mode="after")
@@ -250,7 +238,7 @@ class RenewalModel(TransmissionSpec, InfectionsSpec, CountingSpec):
         return told
 
 
-def _with_cases_on_top(fields: dict[str, Any]) -> dict[str, Any]:
+def with_cases_on_top(fields: dict[str, Any]) -> dict[str, Any]:
     """Move the keys of [signals.cases] that the top of a model has too, so that each is once."""
     signals = fields.get("signals")
     if not (isinstance(signals, dict) and isinstance(table := signals.get(CASES), dict)):
@@ -258,52 +246,3 @@ def _with_cases_on_top(fields: dict[str, Any]) -> dict[str, Any]:
     moved = {key: x for key, x in table.items() if key in CountingSpec.model_fields}
     rest = {key: x for key, x in table.items() if key not in moved}
     return fields | moved | {"signals": signals | {CASES: rest}}
-
-
-def signal_model(model: Any, signal: Any = None, **changes: Any) -> RenewalModel:
-    """Return `renewal_model`'s result for the signals named by `signal`.
-
-    A change to one series's own keys, such as `delay`, is to cases, or without them to the first.
-    """
-    return _with_generation(counting_model(model, signal, **changes))
-
-
-def counting_model(model: Any, signal: Any = None, **changes: Any) -> RenewalModel:
-    """Return `signal_model`'s result for a use that can do without a generation time."""
-    names = [*by_name(signal, "--signal")] or [CASES]
-    if CASES in names:
-        return _specified(model, changes)
-    changes["delays"] = changes.pop("delay", changes.get("delays"))
-    own = {key: x for key in _OWN if (x := changes.pop(key, None)) is not None}
-    spec = _specified(model, changes)
-    spec.signal(names[0])  # Refuses a name that the model lacks.
-    return spec.with_signal(names[0], **own)
-
-
-def renewal_model(model: Any = None, **changes: Any) -> RenewalModel:
-    """Return a specification from a preset, a TOML file or another specification.
-
-    Parameters
-    ----------
-    model : str, path or RenewalModel, optional
-        Without one, `generation` must be among the changes.
-    **changes
-        Fields of `RenewalModel` to replace. `delay` stands for `delays`.
-    """
-    return _with_generation(_specified(model, changes))
-
-
-def _with_generation(model: RenewalModel) -> RenewalModel:
-    if model.generation is None:
-        raise InputError(NO_GENERATION)
-    return model
-
-
-def _specified(model: Any, changes: dict[str, Any]) -> RenewalModel:
-    if "delay" in changes:
-        changes["delays"] = changes.pop("delay")
-    changes = {name: value for name, value in changes.items() if value is not None}
-    fields = _with_cases_on_top(model_fields(model))
-    if "compartments" in fields:
-        raise InputError("That is a compartmental model: use it with `fit`.")
-    return RenewalModel(**fields | changes)

@@ -1,7 +1,6 @@
 """Fonts for names in scripts that Matplotlib's own font lacks."""
 
 import logging
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -9,6 +8,8 @@ from functools import cache
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+
+from bayes_rt.core.process_state import ignoring_warnings
 
 
 @contextmanager
@@ -21,13 +22,12 @@ def in_any_script(figure: Figure) -> Iterator[None]:
             more = [name for c in sorted(lacking - {"\n"}) if (name := _family_with(c))]
             text.set_fontfamily(list(dict.fromkeys(own + more)))
     log = logging.getLogger(font_manager.__name__)
-    log.addFilter(_is_not_about_weight)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+    with ignoring_warnings("Glyph .* missing|Matplotlib currently does not"):
+        log.addFilter(_is_not_about_weight)
+        try:
             yield
-    finally:
-        log.removeFilter(_is_not_about_weight)
+        finally:
+            log.removeFilter(_is_not_about_weight)
 
 
 def _is_not_about_weight(record: logging.LogRecord) -> bool:

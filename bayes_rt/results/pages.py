@@ -18,7 +18,7 @@ def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(**values)
 
 
-def cell(value: Any) -> str:
+def cell(value: object) -> str:
     """Return a table's cell as people read it."""
     if value is None or (isinstance(value, float) and np.isnan(value)):
         return ""

@@ -14,26 +14,17 @@ from bayes_rt.results import style
 
 
 def draw_counts(axes: Axes, reported: pd.Series, fitted: pd.DataFrame, *more: pd.DataFrame) -> list:
-    """Draw counts per day over their band, with room for `more` bands; return legend entries."""
+    """Draw counts over their band, with room for `more` bands; return legend entries."""
     style.bands(axes, fitted, style.BLUE)
     size = 3 if len(reported) < 200 else 1.5
     axes.plot(reported.index, reported, "o", ms=size, color=style.INK, zorder=3)
     both, highest = pd.concat([fitted, *more]), reported.to_numpy().max(initial=0)
-    top = max(highest, min(both["q95"].max(), 2 * max(highest, both["median"].max()))) or 1
+    top = max(highest, min(style.ends(both)[1].max(), 2 * max(highest, both["median"].max()))) or 1
     style.count_axis(axes, 1.05 * top)
     return [
         Line2D([], [], color=style.INK, marker="o", ms=3, ls="", label="Reported"),
         Line2D([], [], color=style.BLUE, label="Median"),
     ]
-
-
-def band_legend(figure: Figure, handles: list) -> None:
-    """Put a legend under a figure, ending with what the two bands are."""
-    bands = [
-        Patch(color=style.BLUE, alpha=alpha, lw=0, label=f"{width}% equal-tailed interval")
-        for alpha, width in ((0.45, 50), (0.18, 90))
-    ]
-    figure.legend(handles=handles + bands, loc="outside lower center", ncols=3 + (len(handles) > 4))
 
 
 @style.styled

@@ -1,16 +1,22 @@
 """The page and the files that every kind of fit has."""
 
+import os
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from bayes_rt.core.files import csv_text, json_text
+from bayes_rt.core.errors import without_secrets
+from bayes_rt.data.cases import day_label
+from bayes_rt.data.read.words import CASES, FILLER, NEW, PLAIN, fold
 from bayes_rt.engine.sample.diagnostics import MAX_RHAT, MIN_ESS
 from bayes_rt.results.pages import render
 from bayes_rt.results.plots import plot_check
+from bayes_rt.results.repeating import Run, inputs_against_earlier
 from bayes_rt.results.stored import StoredFit, netcdf
 from bayes_rt.results.style import png
+from bayes_rt.results.writer import Content
 
 FLAGS = {
     "not_converged": "The sampler failed its checks.",
@@ -39,28 +45,52 @@ def explained(flags: pd.Series, meanings: dict[str, str] = FLAGS) -> dict[str, s
 
 def common_files(
     fit: StoredFit, tables: dict[str, pd.DataFrame], page: str, headline: dict
-) -> dict[str, str | bytes]:
+) -> dict[str, Content]:
     """Return the tables, the summary, the page and the fit itself, by file name."""
     summary = {"warning": fit.diagnostics.warning} if not fit.converged else {}
     summary |= headline | {"seed": fit.about["sampling"]["seed"]}
     kept = ("diagnostics", "notes", "assumptions", "model", "sampling", "versions")
     return {
-        **{name: csv_text(table, digits=8) for name, table in tables.items()},
-        "summary.json": json_text(summary | {key: fit.about[key] for key in kept}),
+        **tables,
+        "summary.json": summary | {key: fit.about[key] for key in kept},
         "report.html": page,
         "fit.nc": netcdf(fit.tree),
     }
 
 
+def with_inputs(
+    files: dict[str, Content], out: str | os.PathLike[str], run: Run | None, command: str
+) -> dict[str, Content]:
+    """Return the files of a run, with its inputs and its command in the summary."""
+    summary = files["summary.json"]
+    assert isinstance(summary, Mapping)
+    added = {"inputs": inputs_against_earlier(out, run), "command": without_secrets(command)}
+    return files | {"summary.json": {**summary, **added}}
+
+
+def _named_signals(fit: StoredFit) -> list[str]:
+    """A compartmental fit is always named after its cases."""
+    return ["cases"] if fit.kind == "compartmental" else [*fit.about.get("signals", ["cases"])]
+
+
 def place_of(fit: StoredFit) -> str:
-    """Return the name of a fit's data, without that of a column which is one signal of several."""
-    name = fit.cases.name
-    return name.rpartition(", ")[0] if len(fit.about.get("signals", ())) > 1 else name
+    """Return the name of a fit's data, without a column's that only says what the counts are."""
+    place, _, column = fit.cases.name.rpartition(", ")
+    says_nothing = (
+        fold(column) in fit.signals or PLAIN.make_up(column) or CASES.make_up(column, NEW, FILLER)
+    )
+    return place if len(_named_signals(fit)) > 1 or says_nothing else fit.cases.name
+
+
+def titled(what: str, fit: StoredFit) -> str:
+    """Return the title of a figure of a fit: what it shows, of where, and from when to when."""
+    first, last = map(day_label, fit.cases.dates[[0, -1]])
+    return f"{what}: {', '.join(filter(None, [place_of(fit), f'{first} to {last}']))}"
 
 
 def subtitle(fit: StoredFit) -> str:
     """Describe a fit's data. Head counts of the ill do not add up to a number of cases."""
-    if [*fit.about.get("signals", ["cases"])] != ["cases"]:
+    if _named_signals(fit) != ["cases"]:
         return f"{', '.join(fit.signals)}; {replace(fit.cases, name=place_of(fit)).describe(False)}"
     return fit.cases.describe(total=fit.about["model"].get("observed") != "prevalence")
 
@@ -76,7 +106,7 @@ def predictive_coverage(ranks: dict[str, pd.Series]) -> tuple[int, float, float]
     return len(every), every.between(0.25, 0.75).mean(), every.between(0.05, 0.95).mean()
 
 
-def fit_page(fit: StoredFit, answer: str, **content: Any) -> str:
+def fit_page(fit: StoredFit, answer: str, methods: str, **content: Any) -> str:
     """Return the report of any kind of fit."""
     ranks, found = predictive_ranks(fit), fit.diagnostics
     counts, half, most = predictive_coverage(ranks)
@@ -99,6 +129,7 @@ def fit_page(fit: StoredFit, answer: str, **content: Any) -> str:
         subtitle=subtitle(fit),
         answer=[line for line in answer.splitlines() if line != found.warning],
         about=fit.about,
+        methods=methods,
         check=check,
         check_image=png(plot_check(ranks)),
         diagnostics=pd.DataFrame(checks, ["found", "needed"]).T.rename_axis("check"),

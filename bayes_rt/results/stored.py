@@ -6,7 +6,7 @@ import json
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import pandas as pd
@@ -16,24 +16,39 @@ from numpy.typing import NDArray
 from bayes_rt.core.errors import InputError, require_choice
 from bayes_rt.core.files import atomic, json_text
 from bayes_rt.core.notes import cautions, stored_notes
+from bayes_rt.core.priors import Prior
 from bayes_rt.core.summaries import summarise
 from bayes_rt.core.version import __version__
 from bayes_rt.data.cases import DAILY_FIELDS, Cases, label
 from bayes_rt.engine.sample.diagnostics import Diagnostics
 from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.results.checksum import CHECKSUM, checksum
+from bayes_rt.results.compact import compressed
+from bayes_rt.results.paper import ForAPaper, labelled, with_interval
+from bayes_rt.results.repeating import model_file, script, without_reading
 
 FORMAT_VERSION = 2
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
 _MOST_PANELS = 500
 
 
-class StoredFit:
+class HasAbout(Protocol):
+    """A fit of one region, or of several."""
+
+    tree: xr.DataTree
+
+    @property
+    def about(self) -> dict[str, Any]: ...
+
+
+class StoredFit(ForAPaper):
     """The base of the fits: a thin wrapper around `tree`, which is `idata` without ArviZ."""
 
     kind: ClassVar[str]
 
     def __init__(self, tree: xr.DataTree) -> None:
         self.tree: Any = tree
+        _count_in_integers(tree)
 
     @property
     def idata(self) -> xr.DataTree:
@@ -74,7 +89,7 @@ class StoredFit:
         data = self.tree["constant_data"]
         arrays = {name: data[name].to_numpy() for name in DAILY_FIELDS if name in data}
         dates, notes = data["date"].to_index(), tuple(stored_notes(self.about, "data_notes"))
-        arrays |= {name: self.about[name] for name in ("as_of", "can_fall") if name in self.about}
+        arrays |= {x: self.about[x] for x in ("column", "as_of", "can_fall") if x in self.about}
         return Cases(dates, name=self.about["name"], notes=notes, **arrays)
 
     @property
@@ -82,7 +97,9 @@ class StoredFit:
         """The names of the observed series. The first is the main one."""
         return [str(name) for name in self.tree["observed_data"].data_vars]
 
-    def predictive(self, signal: str | None = None) -> pd.DataFrame:
+    def predictive(
+        self, signal: str | None = None, level: float | None = None, interval: str = "eti"
+    ) -> pd.DataFrame:
         """Return the model's predictions of each count that it scored, per day of its period.
 
         `observed` is the count itself, per day, and `days` the length of its period. `rank` is
@@ -93,6 +110,8 @@ class StoredFit:
         ----------
         signal : str, optional
             One of `signals`; by default the main one.
+        level, interval
+            As for `parameters`.
         """
         require_choice("signal", signal := signal or self.signals[0], self.signals)
         observed = self.tree["observed_data"][signal]
@@ -108,7 +127,7 @@ class StoredFit:
             cases = Cases(self.cases.dates, **own)
             most = cases.upper_totals()[cases.dates[cases.days > 0].isin(dates)]
         rank = ((draws < counts).mean(axis=(0, 1)) + (draws <= most).mean(axis=(0, 1))) / 2
-        table = summarise(draws / days, dates.rename("date"))
+        table = summarise(draws / days, dates.rename("date"), level, interval)
         return self._marked(table.assign(observed=(counts + most) / 2 / days, days=days, rank=rank))
 
     def parameters(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
@@ -147,6 +166,46 @@ class StoredFit:
         with atomic(path) as temporary:
             temporary.write_bytes(netcdf(self.tree))
 
+    @cached_property
+    def _priors(self) -> dict[str, Prior]:
+        """Each parameter's prior as it was fitted. Releases 0.1 and 0.2 kept only the model."""
+        if "priors" not in self.about:
+            return self._priors_of_model()
+        return {name: Prior(**keys) for name, keys in self.about["priors"].items()}
+
+    def _priors_of_model(self) -> dict[str, Prior]:
+        raise NotImplementedError
+
+    def _prior_of(self, parameter: str) -> Prior | None:
+        """All parts of a vector, such as effect[mobility], have one prior."""
+        return self._priors.get(parameter.partition("[")[0])
+
+    def _with_priors(self, rows: pd.DataFrame, what: str) -> tuple[pd.DataFrame, str]:
+        """Return a paper's table of some estimates, and its caption."""
+        priors = [prior.describe() if (prior := self._prior_of(x)) else "" for x in rows.index]
+        table = pd.DataFrame({"Posterior": rows.apply(with_interval, axis=1), "Prior": priors})
+        if "flag" in rows and (flags := rows["flag"].fillna("")).any():
+            table["Flag"] = flags.str.replace(";", "; ")
+        caption = f"{what}. Posterior medians, with {rows['interval'].iloc[0]} credible intervals."
+        warned = " ".join(filter(None, [self.diagnostics.warning, caption]))
+        return table.rename(labelled).rename_axis("Quantity"), warned
+
+    def _folder_files(self, level: float | None, interval: str, **shown: object) -> dict[str, str]:
+        """Return the files for a paper, and those with which to repeat the run."""
+        run = self.about.get("run")
+        files = self._paper_files(level, interval)
+        files["model.toml"] = model_file(run["models"]["model"] if run else self.about["model"])
+        if run:
+            code = {"kind" if run["function"] == "fit" else "model": 'HERE / "model.toml"'}
+            if self.about["is_one_series"]:
+                run = run | {"arguments": without_reading(run["arguments"])}
+                code["cases"] = f'{{{self.signals[0]!r}: br.load(HERE / "fit.nc").cases}}'
+                if self.signals == ["cases"]:
+                    code["cases"] = 'br.load(HERE / "fit.nc").cases'
+            shown = {"level": level, "interval": interval, **shown}
+            files["repeat.py"] = script(run, code, self.about["versions"], shown)
+        return files
+
     def _scalars(self, group: str) -> dict[str, Any]:
         columns = {}
         for name, draws in self.tree[group].data_vars.items():
@@ -163,6 +222,28 @@ class StoredFit:
             return table
         flags = table["flag"] if "flag" in table else [""] * len(table)
         return table.assign(flag=[f"not_converged;{flag}".rstrip(";") for flag in flags])
+
+
+def _count_in_integers(tree: xr.DataTree) -> None:
+    """ArviZ tells counts from measurements by their type. Counts that are too large stay floats."""
+
+    def are_whole(group: str, name: str) -> bool:
+        values = tree[group][name].to_numpy()
+        return bool(np.abs(values).max() < 2**53 and (values == np.rint(values)).all())
+
+    groups = ("observed_data", "posterior_predictive", "prior_predictive")
+    for name in map(str, tree["observed_data"].data_vars if "observed_data" in tree else ()):
+        having = [x for x in groups if x in tree and name in tree[x].data_vars]
+        whole = [x for x in having if are_whole(x, name)]
+        for group in whole if whole[:2] == having[:2] else ():
+            values = tree[group][name]
+            tree[group][name] = values.astype(np.int32 if values.max() < 2**31 else np.int64)
+
+
+def remember(fit: HasAbout, **about: object) -> None:
+    """Add to what a new fit says about itself."""
+    fit.about.update(json.loads(json_text(about)))
+    fit.tree.attrs["about"] = json_text(fit.about)
 
 
 def cases_dataset(cases: Cases) -> xr.Dataset:
@@ -184,6 +265,7 @@ def make_tree(
     versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
     about |= {
         "name": cases.name,
+        "column": cases.column,
         "as_of": None if cases.as_of is None else label(cases.as_of),
         "can_fall": cases.can_fall,
         "data_notes": cases.notes,
@@ -208,7 +290,10 @@ def netcdf(tree: xr.DataTree) -> bytes:
         for node in tree.subtree:
             group = file if node.is_root else file.create_group(node.path)
             store = xr.backends.H5NetCDFStore(group, mode="w", lock=False)
-            node.to_dataset(inherit=False).dump_to_store(store)
+            own = node.to_dataset(inherit=False)
+            if node.is_root:
+                own = own.assign_attrs({CHECKSUM: checksum(tree)})
+            own.dump_to_store(store, encoding=compressed(own))
     return buffer.getvalue()
 
 
@@ -219,7 +304,7 @@ def read_tree(path: str | os.PathLike[str]) -> xr.DataTree:
     try:
         with xr.open_datatree(path, engine="h5netcdf") as opened:
             tree = opened.load()
-    except (OSError, ValueError, KeyError, RuntimeError):
+    except Exception:  # A damaged file can make HDF5 or xarray raise nearly anything.
         raise InputError(f"{path} is not a saved fit, or it is damaged.") from None
     version = tree.attrs.get("bayes_rt_format")
     if version is None:
@@ -227,5 +312,10 @@ def read_tree(path: str | os.PathLike[str]) -> xr.DataTree:
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path} has format {version}, and this bayes_rt reads up to {FORMAT_VERSION}. Upgrade."
+        )
+    if CHECKSUM in tree.attrs and tree.attrs.pop(CHECKSUM) != checksum(tree):
+        raise InputError(
+            f"{path} is damaged: it does not hold what was saved. If you changed it yourself, "
+            f"remove its attribute '{CHECKSUM}'."
         )
     return tree

@@ -5,12 +5,12 @@ from typing import Any
 
 from bayes_rt.compartments.result.fit import CompartmentalFit
 from bayes_rt.core.errors import require_choice
-from bayes_rt.renewal.pooled.fit import PooledFit
+from bayes_rt.regions.pooled.fit import PooledFit
 from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.results.stored import read_tree
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: str | os.PathLike[str]) -> Fit | PooledFit | CompartmentalFit:
     """Open a fit that `save` wrote, in this or any earlier release.
 
     Parameters

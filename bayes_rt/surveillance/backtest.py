@@ -1,7 +1,7 @@
 """Forecasts from past dates, made with what was known then, and scored."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -9,29 +9,43 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rt.checks.scores import no_change_draws, scored_quantiles, with_scores
+from bayes_rt.ahead.hub import read_teams
+from bayes_rt.ahead.scores import no_change_draws, scored_quantiles, with_scores
+from bayes_rt.ahead.simple import forecast_draws
 from bayes_rt.core.errors import InputError, NotEstimableError, require_between
+from bayes_rt.core.model_files import ModelLike
 from bayes_rt.core.notes import warning
+from bayes_rt.core.prior_text import NamedPriors
+from bayes_rt.core.priors import PriorLike
 from bayes_rt.data import regions as places
+from bayes_rt.data.arguments import (
+    CountSource,
+    CountSources,
+    Holidays,
+    NamedColumns,
+    TableSource,
+    Texts,
+)
 from bayes_rt.data.cases import Cases, as_date, label
 from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.engine.sample.settings import Sampling
-from bayes_rt.renewal.forecast.simple import forecast_draws
-from bayes_rt.renewal.model.signals.signal import arrived
-from bayes_rt.renewal.pooled.sharing import Lent, learn_sharing, require_poolable
-from bayes_rt.renewal.reading import signal_columns
+from bayes_rt.intervals.parse import IntervalLike, IntervalsLike
+from bayes_rt.regions.borrowing import learn_sharing
+from bayes_rt.regions.pooled.sharing import require_poolable
+from bayes_rt.regions.task import Task
+from bayes_rt.regions.workers import Mapper, on_workers
 from bayes_rt.renewal.result.fit import Fit
-from bayes_rt.renewal.result.signals import readings
-from bayes_rt.renewal.signal_spec import SignalSpec
-from bayes_rt.renewal.spec import RenewalModel, signal_model
+from bayes_rt.renewal.specifying import signal_model
+from bayes_rt.signals.reading import signal_columns
+from bayes_rt.signals.signal import arrived
+from bayes_rt.signals.spec import SignalSpec
+from bayes_rt.signals.tables import readings
 from bayes_rt.surveillance.backtest_result import Backtest
 from bayes_rt.surveillance.ensemble.forecaster import Forecaster
-from bayes_rt.surveillance.ensemble.hub import read_teams
-from bayes_rt.surveillance.pool import Mapper, on_workers
 from bayes_rt.surveillance.risk import read_facts
 from bayes_rt.surveillance.rivals import compared, ensemble_rows
-from bayes_rt.surveillance.task import limited_fit, without_estimate
+from bayes_rt.surveillance.task import without_estimate
 
 _log = logging.getLogger("bayes_rt")
 _LEAST_DAYS = 21
@@ -45,37 +59,33 @@ _HINDSIGHT = warning(
 _FORECASTERS = ("model", "renewal", "seir", "growth")
 
 
-@dataclass(frozen=True)
-class _Task:
-    """One origin of one region: the days to fit, all of the scored signal so far, and its truth."""
+@dataclass(frozen=True, kw_only=True)
+class _Origin(Task):
+    """One origin of one region, with all of the scored signal so far, and its truth."""
 
-    series: dict[str, Cases]
     known: Cases
     truth: Cases
-    model: RenewalModel
-    settings: dict[str, Any]
-    seconds: float
-    lent: Lent | None = None
 
 
 def backtest(
-    cases: Any,
-    model: Any = None,
+    cases: CountSource,
+    model: ModelLike | None = None,
     *,
-    generation: Any = None,
-    delay: Any = None,
-    reporting_delay: Any = None,
-    superspreading: Any = None,
-    holidays: Any = None,
-    signal: Any = None,
-    out_of: Any = None,
+    generation: IntervalLike | None = None,
+    delay: IntervalsLike | None = None,
+    reporting_delay: IntervalLike | None = None,
+    superspreading: str | PriorLike | None = None,
+    holidays: Holidays | None = None,
+    priors: NamedPriors | None = None,
+    signal: NamedColumns | None = None,
+    out_of: NamedColumns | None = None,
     flow: str | None = None,
-    with_: Any = None,
-    variant: Any = None,
+    with_: CountSources | None = None,
+    variant: Texts | None = None,
     pool: bool = False,
     ensemble: bool = False,
-    side_table: Any = None,
-    against: Any = None,
+    side_table: TableSource | None = None,
+    against: TableSource | Sequence[TableSource] | None = None,
     target: str | None = None,
     horizon: int = 21,
     origins: int = 8,
@@ -100,7 +110,7 @@ def backtest(
     ----------
     cases, workers, scheduler, time_limit, sampler, draws, seed
         As for `monitor`.
-    model, generation, delay, reporting_delay, superspreading, holidays
+    model, generation, delay, reporting_delay, superspreading, holidays, priors
         As for `estimate`.
     signal, out_of, flow, with_, variant
         As for `estimate`. The first signal is the one that is scored; a share, in percent.
@@ -138,11 +148,11 @@ def backtest(
         reporting_delay=reporting_delay,
         superspreading=superspreading,
         holidays=holidays,
+        priors=priors,
     )
     if pool:
         require_poolable(spec)
-    draws = Sampling.of(sampler=sampler, draws=draws, seed=seed).draws
-    settings = {"sampler": sampler, "draws": draws}
+    settings = Sampling.of(sampler=sampler, draws=draws, seed=seed, cores=1)
     found = signal_columns(
         cases, spec, signal, out_of, flow, with_, variant, ReadOptions.of(options)
     )
@@ -153,7 +163,7 @@ def backtest(
     population = dict(read_facts(side_table, source.regions)[0]["population"])
     as_of = cache(signals.as_of)
 
-    def known_then() -> Iterator[tuple[tuple[str, str], _Task]]:
+    def known_then() -> Iterator[tuple[tuple[str, str], _Origin]]:
         for name in source.regions:
             for origin, ahead, truth in _origins(
                 signals, name, scored, horizon, origins, every, statuses
@@ -164,16 +174,23 @@ def backtest(
                 except InputError as error:
                     statuses[key] = without_estimate(error)
                     continue
-                own = settings | {"horizon": ahead, "seed": places.region_seed(seed, *key)}
-                first = next(iter(known.values()))
-                yield key, _Task(places.recent(known, days), first, truth, spec, own, time_limit)
+                task = _Origin(
+                    series=places.recent(known, days),
+                    model=spec,
+                    settings=settings.replace(seed=places.region_seed(seed, *key)),
+                    horizon=ahead,
+                    seconds=time_limit,
+                    known=next(iter(known.values())),
+                    truth=truth,
+                )
+                yield key, task
 
     tables = {}
     with on_workers(workers, scheduler) as mapper:
         averaging = (
             Forecaster(signals, spec, population, mapper, time_limit, seed) if ensemble else None
         )
-        tasks = _pooled(dict(known_then()), source, spec, mapper) if pool else known_then()
+        tasks = _pooled(dict(known_then()), source, mapper) if pool else known_then()
         for key, result in mapper(_forecast, tasks):
             statuses[key], table = (
                 (without_estimate(result), None) if isinstance(result, Exception) else result
@@ -198,20 +215,16 @@ def backtest(
 
 
 def _pooled(
-    tasks: dict[tuple[str, str], _Task], source: places.Source, model: RenewalModel, mapper: Mapper
-) -> Iterator[tuple[tuple[str, str], _Task]]:
+    tasks: dict[tuple[str, str], _Origin], source: places.Source, mapper: Mapper
+) -> Iterator[tuple[tuple[str, str], _Origin]]:
     """Return the tasks with what their siblings knew at the same origin."""
-    groups: dict[tuple[str, str], dict[str, Any]] = {}
+    groups: dict[tuple[str, str], dict[str, _Origin]] = {}
     for (name, origin), task in tasks.items():
-        groups.setdefault((source.regions[name].parent, origin), {})[name] = task.series
-    horizon = max((task.settings["horizon"] for task in tasks.values()), default=0)
-    shared = learn_sharing(groups, model, horizon, mapper)
-
-    def lent(name: str, origin: str) -> Lent | None:
-        sharing = shared.get((source.regions[name].parent, origin))
-        return sharing.lent(name) if sharing and sharing.has_others(name) else None
-
-    return ((key, replace(task, lent=lent(*key))) for key, task in tasks.items())
+        groups.setdefault((source.regions[name].parent, origin), {})[name] = task
+    siblings = learn_sharing(groups, mapper)
+    for (parent, origin), group in groups.items():
+        for name, task in group.items():
+            yield (name, origin), siblings[parent, origin].given_to(name, task)
 
 
 def _origins(
@@ -247,16 +260,16 @@ def _origins(
         yield truth.dates[place], horizon, truth
 
 
-def _forecast(task: _Task) -> tuple[dict[str, Any], pd.DataFrame | None]:
-    known, truth, model, settings = task.known, task.truth, task.model, task.settings
+def _forecast(task: _Origin) -> tuple[dict[str, Any], pd.DataFrame | None]:
+    known, truth, model = task.known, task.truth, task.model
     name = next(iter(task.series))
     last = task.series[name].dates[-1]
     # A series that ends before its origin is forecast from its own last day.
     past = int(truth.dates.get_loc(last)) + 1
-    later = truth.cut(past, past + settings["horizon"]).exact()
+    later = truth.cut(past, past + task.horizon).exact()
     if not later.days.any():
         raise NotEstimableError("No exact count falls within the horizon.")
-    fit = limited_fit(task.series, model, settings, task.seconds, task.lent, probe=False)
+    fit = task.fit(probe=False)
     if not fit.converged:
         return {"status": "not_converged", "reason": fit.diagnostics.warning}, None
     if model.signal(name).kind != "count":

@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bayes_rt.core.errors import listing
-from bayes_rt.core.files import csv_text, write_files
+from bayes_rt.core.shown import Shown
+from bayes_rt.results.writer import as_csv, write_results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True)
-class Backtest:
+@dataclass(frozen=True, repr=False)
+class Backtest(Shown):
     """The result of `backtest`.
 
     Attributes
@@ -73,6 +74,12 @@ class Backtest:
                 )
         return "\n".join(lines)
 
+    def _in_words(self) -> str:
+        return self.answer()
+
+    def _main_table(self) -> pd.DataFrame:
+        return self.scores(("target", "forecaster"))
+
     def plot(self) -> "Figure":
         """Return each forecaster's scores by horizon."""
         from bayes_rt.surveillance.plots import plot_backtest
@@ -81,9 +88,7 @@ class Backtest:
 
     def write(self, out: str | os.PathLike[str]) -> None:
         """Write scores.csv, forecasts.csv, tasks.csv, backtest.png and any against.csv."""
-        from bayes_rt.results.style import png
 
         tables = {"scores": self.scores(), "forecasts": self.forecasts, "tasks": self.tasks}
         tables |= {"against": self.against} if len(self.against) else {}
-        files = {f"{name}.csv": csv_text(table, digits=8) for name, table in tables.items()}
-        write_files(out, {**files, "backtest.png": png(self.plot())}, ["against.csv"])
+        write_results(out, as_csv(tables) | {"backtest.png": self.plot()}, ["against.csv"])

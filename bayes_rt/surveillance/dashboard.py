@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rt.core.files import write_files, write_text
+from bayes_rt.core.files import write_text
 from bayes_rt.data.read.words import fold
 from bayes_rt.data.reader import SEPARATOR
 from bayes_rt.results.pages import render
 from bayes_rt.results.report import brief
+from bayes_rt.results.writer import write_results
 
 _SMALL_DAYS = 60
 _FORECASTS = {
@@ -77,7 +78,7 @@ def write_dashboard(
         has_levels=bool(table["level"].notna().any()),
         notes=notes,
     )
-    write_files(out, {"index.html": page})
+    write_results(out, {"index.html": page})
 
 
 def _in_order(

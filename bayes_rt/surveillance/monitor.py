@@ -9,19 +9,32 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.core.errors import InputError, require_between
-from bayes_rt.core.files import csv_text, require_writable_folder, write_files
+from bayes_rt.core.files import require_writable_folder
+from bayes_rt.core.model_files import ModelLike
 from bayes_rt.core.notes import gathered, stored_notes
+from bayes_rt.core.prior_text import NamedPriors
+from bayes_rt.core.priors import PriorLike
 from bayes_rt.data import regions as places
+from bayes_rt.data.arguments import (
+    CountSource,
+    CountSources,
+    Holidays,
+    NamedColumns,
+    TableSource,
+    Texts,
+)
 from bayes_rt.data.extent import MOST_DAYS, MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.signals import CASES
 from bayes_rt.data.stocks import stock_options
 from bayes_rt.engine.sample.settings import Sampling
-from bayes_rt.renewal.pooled.sharing import require_poolable
-from bayes_rt.renewal.reading import signal_columns
+from bayes_rt.intervals.parse import IntervalLike, IntervalsLike
+from bayes_rt.regions.pooled.sharing import require_poolable
+from bayes_rt.regions.workers import on_workers
 from bayes_rt.renewal.result.wording import TAKEN_AS_COMPLETE
-from bayes_rt.renewal.spec import signal_model
-from bayes_rt.surveillance.pool import on_workers
+from bayes_rt.renewal.specifying import signal_model
+from bayes_rt.results.writer import write_results
+from bayes_rt.signals.reading import signal_columns
 from bayes_rt.surveillance.risk import FACTS, read_facts, risk_level
 from bayes_rt.surveillance.rules import LEVELS, Rules, read_rules
 from bayes_rt.surveillance.run import Run
@@ -49,20 +62,21 @@ _COLUMNS = [
 
 
 def monitor(
-    cases: Any,
-    model: Any = None,
+    cases: CountSource,
+    model: ModelLike | None = None,
     *,
     out: str | os.PathLike[str],
-    generation: Any = None,
-    delay: Any = None,
-    reporting_delay: Any = None,
-    superspreading: Any = None,
-    holidays: Any = None,
-    signal: Any = None,
-    out_of: Any = None,
+    generation: IntervalLike | None = None,
+    delay: IntervalsLike | None = None,
+    reporting_delay: IntervalLike | None = None,
+    superspreading: str | PriorLike | None = None,
+    holidays: Holidays | None = None,
+    priors: NamedPriors | None = None,
+    signal: NamedColumns | None = None,
+    out_of: NamedColumns | None = None,
     flow: str | None = None,
-    with_: Any = None,
-    variant: Any = None,
+    with_: CountSources | None = None,
+    variant: Texts | None = None,
     pool: bool = False,
     horizon: int = 21,
     days: int = 120,
@@ -72,7 +86,7 @@ def monitor(
     admissions: str | None = None,
     deaths: str | None = None,
     cumulative_outcomes: bool = False,
-    side_table: Any = None,
+    side_table: TableSource | None = None,
     rules: str | os.PathLike[str] | None = None,
     geojson: str | os.PathLike[str] | None = None,
     workers: int | None = None,
@@ -85,13 +99,11 @@ def monitor(
 ) -> pd.DataFrame:
     """Fit every region on Dask, and write regions.csv, a dashboard and a folder for each.
 
-    In a script, call it under ``if __name__ == "__main__":``, since workers import the script.
-
     Parameters
     ----------
     cases : anything that `read_regions` takes as a table
         Give several `region` columns, from the top down, for a hierarchy.
-    model, generation, delay, reporting_delay, superspreading, holidays
+    model, generation, delay, reporting_delay, superspreading, holidays, priors
         As for `estimate`.
     signal, out_of, flow, with_, variant
         As for `estimate`. Risk levels need cases among the signals.
@@ -146,14 +158,14 @@ def monitor(
         reporting_delay=reporting_delay,
         superspreading=superspreading,
         holidays=holidays,
+        priors=priors,
     )
     limits = read_rules(rules)
     if pool and not borrow:
         raise InputError("--no-borrow fits every region alone, so leave out --pool.")
     if pool:
         require_poolable(spec)
-    draws = Sampling.of(sampler=sampler, draws=draws, seed=seed).draws
-    settings = {"horizon": horizon, "sampler": sampler, "draws": draws, "seed": seed}
+    settings = Sampling.of(sampler=sampler, draws=draws, seed=seed, cores=1)
     found = signal_columns(
         cases, spec, signal, out_of, flow, with_, variant, ReadOptions.of(options)
     )
@@ -169,7 +181,19 @@ def monitor(
     facts, notes = read_facts(side_table, source.regions)
     shapes = read_shapes(geojson, source.regions) if geojson else {}
 
-    run = Run(Path(out), signals, outcomes, spec, settings, limits, days, borrow, pool, time_limit)
+    run = Run(
+        Path(out),
+        signals,
+        outcomes,
+        spec,
+        settings,
+        horizon,
+        limits,
+        days,
+        borrow,
+        pool,
+        time_limit,
+    )
     with on_workers(workers, scheduler) as mapper:
         run.fit_all(mapper)
 
@@ -187,7 +211,7 @@ def monitor(
     if first.kind == "count" and not (first.reporting_delay or "reported" in source.records.rows):
         notes.append(TAKEN_AS_COMPLETE)
     write_dashboard(Path(out), table, run.summaries, shapes, notes)
-    write_files(out, {"regions.csv": csv_text(table, digits=6)})
+    write_results(out, {"regions.csv": table})
     table.attrs = {"notes": tuple(notes), "fitted": tuple(run.fitted)}
     return table
 

@@ -9,9 +9,12 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from bayes_rt.ahead.simple import is_faded
 from bayes_rt.core.errors import InputError, NotEstimableError, require_between, require_choice
 from bayes_rt.core.notes import warning
+from bayes_rt.core.shown import Shown
 from bayes_rt.core.summaries import summarise
+from bayes_rt.data.arguments import CountSource
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.extent import LEAST_REPORTS
 from bayes_rt.data.reader import read_cases
@@ -21,21 +24,19 @@ from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.engine.sample.threads import one_blas_thread
 from bayes_rt.intervals.distributions import Gamma, convolve, moments
 from bayes_rt.renewal.fitting import fit_layout
-from bayes_rt.renewal.forecast.simple import is_faded
-from bayes_rt.renewal.model.shift import Shift
-from bayes_rt.renewal.model.signals.kernels import by_day
-from bayes_rt.renewal.model.signals.kinds import KINDS as SIGNAL_KINDS
-from bayes_rt.renewal.model.signals.kinds import Occupancy
-from bayes_rt.renewal.pooled.fit import PooledFit
 from bayes_rt.renewal.prepare import prepare
-from bayes_rt.renewal.result.fit import Fit
-from bayes_rt.renewal.result.signals import names_of, series_of
+from bayes_rt.renewal.result.fit import Fit, one_renewal_fit
 from bayes_rt.renewal.result.wording import forecast_caveat
-from bayes_rt.renewal.signal_spec import SignalSpec
 from bayes_rt.renewal.spec import RenewalModel
+from bayes_rt.signals.kernels import by_day
+from bayes_rt.signals.kinds import KINDS as SIGNAL_KINDS
+from bayes_rt.signals.kinds import Occupancy
+from bayes_rt.signals.spec import SignalSpec
+from bayes_rt.signals.tables import names_of, series_of
 from bayes_rt.transmission.departure import Departure
 from bayes_rt.transmission.families import Adaptive, Windows
 from bayes_rt.transmission.parse import Unavailable
+from bayes_rt.transmission.shift import Shift
 
 KINDS = ("occupancy", "admissions", "deaths")
 _DRAWS, _LEAST_DAYS, _LEAST_EVENTS = 1000, 14, 20
@@ -48,8 +49,8 @@ _GIVEN_FRACTION_SD, _GIVEN_DAILY_DRIFT, _GIVEN_NOISE = 0.3, 0.02, 0.05
 _ANY_GENERATION = Gamma(mean=5, sd=2.5)
 
 
-@dataclass(frozen=True)
-class Outcome:
+@dataclass(frozen=True, repr=False)
+class Outcome(Shown):
     """The forecast of a second outcome.
 
     Attributes
@@ -79,6 +80,17 @@ class Outcome:
         table = summarise(self.draws, self.dates, level, interval)
         return table if self.converged else table.assign(flag="not_converged")
 
+    def _in_words(self) -> str:
+        lines = ["NOT CONVERGED. Do not rely on these numbers."] * (not self.converged)
+        lines += [
+            f"{name}: {row['median']:.3g} (90% interval {row['q05']:.3g} to {row['q95']:.3g})"
+            for name, row in self.parameters.iterrows()
+        ]
+        return "\n".join(filter(None, [*lines, self.caveat, *self.notes]))
+
+    def _main_table(self) -> pd.DataFrame:
+        return self.forecast()[["median", "q05", "q95"]]
+
 
 @dataclass(frozen=True)
 class Known:
@@ -104,8 +116,8 @@ class Known:
 
 
 def outcome(
-    fit: Any,
-    series: Any = None,
+    fit: Fit,
+    series: CountSource | None = None,
     *,
     kind: str = "occupancy",
     fraction: float | None = None,
@@ -130,8 +142,7 @@ def outcome(
     **options
         For `read_cases`, such as `count` and `cumulative`.
     """
-    if isinstance(fit, PooledFit):
-        raise InputError("That fit has several regions. Give one of its `fits`, or use monitor.")
+    fit = one_renewal_fit(fit)
     require_choice("kind of outcome", kind, KINDS)
     for name, value, most in (
         ("fraction", fraction, 1),
@@ -153,7 +164,10 @@ def outcome(
 
 
 def learn(
-    fit: Any, known: Mapping[str, Known], cores: int | None = None, shift: Shift | None = None
+    fit: Fit,
+    known: Mapping[str, Known],
+    cores: int | None = None,
+    shift: Shift | None = None,
 ) -> dict[str, Outcome]:
     """Fit outcomes, by name, together with a fit's own signals, and its pool's `shift` if known."""
     model, series, covariates = _own_parts(fit)
@@ -218,7 +232,9 @@ def _keys(kind: str, delay: float | None, stay: float | None) -> dict[str, Any]:
     return keys | own | {"kind": "occupancy"}
 
 
-def _own_parts(fit: Any) -> tuple[RenewalModel, dict[str, Cases], pd.DataFrame | None]:
+def _own_parts(
+    fit: Fit,
+) -> tuple[RenewalModel, dict[str, Cases], pd.DataFrame | None]:
     """Return a fit's model, signals and covariates, in a form that can take another signal."""
     if not isinstance(fit, Fit):
         return RenewalModel(generation=_ANY_GENERATION), {CASES: fit.cases}, None
@@ -229,7 +245,7 @@ def _own_parts(fit: Any) -> tuple[RenewalModel, dict[str, Cases], pd.DataFrame |
     return model, series, None if covariates is None else covariates.to_pandas().rename_axis("date")
 
 
-def _assumed(fit: Any, spec: SignalSpec, fraction: float) -> Outcome:
+def _assumed(fit: Fit, spec: SignalSpec, fraction: float) -> Outcome:
     """With no series there is nothing to fit, so the kernel is put on the fit's own cases."""
     tree, rng = fit.tree, np.random.default_rng(fit.about["sampling"]["seed"])
     base = CASES if CASES in fit.signals else fit.signals[0]
@@ -264,6 +280,6 @@ def _table(draws: Mapping[str, NDArray]) -> pd.DataFrame:
     return summarise(np.transpose([*draws.values()]), pd.Index([*draws], name="parameter"))
 
 
-def _caveat(fit: Any) -> str:
+def _caveat(fit: Fit) -> str:
     caveat = forecast_caveat(fit)
     return caveat and f"This follows the forecast of daily {fit.signals[0]}. {caveat}"

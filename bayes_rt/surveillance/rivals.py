@@ -5,10 +5,10 @@ import logging
 import numpy as np
 import pandas as pd
 
-from bayes_rt.checks.scores import SCORED_QUANTILES, scored_quantiles, with_scores
+from bayes_rt.ahead.hub import parsed_reference
+from bayes_rt.ahead.scores import SCORED_QUANTILES, scored_quantiles, with_scores
 from bayes_rt.core.errors import InputError
 from bayes_rt.surveillance.ensemble.forecaster import Forecaster
-from bayes_rt.surveillance.ensemble.hub import parsed_reference
 
 Tables = dict[tuple[str, str], pd.DataFrame]
 

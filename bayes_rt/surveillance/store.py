@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_rt.core.files import json_text, write_files, write_text
 from bayes_rt.data.regions import folder_name
-from bayes_rt.renewal.pooled.sums import Part
+from bayes_rt.regions.pooled.sums import Part
 from bayes_rt.surveillance.task import FORMAT_VERSION, OUTCOMES, PART
 
 _FORECASTS = ("forecast", "forecast_periods", "forecast_seir", "forecast_growth")

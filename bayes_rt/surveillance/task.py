@@ -1,6 +1,5 @@
 """One region's work, as a worker does it."""
 
-import hashlib
 import io
 import time
 from collections.abc import Sequence
@@ -11,21 +10,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.core.errors import InputError, NotEstimableError
-from bayes_rt.core.files import csv_text
 from bayes_rt.core.notes import cautions, under, warning
-from bayes_rt.core.version import __version__
-from bayes_rt.data.cases import DAILY_FIELDS, Cases, label
+from bayes_rt.data.cases import Cases
 from bayes_rt.data.signals import CASES
-from bayes_rt.engine.sample.deadline import TimeLimitError, time_limit
-from bayes_rt.engine.sample.diagnostics import Diagnostics, no_convergence_warning
-from bayes_rt.engine.sample.settings import Sampling
-from bayes_rt.engine.sample.threads import one_blas_thread
-from bayes_rt.renewal.fitting import fit_layout
-from bayes_rt.renewal.pooled.sharing import Lent
-from bayes_rt.renewal.pooled.sums import Part, adds_up, part_of, sum_fit
-from bayes_rt.renewal.prepare import prepare
+from bayes_rt.engine.sample.deadline import TimeLimitError
+from bayes_rt.regions.task import Task, digest, reason, series_digest
 from bayes_rt.renewal.result.fit import Fit
-from bayes_rt.renewal.spec import RenewalModel
+from bayes_rt.results.writer import as_csv, encoded
 from bayes_rt.surveillance.outcomes import Known, Outcome, learn, of_signal, outcome
 
 OUTCOMES = {"icu": "occupancy", "admissions": "admissions", "deaths": "deaths"}
@@ -33,47 +24,28 @@ OUTCOMES = {"icu": "occupancy", "admissions": "admissions", "deaths": "deaths"}
 _QUANTILES = np.arange(0.5, 200) / 200
 FORMAT_VERSION = 1
 PART = "part.npz"
+# A region's summary, and its files by name.
+Written = tuple[dict[str, Any], dict[str, str | bytes]]
 
 
-@dataclass(frozen=True)
-class Task:
-    """Everything that a region's result depends on, and its time limit.
+@dataclass(frozen=True, kw_only=True)
+class Monitoring(Task):
+    """A region's task, with its outcomes, and any table of the R_t that its siblings share."""
 
-    `is_part` asks for its part in its parent's sum. `others` is a digest of the other regions'
-    data that it hangs on: as `lent` and `shared` if it `leans` on them, or as `summed`.
-    """
-
-    series: dict[str, Cases]
-    model: RenewalModel
-    settings: dict[str, Any]
     outcomes: dict[str, Cases]
     assumed_icu: dict[str, float]
-    seconds: float
-    all_pooled: bool = False
-    is_part: bool = False
-    others: str = ""
-    leans: bool = False
-    lent: Lent | None = None
+    all_pooled: bool
     shared: pd.DataFrame | None = None
-    summed: tuple[Part, list[Diagnostics]] | None = None
 
     def fingerprint(self) -> str:
-        """Return text that changes whenever the result would."""
-        parts = [__version__, FORMAT_VERSION, self.model.to_dict(), self.settings, self.assumed_icu]
-        digest = hashlib.sha256(repr([*parts, self.all_pooled, self.is_part, self.others]).encode())
-        for name, series in (*self.series.items(), *self.outcomes.items()):
-            dates = label(series.dates[0]), label(series.as_of)
-            digest.update(repr((name, dates, series.can_fall, series.notes)).encode())
-            for field in DAILY_FIELDS:
-                digest.update(np.asarray(getattr(series, field), float).tobytes())
-        return digest.hexdigest()
+        own = FORMAT_VERSION, series_digest(self.outcomes), self.assumed_icu, self.all_pooled
+        return digest((super().fingerprint(), own))
 
 
-def without_estimate(error: BaseException) -> dict[str, Any]:
+def without_estimate(error: BaseException) -> dict[str, str]:
     """Return the result of a region that has none, with the reason."""
     status = "not_estimable" if isinstance(error, NotEstimableError) else "failed"
-    known = isinstance(error, InputError | TimeLimitError)
-    return {"status": status, "reason": str(error) if known else f"{type(error).__name__}: {error}"}
+    return {"status": status, "reason": reason(error)}
 
 
 def with_cautions(notes: Sequence[str]) -> dict[str, Any]:
@@ -81,40 +53,11 @@ def with_cautions(notes: Sequence[str]) -> dict[str, Any]:
     return {"notes": list(map(str, notes)), "cautions": cautions(notes)}
 
 
-def limited_fit(
-    series: dict[str, Cases],
-    model: RenewalModel,
-    settings: dict[str, Any],
-    seconds: float,
-    lent: Lent | None = None,
-    probe: bool = True,
-) -> Fit:
-    """Fit on one core, within a time limit. The caller reports a failure to converge."""
-    model, shift = (lent.model, lent.shift) if lent else (model, None)
-    with time_limit(seconds), no_convergence_warning(), one_blas_thread():
-        return fit_layout(
-            prepare(series, model, settings["horizon"], shift=shift),
-            model,
-            _sampling(settings),
-            probe,
-        )
-
-
-def _sampling(settings: dict[str, Any]) -> Sampling:
-    return Sampling.of(cores=1, **{key: x for key, x in settings.items() if key != "horizon"})
-
-
-def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str | bytes]]:
+def fit_region(task: Monitoring) -> Written:
     """Return a region's summary, and its tables by file name."""
-    began, first = time.process_time(), next(iter(task.series.values()))
+    began, first = time.process_time(), task.cases
     try:
-        if task.summed:
-            own = _sampling(task.settings)
-            fit = sum_fit(
-                next(iter(task.series)), first, task.model, task.summed[0], own, task.summed[1]
-            )
-        else:
-            fit = limited_fit(task.series, task.model, task.settings, task.seconds, task.lent)
+        fit = task.fit()
     except (InputError, TimeLimitError) as error:
         known = {"has_cases": bool(first.upper_totals().any()), **with_cautions(first.notes)}
         return without_estimate(error) | known, {}
@@ -136,7 +79,7 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str | bytes]]:
         summary |= {"status": "not_estimable", "reason": "There are too few recent cases."}
 
     # Levels look equally far ahead, although long periods lengthen the forecast.
-    notes, horizon = fit.notes, task.settings["horizon"]
+    notes, horizon = fit.notes, task.horizon
     for name, found in _outcomes(fit, task, notes).items():
         tables[name] = found.forecast()
         summary[name] = {"learnt": found.learnt, **found.parameters["median"].to_dict()}
@@ -150,7 +93,7 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str | bytes]]:
         summary["weekly_cases"] = np.median(weekly)
         summary["weekly_quantiles"] = np.quantile(weekly, _QUANTILES)
     summary |= {
-        "borrowed": bool(task.lent)
+        "borrowed": bool(task.from_others)
         and (not task.all_pooled or "borrowed" in summary["rt"]["flag"]),
         "course": {
             "log_mean": log_rt.mean(axis=(0, 1)),
@@ -160,17 +103,15 @@ def fit_region(task: Task) -> tuple[dict[str, Any], dict[str, str | bytes]]:
         **with_cautions(notes),
         **{key: fit.about[key] for key in ("assumptions", "diagnostics", "sampling", "versions")},
     }
-    files: dict[str, str | bytes] = {
-        f"{x}.csv": csv_text(table, digits=6) for x, table in tables.items()
-    }
-    if task.is_part and adds_up(fit):
-        part: dict[str, Any] = part_of(fit, task.lent.common if task.lent else None)
-        np.savez(buffer := io.BytesIO(), **part)
+    # Thousands of regions take less room with fewer digits.
+    files = {name: encoded(table, digits=6) for name, table in as_csv(tables).items()}
+    if part := task.part(fit):
+        np.savez(buffer := io.BytesIO(), allow_pickle=False, **part)
         files[PART] = buffer.getvalue()
     return summary | {"cpu_seconds": time.process_time() - began}, files
 
 
-def _outcomes(fit: Fit, task: Task, notes: list[str]) -> dict[str, Outcome]:
+def _outcomes(fit: Fit, task: Monitoring, notes: list[str]) -> dict[str, Outcome]:
     """Return the outcomes that are signals or can be learnt, and ICU use in any case."""
     horizon, known = fit.tree["predictions"].sizes["date"], {}
     found = {x: of_signal(fit, x, horizon) for x in OUTCOMES if x in fit.signals[1:]}
@@ -181,8 +122,9 @@ def _outcomes(fit: Fit, task: Task, notes: list[str]) -> dict[str, Outcome]:
             notes.append(f"{name}: {error}")
     # They are fitted apart from R_t, which a wrong column of outcomes would otherwise spoil.
     try:
-        with time_limit(task.seconds), no_convergence_warning():
-            learnt = learn(fit, known, 1, task.lent.shift if task.lent else None) if known else {}
+        with task.limits():
+            shift = task.from_others.shift if task.from_others else None
+            learnt = learn(fit, known, 1, shift) if known else {}
     except (InputError, TimeLimitError) as error:
         notes.append(warning("outcomes", f"the outcomes could not be learnt. {error}"))
         learnt = {}

@@ -4,7 +4,6 @@ import os
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,10 @@ _NUMBERS = ("coverage", "p_above_1", "weekly_cases_per_100k")
 
 
 def travel(
-    regions: Any, route: Sequence[str], *, rules: str | os.PathLike[str] | None = None
+    regions: pd.DataFrame | str | os.PathLike[str],
+    route: Sequence[str],
+    *,
+    rules: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
     """Judge each leg of a route. The route passes only if every leg does.
 

@@ -8,10 +8,11 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 import pandas as pd
 import pydantic
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from bayes_rt.core.priors import LogNormalPrior, Prior
+from bayes_rt.core.priors import PositivePrior, Prior
 from bayes_rt.core.values import Value
+from bayes_rt.engine.compile.inputs import Parts, Tensor
 from bayes_rt.transmission.pace import Rescaling, pace
 
 FAMILIES: dict[str, type["RtPrior"]] = {}
@@ -30,11 +31,11 @@ class Steps:
     its `start`, in place of that day's scale and kick.
     """
 
-    scale: Any
-    kick: Any = 0.0
-    memory: Any = 1.0
-    persistence: Any = 0.0
-    offset: Any = 0.0
+    scale: Tensor | float
+    kick: Tensor | float = 0.0
+    memory: Tensor | float = 1.0
+    persistence: Tensor | float = 0.0
+    offset: Tensor | float = 0.0
 
 
 class RtPrior(Value):
@@ -45,17 +46,19 @@ class RtPrior(Value):
     Parameters
     ----------
     start : Prior
-        A lognormal prior on the first day's R.
+        The prior on the first day's R.
     clock : {"generation", "day"}
         With "generation", the settings are those for a generation time of 5 days, and R_t moves
         more slowly in a slower disease. It is "day" if you give any setting that is per day.
     """
 
     family: str
-    start: LogNormalPrior = Prior(between=(0.5, 3.0))
+    start: PositivePrior = Prior(between=(0.5, 3.0))
     clock: Literal["generation", "day"] = "day"
 
     has_start: ClassVar[bool] = True
+    # Whether log R_t has no jumps on set days, so that it can be taken as straight between knots.
+    gradual: ClassVar[bool] = False
     # How each setting that is per day changes if time runs faster; None if that is not known.
     timed: ClassVar[dict[str, Rescaling] | None] = None
     # The dimension of each parameter that is a vector.
@@ -68,6 +71,8 @@ class RtPrior(Value):
         is_own = isinstance(name, str) and "family" in inspect.get_annotations(cls)
         if "timed" not in vars(cls) and "build" in vars(cls):
             cls.timed = None
+        if "gradual" not in vars(cls) and {"build", "inputs", "moves_on"} & vars(cls).keys():
+            cls.gradual = False
         if is_own and not FAMILIES.get(name, object).__module__.startswith("bayes_rt."):
             FAMILIES[name] = cls
 
@@ -93,6 +98,10 @@ class RtPrior(Value):
         """Whether the prior can be rescaled to a disease's pace, and to steps of several days."""
         return self.clock == "generation" and self.timed is not None
 
+    def is_gradual(self) -> bool:
+        """Whether log R_t can be taken as straight between knots, with these settings."""
+        return self.gradual
+
     def paced(self, generation_days: float, step_days: int) -> Self:
         """Return the prior for a disease, with its settings per step."""
         if not self.follows_generation or not self.timed:
@@ -103,15 +112,15 @@ class RtPrior(Value):
         )
 
     @staticmethod
-    def build(parts: dict[str, Any]) -> Steps:
+    def build(parts: Parts) -> Steps:
         """Return the steps, from the parameters and `inputs` as PyTensor variables by name."""
         raise NotImplementedError
 
-    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, ArrayLike]:
         """Return the numbers that `build` reads. Days after the first `fitted` are forecast."""
         return {}
 
-    def coords(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+    def coords(self, dates: pd.Index, fitted: int) -> dict[str, ArrayLike]:
         """Return the dimensions of any vectors that `build` adds, besides "date"."""
         return {}
 
@@ -127,7 +136,7 @@ class RtPrior(Value):
         """Return the prior for a series that is cut short, to these dates."""
         return self
 
-    def dimensions(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+    def dimensions(self, dates: pd.Index, fitted: int) -> dict[str, ArrayLike]:
         """Return `coords`, with what every family needs."""
         shocks = self._shocks(dates, fitted)
         return self.coords(dates, fitted) | ({} if shocks is None else {"move": shocks})
@@ -138,19 +147,32 @@ class RtPrior(Value):
         return None if days is None else np.union1d([0, 1], days + 1)
 
     def hyperpriors(self) -> dict[str, Prior]:
-        """Return the priors of the parameters, by name."""
-        return {name: each for name, each in self if isinstance(each, Prior) and name != "start"}
+        """Return the priors of the parameters, by name.
 
-    def data(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+        A lognormal `start` is none of them, since it is the first of the normal shocks.
+        """
+        priors = self.settable_priors()
+        if self.start.fixed or self.start.is_lognormal:
+            priors.pop("start", None)
+        return priors
+
+    def settable_priors(self) -> dict[str, Prior]:
+        """Return the priors that shape R_t, with `start` if the family reads it."""
+        return {name: each for name, each in self if isinstance(each, Prior)}
+
+    def data(self, dates: pd.Index, fitted: int) -> dict[str, ArrayLike]:
         """Return `inputs`, with what every family reads."""
         mean, sd = self.start.parameters()
+        if not self.start.is_lognormal:
+            # Any other prior makes `start` a parameter, whose log then takes the mean's place.
+            mean, sd = math.log(mean) if self.start.fixed else 0.0, 0.0
         inputs, shocks = self.inputs(dates, fitted), self._shocks(dates, fitted)
         return (
             inputs
             | ({} if shocks is None else {"moves": shocks})
             | {
-                "start_mean": math.log(mean) if self.start.fixed else mean,
-                "start_sd": 0.0 if self.start.fixed else sd,
+                "start_mean": mean,
+                "start_sd": sd,
                 "first_day": np.arange(len(dates)) == 0,
             }
         )
@@ -170,8 +192,10 @@ class RtPrior(Value):
         return f"{self.family} ({'; '.join(settings)})"
 
 
-def daily_steps(family: type[RtPrior], parts: dict[str, Any]) -> tuple[Steps, Any]:
+def daily_steps(family: type[RtPrior], parts: Parts) -> tuple[Steps, Tensor]:
     """Build a prior's steps with a scale and kick per day; also return the level's first push."""
+    if "start" in parts:
+        parts = parts | {"start_mean": np.log(parts["start"])}
     steps, first = family.build(parts), parts["first_day"]
     replaced = first * int(family.has_start)
     scale = replaced * parts["start_sd"] + (1 - replaced) * steps.scale

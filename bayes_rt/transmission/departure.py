@@ -1,10 +1,12 @@
 """The prior on how far a region's R_t is from a course that it shares with others."""
 
-from typing import Any, Self
+from typing import ClassVar, Self
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayes_rt.core.priors import PositivePrior
+from bayes_rt.engine.compile.inputs import Parts
 from bayes_rt.transmission.base import Steps
 from bayes_rt.transmission.families import Bursts
 
@@ -20,6 +22,8 @@ class Departure(Bursts):
     memory: float
     tail: float = 1.3
 
+    gradual: ClassVar[bool] = True
+
     @property
     def follows_generation(self) -> bool:
         return True
@@ -28,7 +32,7 @@ class Departure(Bursts):
         low, high = self.step_sd.quantile([0.05, 0.95]) * step_days**0.5  # type: ignore[arg-type]
         return self.replace(step_sd={"between": (low, high)}, memory=self.memory**step_days)
 
-    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, ArrayLike]:
         return super().inputs(dates, fitted) | {"memory": self.memory}
 
     def describe(self) -> str:
@@ -38,6 +42,6 @@ class Departure(Bursts):
         )
 
     @staticmethod
-    def build(parts: dict[str, Any]) -> Steps:
+    def build(parts: Parts) -> Steps:
         scale = Bursts.variances(parts["step_sd"], parts) ** 0.5
         return Steps(scale=scale, memory=parts["memory"])

@@ -1,16 +1,17 @@
 """Priors on the course of R_t. Each is inert data, and one function that builds it."""
 
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 import pydantic
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.priors import FractionPrior, GammaPrior, PositivePrior, Prior
 from bayes_rt.data.cases import as_date, label
 from bayes_rt.data.read.dates import one_date
+from bayes_rt.engine.compile.inputs import Parts, Tensor
 from bayes_rt.transmission.base import RtPrior, Steps
 from bayes_rt.transmission.pace import Rescaling, carried_over, duration, level_step, slope_step
 
@@ -25,7 +26,7 @@ _RAISED = 0.03
 _BURSTS = {"step_sd": level_step, "largest_sd": level_step, "burst_days": duration}
 
 
-def _as_labels(given: Any) -> tuple[str, ...]:
+def _as_labels(given: object) -> tuple[str, ...]:
     return tuple(map(label, given if isinstance(given, list | tuple | pd.Index) else [given]))
 
 
@@ -34,13 +35,14 @@ class Constant(RtPrior):
 
     family: str = "constant"
 
+    gradual: ClassVar[bool] = True
     timed: ClassVar[dict[str, Rescaling] | None] = {}
 
     def moves_on(self, dates: pd.Index, fitted: int) -> NDArray:
         return np.zeros(0, int)
 
     @staticmethod
-    def build(parts: dict[str, Any]) -> Steps:
+    def build(parts: Parts) -> Steps:
         return Steps(scale=0.0)
 
 
@@ -88,11 +90,11 @@ class Piecewise(RtPrior):
         kept = [each for each in self.days(dates) if each <= dates[-1]]
         return self.replace(dates=kept) if kept else Constant(start=self.start)
 
-    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, ArrayLike]:
         return {"is_change": np.isin(np.arange(len(dates)), self.moves_on(dates, fitted))}
 
     @staticmethod
-    def build(parts: dict[str, Any]) -> Steps:
+    def build(parts: Parts) -> Steps:
         return Steps(scale=parts["change_sd"] * parts["is_change"])
 
 
@@ -112,6 +114,10 @@ class RandomWalk(RtPrior):
     every: int = pydantic.Field(default=1, ge=1)
 
     timed: ClassVar[dict[str, Rescaling] | None] = {"step_sd": level_step}
+    gradual: ClassVar[bool] = True
+
+    def is_gradual(self) -> bool:
+        return self.gradual and self.every == 1
 
     def paced(self, generation_days: float, step_days: int) -> Self:
         every = max(1, round(self.every / step_days))
@@ -120,11 +126,11 @@ class RandomWalk(RtPrior):
     def moves_on(self, dates: pd.Index, fitted: int) -> NDArray:
         return np.arange(0, len(dates), self.every)
 
-    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, ArrayLike]:
         return {"step_size": (np.arange(len(dates)) % self.every == 0) * np.sqrt(self.every)}
 
     @staticmethod
-    def build(parts: dict[str, Any]) -> Steps:
+    def build(parts: Parts) -> Steps:
         return Steps(scale=parts["step_sd"] * parts["step_size"])
 
 
@@ -147,9 +153,10 @@ class Autoregressive(RtPrior):
         "step_sd": slope_step,
         "persistence": carried_over,
     }
+    gradual: ClassVar[bool] = True
 
     @staticmethod
-    def build(parts: dict[str, Any]) -> Steps:
+    def build(parts: Parts) -> Steps:
         sd, persistence = parts["step_sd"], parts["persistence"]
         return Steps(scale=sd, kick=persistence * sd, persistence=persistence)
 
@@ -172,13 +179,14 @@ class GaussianProcess(RtPrior):
     length: PositivePrior = Prior(between=(12, 45))
 
     timed: ClassVar[dict[str, Rescaling] | None] = {"length": duration}
+    gradual: ClassVar[bool] = True
     has_start: ClassVar[bool] = False
 
-    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, ArrayLike]:
         return {"second_day": np.arange(len(dates)) == 1}
 
     @staticmethod
-    def build(parts: dict[str, Any]) -> Steps:
+    def build(parts: Parts) -> Steps:
         import pymc as pm
         import pytensor.tensor as pt
 
@@ -222,29 +230,29 @@ class Bursts(RtPrior):
     largest_sd: float = pydantic.Field(default=0.3, gt=0)
     burst_days: int = pydantic.Field(default=5, ge=1)
 
-    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, ArrayLike]:
         knot, past_knot = np.divmod(np.arange(len(dates)), self.burst_days)
         weights = np.array([self.burst_days - past_knot, past_knot])
         before, after = self.tail * weights / np.hypot(*weights)
         return {
-            "knot_before": knot,
-            "knot_after": knot + 1,
+            "burst_before": knot,
+            "burst_after": knot + 1,
             "weight_before": before,
             "weight_after": after,
             "largest_sd": self.largest_sd,
         }
 
-    def coords(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
-        return {"knot": range((len(dates) - 1) // self.burst_days + 2)}
+    def coords(self, dates: pd.Index, fitted: int) -> dict[str, ArrayLike]:
+        return {"burst": range((len(dates) - 1) // self.burst_days + 2)}
 
     @staticmethod
-    def variances(usual_sd: Any, parts: dict[str, Any]) -> Any:
+    def variances(usual_sd: Tensor, parts: Parts) -> Tensor:
         """Return the variance of each day's step."""
         import pymc as pm
 
-        knots = pm.Normal("burst_noise", dims="knot")
-        log_size = knots[parts["knot_before"]] * parts["weight_before"]
-        log_size += knots[parts["knot_after"]] * parts["weight_after"]
+        knots = pm.Normal("burst_noise", dims="burst")
+        log_size = knots[parts["burst_before"]] * parts["weight_before"]
+        log_size += knots[parts["burst_after"]] * parts["weight_after"]
         # Without the ceiling, a burst on the last days makes NUTS diverge.
         return 1 / (pm.math.exp(-2 * log_size) / usual_sd**2 + 1 / parts["largest_sd"] ** 2)
 
@@ -265,9 +273,10 @@ class HeavyTailed(Bursts):
     tail: float = pydantic.Field(default=1.5, ge=0)
 
     timed: ClassVar[dict[str, Rescaling] | None] = _BURSTS
+    gradual: ClassVar[bool] = True
 
     @staticmethod
-    def build(parts: dict[str, Any]) -> Steps:
+    def build(parts: Parts) -> Steps:
         return Steps(scale=Bursts.variances(parts["step_sd"], parts) ** 0.5)
 
 
@@ -292,7 +301,7 @@ class Adaptive(Bursts):
     """
 
     family: str = "adaptive"
-    trend_sd: PositivePrior = Prior(between=(0.002, 0.015))
+    trend_sd: PositivePrior = Prior(between=(0.001, 0.03))
     persistence: FractionPrior = Prior(between=(0.65, 0.93))
     step_sd: PositivePrior = Prior(distribution="fixed", mean=0.004)
     unsettled: float = pydantic.Field(default=15, ge=0)
@@ -304,25 +313,30 @@ class Adaptive(Bursts):
         "settling_days": duration,
         "persistence": carried_over,
     }
+    gradual: ClassVar[bool] = True
 
     @staticmethod
-    def build(parts: dict[str, Any]) -> Steps:
+    def build(parts: Parts) -> Steps:
         from bayes_rt.transmission.shocks import merge_shocks
 
         steps = Bursts.variances(parts["step_sd"], parts)
-        scale, kick, _ = merge_shocks(steps, parts["trend_sd"] ** 2, parts["persistence"])
+        # The fast path hands in a kernel that does the same.
+        merge = parts.get("merge_shocks", merge_shocks)
+        scale, kick = merge(steps, parts["trend_sd"] ** 2, parts["persistence"])
         # The faster log R wanders, the sooner it returns, so that its spread has a limit.
-        wander = (parts["trend_sd"] / (1 - parts["persistence"])) ** 2
-        # A return within days would let a lasting trend pose as the level: a second mode.
+        fading = 1 - parts["persistence"]
+        wander = (parts["trend_sd"] / fading) ** 2
         wander = wander / (1 + wander / _MOST_WANDER) + _IN_BURSTS * parts["largest_sd"] ** 2
-        memory = np.exp(-parts["reversion"] * wander / 2)
-        unsettled = parts.get("youth", 0.0) ** 2 * parts["unsettled"]
+        returning = parts["reversion"] * wander / 2
+        # Were it faster than the trend fades, the trend could pose as the level: a second mode.
+        memory = np.exp(-returning / (1 + (returning / fading) ** 4) ** 0.25)
+        unsettled = parts.get("index_share", 0.0) ** 2 * parts["unsettled"]
         # Steps that are large already are widened less, or NUTS would diverge on them.
         size = (scale**2 + (_TREND_DAYS * kick) ** 2) / parts["largest_sd"] ** 2
         wider = (1 + unsettled) / (1 + unsettled * (2 + unsettled) * size / (1 + size)) ** 0.5
         return Steps(wider * scale, wider * kick, memory, parts["persistence"], _RAISED * unsettled)
 
-    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, ArrayLike]:
         unsettled = self.unsettled * np.exp(-np.arange(len(dates)) / self.settling_days)
         return super().inputs(dates, fitted) | {"unsettled": unsettled, "reversion": self.reversion}
 
@@ -347,17 +361,20 @@ class Windows(RtPrior):
     has_start: ClassVar[bool] = False
     dims: ClassVar[dict[str, str]] = {"window_r": "window"}
 
+    def settable_priors(self) -> dict[str, Prior]:
+        return {"window_r": self.window_r}
+
     def moves_on(self, dates: pd.Index, fitted: int) -> NDArray:
         return np.zeros(0, int)
 
-    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, ArrayLike]:
         return {"window_of_day": (np.arange(len(dates)).clip(1, fitted - 1) - 1) // self.days}
 
-    def coords(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+    def coords(self, dates: pd.Index, fitted: int) -> dict[str, ArrayLike]:
         return {"window": range((fitted - 2) // self.days + 1)}
 
     @staticmethod
-    def build(parts: dict[str, Any]) -> Steps:
+    def build(parts: Parts) -> Steps:
         import pymc as pm
 
         offset = pm.math.log(parts["window_r"])[parts["window_of_day"]]

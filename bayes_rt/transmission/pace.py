@@ -19,21 +19,25 @@ def pace(generation_days: float) -> float:
     return (_RESPONSE_DAYS + USUAL_GENERATION) / (_RESPONSE_DAYS + generation_days)
 
 
-def _times(power: float, value: Any, speed: float) -> Any:
+def _times(power: float, value: object, speed: float) -> Any:
     factor = speed**power
     if not isinstance(value, Prior):
         return max(1, round(value * factor)) if isinstance(value, int) else value * factor
-    if value.between:
-        return value.replace(between=tuple(end * factor for end in value.between))
-    return value.replace(mean=(value.mean or 0) * factor, sd=value.sd and value.sd * factor)
+    numbers = {name: getattr(value, name) for name in ("mean", "sd", "between", "lower", "upper")}
+    return value.replace(
+        **{name: np.multiply(x, factor).tolist() for name, x in numbers.items() if x is not None}
+    )
 
 
 def carried_over(value: Prior, speed: float) -> Prior:
     """Rescale the part of something that lasts a day."""
     if value.fixed:
         return value.replace(mean=(value.mean or 0) ** speed)
-    ends = value.between or value.quantile(0.5 + value.probability * np.array([-0.5, 0.5]))
-    return value.replace(mean=None, sd=None, between=tuple(float(end) ** speed for end in ends))
+    if value.distribution == "uniform":
+        return value.replace(lower=value.ends[0] ** speed, upper=value.ends[1] ** speed)
+    ends = value.quantile(0.5 + value.probability * np.array([-0.5, 0.5]))
+    ends = np.array(value.between) if value.between and not value.truncated else ends
+    return Prior(distribution="beta", between=(ends**speed).tolist(), probability=value.probability)
 
 
 # The sd of a step in a level, that of a step in its slope, and a length of time.

@@ -5,10 +5,14 @@ from typing import Annotated, Any
 
 import pandas as pd
 import pydantic
+from numpy.typing import ArrayLike
 
 from bayes_rt.core.errors import InputError, require_choice
 from bayes_rt.transmission.base import FAMILIES, RtPrior
 from bayes_rt.transmission.families import Adaptive
+
+# A prior, text such as "random-walk:every=7", or the keys of a TOML table.
+type RtLike = RtPrior | str | Mapping[str, object]
 
 
 class Unavailable(RtPrior):
@@ -20,7 +24,7 @@ class Unavailable(RtPrior):
     def _as_saved(self) -> dict[str, Any]:
         return self.saved
 
-    def data(self, dates: pd.Index, fitted: int) -> dict[str, Any]:
+    def data(self, dates: pd.Index, fitted: int) -> dict[str, ArrayLike]:
         raise InputError(
             f"To fit the prior '{self.family}' again, define its class as it was, and then load "
             "the fit."
@@ -38,7 +42,7 @@ def with_saved_prior(model: dict[str, Any]) -> dict[str, Any]:
         return model | {"rt": Unavailable(family=model["rt"]["family"], saved=model["rt"])}
 
 
-def as_rt_prior(given: Any) -> RtPrior:
+def as_rt_prior(given: object) -> RtPrior:
     """Return a prior from a TOML table, or from text such as "random-walk:every=7"."""
     if isinstance(given, RtPrior):
         return given

@@ -1,60 +1,36 @@
-"""Two independent shocks a day, to the level of log R_t and to its trend, written as one.
+"""One shock a day in place of two, for a prior whose level and trend both move."""
 
-The trend is never seen, so a Kalman filter can replace it by its best guess. Log R_t keeps the
-same distribution, and the sampler has half as many unknowns.
-"""
-
-import math
-
-import numpy as np
-from numpy.typing import NDArray
-
-from bayes_rt.engine.compile.jit import kernel
-from bayes_rt.engine.compile.kernel_op import KernelOp
+import pytensor
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 
-@kernel
-def _merge(
-    level: NDArray, trend: NDArray, persistence: NDArray
-) -> tuple[NDArray, NDArray, NDArray]:
-    """Return `scale` and `kick` from the shocks' variances. The trend starts stationary."""
-    days, rho = len(level), persistence[()]
-    scale, kick, doubt = np.zeros(days), np.zeros(days), np.zeros(days)
-    variance = trend[()] / (1 - rho * rho)
-    for t in range(1, days):
-        doubt[t] = variance
-        total = variance + level[t]
-        scale[t] = math.sqrt(total)
-        kick[t] = rho * variance / scale[t]
-        variance = rho * rho * variance * level[t] / total + trend[()]
-    return scale, kick, doubt
+def merge_shocks(
+    level_variance: TensorVariable, trend_variance: TensorVariable, persistence: TensorVariable
+) -> tuple[TensorVariable, TensorVariable]:
+    """Return the `scale` and `kick` that stand for independent shocks to the level and the trend.
 
+    The trend is never seen, so a Kalman filter can replace it by its best guess, and log R_t keeps
+    its distribution. `unseen` is the variance of the trend about that guess.
+    """
 
-@kernel
-def _merge_adjoint(
-    level: NDArray,
-    trend: NDArray,
-    persistence: NDArray,
-    scale: NDArray,
-    kick: NDArray,
-    doubt: NDArray,
-    d_scale: NDArray,
-    d_kick: NDArray,
-) -> tuple[NDArray, ...]:
-    days, rho = len(level), persistence[()]
-    d_level = np.zeros(days)
-    d_variance = d_trend = d_rho = 0.0
-    for t in range(days - 1, 0, -1):
-        inverse = 1 / scale[t]
-        hidden = doubt[t] * inverse * inverse
-        d_trend += d_variance
-        d_rho += d_variance * 2 * rho * hidden * level[t] + d_kick[t] * doubt[t] * inverse
-        d_total = (d_scale[t] - d_kick[t] * kick[t] * inverse) * inverse / 2
-        d_level[t] = d_total + d_variance * (rho * hidden) ** 2
-        d_variance = d_total + d_kick[t] * rho * inverse + d_variance * (rho * (1 - hidden)) ** 2
-    d_trend += d_variance / (1 - rho * rho)
-    d_rho += d_variance * 2 * rho * trend[()] / (1 - rho * rho) ** 2
-    return d_level, np.array(d_trend), np.array(d_rho)
+    def update(
+        level_variance: TensorVariable,
+        unseen: TensorVariable,
+        trend_variance: TensorVariable,
+        persistence: TensorVariable,
+    ) -> TensorVariable:
+        return persistence**2 * unseen * level_variance / (unseen + level_variance) + trend_variance
 
-
-merge_shocks = KernelOp(_merge, (1, 1, 1), _merge_adjoint, variables=3, results=2)
+    stationary = trend_variance / (1 - persistence**2)
+    later = pytensor.scan(
+        update,
+        sequences=[level_variance[1:]],
+        outputs_info=[stationary],
+        non_sequences=[trend_variance, persistence],
+        return_updates=False,
+    )
+    # The first day's values are not used, since it follows the prior on the start.
+    unseen = pt.concatenate([[stationary, stationary], later[:-1]])
+    scale = pt.sqrt(unseen + level_variance)
+    return scale, persistence * unseen / scale

@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import optimize
 
 from bayes_rt.compartments.dynamics.definition import as_compartments, definition_of
-from bayes_rt.compartments.dynamics.equations import evaluate
 from bayes_rt.compartments.dynamics.equilibria import endemic_curve, equilibria
 from bayes_rt.compartments.dynamics.long_run import ending, is_cyclic, now_infected, with_beta
 from bayes_rt.compartments.dynamics.scenario import Scenario, make_scenario
 from bayes_rt.core.errors import InputError, require_between
+from bayes_rt.core.model_files import ModelLike
+from bayes_rt.core.shown import Shown
+from bayes_rt.infections.equations import evaluate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +40,7 @@ _WORDS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis:
+class Analysis(Shown):
     """What `analyse` returns. A figure that does not apply to the model is None.
 
     Attributes
@@ -77,7 +79,7 @@ class Analysis:
     critical_r0: float | None = None
     threshold: float | None = None
 
-    def __repr__(self) -> str:
+    def _in_words(self) -> str:
         found = self.to_dict()
         lines = [
             f"{words}: {_short(found[name])}" for name, words in _WORDS.items() if name in found
@@ -114,7 +116,7 @@ def _short(value: float) -> str:
 
 
 def analyse(
-    kind: Any,
+    kind: ModelLike,
     *,
     beta: float | None = None,
     r0: float | None = None,

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Self
 
 import pydantic
 
-from bayes_rt.compartments.dynamics.equations import Equations, equations_of
 from bayes_rt.core.errors import InputError, require_choice
-from bayes_rt.core.model_files import model_fields, presets
+from bayes_rt.core.model_files import ModelLike, model_fields, presets
 from bayes_rt.core.values import Value
+from bayes_rt.infections.equations import Equations, equations_of
 
 _INFECTION, _RECOVERY = "beta*S*I/N", "gamma*I"
 KINDS = {
@@ -56,7 +56,7 @@ class Compartments(Value):
         return "; ".join(f"{flow} at {rate}" for flow, rate in self.flows.items())
 
 
-def as_compartments(given: Any) -> Compartments:
+def as_compartments(given: object) -> Compartments:
     """Return the definition of a kind such as "sir", or of a table of flows."""
     if isinstance(given, str):
         require_choice("kind of model", given.lower(), KINDS)
@@ -68,7 +68,7 @@ def as_compartments(given: Any) -> Compartments:
     return given
 
 
-def compartmental_fields(model: Any) -> dict[str, Any]:
+def compartmental_fields(model: ModelLike | None) -> dict[str, Any]:
     """Return the keys of a kind, a definition, a preset, a TOML file or a specification."""
     is_word = isinstance(model, str) and model.replace("-", "").isalnum()
     is_flows = isinstance(model, Mapping) and any("->" in str(key) for key in model)
@@ -84,7 +84,7 @@ def compartmental_fields(model: Any) -> dict[str, Any]:
     return fields
 
 
-def definition_of(model: Any) -> Compartments:
+def definition_of(model: ModelLike | None) -> Compartments:
     """Return the compartments and flows of anything that names a model."""
     return as_compartments(compartmental_fields(model)["compartments"])
 

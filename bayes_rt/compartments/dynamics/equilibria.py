@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import optimize, special
 
-from bayes_rt.compartments.dynamics.equations import Equations, Rates
 from bayes_rt.core.errors import InputError
+from bayes_rt.infections.equations import Equations, Rates
 
 
 def _balance(equations: Equations, rates: Rates, infectious: float) -> tuple[float, NDArray]:

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
-from bayes_rt.compartments.dynamics.equations import Equations
 from bayes_rt.compartments.dynamics.scenario import Scenario
 from bayes_rt.compartments.dynamics.solvers import integrated
+from bayes_rt.infections.equations import Equations
 
 
 def with_beta(scenario: Scenario, beta: float) -> Scenario:

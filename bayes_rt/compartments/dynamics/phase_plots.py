@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from bayes_rt.compartments.dynamics.equations import evaluate
 from bayes_rt.compartments.dynamics.equilibria import branch, endemic_curve
 from bayes_rt.compartments.dynamics.long_run import ending, is_cyclic, with_beta
 from bayes_rt.compartments.dynamics.scenario import Scenario
 from bayes_rt.compartments.dynamics.solvers import integrated
+from bayes_rt.infections.equations import evaluate
 from bayes_rt.results import style
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rt.compartments.dynamics.equations import Equations
 from bayes_rt.core.errors import InputError, require_between, require_choice
+from bayes_rt.infections.equations import Equations
 
 MOST_PEOPLE, MOST_RATE = 1e15, 1e6
 
@@ -79,7 +79,7 @@ def make_scenario(
     return Scenario(equations, {name: _rate(name, x) for name, x in rates.items()}, start)
 
 
-def _rate(name: str, given: Any) -> Any:
+def _rate(name: str, given: object) -> Any:
     if callable(given):
         return given
     if not isinstance(given, Mapping):
@@ -90,7 +90,7 @@ def _rate(name: str, given: Any) -> Any:
     return steps
 
 
-def _number(name: str, given: Any, most: float) -> float:
+def _number(name: str, given: object, most: float) -> float:
     if not isinstance(given, Real) and not (isinstance(given, np.ndarray) and given.ndim == 0):
         raise InputError(f"{name} must be a number, not {given!r}.")
     require_between(name, float(given), 0, most)

@@ -1,7 +1,7 @@
 """Solving a compartmental model whose rates are known."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -13,22 +13,26 @@ from bayes_rt.compartments.dynamics import solvers
 from bayes_rt.compartments.dynamics.definition import definition_of
 from bayes_rt.compartments.dynamics.scenario import Scenario, make_scenario
 from bayes_rt.core.errors import InputError, require_between, require_choice
+from bayes_rt.core.model_files import ModelLike
 from bayes_rt.engine.sample.settings import Sampling
 
 MOST_STEPS, MOST_ROWS = 1_000_000, 5_000_000
 _STEPS = {"adaptive": 1.0, "euler": 1.0, "rk4": 1.0, "stochastic": 0.02}
 _FIXED = {"euler": solvers.euler_step, "rk4": solvers.rk4_step}
 
+# A number, its values from some days on, or a function of time.
+type Rate = float | Mapping[float, float] | Callable[[float], float]
+
 
 def simulate(
-    kind: Any,
+    kind: ModelLike,
     *,
-    beta: Any = None,
-    gamma: Any = None,
-    sigma: Any = None,
-    mu: Any = None,
-    omega: Any = None,
-    rates: Mapping[str, Any] | None = None,
+    beta: Rate | None = None,
+    gamma: Rate | None = None,
+    sigma: Rate | None = None,
+    mu: Rate | None = None,
+    omega: Rate | None = None,
+    rates: Mapping[str, Rate] | None = None,
     susceptible: float | None = None,
     infectious: float | None = None,
     exposed: float | None = None,
@@ -104,7 +108,7 @@ def simulate(
 
 
 def solver_errors(
-    kind: Any, steps: Sequence[float] = (1, 0.5, 0.25, 0.125), **scenario: Any
+    kind: ModelLike, steps: Sequence[float] = (1, 0.5, 0.25, 0.125), **scenario: Any
 ) -> pd.DataFrame:
     """Compare Euler's method and RK4 with the adaptive solver, whose error is far smaller.
 

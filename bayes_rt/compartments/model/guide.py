@@ -12,17 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from bayes_rt.compartments.dynamics.equations import GROWTH, evaluate
 from bayes_rt.compartments.graph import FLOOR, softly_positive
 from bayes_rt.compartments.model.layout import Setup
 from bayes_rt.compartments.model.outbreaks import Outbreaks
-from bayes_rt.compartments.model.series import Series, sources
 from bayes_rt.engine.whiten import columns as column
+from bayes_rt.infections.compartments import Series
+from bayes_rt.infections.equations import GROWTH, evaluate
 from bayes_rt.intervals.distributions import moments
-from bayes_rt.renewal.graph import EXTRA_PEOPLE
+from bayes_rt.signals.signal import Signal
+from bayes_rt.transmission.chance import EXTRA_PEOPLE
 
 Guide = dict[str, Any]
 _DAILY = ("growth", "anchor", "guide", "target", "direct", "guide_chance")
+# The first guide's 1/phi. It tunes only speed.
 _ROUGH_SPREAD = 0.09
 
 
@@ -34,6 +36,16 @@ class _Course:
     growth: NDArray
     daily: Mapping[str, NDArray]
     infections: NDArray
+
+
+@dataclass(frozen=True)
+class Reports:
+    """Each series' 1/phi; and each report's mean, the trust in it, and its likelihood's slope."""
+
+    spread: NDArray
+    means: NDArray
+    trust: NDArray
+    slopes: NDArray
 
 
 def no_guide(setup: Setup) -> Guide:
@@ -50,6 +62,7 @@ def no_guide(setup: Setup) -> Guide:
         "guide_generation": 1.0,
         "guide_smallness": np.zeros((days - 1) * setup.model.by_chance),
         "seed_guide": np.zeros(4),
+        **setup.stack.no_guide(),
     }
 
 
@@ -69,9 +82,9 @@ def lengthen_guide(guide: Guide, days: int) -> Guide:
 
 def rough_guide(setup: Setup) -> Guide:
     """Return a first guide for a varying beta, from the growth of the smoothed counts."""
-    cases, rates = setup.series["cases"], setup.usual_rates
+    cases, rates = setup.series["cases"].signal, setup.process.usual_rates
     days, seen = np.arange(len(setup.dates)), cases.period >= 0
-    whole = cases.counts / cases.totals(cases.share)
+    whole = cases.counts / cases.by_report(np.ones(len(days)))
     daily = np.interp(days + cases.lag, days[seen], whole[cases.period[seen]])
     # One outlier must not make a wave in it.
     daily = ndimage.median_filter(daily, 3, mode="mirror")
@@ -79,25 +92,18 @@ def rough_guide(setup: Setup) -> Guide:
     growth = np.maximum(np.gradient(smooth), -0.8 * _slowest(setup, rates))
     course = _Course(rates, growth, {"cases": np.exp(smooth)}, np.exp(smooth))
     spread = np.full(len(setup.series), _ROUGH_SPREAD)
-    means = cases.reports(np.exp(smooth)[sources(len(days), len(cases.delay))] @ cases.delay)
-    guide = _approximate(setup, course, spread, means, np.ones(len(means)))
-    guide["guide"][:, column.SLOPE] = 0
-    return guide
+    means = cases.by_report(np.exp(smooth)[_sources(cases)] @ cases.delay)
+    return _approximate(setup, course, Reports(spread, means, np.ones(len(means)), 0 * means))
 
 
-def make_guide(
-    setup: Setup, outbreak: Outbreaks, spread: NDArray, means: NDArray, trust: NDArray
-) -> Guide:
-    """Return the guide around an outbreak, given each series' 1/phi and each count's mean.
-
-    `trust` is the chance that each count is no outlier.
-    """
+def make_guide(setup: Setup, outbreak: Outbreaks, reports: Reports) -> Guide:
+    """Return the guide around an outbreak."""
     equations = setup.equations
     rates = {name: np.ravel(each) for name, each in outbreak.daily_rates.items()}
     growth = equations.growth(np.maximum(outbreak.reproduction(realised=True)[0], 1e-3), rates)
     daily = {name: outbreak.counted(name)[0] + FLOOR for name in setup.series}
     infections = outbreak.table[len(equations.states) :][equations.infects].sum(axis=0)[:, 0]
-    guide = _approximate(setup, _Course(rates, growth, daily, infections), spread, means, trust)
+    guide = _approximate(setup, _Course(rates, growth, daily, infections), reports)
     people = {x: outbreak.start[equations.states.index(x), 0] for x in equations.infected}
     free = sum(each for state, each in people.items() if f"initial_{state}" in setup.moved)
     guide["seed_weight"] = free / sum(people.values())
@@ -136,42 +142,47 @@ def centred(setup: Setup, guide: Guide, reported: Mapping[str, Any]) -> Guide:
     return guide | {"seed_centre": np.log(reported[f"{seeds[-1]}_raw"])} if seeds else guide
 
 
-def _approximate(
-    setup: Setup, course: _Course, spread: NDArray, means: NDArray, trust: NDArray
-) -> Guide:
+def _approximate(setup: Setup, course: _Course, reports: Reports) -> Guide:
     """Return a Gaussian stand-in for the likelihood. Log prevalence adds up changes in log R."""
     equations, days, main = setup.equations, len(setup.dates), setup.series["cases"]
     response = 1 / evaluate(equations.generation_time, {**course.rates, GROWTH.name: course.growth})
     # Those who arrive owe nothing to earlier days.
-    carry = 1 - setup.arrivals / (setup.arrivals + course.infections / response + FLOOR)
+    carry = 1 - setup.process.arrivals / (
+        setup.process.arrivals + course.infections / response + FLOOR
+    )
     direct = _direct(setup, main, response)
-    smoothing = _blur(main) / (1 + _blur(main))
+    smoothing = _blur(main.signal) / (1 + _blur(main.signal))
     table = np.zeros((days, column.COLUMNS))
     table[:, column.CARRY], table[:, column.RESPONSE] = carry, response
     table[:, column.SMOOTHING], table[:, column.DIRECT_RESPONSE] = (
         smoothing,
         (1 - smoothing) * direct,
     )
-    shares, poisson = np.zeros(len(spread)), np.ones(len(spread))
+    shares, poisson = np.zeros(len(setup.series)), np.ones(len(setup.series))
     for place, (name, daily) in enumerate(course.daily.items()):
-        series, mean = setup.series[name], means[setup.parts[name]] + 1e-9
-        noise = spread[place] + series.share_variance
-        damping = (trust[setup.parts[name]] + 1e-9) / (1 + mean * noise)
-        weight = np.maximum(mean, column.LEAST_WEIGHT * series.totals(series.share)) * damping
+        series, at = setup.series[name], setup.stack.reports[place]
+        signal, mean = series.signal, reports.means[at] + 1e-9
+        worth, news = signal.kind.worth(mean, signal.details)
+        noise = reports.spread[place] + signal.share_variance
+        damping = news * (reports.trust[at] + 1e-9) / (1 + worth * noise)
+        exposure = signal.by_report(np.ones(days))
+        weight = np.maximum(worth, column.LEAST_WEIGHT * exposure) * damping
         # A count is read on the day on which the filter's centre is that of its sources.
-        middle = series.totals(np.arange(days)) / series.lengths
-        day = np.rint(middle - series.lag + _blur(main)).astype(int).clip(0, days - 1)
+        middle = signal.by_report(np.arange(days)) / exposure
+        day = np.rint(middle - signal.lag + _blur(main.signal)).astype(int).clip(0, days - 1)
         own = _direct(setup, series, response)
         on_r = (1 - smoothing) * (own - direct)[day]
-        for power, each in enumerate((column.STOCK_WEIGHT, column.CROSS_WEIGHT, column.R_WEIGHT)):
+        for power, each in enumerate((column.PAST_WEIGHT, column.CROSS_WEIGHT, column.R_WEIGHT)):
             table[:, each] += np.bincount(day, weight * on_r**power, days)
-        nearest = np.clip(mean, series.counts, series.counts + series.widths)
-        pulled = _by_source(series, daily, (nearest - mean) * damping)
+        pulled = _by_source(signal, daily, reports.slopes[at] * mean)
         table[:, column.SLOPE] += response * _carried_back(pulled, carry) + own * pulled
-        shares[place], poisson[place] = weight.sum(), np.average(1 / mean, weights=weight * mean)
-    pooling, usual = setup.chance["pooling"], {x: np.mean(y) for x, y in course.rates.items()}
-    pool = [*accumulate(course.infections[:-1], lambda old, new: old + pooling * (new - old))]
-    smallness = 1 / (np.array(pool) + setup.arrivals[1:] + EXTRA_PEOPLE * pooling)
+        shares[place], poisson[place] = weight.sum(), np.average(1 / worth, weights=weight * worth)
+    step_weight, usual = (
+        setup.process.step_weight,
+        {x: np.mean(y) for x, y in course.rates.items()},
+    )
+    pool = [*accumulate(course.infections[:-1], lambda old, new: old + step_weight * (new - old))]
+    smallness = 1 / (np.array(pool) + setup.process.arrivals[1:] + EXTRA_PEOPLE * step_weight)
     return no_guide(setup) | {
         "guided": 1.0,
         "keeps_flux": float(main.is_flow),
@@ -180,30 +191,34 @@ def _approximate(
         "direct": direct,
         "guide": table,
         "guide_generation": float(evaluate(equations.generation_time, usual | {GROWTH.name: 0.0})),
-        "guide_variance": shares / shares.sum() * (poisson + spread),
+        "guide_variance": shares / shares.sum() * (poisson + reports.spread),
         "poisson_variance": poisson,
         "guide_smallness": smallness[: len(smallness) * setup.model.by_chance],
     }
 
 
 def _direct(setup: Setup, series: Series, response: NDArray) -> NDArray:
-    """A count of infections also sees the day's own R, and a flow sees the stock at midday."""
+    """A count of infections also sees the day's own R, and a flow sees past incidence at midday."""
     equations = setup.equations
     infections = series.columns[len(equations.states) :][equations.infects].any()
     return infections - series.is_flow / 2 * response
 
 
-def _blur(series: Series) -> float:
+def _blur(signal: Signal) -> float:
     """Return the days over which a count's sources are spread."""
-    summed = np.median(series.lengths)
-    return float(np.sqrt(moments(series.delay)[1] ** 2 + (summed**2 - 1) / 12))
+    return float(np.sqrt(moments(signal.delay)[1] ** 2 + (signal.cases.usual_days**2 - 1) / 12))
 
 
-def _by_source(series: Series, daily: NDArray, by_count: NDArray) -> NDArray:
+def _sources(signal: Signal) -> NDArray:
+    """Return the day behind each day at each lag. Those before the first are as the first."""
+    return np.maximum(np.arange(len(signal.given))[:, None] - signal.lags, 0)
+
+
+def _by_source(signal: Signal, daily: NDArray, by_count: NDArray) -> NDArray:
     """Share each count's value among the days that it comes from."""
-    seen = series.period >= 0
-    days, period = sources(len(daily), len(series.delay))[seen], series.period[seen]
-    parts = daily[days] * series.delay * series.share[seen, None]
+    seen = signal.period >= 0
+    days, period = _sources(signal)[seen], signal.period[seen]
+    parts = daily[days] * signal.delay * signal.exposure[seen, None]
     parts *= (by_count / np.bincount(period, parts.sum(axis=1)))[period, None]
     return np.bincount(days.ravel(), parts.ravel(), len(daily))
 

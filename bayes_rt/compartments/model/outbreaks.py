@@ -13,9 +13,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from bayes_rt.compartments.dynamics.equations import Equations, Rates, evaluate
 from bayes_rt.compartments.dynamics.solvers import rk4_step
 from bayes_rt.compartments.spec import CompartmentalModel
+from bayes_rt.infections.equations import Equations, Rates, evaluate
 
 # How long an outbreak is followed after the data: one that ends, and one that can return.
 DAYS_TO_END, DAYS_TO_PEAK = 3650, 365
@@ -26,7 +26,7 @@ _OVER, _NEAR_DAYS = 0.01, 100
 class Outbreaks:
     """`values` holds each parameter by draw. The other arrays have a row per day.
 
-    `factors` are those of chance on "beta", of a drift on a rate, and of the weekday on a series.
+    `factors` are those of chance on "beta", and of a drift on another rate.
     """
 
     model: CompartmentalModel
@@ -72,22 +72,22 @@ class Outbreaks:
         """By column, day and draw: compartments at the day's end, and flows during it."""
         return self._solution[0]
 
-    def expected(self, series: str) -> NDArray:
-        """Return a series' expected count, by draw and day of report."""
-        daily, delay = self.counted(series), self.model.delay(series)
-        earlier = np.pad(daily, ((0, 0), (len(delay) - 1, 0)), "edge")
-        delayed = sliding_window_view(earlier, len(delay), axis=1) @ delay[::-1]
-        return delayed * np.transpose(self.factors.get(f"series {series}", 1))
+    def expected(self, series: str, kernel: NDArray, detection: NDArray) -> NDArray:
+        """Return a series' mean by draw and day of report. The kernel ends with lag 0."""
+        span = kernel.shape[-1]
+        earlier = np.pad(self.counted(series), ((0, 0), (span - 1, 0)), "edge")
+        windows = sliding_window_view(earlier, span, axis=1)
+        return np.einsum("...dk,...k->...d", windows, kernel) * detection
 
     def counted(self, series: str) -> NDArray:
         """Return what a series will count, by draw and the day on which it happens."""
-        columns = self.equations.counted(self.model.counted(series))
-        share = (
-            1
-            if series == "deaths"
-            else self.values.get("reporting_fraction", self.model.reporting_fraction.mean)
-        )
-        return np.maximum(share * np.tensordot(columns, self.table, 1), 0).T
+        model = self.model
+        people = np.tensordot(self.equations.counted(model.counted(series)), self.table, 1)
+        if model.is_partly_counted(series):
+            people = people * self.values.get("reporting_fraction", model.reporting_fraction.mean)
+        if model.is_survey(series):
+            people = people / (1 - people / self.rates["N"])
+        return np.maximum(people, 0).T
 
     def reproduction(self, realised: bool = False) -> NDArray:
         """Return R_e at each day's end, by draw and day: as expected, or with chance."""
@@ -146,7 +146,7 @@ class Outbreaks:
         # Only a prior or a far projection gets here, where everyone is infected within days anyway.
         rates = {**rates, "beta": np.minimum(rates["beta"], 2 * steps)}
 
-        def slope(_: float, at: NDArray) -> Any:
+        def slope(_: float, at: NDArray) -> NDArray:
             return self.equations.slope(at, rates)
 
         for step in range(1, steps + 1):

@@ -1,16 +1,16 @@
 """Finding the posterior's mode, the guide around it, and a step that is short enough."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
-from bayes_rt.compartments.dynamics.equations import evaluate
-from bayes_rt.compartments.model.groups import outbreaks_at, spreads
+from bayes_rt.compartments.model.fast_draws import of_the_process
+from bayes_rt.compartments.model.groups import outbreaks_at
 from bayes_rt.compartments.model.guide import (
     Guide,
+    Reports,
     centred,
     make_guide,
     no_guide,
@@ -18,7 +18,6 @@ from bayes_rt.compartments.model.guide import (
     without_chance,
 )
 from bayes_rt.compartments.model.layout import Setup
-from bayes_rt.compartments.model.outbreaks import Outbreaks
 from bayes_rt.core.errors import NotEstimableError
 from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.compile.program import Density
@@ -26,9 +25,11 @@ from bayes_rt.engine.sample.driver import run
 from bayes_rt.engine.sample.mode import climb
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.engine.sample.trace import lengthen, prior_draws
+from bayes_rt.infections.compartments import FIRST_SUBSTEPS, substeps_for
+from bayes_rt.signals.guide.coupling import couple
 
-MOST_SUBSTEPS = 64
-_FIRST_SUBSTEPS, _CANDIDATES, _STARTS, _PILOT_RUNS, _ITERATIONS = 4, 1000, 8, 2, 300
+# These tune only how soon sampling finds the posterior.
+_CANDIDATES, _STARTS, _PILOT_RUNS, _ITERATIONS = 1000, 8, 2, 300
 _NEWTON_STEPS = 3
 _IMPOSSIBLE = "No outbreak under this model and its priors gives these counts."
 
@@ -53,7 +54,7 @@ def find_mode(setup: Setup, rng: np.random.Generator) -> Mode:
 
 def _by_climbing(setup: Setup, rng: np.random.Generator) -> Mode:
     """Climb from several starts, and again under the guide of the best one. Then add chance."""
-    plain = compiled(setup.problem(without_chance(no_guide(setup)), _FIRST_SUBSTEPS))
+    plain = compiled(setup.problem(without_chance(no_guide(setup)), FIRST_SUBSTEPS))
     drawn = prior_draws(plain, rng, _CANDIDATES)
     best = np.argsort([-plain(each) for each in drawn])
     # The best few often share a hill, so the starts reach down the ranks.
@@ -69,21 +70,21 @@ def _by_climbing(setup: Setup, rng: np.random.Generator) -> Mode:
     position, *rivals = lengthen(
         np.array([summits[0], *_rivals(density, summits)]), density, whole, rng
     )
-    luck = next(part for variable, part in whole.slices.items() if variable.name == "luck")
-    position[luck] = 0
+    chance_noise = whole.part("chance_noise")
+    position[chance_noise] = 0
     mode = Mode(guide, substeps, position)
     if setup.model.by_chance:
         mode = _piloted(setup, mode, rng)
         last = compiled(setup.problem(mode.guide, mode.substeps))
         rivals = [_carried(setup, x, whole.report(x)["posterior"], last) for x in rivals]
     for rival in rivals:
-        rival[luck] = np.nan
+        rival[chance_noise] = np.nan
     return replace(mode, rivals=tuple(rivals))
 
 
 def _by_pilot_runs(setup: Setup, rng: np.random.Generator) -> Mode:
     """Start from the smoothed counts."""
-    density = compiled(setup.problem(rough_guide(setup), _FIRST_SUBSTEPS))
+    density = compiled(setup.problem(rough_guide(setup), FIRST_SUBSTEPS))
     return _piloted(setup, _settled(setup, density, _summits(density, [_median(density)])[0]), rng)
 
 
@@ -118,7 +119,19 @@ def _settled(setup: Setup, density: Density, position: NDArray) -> Mode:
         found.append((height, Mode(guide, substeps, position)))
     if not found:
         raise NotEstimableError(_IMPOSSIBLE)
-    return max(found, key=lambda each: each[0])[1]
+    return _coupled(setup, max(found, key=lambda each: each[0])[1])
+
+
+def _coupled(setup: Setup, mode: Mode) -> Mode:
+    """Whiten the signals' effects too, where they are hard to tell from a change in beta."""
+    stack = setup.stack
+    if not (setup.model.rt and stack.is_coupled and stack.count()):
+        return mode
+    density, position = compiled(setup.problem(mode.guide, mode.substeps)), mode.position.copy()
+    sizes = stack.effect_sizes(density.report(position)["posterior"]["signal_sizes"])
+    guide = mode.guide | couple(density, position, sizes)
+    position[density.part("effect_noise")] = 0
+    return replace(mode, guide=guide, position=position)
 
 
 def _median(density: Density) -> NDArray:
@@ -134,24 +147,23 @@ def _summits(density: Density, starts: list[NDArray]) -> list[NDArray]:
 
 
 def _guide_around(setup: Setup, reported: dict[str, NDArray]) -> tuple[Guide, int]:
-    outbreak = outbreaks_at(setup, reported, 2 * _FIRST_SUBSTEPS)
-    spread = spreads(setup, outbreak.values)[0]
-    means, trust = reported["expected"][0], 1 - reported["p_outlier"][0]
-    return make_guide(setup, outbreak, spread, means, trust), _substeps(outbreak)
-
-
-def _substeps(outbreak: Outbreaks) -> int:
-    """Return steps per day such that the fastest rate moves a third of a compartment in one."""
-    leaving = [evaluate(each, outbreak.rates) for each in outbreak.equations.leaving.values()]
-    fastest = max(np.max(each) for each in (outbreak.realised, *leaving))
-    return min(max(2, math.ceil(3 * fastest)), MOST_SUBSTEPS)
+    outbreak = outbreaks_at(setup, of_the_process(setup, reported), 2 * FIRST_SUBSTEPS)
+    reports = Reports(
+        reported["signal_noises"][0, :, 0] ** 2,
+        reported["report_means"][0],
+        1 - reported["outlier_probabilities"][0],
+        reported["report_slopes"][0],
+    )
+    substeps = substeps_for(setup.equations, outbreak.rates, outbreak.realised)
+    return make_guide(setup, outbreak, reports), substeps
 
 
 def _carried(setup: Setup, position: NDArray, before: dict[str, NDArray], new: Density) -> NDArray:
     """Return the position at which, under a new guide, the parameters are what they were."""
-    parts = {variable.name: part for variable, part in new.slices.items()}
-    carried, places = position.copy(), [parts[f"{name}_raw"].start for name in setup.moved]
-    carried[parts.get("noise", slice(0))] = carried[parts["luck"]] = 0
+    carried, places = position.copy(), [new.part(f"{name}_raw").start for name in setup.moved]
+    carried[new.part("noise")] = carried[new.part("chance_noise")] = 0
+    sizes = setup.stack.effect_sizes(before["signal_sizes"])
+    carried[new.part("effect_noise")] = before["signal_effects"] / sizes
 
     def misfit(raw: NDArray) -> list:
         carried[places] = raw

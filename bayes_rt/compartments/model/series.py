@@ -1,102 +1,96 @@
-"""One series of a compartmental fit, and how a day's flow or head count comes to be in it."""
+"""The series of a compartmental fit, each as a signal of some compartments or flows."""
 
-from dataclasses import dataclass, replace
-
-import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
+from collections.abc import Mapping
+from dataclasses import replace
 
 from bayes_rt.compartments.spec import CompartmentalModel
 from bayes_rt.core.errors import InputError
-from bayes_rt.data.cases import NOTHING_YET, Cases
+from bayes_rt.data.cases import Cases
 from bayes_rt.data.clean.unusual import spikes
-from bayes_rt.renewal.model.signals.calendar import weekday_basis
-from bayes_rt.renewal.model.signals.signal import arrived
-from bayes_rt.renewal.signal_spec import CountingSpec
+from bayes_rt.data.signals import CASES
+from bayes_rt.data.stocks import as_stock
+from bayes_rt.infections.compartments import Series
+from bayes_rt.signals.kernels import make_bank
+from bayes_rt.signals.kinds import KINDS
+from bayes_rt.signals.names import Names
+from bayes_rt.signals.roles import usual_drifts, with_learnt_scale
+from bayes_rt.signals.signal import Signal, arrived
+from bayes_rt.transmission.clock import Clock
+
+# Noise can carry a total past the population, but not so far.
+_TOO_MANY = 1.5
 
 
-@dataclass(frozen=True)
-class Series:
-    """One series on the modelled days. `period` is the count that holds each day, or -1.
-
-    A hidden count is the least that it can be, and its width is how much more. `delay` is from lag
-    0. `share` is the part of each day's count that has arrived, and `share_variance` the doubt in
-    each count's. `weekday` gives the log of the seven factors from standard normal effects.
-    """
-
-    columns: NDArray
-    period: NDArray
-    counts: NDArray
-    widths: NDArray
-    dates: pd.Index
-    is_flow: bool
-    delay: NDArray
-    share: NDArray
-    share_variance: NDArray
-    weekday: NDArray
-
-    @property
-    def lengths(self) -> NDArray:
-        """The days that each count adds up."""
-        return np.bincount(self.period[self.period >= 0])
-
-    @property
-    def lag(self) -> float:
-        """The mean delay."""
-        return float(self.delay @ np.arange(len(self.delay)))
-
-    def totals(self, daily: NDArray) -> NDArray:
-        """Add up daily values, along the last axis, as the counts do."""
-        seen = np.flatnonzero(self.period >= 0)
-        return np.add.reduceat(daily[..., seen], np.cumsum(self.lengths) - self.lengths, axis=-1)
-
-    def reports(self, daily: NDArray) -> NDArray:
-        """Return the counts so far, from final ones by day."""
-        return self.totals(daily[..., : len(self.share)] * self.share)
-
-
-def sources(days: int, span: int) -> NDArray:
-    """Return the day behind each day at each lag. Those before the first are as the first."""
-    return np.maximum(np.arange(days)[:, None] - np.arange(span), 0)
-
-
-def lay_out(name: str, cases: Cases, dates: pd.Index, model: CompartmentalModel) -> Series:
-    """Check a series, and put it on the modelled days."""
-    equations = model.compartments.equations
-    columns = equations.counted(model.counted(name))
-    is_flow = not columns[: len(equations.states)].any()
-    cases.require_whole_numbers()
-    spec = CountingSpec(reporting_delay=model.reporting_delay if name == "cases" else None)
+def checked(name: str, cases: Cases, model: CompartmentalModel) -> Cases:
+    """Return a series as its kind of signal is scored, or refuse it."""
+    spec = model.signal(name)
     spec.require_one_reporting_delay(cases)
-    cases = cases.on(dates)
-    share, days = arrived(spec, cases), cases.days.copy()
-    days[np.flatnonzero(days)[cases.totals(share) <= NOTHING_YET]] = 0
-    cases = replace(cases, days=days)
-    if not days.any():
+    if spec.kind == "share" and cases.out_of is None:
+        raise InputError(f"{name} is a share, so it needs its denominator in `out_of`.")
+    is_head_count = model.kind_to_read(name) == "occupancy"
+    return KINDS[spec.kind].prepared(as_stock(cases) if is_head_count else cases, spec)
+
+
+def lay_out_series(
+    given: Mapping[str, Cases], clock: Clock, model: CompartmentalModel
+) -> dict[str, Series]:
+    """Put each series on the modelled days. The cases come first."""
+    equations, found = model.compartments.equations, dict[str, Series]()
+    for names, (name, cases) in zip(Names.of(given), given.items(), strict=True):
+        signal = _signal(names, cases.on(clock.fitted), clock, model)
+        if model.has_learnt_scale(name):
+            signal = with_learnt_scale(signal, found[CASES].signal, model.given_scale(name))
+        else:
+            _require_enough_people(signal, model)
+        found[name] = Series(
+            signal,
+            equations.counted(model.counted(name)),
+            model.is_flow(name),
+            model.is_partly_counted(name),
+            model.is_survey(name),
+            model.rate_priors().get("inverse_phi") if model.shares_noise_prior(name) else None,
+        )
+    if learnt := [*filter(model.has_learnt_scale, found)]:
+        # As under the renewal model, the steadiest of these and the cases shows the others' drift.
+        open_to_drift = [CASES, *learnt]
+        drifts = usual_drifts([found[name].signal for name in open_to_drift])
+        for name, drift in zip(open_to_drift, drifts, strict=True):
+            found[name] = replace(found[name], signal=replace(found[name].signal, drift=drift))
+    return found
+
+
+def _signal(names: Names, cases: Cases, clock: Clock, model: CompartmentalModel) -> Signal:
+    name = names.observed
+    spec = model.signal(name)
+    signal = Signal(
+        clock,
+        names,
+        spec,
+        cases,
+        arrived(spec, cases),
+        make_bank(spec, clock, learns=name != CASES),
+        scale=1.0 if model.has_learnt_scale(name) else spec.ascertainment,
+        drift=spec.drift or None,
+    )
+    signal = signal.exposed_to(signal.share)
+    if not len(signal.counts):
         raise InputError(f"No count of {name} falls on the days of the cases.")
-    counts = cases.totals()
-    # A backlog is no evidence of so many people.
-    usual = counts[~spikes(cases)[0]]
-    people = usual.sum() if is_flow and equations.burns_out else counts.max() * (not is_flow)
-    counted = 1 if name == "deaths" else model.reporting_fraction.quantile(0.999)
-    # Noise can carry a total past the population, but not far.
-    if people > 1.5 * counted * (model.population or 0):
+    return signal
+
+
+def _require_enough_people(signal: Signal, model: CompartmentalModel) -> None:
+    name, counts = signal.names.observed, signal.counts
+    if not model.is_flow(name):
+        people = counts.max()
+    elif model.compartments.equations.burns_out:
+        # A backlog is no evidence of so many people.
+        people = counts[~spikes(signal.cases)[0]].sum()
+    else:
+        return
+    share = model.reporting_fraction.quantile(0.999) if model.is_partly_counted(name) else 1
+    if (people := people / share / signal.scale) > _TOO_MANY * (model.population or 0):
         raise InputError(
-            f"The {name} imply {people / counted:,.0f} people, in a population of "
+            f"The {name} imply {people:,.0f} people, in a population of "
             f"{model.population:,.0f}. Check --population, --reporting-fraction and --observed, "
             "and give --cumulative if the counts are running totals."
         )
-    error = np.zeros(len(cases)) if cases.share_error is None else cases.share_error
-    has_weekdays = model.weekday and is_flow and model.likelihood != "poisson"
-    return Series(
-        columns,
-        cases.period(),
-        counts,
-        cases.upper_totals() - counts,
-        dates[days > 0],
-        is_flow,
-        model.delay(name),
-        share,
-        error[days > 0] ** 2,
-        spec.weekday_sd * weekday_basis(cases) if has_weekdays else np.zeros((7, 0)),
-    )

@@ -1,14 +1,14 @@
 """E[R_0] by weighting prior draws by their likelihood: a check that uses no Markov chain."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from bayes_rt.compartments.model.draws import CompartmentalDraws
 from bayes_rt.compartments.model.groups import outbreaks_at
-from bayes_rt.compartments.model.guide import no_guide
 from bayes_rt.compartments.model.layout import Setup
-from bayes_rt.engine.compile.cache import compiled
-from bayes_rt.engine.sample.trace import prior_draws
 
 # Below this effective size, the estimate and its error are both unreliable.
 LEAST_EFFECTIVE = 50
@@ -27,14 +27,15 @@ def weighted_mean(values: NDArray, log_weights: NDArray) -> dict[str, float]:
 
 
 def weighted_r0(
-    setup: Setup, substeps: int, draws: int, rng: np.random.Generator
+    setup: Setup, from_prior: Callable[[int], CompartmentalDraws], draws: int
 ) -> dict[str, float]:
     """Weight draws from the priors of a model whose beta is constant."""
-    density = compiled(setup.problem(no_guide(setup), substeps))
     r0, scores = [], []
     for done in range(0, draws, _BATCH):
-        reported = density.report(prior_draws(density, rng, min(_BATCH, draws - done)))
-        r0.append(outbreaks_at(setup, reported["posterior"], 1).values["r0"])
         with np.errstate(all="ignore"):
-            scores.append(reported["log_likelihood"]["cases"].sum(axis=1))
+            drawn = from_prior(min(_BATCH, draws - done))
+            outbreaks = outbreaks_at(setup, drawn.process, 1)
+            score = sum(each.sum(axis=1) for each in drawn.log_likelihood.values())
+        r0.append(outbreaks.values["r0"])
+        scores.append(np.where(outbreaks.start[0] > 0, score, -np.inf))
     return weighted_mean(np.concatenate(r0), np.concatenate(scores)) | {"draws": draws}

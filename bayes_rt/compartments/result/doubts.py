@@ -8,42 +8,21 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import fft, special, stats
 
-from bayes_rt.compartments.model.groups import of_series
 from bayes_rt.compartments.model.layout import Setup
 from bayes_rt.compartments.model.weighting import LEAST_EFFECTIVE
 from bayes_rt.core.errors import listing
 from bayes_rt.core.notes import under
+from bayes_rt.core.summaries import amount
 from bayes_rt.data.cases import Cases, label
 from bayes_rt.data.clean.unusual import unusual_counts
+from bayes_rt.results.movement import HARDLY_MOVED
 
-# A posterior that keeps more of its prior's sd than this owes over a third of its precision to it.
-HARDLY_MOVED = 0.6
-# A posterior mean this many prior sds away means that prior and data disagree.
-CONFLICT = 3.0
 # Among the misfits, beside the names of series: the counts are met only by improbable chance.
-BY_LUCK = "run of chance"
+BY_CHANCE = "run of chance"
 # Chance's slowest waves are the ones that can stand in for a change in beta.
 _SLOW_WAVES = 4
 # A mean over the posterior stays near 0.5 in sound fits, so this is far in its tail.
-_TOO_LUCKY = 0.15
-
-
-def movement(prior: Mapping[str, NDArray], posterior: Mapping[str, NDArray]) -> pd.DataFrame:
-    """Compare each parameter's posterior with its prior, on the log scale if it is positive."""
-    rows = {}
-    for name, before in prior.items():
-        after = posterior[name]
-        medians = np.median(before), np.median(after)
-        if min(before.min(), after.min()) > 0 and name != "growth_rate":
-            before, after = np.log(before), np.log(after)
-        if before.std() > 1e-9:
-            ratio, shift = after.std() / before.std(), (after.mean() - before.mean()) / before.std()
-            flags = ["prior"] * int(ratio > HARDLY_MOVED) + ["conflict"] * int(
-                abs(shift) > CONFLICT
-            )
-            rows[name] = (*medians, ratio, shift, ";".join(flags))
-    columns = ["prior_median", "median", "sd_ratio", "shift", "flag"]
-    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("parameter")
+_LEAST_PLAUSIBLE = 0.15
 
 
 def movement_cautions(table: pd.DataFrame, wanted: list[str]) -> list[str]:
@@ -63,7 +42,8 @@ def movement_cautions(table: pd.DataFrame, wanted: list[str]) -> list[str]:
             )
     if far:
         cautions.append(
-            f"The data pull {listing(far)} far outside the prior. The prior or the model is wrong."
+            f"The data pull {listing(far)} far outside the prior, or against its end. The prior "
+            "or the model is wrong."
         )
     return cautions
 
@@ -72,10 +52,13 @@ def outlier_notes(setup: Setup, given: Mapping[str, Cases], fitted: xr.Dataset) 
     """Name the counts that the fit doubted or, if it can doubt none, those that stand out."""
     notes = []
     for name, series in setup.series.items():
-        own = unusual_counts(given[name]) if series.is_flow and not setup.outliers else []
-        if (odd := fitted[of_series("p_outlier", name)].to_numpy().mean(axis=(0, 1)) > 0.5).any():
-            pairs = zip(series.counts[odd], series.dates[odd], strict=True)
-            named = listing(f"{count:,.0f} on {label(date)}" for count, date in pairs)
+        signal = series.signal
+        is_trusting = series.is_flow and signal.is_count and not signal.outlier_probability
+        own = unusual_counts(given[name]) if is_trusting else []
+        if (odd := fitted[signal.names("p_outlier")].to_numpy().mean(axis=(0, 1)) > 0.5).any():
+            pairs = zip(signal.counts[odd], signal.report_dates[odd], strict=True)
+            is_measured = signal.spec.kind == "concentration"
+            named = listing(f"{amount(x, is_measured)} on {label(date)}" for x, date in pairs)
             own.append(f"Far from the curve, so probably an outlier, and hardly believed: {named}.")
         notes += [note if name == "cases" else under(name, note) for note in own]
     return notes
@@ -89,21 +72,25 @@ def misfits(setup: Setup, groups: Mapping[str, xr.Dataset], rng: np.random.Gener
     """
     found = []
     for name, series in setup.series.items():
-        counts = series.counts
+        signal, counts = series.signal, series.signal.counts
         draws = groups["posterior_predictive"][name].to_numpy().reshape(-1, len(counts))
-        ties = ((draws >= counts) & (draws <= counts + series.widths)).sum(0)
+        ties = ((draws >= counts) & (draws <= counts + signal.widths)).sum(0)
         ranks = (draws < counts).sum(0) + rng.random(len(counts)) * (ties + 1)
-        scores = special.ndtri(ranks / (len(draws) + 1))
+        scores = signal.kind.news(special.ndtri(ranks / (len(draws) + 1)), signal.details)
         by_chance = np.quantile(_smoothness(rng.standard_normal((2000, len(counts)))), 0.99)
         outside = int((np.abs(scores) > special.ndtri(0.95)).sum())
         too_many = stats.binom.sf(outside - 1, len(counts), 0.1) < 0.001
         if _smoothness(scores) > max(0.3, by_chance) or too_many:
             found.append(name)
-    is_lucky = setup.model.by_chance and not setup.model.rt and luck_needed(groups) < _TOO_LUCKY
-    return found + [BY_LUCK] * is_lucky
+    needs_chance = (
+        setup.model.by_chance
+        and not setup.model.rt
+        and plausibility_of_chance(groups) < _LEAST_PLAUSIBLE
+    )
+    return found + [BY_CHANCE] * needs_chance
 
 
-def luck_needed(groups: Mapping[str, xr.Dataset]) -> float:
+def plausibility_of_chance(groups: Mapping[str, xr.Dataset]) -> float:
     """Return how often the prior's chance is as strong and as one-sided as the posterior's.
 
     A constant beta can follow any wave, if chance is large and infections are short. The counts

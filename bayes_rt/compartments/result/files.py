@@ -11,12 +11,13 @@ from bayes_rt.core.summaries import interval_name
 from bayes_rt.results.plots import plot_prior_and_posterior
 from bayes_rt.results.report import FLAGS, brief, common_files, explained, fit_page
 from bayes_rt.results.style import png
+from bayes_rt.results.writer import Content
 
-OPTIONAL = ("forecast_series.csv", "scenario.csv", "rates.csv")
+OPTIONAL = ("forecast_series.csv", "scenario.csv", "rates.csv", "repeat.py", "fit.svg", "fit.pdf")
 _FLAGS = FLAGS | {
     "poor_fit": "The model's curve does not follow the counts, so the interval is too narrow.",
     "prior": "The data hardly narrowed the prior on this, or on a rate on which it depends.",
-    "conflict": "The posterior is more than three prior sds from the prior's mean.",
+    "conflict": "The data pull this far outside its prior, or against one of its ends.",
 }
 _TERMS = {
     "beta": "Infections per day by one infectious person, if everyone else is susceptible.",
@@ -24,7 +25,7 @@ _TERMS = {
     "r0": "People infected by one case, if everyone else is susceptible.",
     "peak day": "Days since day 0, the day before the first modelled count.",
     "final size": "Everyone ever infected, counted or not, if beta stays as on the last day.",
-    "sd ratio": "The posterior's sd over the prior's, on the log scale.",
+    "sd ratio": "The posterior's sd over the prior's, on a scale that makes the prior normal.",
     "shift": "How far the mean moved, in prior sds.",
 }
 
@@ -36,7 +37,7 @@ def fit_files(
     interval: str,
     command: str,
     beta_factor: float,
-) -> dict[str, str | bytes]:
+) -> dict[str, Content]:
     """Return every file of a compartmental fit, by name."""
     tables = {
         "parameters.csv": fit.parameters(level, interval),
@@ -71,21 +72,20 @@ def fit_files(
         for each in tables["movement.csv"].index
         if each in fit.tree["prior"]
     }
-    people = plot_compartments(
-        tables["compartments.csv"], fit.dates, wording.title(fit), fit.converged
-    )
+    people = plot_compartments(tables["compartments.csv"], fit.dates, *wording.heading(fit))
     joint = {}
     if "gamma" in fit.tree["posterior"]:
         beta, gamma = (fit.tree["posterior"][x].to_numpy().ravel() for x in ("beta", "gamma"))
         caption = "A narrow ridge means that the counts fix one mix of the two rates, and not each."
-        joint[caption] = png(plot_joint(beta, gamma, wording.title(fit), fit.converged))
+        joint[caption] = png(plot_joint(beta, gamma, *wording.heading(fit)))
     page = fit_page(
         fit,
         title="How fast does it spread?",
         answer=answer,
+        methods=fit.methods(level, interval),
         figures={
             "Counts and effective R. Above the line at 1, the outbreak grows.": image,
-            "People in each compartment, with 50% and 90% equal-tailed bands.": png(people),
+            f"People in each compartment, {name}": png(people),
             "Where the two look alike, the data said little.": png(plot_prior_and_posterior(pairs)),
             **joint,
         },
@@ -95,4 +95,4 @@ def fit_files(
     )
     checks = {key: fit.about.get(key) for key in ("misfits", "other_modes", "weighted_r0")}
     headline = {"answer": answer} | checks | headline
-    return common_files(fit, tables, page, headline) | {"fit.png": image}
+    return common_files(fit, tables, page, headline)

@@ -7,16 +7,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_rt.compartments.model.groups import of_series
 from bayes_rt.compartments.model.outbreaks import Outbreaks
-from bayes_rt.compartments.result.doubts import movement
 from bayes_rt.compartments.spec import CompartmentalModel
+from bayes_rt.compartments.specifying import named_priors
 from bayes_rt.core.errors import InputError, require_between, require_choice
+from bayes_rt.core.priors import Prior
 from bayes_rt.core.summaries import FEW_CASES, flagged, join_flags, summarise, summarise_r
 from bayes_rt.data.cases import extend, weekdays
-from bayes_rt.engine.sample.trace import noisy_counts
+from bayes_rt.data.holidays import are_holidays
 from bayes_rt.intervals.distributions import moments
+from bayes_rt.results.movement import movement
 from bayes_rt.results.stored import StoredFit
+from bayes_rt.signals.kinds import KINDS, LastReport
+from bayes_rt.signals.names import Names
+from bayes_rt.signals.tables import facts_of, names_of
 from bayes_rt.transmission.parse import with_saved_prior
 
 MOST_FACTOR = 5
@@ -54,7 +58,7 @@ class CompartmentalTables(StoredFit):
         return table.assign(flag=_joined(table["flag"], own))
 
     def movement(self) -> pd.DataFrame:
-        """Return how far each posterior moved from its prior, on the log scale.
+        """Return how far each posterior moved from its prior, on a scale that makes that normal.
 
         `sd_ratio` is the posterior's sd over the prior's: near 1, the data said nothing.
         `shift` is the change in the mean, in prior sds.
@@ -63,7 +67,10 @@ class CompartmentalTables(StoredFit):
 
     @cached_property
     def _movement(self) -> pd.DataFrame:
-        return movement(self._scalars("prior"), self._scalars("posterior"))
+        return movement(self._scalars("prior"), self._scalars("posterior"), self._priors)
+
+    def _priors_of_model(self) -> dict[str, Prior]:
+        return {name: prior for name, prior in named_priors(self.model).items() if prior}
 
     def summary(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
         """Return R_e at the end of each day, with `p_above_1` and `flag`.
@@ -131,16 +138,27 @@ class CompartmentalTables(StoredFit):
             By default the fit's horizon. Past that, a beta that varies stays where it then is.
         """
         require_choice("series", series, self.signals)
-        days = self._horizon(days)
+        return self._ahead(series, beta_factor, self._horizon(days), 1, level, interval)
+
+    def _ahead(
+        self,
+        series: str,
+        beta_factor: float,
+        days: int,
+        period: int,
+        level: float | None = None,
+        interval: str = "eti",
+    ) -> pd.DataFrame:
+        """Return the mean count a day over each whole period ahead, or over less if none is."""
         dates = extend(self.dates, after=days)[len(self.dates) :]
         if beta_factor == 1 and days <= self._horizon(None):
             draws = self.tree["predictions"][series].to_numpy()[..., :days]
         else:
-            expected = self._outbreaks(beta_factor, days).expected(series)[:, len(self.dates) :]
-            rng = np.random.default_rng(self.about["sampling"]["seed"])
-            usual = np.median(self.tree["observed_data"][of_series("days", series)])
-            draws = noisy_counts(expected, self._overdispersion(series) * usual**0.5, rng)
-        return self._marked(summarise(draws, dates, level, interval))
+            draws = self._drawn_again(series, beta_factor, days)
+        period = min(period, days) or 1
+        ends = dates[period - 1 :: period]
+        means = draws[..., : len(ends) * period].reshape(*draws.shape[:-1], len(ends), period)
+        return self._marked(summarise(means.mean(axis=-1), ends, level, interval))
 
     def outcomes(
         self, level: float | None = None, interval: str = "eti", *, beta_factor: float = 1.0
@@ -171,20 +189,53 @@ class CompartmentalTables(StoredFit):
         require_between("days", days, 0, 3650)
         return int(days)
 
-    def _overdispersion(self, series: str) -> Any:
-        if (name := of_series("overdispersion", series)) in self.tree["posterior"]:
-            return self.tree["posterior"][name].to_numpy().reshape(-1, 1)
-        priors = self.model.rate_priors()
-        if "inverse_phi" in priors:
-            return np.sqrt(priors["inverse_phi"].quantile(0.5))
-        return priors["overdispersion"].mean if "overdispersion" in priors else 0.0
+    def _drawn_again(self, series: str, beta_factor: float, days: int) -> NDArray:
+        """Return a series' reports on some days ahead, with a row for each draw."""
+        names, facts = names_of(self, series), facts_of(self, series)
+        # Fits of releases 0.1 and 0.2 have no kernel, and know only counts.
+        kernel = self._rows("fitted", names("kernel"))
+        kernel = self.model.delay(series)[::-1] if kernel is None else kernel
+        detection = self._detection(names, extend(self.dates, after=days))
+        expected = self._outbreaks(beta_factor, days).expected(series, kernel, detection)
+        noise = self._rows("posterior", names("overdispersion"))
+        noise = np.array(self.model.signal(series).fixed_overdispersion) if noise is None else noise
+        if facts["kind"] == "count":
+            # The days of a usual period add up to the noise that was fitted.
+            noise = noise * np.median(self.tree["observed_data"][names("days")]) ** 0.5
+        rng = np.random.default_rng(self.about["sampling"]["seed"])
+        last = LastReport()
+        if (error := self._rows("fitted", names("last_error"))) is not None:
+            last = LastReport(facts["usual_detail"], facts["days_since_report"], error[:, 0])
+        return KINDS[facts["kind"]].draw_ahead(expected[:, len(self.dates) :], noise, last, rng)
+
+    def _detection(self, names: Names, dates: pd.Index) -> NDArray:
+        """Return a series' factor by draw and day. Past the horizon, only the weekday moves it."""
+        effect = self._rows("posterior", names("weekday_effect"))
+        weekday = (np.ones((1, 7)) if effect is None else effect)[:, weekdays(dates)]
+        parts = [self._rows(group, names("detection")) for group in ("fitted", "predictions")]
+        if parts[0] is None:
+            return weekday
+        stored = np.hstack([each for each in parts if each is not None])[:, : len(dates)]
+        known = stored.shape[1]
+        is_holiday = are_holidays(self.model.signal(names.observed).holidays, dates[:known])
+        usual = (stored / weekday[:, :known])[:, ~is_holiday | is_holiday.all()]
+        return np.hstack([stored, np.median(usual[:, -7:], axis=1)[:, None] * weekday[:, known:]])
+
+    def _rows(self, group: str, name: str) -> NDArray | None:
+        """Return a stored variable with a row for each draw, if the fit has it."""
+        if group not in self.tree or name not in self.tree[group].data_vars:
+            return None
+        draws = self.tree[group][name].to_numpy()
+        return draws.reshape(draws.shape[0] * draws.shape[1], -1)
 
     def _outbreaks(self, factor: float, days: int, held: bool = False) -> Outbreaks:
         """Solve every draw again, and on for some days; `held` keeps beta as on the last day."""
         require_beta_factor(factor)
         values, fitted = self._scalars("posterior"), len(self.dates)
-        dates, beta = extend(self.dates, after=days), values["beta"][None]
-        later = np.minimum(np.arange(len(dates)), fitted - 1 + (0 if held else self._horizon(None)))
+        beta = values["beta"][None]
+        later = np.minimum(
+            np.arange(fitted + days), fitted - 1 + (0 if held else self._horizon(None))
+        )
 
         def by_day(name: str, group: str = "posterior") -> NDArray:
             whole = np.concatenate([self.tree[x][name] for x in (group, "predictions")], axis=-1)
@@ -196,11 +247,6 @@ class CompartmentalTables(StoredFit):
         if self.model.by_chance:
             factors["beta"] = by_day("chance_factor", "fitted")
             factors["beta"][later[-1] + 1 :] = 1
-        for name in self.signals:
-            if (
-                effect := self.tree["posterior"].get(of_series("weekday_effect", name))
-            ) is not None:
-                factors[f"series {name}"] = effect.to_numpy().reshape(-1, 7).T[weekdays(dates)]
         arrivals = np.asarray(self.tree["constant_data"].get("arrivals", np.zeros(later[-1] + 1)))
         substeps = int(self.about["substeps"] * max(2, factor))
         return Outbreaks(self.model, values, beta, substeps, arrivals[later], factors)

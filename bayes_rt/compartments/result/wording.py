@@ -6,11 +6,14 @@ from typing import Any
 import pandas as pd
 
 from bayes_rt.compartments.model.weighting import LEAST_EFFECTIVE
-from bayes_rt.compartments.result.doubts import BY_LUCK, movement_cautions
+from bayes_rt.compartments.result.doubts import BY_CHANCE, movement_cautions
 from bayes_rt.compartments.result.tables import CompartmentalTables
 from bayes_rt.core.errors import listing
+from bayes_rt.core.notes import Caution
 from bayes_rt.core.summaries import interval_name, percent
 from bayes_rt.data.cases import label
+from bayes_rt.results.report import titled
+from bayes_rt.signals.tables import data_of
 
 _FORESEEABLE = 14
 
@@ -22,17 +25,19 @@ def answer(fit: CompartmentalTables, level: float, interval: str, beta_factor: f
     rates = ("beta", *fit.model.compartments.equations.rates)
     lines = [
         fit.diagnostics.warning,
-        *_doubts(fit),
+        *doubts(fit),
         f"R_0{' on the first day' * varies} is {r0['median']:.2f} "
         f"({interval_name(level, interval)} interval {r0['lower']:.2f} to {r0['upper']:.2f}).",
         f"Per day, {'; '.join(f'{name} is {_span(rows.loc[name])}' for name in rates)}.",
         f"On {_day(fit, len(fit.dates))}, R_e is {_span(last, '.2f')}; the probability that it "
         f"is above 1 is {percent(last['p_above_1'])}.",
-        _outlook(fit, fit.outcomes(level, interval), "If transmission stays as it is"),
+        _what_is_expected(fit, fit.outcomes(level, interval), "If transmission stays as it is"),
     ]
     if beta_factor != 1:
         changed = fit.outcomes(level, interval, beta_factor=beta_factor)
-        lines.append(_outlook(fit, changed, f"If beta is {beta_factor:g} times that from now on"))
+        lines.append(
+            _what_is_expected(fit, changed, f"If beta is {beta_factor:g} times that from now on")
+        )
     if "peak_day" in rows.index and rows["upper"]["peak_day"] > len(fit.dates) + _FORESEEABLE:
         lines.append(
             "That is a what-if, not a forecast: transmission seldom stays the same so long."
@@ -40,18 +45,22 @@ def answer(fit: CompartmentalTables, level: float, interval: str, beta_factor: f
     if fit.about["unfinished"] > 0.05:
         lines.append("The outbreak may last over ten years, and the final size stops there.")
     lines += movement_cautions(fit.movement(), ["r0", *rates[1:], "reporting_fraction"])
-    return "\n".join(filter(None, lines))
+    return "\n".join(filter(None, [*lines, data_of(fit)]))
 
 
-def title(fit: CompartmentalTables) -> str:
-    """Return the heading of a figure."""
-    kind, poor = fit.model.compartments.name.upper(), "POOR FIT: " * bool(fit.about["misfits"])
-    return f"{poor}{kind} model{fit.cases.name and ' of '}{fit.cases.name}"
+def heading(fit: CompartmentalTables) -> tuple[str, str]:
+    """Return the title of a figure, and what it must warn of."""
+    from bayes_rt.results.style import POOR_FIT, warning
+
+    poor = POOR_FIT * bool(fit.about["misfits"])
+    title = titled(f"The fit of the {fit.model.compartments.name.upper()} model", fit)
+    return title, warning(fit.converged) or poor
 
 
-def _doubts(fit: CompartmentalTables) -> list[str]:
+def doubts(fit: CompartmentalTables) -> list[str]:
+    """Return what could overturn a fit, besides a failure to converge."""
     doubts = []
-    if poor := [name for name in fit.about["misfits"] if name != BY_LUCK]:
+    if poor := [name for name in fit.about["misfits"] if name != BY_CHANCE]:
         remedy = "a shorter period" if fit.model.rt else "--rt random-walk, which lets beta vary"
         doubts.append(
             f"POOR FIT. The model's curve does not follow the {listing(poor)}, so these intervals "
@@ -72,7 +81,7 @@ def _doubts(fit: CompartmentalTables) -> list[str]:
         )
     if fit.weighted_r0 and fit.weighted_r0["disagrees"]:
         doubts.append(f"The sampler may have missed part of the posterior. {weighting(fit)}")
-    return doubts
+    return doubts + [str(note) for note in fit.notes if isinstance(note, Caution)]
 
 
 def weighting(fit: CompartmentalTables) -> str:
@@ -88,7 +97,7 @@ def weighting(fit: CompartmentalTables) -> str:
     )
 
 
-def _outlook(fit: CompartmentalTables, outcomes: pd.DataFrame, condition: str) -> str:
+def _what_is_expected(fit: CompartmentalTables, outcomes: pd.DataFrame, condition: str) -> str:
     if outcomes.empty:
         return ""
     day = outcomes.loc["peak_day"]

@@ -105,7 +105,8 @@ def _short_of_parts(
             f"On {short.sum()} dates some of the parts have no row, so the sum is not known."
         )
         return short
-    if records.omits_zeros:
+    # Where zeros have no row, parts are absent all the time.
+    if records.omits_zeros and short.mean() > 0.25:
         return np.zeros(len(parts), bool)
     notes.append(f"On {short.sum()} dates some of its parts have no row, so the sum is short.")
     if short[-1]:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
-from bayes_rt.core.notes import warning
-from bayes_rt.data.cases import Cases, as_date, daily_index, label, spans
+from bayes_rt.core.notes import kind_of, warning
+from bayes_rt.data.cases import ROWS, Cases, as_date, daily_index, label, spans
 from bayes_rt.data.clean.patterns import detect_patterns
 from bayes_rt.data.clean.repairs import from_totals, warn_if_cumulative, without_negatives
 from bayes_rt.data.clean.samples import as_samples
@@ -15,28 +15,58 @@ from bayes_rt.data.clean.schedule import on_days
 from bayes_rt.data.clean.triangle import as_known
 from bayes_rt.data.limits import LIMITS, require_within
 from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.questions import Choice, Question
 from bayes_rt.data.read.dates import one_date
 from bayes_rt.data.read.words import is_daily_mean
 from bayes_rt.data.records import Records
 
+# The share is above that of weekends.
+_RECENT_DAYS, _MANY_ABSENT = 28, 1 / 3
+
 
 def make_series(rows: NDArray, records: Records, name: str, options: ReadOptions) -> Cases:
     """Return the counts in some rows of the records, repaired, with a note of each repair."""
+    column = records.counted or (name if name in records.region_columns else "")
+    if records.line_list and not column:
+        column = ROWS
+    return _repaired(rows, records, name, column, options)
+
+
+def require_absent_rows_settled(cases: Cases, records: Records) -> None:
+    """Ask what a date with no row means, if it is open and much of the last weeks hangs on it."""
+    if records.absent_is_zero or not any(kind_of(note) == "absent" for note in cases.notes):
+        return
+    recent = int(max(_RECENT_DAYS, 4 * cases.usual_days))
+    if (lacking := cases.period()[-recent:] < 0).mean() > _MANY_ABSENT:
+        choices = [
+            Choice({"absent": "zero"}, "those dates had no cases"),
+            Choice({"absent": "missing"}, "their cases are not known"),
+        ]
+        raise Question(
+            f"The file has ones but never a zero, and {lacking.sum()} of its last {len(lacking)} "
+            "days have no count. The answer depends on whether those are zeros.",
+            choices,
+        )
+
+
+def _repaired(
+    rows: NDArray, records: Records, name: str, column: str, options: ReadOptions
+) -> Cases:
     if records.line_list and records.cumulative:
         raise InputError("Each row is a case, so --cumulative cannot apply. Give --count instead.")
     if options.reporting == "samples":
         kept, low, high = _within(rows, records, *_bounds(records, options))
-        own = {column: values[kept] for column, values in records.columns.items()}
+        own = {key: values[kept] for key, values in records.columns.items()}
         cases = as_samples(own, low, high, records.dated)
-        return replace(cases, name=name, notes=(*records.notes, *cases.notes))
+        return replace(cases, name=name, column=column, notes=(*records.notes, *cases.notes))
     if _is_plain(rows, records, options):
         dates = daily_index(as_date(records.days[0], records.dated), len(rows))
         counts, days = records.columns["count"][rows], np.ones(len(rows), int)
-        cases = Cases(dates, counts, days, name=name, notes=tuple(records.notes))
+        cases = Cases(dates, counts, days, name=name, notes=tuple(records.notes), column=column)
         _require_countable(cases)
         cases = warn_if_cumulative(cases, records.counted)
     else:
-        cases = _laid_out(rows, records, name, options)
+        cases = replace(_laid_out(rows, records, name, options), column=column)
     if is_daily_mean(records.counted) and cases.usual_days > 1:
         cases = _as_totals(cases, records.counted)
     cases = without_negatives(cases, options.negatives)

@@ -12,6 +12,7 @@ from bayes_rt.data.cases import Cases, as_date, label
 from bayes_rt.data.clean.ladder import Ladder
 from bayes_rt.data.clean.onsets import with_both_dates
 from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.questions import Choice, Question
 from bayes_rt.data.read.dates import one_date
 from bayes_rt.data.records import Records
 
@@ -33,6 +34,8 @@ def as_additions(records: Records, options: ReadOptions) -> Records:
         return records
     whole, as_of = records.rows.dropna(subset="count"), _as_of(records, options)
     rows, notes = whole, ["A reporting triangle: each date's reports so far are added up."]
+    if not options.as_of:
+        _require_no_stray_report(whole.dropna(subset=["day", "reported"]), records.dated)
     if records.line_list:
         rows = with_both_dates(rows, as_of, notes)
     if not (rows["reported"] >= rows["day"]).all():
@@ -48,6 +51,33 @@ def as_additions(records: Records, options: ReadOptions) -> Records:
     reports = _report_days(rows, min(as_of, whole["reported"].max()))
     records = replace(records, rows=rows, report_days=reports).noting(*notes)
     return _with_empty_days(records, options, np.inf if records.line_list else whole["day"].max())
+
+
+def _require_no_stray_report(rows: pd.DataFrame, dated: bool) -> None:
+    """A few reports, long after all others and their own dates, make every count look complete."""
+    reported, delay = rows["reported"].to_numpy(), (rows["reported"] - rows["day"]).to_numpy()
+    days = np.unique(reported)
+    gaps = np.diff(days)
+    if len(gaps) < _LEAST_PERIODS:
+        return
+    place = int(gaps.argmax())
+    before, late = days[place], np.count_nonzero(reported > days[place])
+    is_far = gaps[place] > max(_MONTH, 4 * np.delete(gaps, place).max())
+    is_far &= delay[reported > before].min() > max(
+        _MONTH, np.quantile(delay[reported <= before], 0.99)
+    )
+    if is_far and late <= max(2, 0.01 * len(reported)) and len(days) - place <= 3:
+        last, stray, newest = (
+            label(as_date(x, dated)) for x in (before, days[place + 1], days[-1])
+        )
+        raise Question(
+            f"Nothing is reported between {last} and {stray}, and only {late} of the "
+            f"{len(reported):,} rows from then on. Is a report date mistyped?",
+            [
+                Choice({"as_of": last}, "those rows are to be left out"),
+                Choice({"as_of": newest}, "the date is right"),
+            ],
+        )
 
 
 def as_known(

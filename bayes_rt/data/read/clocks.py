@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_rt.core.errors import InputError
-from bayes_rt.data.options import flag
+from bayes_rt.data.questions import Choice, Question
 
 _TIME = (
     r"(?<![\d:])(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?"
@@ -41,10 +40,13 @@ def require_no_midnights(hours: NDArray, is_utc: bool, name: str) -> None:
     ahead = np.nanmax(-hours % 24)
     if ahead > 0 and (is_utc or ahead <= 24 - _LATE):
         hour, minute = divmod(round(60 * (24 - ahead)), 60)
-        raise InputError(
+        raise Question(
             f"The times in '{name}', such as {hour}:{minute:02}, may be the next day's local "
-            f"midnight, written in UTC. If so, give {flag('utc_offset', f'{ahead:g}')}; if each "
-            f"date is meant as it stands in UTC, give {flag('utc_offset', '0')}."
+            "midnight, written in UTC.",
+            [
+                Choice({"utc_offset": f"{ahead:g}"}, "they are local midnight"),
+                Choice({"utc_offset": "0"}, "each date is meant as it stands in UTC"),
+            ],
         )
 
 

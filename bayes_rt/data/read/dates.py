@@ -3,16 +3,18 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
+from bayes_rt.core.notes import warning
 from bayes_rt.data.calendars import ROMAN_MONTHS, day_number, full_year, short_year, without_era
 from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.questions import Choice, Question
 from bayes_rt.data.read.languages import Language, languages, letters
 from bayes_rt.data.read.words import END, OF, START, WEEK
 
@@ -34,6 +36,8 @@ _ROMAN_MONTH = re.compile(
     r"^(\d\d?|\d{4})[-./ ]+([IVX]{1,4})[-./ ]+(?=\d{4}\b|\d\d?\b)", re.I | re.A
 )
 _LONGEST = 70
+# The days within which a date is next to others.
+_NEXT_TO = 21
 
 
 class Parts(NamedTuple):
@@ -185,9 +189,9 @@ def _require_year_last(cells: Sequence[str], found: dict[str, NDArray]) -> None:
         first = cells[int(read.argmax())]
         fields = iter(("%y", "%m", "%d") if len(parts(first).numbers) == 3 else ("%y", "%d"))
         pattern = re.sub(r"\d+", lambda _: next(fields, "%H"), re.sub("[A-Za-z]{3}", "%b", first))
-        raise InputError(
-            f"With the year last, the dates from {first} on would be a year apart. If the year "
-            f"is first, give --date-format '{pattern}'."
+        raise Question(
+            f"With the year last, the dates from {first} on would be a year apart.",
+            [Choice({"date_format": pattern}, "the year is first")],
         )
 
 
@@ -211,23 +215,59 @@ def _day_or_month_first(
         if not (only_day.any() and only_month.any()):
             raise InputError(f"The dates are not {order} first: see {place(odd)}.")
         if not told:
-            raise InputError(
+            raise Question(
                 f"Day-first and month-first dates are mixed. Most are {order} first, but not "
-                f"those of {place(odd)}. Correct them; or, if no other date is {opposite} first, "
-                f"give --{order}-first."
+                f"those of {place(odd)}.",
+                [Choice({f"{order}_first": True}, f"no other date is {opposite} first")],
+                "Otherwise, correct them.",
             )
         note = f"Read {opposite} first, since no other reading is possible: {place(odd)}."
         chosen = np.where(odd, other, chosen)
     elif ambiguous.size:
         if not (told or only_day.any() or only_month.any()):
-            raise InputError(
-                f"The date {cells[ambiguous[0]]} has two readings. Give --day-first or "
-                "--month-first."
-            )
+            # The wrong order scatters the days of a month over a year.
+            spread = {"day": np.nanstd(as_day), "month": np.nanstd(as_month)}
+            orders = sorted(spread, key=spread.__getitem__)
+            choices = (Choice({f"{x}_first": True}, f"the {x} is first") for x in orders)
+            raise Question(f"The date {cells[ambiguous[0]]} has two readings.", choices)
         note = f"Dates are {order} first."
+    if (turned := _turned(cells, chosen, other)).any():
+        text = (
+            f"{place(turned)}: read {opposite} first, unlike the rest, since that puts them next "
+            "to the other dates and not months away. Check them."
+        )
+        return np.where(turned, other, chosen), warning("turned_dates", text)
     if (only_day | only_month).any():
         _require_none_swapped(chosen, place)
     return chosen, note
+
+
+def _turned(cells: Sequence[str], chosen: NDArray, other: NDArray) -> NDArray:
+    """Return the dates that lie months from the rest, and next to them if day and month are turned.
+
+    Rows that were added by hand, or by another program, have another form or come last.
+    """
+    turned, read = np.zeros(len(cells), bool), np.isfinite(chosen)
+    if not (np.abs(chosen - other) > 0).any():
+        return turned
+    forms = np.array([re.sub(r"\d{4}", "Y", re.sub(r"(?<!\d)\d\d?(?!\d)", "d", x)) for x in cells])
+    kinds, uses = np.unique(forms[read], return_counts=True)
+    groups = [forms == kind for kind in kinds[uses < uses.max()]]
+    for own in [*groups, *_after_a_leap(chosen, other)]:
+        first, last = chosen[read & ~own].min(), chosen[read & ~own].max()
+        as_read, as_turned = (np.fmax(first - x[own], x[own] - last) for x in (chosen, other))
+        if as_read.max() > 2 * _NEXT_TO and as_turned.max() <= _NEXT_TO:
+            turned |= own & (chosen != other)
+    return turned
+
+
+def _after_a_leap(chosen: NDArray, other: NDArray) -> Iterator[NDArray]:
+    """Yield the dates that break off from the end of a steady run, and go on with it if turned."""
+    for way in (1, -1):
+        days, steps = chosen[::way], np.diff(chosen[::way])
+        leap = int(np.argmax(~(np.abs(steps) <= _NEXT_TO))) if len(steps) else 0
+        if leap >= 5 and 0 < other[::way][leap + 1] - days[leap] <= np.median(steps[:leap]):
+            yield (np.arange(len(days)) > leap)[::way]
 
 
 def _require_none_swapped(days: NDArray, place: Callable[[NDArray], str]) -> None:
@@ -265,7 +305,7 @@ def _one_day(text: str) -> float:
     return np.nan if abs(first - second) > 0 else float(np.fmax(first, second))
 
 
-def one_date(given: Any, dated: bool, name: str) -> int:
+def one_date(given: object, dated: bool, name: str) -> int:
     """Read an option's date, or its day number for a series with no dates."""
     text = str(given).strip()
     if not dated:

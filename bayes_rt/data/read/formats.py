@@ -1,22 +1,54 @@
 """CSV, JSON, workbooks, Parquet and DataFrames, each as a `Table`."""
 
 import io
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_rt.core.errors import InputError, listing
+from bayes_rt.core.errors import InputError
+from bayes_rt.data.arguments import TableSource
 from bayes_rt.data.limits import require_within
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.data.read import text
+from bayes_rt.data.questions import which_sheet
+from bayes_rt.data.read import text, words
 from bayes_rt.data.read.grids import cell_text, encode
 from bayes_rt.data.read.headers import distinct_names, under_header
 from bayes_rt.data.read.json_tables import is_json, json_frame
 from bayes_rt.data.read.sources import fetch, table_in_archive
 from bayes_rt.data.read.tables import Table, match
 from bayes_rt.data.read.words import fold
+
+_FOR_PARSING = ("sheet", "encoding", "missing", "date_format", "decimal", "sum")
+
+
+class Opened:
+    """A source that may be read under one set of options after another, and is parsed seldom.
+
+    `again` gives the source afresh. `cells` is the size of the last table that was read.
+    """
+
+    def __init__(self, again: Callable[[], TableSource | pd.Series]) -> None:
+        self.again, self.cells = again, 0
+        self._tables: dict[ReadOptions, Table] = {}
+
+    def table(self, options: ReadOptions) -> Table:
+        """Return the source as a table, with notes of its own."""
+        # A last row of totals is part of the table only if it is asked for.
+        totals = tuple(filter(words.TOTAL.within, options.where))
+        parsing = {name: getattr(options, name) for name in _FOR_PARSING}
+        key = ReadOptions(where=totals, **parsing)
+        if key not in self._tables:
+            source = self.again()
+            if isinstance(source, pd.Series):
+                source = source.rename_axis("date") if source.index.names == [None] else source
+                source = source.to_frame(source.name or "cases")
+            self._tables = dict([*self._tables.items()][:1]) | {key: read_table(source, options)}
+        table = self._tables[key]
+        self.cells = table.codes.size
+        return replace(table, notes=list(table.notes))
 
 
 def read_table(source: Any, options: ReadOptions | None = None) -> Table:
@@ -33,7 +65,7 @@ def read_table(source: Any, options: ReadOptions | None = None) -> Table:
     content, decoding = text.as_utf8(content, options.encoding)
     notes += decoding
     if is_json(content[:1000].decode(errors="ignore")):
-        frame, more = json_frame(content.decode(), sheet)
+        frame, more = json_frame(content.decode(), options)
         return _from_frame(frame, options, notes + more)
     if sheet:
         raise InputError("--sheet is for workbooks and archives, and this file is neither.")
@@ -97,6 +129,5 @@ def _from_workbook(content: bytes, options: ReadOptions, notes: list[str]) -> Ta
     if len(fitting) > 1:
         fitting = [name for name in fitting if len(tables[name]) > 2] or fitting
     if len(fitting) != 1:
-        names = listing(f"'{name}'" for name in fitting or book.sheet_names)
-        raise InputError(f"The workbook has several sheets. Give --sheet, one of: {names}.")
+        raise which_sheet("The workbook has several sheets.", fitting or book.sheet_names)
     return tables[fitting[0]]

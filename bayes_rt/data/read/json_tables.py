@@ -1,20 +1,24 @@
 """JSON and JSON Lines, flattened to a table."""
 
 import json
-import math
 import re
-from itertools import product
 from typing import Any
 
 import pandas as pd
 
-from bayes_rt.core.errors import InputError, listing
+from bayes_rt.core.errors import InputError
 from bayes_rt.core.notes import warning
-from bayes_rt.data.limits import require_within
+from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.questions import which_sheet
+from bayes_rt.data.read import json_stat, words
 from bayes_rt.data.read.dates import is_date
 from bayes_rt.data.read.tables import match
 
 Row = dict[str, Any]
+# An index of numbers from here up holds times, and one of smaller numbers only counts the rows.
+_LEAST_TIME = 100_000
+# pandas writes an index of several levels as Python would print it.
+_LEVELS, _LEVEL = re.compile(r"\(.+, .+\)"), re.compile(r"'([^']*)'|\"([^\"]*)\"|(-?\d+)")
 
 
 def is_json(text: str) -> bool:
@@ -22,8 +26,9 @@ def is_json(text: str) -> bool:
     return bool(re.match(r'\s*(\{\s*["}]|\[\s*([\[{"\]\d-]|null))', text[:1000]))
 
 
-def json_frame(text: str, part: str | None) -> tuple[pd.DataFrame, list[str]]:
-    """Return the table in some JSON, and notes. `part` picks one of several tables."""
+def json_frame(text: str, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
+    """Return the table in some JSON, and notes. `sheet` picks one of several tables."""
+    notes: list[str] = []
     try:
         try:
             content = json.loads(text)
@@ -31,75 +36,145 @@ def json_frame(text: str, part: str | None) -> tuple[pd.DataFrame, list[str]]:
             if not error.msg.startswith("Extra data"):
                 raise
             content = [json.loads(line) for line in text.split("\n") if line.strip()]
-        frame = pd.DataFrame(_rows(content, part), dtype=object)
+        if cube := json_stat.cube_in(content):
+            frame = json_stat.cells_of(cube)
+        else:
+            frame = pd.DataFrame(_rows(content, options, notes), dtype=object)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"The file is not valid JSON: {error}.") from None
-    except (KeyError, TypeError, AttributeError):
+    except (LookupError, TypeError, AttributeError):
         raise InputError("The JSON holds no table that can be read. Give it as CSV.") from None
-    notes: list[str] = []
     if isinstance(content, dict) and (content.get("next") or content.get("exceededTransferLimit")):
         notes.append(warning("one_page", "this JSON is one page of several, so rows are absent."))
     return frame, notes
 
 
-def _rows(content: Any, part: str | None) -> list[Row]:
+def _rows(
+    content: object, options: ReadOptions, notes: list[str], listed: bool = False
+) -> list[Row]:
+    """Return the rows in some JSON, which is `listed` if it is one item of a list."""
     if isinstance(content, list):
         if content and all(isinstance(each, list) for each in content):
             return _from_grid(content)
-        return [row for each in content for row in _rows(each, part)]
+        return [row for each in content for row in _rows(each, options, notes, True)]
     if not isinstance(content, dict):
         return [{"value": content}]
-    if isinstance(content.get("dimension"), dict) and "value" in content:
-        return _from_json_stat(content)
     nested = {key: each for key, each in content.items() if isinstance(each, list | dict)}
-    if not nested and not is_date(next(iter(content), "")):
+    first = next(iter(content), "")
+    if not (nested or first[:1].isdigit() or first[:1] == "(" or is_date(first)):
         return [content]
-    if all(map(is_date, content)):
-        return [{"date": key} | row for key, each in content.items() for row in _rows(each, part)]
-    if isinstance(content.get("columns"), list) and isinstance(content.get("data"), list):
-        return _from_grid([content["columns"], *content["data"]])
-    if _are_columns(content):
+    if json_stat.is_cube(content):
         return [
-            {key: each[row] for key, each in content.items()}
-            for row in next(iter(content.values()))
+            {str(x): y for x, y in row.items()}
+            for row in json_stat.cells_of(content).to_dict("records")
         ]
+    if content.get("type") == "Feature" and isinstance(content.get("properties"), dict):
+        return _rows(content["properties"], options, notes, listed)
+    if any(all(map(test, content)) for test in (is_date, str.isdigit, _LEVELS.fullmatch)):
+        return [
+            _indexed(x, row) for x, each in content.items() for row in _rows(each, options, notes)
+        ]
+    if rows := _as_pandas_writes(content, options):
+        return rows
     own = {key: each for key, each in content.items() if key not in nested}
-    inner = {key: _rows(each, part) or [{}] for key, each in nested.items() if each}
+    inner = {key: _rows(each, options, notes) or [{}] for key, each in nested.items() if each}
+    if listed and _is_a_row(own, inner, options):
+        lists = [key for key in inner if isinstance(content[key], list)]
+        for key in lists:
+            note = f"The lists under '{key}' are not used. To read them, give --sheet '{key}'."
+            notes.extend([note] * (note not in notes))
+        inner = {key: rows[:1] for key, rows in inner.items() if key not in lists}
     tables = {key: rows for key, rows in inner.items() if len(rows) > 1}
     if not tables and any(isinstance(each, int) for each in own.values()):
         tables = {k: x for k, x in inner.items() if isinstance(content[k], list) and len(x[0]) > 1}
+    # A region with one row is still a region.
+    fields = {frozenset(rows[0]) for rows in tables.values() if len(rows[0]) > 1}
+    tables = {k: rows for k, rows in inner.items() if k in tables or frozenset(rows[0]) in fields}
     for key in (key for key in inner if key not in tables):
         own |= _named(key, inner[key][0], own)
     if not tables:
         return [own]
     # What stands beside a table describes it. A number there, such as its size, is no count.
     about = {key: each for key, each in own.items() if isinstance(each, str)}
-    return [about | row for row in _one_table(tables, part)]
+    about = {key: each for key, each in about.items() if each != "FeatureCollection"}
+    return [about | row for row in _one_table(tables, options.sheet)]
 
 
-def _from_json_stat(content: Row) -> list[Row]:
-    """Return the cells of a JSON-stat cube, in which the last dimension changes fastest."""
-    dimensions, values = content["dimension"], content["value"]
-    names, labels = content.get("id") or dimensions["id"], []
-    for name in names:
-        category = dimensions[name]["category"]
-        index = category.get("index") or list(category["label"])
-        codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
-        labels.append([category.get("label", {}).get(code, code) for code in codes])
-    size = math.prod(map(len, labels))
-    require_within("cells", size * (len(names) + 1), "Ask for fewer dimensions.")
-    if isinstance(values, dict):
-        values = [values.get(str(place)) for place in range(size)]
-    cells = zip(product(*labels), values, strict=True)
-    return [dict(zip(names, key, strict=True), value=value) for key, value in cells]
+def _is_a_row(own: Row, inner: dict[str, list[Row]], options: ReadOptions) -> bool:
+    """Whether some plain fields are a dated count or a case, and the lists beside them details."""
+
+    def is_dated(row: Row) -> bool:
+        return any(isinstance(each, str) and is_date(each) for each in row.values())
+
+    def figures(row: Row) -> list[str]:
+        names = (key for key, each in row.items() if isinstance(each, int | float | None))
+        return [x for x in names if not (words.names_no_count(x) or words.names_a_time(x))]
+
+    details = {key: rows[0] for key, rows in inner.items()}
+    fields = [name for row in details.values() for name in row]
+    if options.sheet in inner or (options.count not in own and options.count in fields):
+        return False
+    if (
+        not is_dated(own)
+        or any(map(is_dated, details.values()))
+        or any(map(words.names_a_time, fields))
+    ):
+        return False
+    theirs = [f"{key} {name}" for key, row in details.items() for name in figures(row)]
+    if not theirs or options.count in own or any(map(words.CASES.within, figures(own))):
+        return True
+    others = (words.OTHER_MEASURE, words.SAMPLES)
+    could_count = [x for x in figures(own) if not any(each.within(x) for each in others)]
+    return bool(could_count) and not any(map(words.CASES.within, theirs))
 
 
-def _are_columns(content: Row) -> bool:
-    """Whether each value maps the same numbered rows to cells, as pandas writes a table."""
-    rows = {tuple(each) if isinstance(each, dict) else () for each in content.values()}
-    return len(rows) == 1 and () not in rows and all(map(str.isdigit, rows.pop()))
+def _indexed(key: str, row: Row) -> Row:
+    """Return a row with its key, unless that only numbers it."""
+    if _LEVELS.fullmatch(key):
+        levels = map("".join, _LEVEL.findall(key))
+        return {f"index {chr(ord('a') + x)}": level for x, level in enumerate(levels)} | row
+    if key.isdigit():
+        return ({"index": key} if int(key) >= _LEAST_TIME else {}) | row
+    return {"date" if is_date(key) else "index": key} | row
+
+
+def _as_key(label: object) -> str:
+    return str(tuple(label) if isinstance(label, list) else label)
+
+
+def _with_index(index: list[str], rows: list[Row]) -> list[Row]:
+    """Beside one column, numbers that start later than a count of rows would may be weeks."""
+    pairs = zip(index, rows, strict=True)
+    if len(rows[0]) == 1 and index[0].isdigit() and 1 < int(index[0]) < _LEAST_TIME:
+        return [{"key": key} | row for key, row in pairs]
+    return [_indexed(key, row) for key, row in pairs]
+
+
+def _as_pandas_writes(content: Row, options: ReadOptions) -> list[Row]:
+    """Return the rows of pandas' orientations "split" and "columns"; none for anything else."""
+    index, data = content.get("index"), content.get("data")
+    if isinstance(data, list) and (isinstance(content.get("columns"), list) or "name" in content):
+        if "columns" in content:
+            rows = _from_grid([[*map(str, content["columns"])], *data])
+        else:
+            rows = [{content["name"] or "value": each} for each in data] if index else []
+        if not (rows and isinstance(index, list)):
+            return rows
+        return _with_index([*map(_as_key, index)], rows)
+    keys = {tuple(each) if isinstance(each, dict) else () for each in content.values()}
+    if len(keys) != 1 or not (index := keys.pop()):
+        return []
+    if not (all(map(str.isdigit, index)) or all(map(_LEVELS.fullmatch, index))):
+        # Series by date under the names of places are rows with a "key", as is any that asks so.
+        named = (*options.region, *(x.partition("=")[0] for x in options.where), options.count)
+        are_measures = len(content) == 1 or any(map(words.names_a_measure, content))
+        if not all(map(is_date, index)) or not are_measures or {"key", "value"} & {*named}:
+            return []
+    if any(isinstance(each[index[0]], list | dict) for each in content.values()):
+        return []
+    return _with_index([*index], [{key: each[x] for key, each in content.items()} for x in index])
 
 
 def _named(key: str, row: Row, beside: Row) -> Row:
@@ -129,9 +204,7 @@ def _one_table(tables: dict[str, list[Row]], part: str | None) -> list[Row]:
         return tables[(timed or list(tables))[0]]
     if part:
         return tables[match(part, tables, "table")]
-    raise InputError(
-        f"The JSON has several tables. Give --sheet, one of: {listing(timed or tables)}."
-    )
+    raise which_sheet("The JSON has several tables.", timed or list(tables))
 
 
 def _from_grid(grid: list[list[Any]]) -> list[Row]:

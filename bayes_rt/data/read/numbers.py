@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rt.core.errors import InputError
+from bayes_rt.data.questions import Choice, Question
 
 DASHES = frozenset({"-", "–", "—", "－", "ー"})
 # A count that is withheld is a small one, but these marks do not say how small.
@@ -119,7 +119,10 @@ def numbers(
     beside_hundreds = (plain >= 100).any() and not (plain >= 1000).any()
     if beside_hundreds or ("," in example and separator == ","):
         return grouped, f"Numbers such as {example} are read as {grouped[differing[0]]:.0f}."
-    raise InputError(
-        f"The number {example} has two readings. Write thousands without a mark; or, for the file "
-        "of counts, give the decimal mark: --decimal . or --decimal ,"
-    )
+    mark, other = (".", ",") if "." in example else (",", ".")
+    choices = [
+        Choice({"decimal": other}, "the mark sets off thousands"),
+        Choice({"decimal": mark}, "it is a decimal mark"),
+    ]
+    advice = "In a file other than that of the counts, write thousands without a mark."
+    raise Question(f"The number {example} has two readings.", choices, advice)

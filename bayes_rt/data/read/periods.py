@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.data import calendars
+from bayes_rt.data.questions import Choice, Question
 from bayes_rt.data.read import words
 from bayes_rt.data.read.dates import Parts, parts
 from bayes_rt.data.read.languages import languages
@@ -142,10 +143,11 @@ def week_ends(
         raise InputError(f"There is no {listing(impossible)}. Check the weeks and their calendar.")
     breaks = {name: (np.diff(ends) != 7).sum() for name, ends in found.items()}
     if not guess and len(found) > 1 and breaks["iso"] == breaks["mmwr"]:
-        raise InputError(
-            "The weeks have two readings. If they run from Sunday to Saturday, as in the Americas, "
-            "give --weeks mmwr; if from Monday to Sunday, as in Europe, give --weeks iso."
-        )
+        choices = [
+            Choice({"weeks": "mmwr"}, "weeks run from Sunday to Saturday, as in the Americas"),
+            Choice({"weeks": "iso"}, "weeks run from Monday to Sunday, as in Europe"),
+        ]
+        raise Question("The weeks have two readings.", choices)
     name = min(found, key=breaks.__getitem__)
     days = np.full(len(years), np.nan)
     days[known] = found[name][position]

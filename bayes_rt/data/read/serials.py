@@ -5,9 +5,9 @@ import time
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rt.core.errors import InputError
 from bayes_rt.data.calendars import day_number
-from bayes_rt.data.options import ReadOptions, flag
+from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.questions import Choice, Question
 from bayes_rt.data.read import clocks
 
 _EPOCHS = {"excel": day_number(1899, 12, 30), "stata": day_number(1960, 1, 1), "unix": 0}
@@ -52,11 +52,12 @@ def _from_seconds(seconds: NDArray, name: str, options: ReadOptions) -> tuple[ND
     return days + clocks.days_later(hours, offset) + _EPOCHS[epoch], note
 
 
-def _question(name: str, first: float, epochs: list[str]) -> InputError:
-    readings = (
-        f"{np.datetime64(int(first + _EPOCHS[x]), 'D')}, give {flag('epoch', x)}" for x in epochs
-    )
-    return InputError(
-        f"Programs count dates such as those in '{name}' from different days. If the first is "
-        f"{'; if '.join(readings)}."
+def _question(name: str, first: float, epochs: list[str]) -> Question:
+    days = {epoch: int(first + _EPOCHS[epoch]) for epoch in epochs}
+    today = time.time() // _DAY
+    # The latest reading that is not in the future is the likeliest.
+    likeliest = sorted(days, key=lambda epoch: (days[epoch] > today, abs(days[epoch] - today)))
+    return Question(
+        f"Programs count dates such as those in '{name}' from different days.",
+        (Choice({"epoch": x}, f"the first is {np.datetime64(days[x], 'D')}") for x in likeliest),
     )

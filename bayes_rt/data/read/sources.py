@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import hashlib
 import io
 import lzma
 import os
@@ -14,11 +15,13 @@ import zlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypedDict
 
-from bayes_rt.core.errors import InputError, listing
+from bayes_rt.core.errors import InputError, without_secrets
 from bayes_rt.data.limits import LIMITS, require_within
+from bayes_rt.data.questions import which_sheet
 from bayes_rt.data.read.tables import match
 
 _MOST_SECONDS = 600
@@ -34,10 +37,45 @@ _TABLE = re.compile(r"\.(csv|tsv|txt|xls[xmb]?|ods|parquet|jsonl?|ndjson)(\.gz)?
 _ABOUT = re.compile(r"readme|licen[cs]e|metadata|dictionary|codebook", re.I)
 
 
+class Input(TypedDict):
+    """A file that was read, and the digest of its bytes."""
+
+    source: str
+    sha256: str
+
+
+_inputs = ContextVar[list[Input] | None]("inputs", default=None)
+
+
+@contextmanager
+def inputs_read() -> Iterator[list[Input]]:
+    """Yield a list that gains each file, URL or standard input that is read within the block."""
+    inputs: list[Input] = []
+    token = _inputs.set(inputs)
+    try:
+        yield inputs
+    finally:
+        _inputs.reset(token)
+
+
 def fetch(source: Any) -> bytes:
     """Return the content of a source; a compressed file, or an archive of one, is unpacked."""
     with _explained(source):
-        return _unpack(_content(source))
+        content = _content(source)
+        if (inputs := _inputs.get()) is not None and not hasattr(source, "read"):
+            read: Input = {
+                "source": _name_of(source),
+                "sha256": hashlib.sha256(content).hexdigest(),
+            }
+            inputs.extend([read] * (read not in inputs))
+        return _unpack(content)
+
+
+def _name_of(source: str | os.PathLike[str]) -> str:
+    name = os.fspath(source)
+    if name == "-" or "://" in name:
+        return "standard input" if name == "-" else without_secrets(name)
+    return os.path.abspath(os.path.expanduser(name))  # noqa: PTH100, PTH111
 
 
 def table_in_archive(content: bytes, sheet: str | None) -> tuple[bytes, str | None, list[str]]:
@@ -51,8 +89,7 @@ def table_in_archive(content: bytes, sheet: str | None) -> tuple[bytes, str | No
         if sheet in names or (sheet and len(tables) != 1):
             tables, sheet = [match(sheet, names, "file in the archive called")], None
         if len(tables) != 1:
-            named = listing(f"'{name}'" for name in tables or names)
-            raise InputError(f"The archive holds several files. Give --sheet, one of: {named}.")
+            raise which_sheet("The archive holds several files.", tables or names)
         table = _unpack(_member(content, tables[0]))
     return table, sheet, [f"Read {tables[0]} from the archive."]
 

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing, unknown
-from bayes_rt.data.options import flag
+from bayes_rt.data.questions import Choice, Question
 from bayes_rt.data.read import numbers
 from bayes_rt.data.read.dates import is_date
 from bayes_rt.data.read.spans import ends_of
@@ -100,6 +100,10 @@ class Table:
         """Return a column's text."""
         cells, places = self.distinct(self.column(name))
         return cells[places[:, 0]]
+
+    def ids(self, name: str) -> list[str]:
+        """Return a column of people's ids. Beside an empty cell, pandas writes 1 as 1.0."""
+        return [re.sub(r"^(\d+)\.0$", r"\1", cell) for cell in self.cells(name)]
 
     def distinct(self, *names: str, clock: bool = True) -> tuple[NDArray, NDArray]:
         """Return the distinct cells of some columns, and each cell's place among them.
@@ -200,17 +204,17 @@ class Table:
         if unread.any():
             index = int(unread[places].any(axis=0).argmax())
             where = self.place(unread[places[:, index]], names[index])
-            raise InputError(
-                f"Column '{names[index]}' must hold numbers, but see {where}."
-                + advice_on_missing(cells[unread])
-            )
+            choices = as_missing(cells[unread])
+            if any(numbers.limit_of_non_detect(cell) is not None for cell in cells[unread]):
+                choices = [Choice({"reporting": "samples"}, "those are samples with nothing found")]
+            raise Question(f"Column '{names[index]}' must hold numbers, but see {where}.", choices)
         self.note(note)
         return least[places], most[places]
 
 
-def advice_on_missing(cells: Iterable[str]) -> str:
+def as_missing(cells: Iterable[str]) -> list[Choice]:
     """Offer --missing for a few words. A cell with digits holds something that would be lost."""
     words = list(dict.fromkeys(cells))
     if len(words) > 4 or any(re.search(r"\d", word) for word in words):
-        return ""
-    return f" If that means not known, give {' '.join(flag('missing', x) for x in words)}."
+        return []
+    return [Choice({"missing": tuple(words)}, "that means not known")]

@@ -8,6 +8,7 @@ from functools import cache, cached_property, lru_cache
 # Scripts that put no spaces between words, or glue endings on, start with Thai.
 _UNSPACED = "\u0e00"
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)|(?<=\d)(?=[^\W\d])")
+_NEGATION = re.compile(r"\b(not a case|non case|not detected)\b")
 _WINDOW = re.compile(r"\b(7|14|28|seven) (d|j|days?|tage?n?|jours|dias|giorni|日間)\b")
 
 
@@ -21,7 +22,8 @@ def fold(name: object) -> str:
 
 @lru_cache(4096)
 def _words(name: str) -> tuple[str, ...]:
-    return tuple(fold(_WORD_BREAK.sub(" ", name[:200]).replace("%", " percent ")).split())
+    spaced = fold(_WORD_BREAK.sub(" ", name[:200]).replace("%", " percent "))
+    return tuple(_NEGATION.sub(lambda found: found[0].replace(" ", ""), spaced).split())
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,10 @@ CASES = Words(
     ผู้ป่วย"""
 )
 PLAIN = Words("value n i local observation")
-NEW = Words("new daily weekly monthly neue nuevos novos nuovi nouveaux 新規 新增 신규 รายใหม่")
+NUMBER = Words("n i count counts number anzahl aantal antal antall")
+NEW = Words(
+    "new daily weekly monthly neue nuevos novos nuovi nouveaux nya nye 新規 新增 신규 รายใหม่"
+)
 FILLER = Words(
     """number num no nb of reported lab local numero nombre de di der so liczba pocet jumlah 数 數
     確定 수 จำนวน"""
@@ -131,9 +136,39 @@ RATE = Words(
 )
 OTHER_MEASURE = Words(
     """death* dead died deces* deced* tote *todesfalle obito* muert* fallec* test* hosp* admis* icu
-    recover* activ* vaccin* morti tamponi guariti genesen* verstorben* stationar* overleden* avlidna
-    zgony umrti vefat meninggal θανατοι умерло смерт* 死亡 検査 入院 重症 사망 เสียชีวิต"""
+    sever* recover* activ* vaccin* morti tamponi guariti genesen* verstorben* stationar* overleden*
+    avlidna zgony umrti vefat meninggal θανατοι умерло смерт* 死亡 検査 入院 重症 사망 เสียชีวิต"""
 )
+# Whole words only, since Hospitalet and Testaccio are places.
+NO_PLACE = Words(
+    """death deaths dead died deceased deces decessi deceduti tote todesfalle obitos muertes
+    fallecidos morti avlidna overleden zgony tests tested tamponi hospitalized hospitalised
+    hospitalizations hospitalisations hospitalizados admissions admitted inlagda icu recovered
+    recoveries active guariti genesene 死亡 死者 検査 入院 重症 사망"""
+)
+CONCENTRATION = Words(
+    """copies copy gc kopien copias rna load viruslast conc concentra* konzentra* wastewater
+    abwasser"""
+)
+SAMPLES = Words(
+    """pmmov facilit* labs sample samples specimen* spec site sites plant plants provider* practices
+    patients visits consultations denominator flow volume lod loq limit negative negatives neg"""
+)
+DERIVED = Words(
+    """lo low lower hi high up upper min max ci lcl ucl sd se fitted pred* vorhersage loess smooth*
+    expected baseline threshold change diff previous prev last"""
+)
+NO_CASE = Words(
+    """discard* descart* ruled excluded exclu excluido rejected invalid invalide deleted duplicate
+    duplicado retracted revoked denotified verworfen ausgeschlossen infirme ecarte scartato notacase
+    noncase 除外 取り下げ 排除"""
+)
+NEGATIVE = Words(
+    "negative negativ negativo negativa negatif neg notdetected control controls 陰性 阴性 음성"
+)
+STATUS = Words("status state estado classif* clasif* class category result* diagnos* case")
+OTHER_EVENT = Words("birth* dob nasc* nacim* geburt* naissance 生年月日")
+CONFIRMED = Words("confirm* conferm* bestatig* bevestig* 確定 确诊")
 ROLLING = Words("rolling moving gleitend* glissant* movil movel")
 NATION = Words("nation national country nacional nazionale landelijk nationalt pais")
 PART = Words("which davon darunter dont cui waarvan varav tym うち 再掲 其中")
@@ -141,6 +176,7 @@ DISEASES = Words(
     """influenza* flu grippe gripe covid sars rsv dengue zika chikungunya malaria measles masern
     sarampion rougeole mumps rubella pertussis cholera mpox tuberculosis norovirus rotavirus"""
 )
+SYNDROMES = Words("ili ari sari awd afp")
 CODE = Words("id uid code codigo codice cod kod fips コード 代碼 代码 코드")
 NO_COUNT = Words(
     f"""{CODE.listed} latitude longitude age edad idade alter leeftijd wiek vek возраст
@@ -168,6 +204,39 @@ SOURCE = Words(
     provider источник 出典 来源 來源 출처"""
 )
 PUBLISHERS = Words("who oms paho ecdc cdc jhu csse hopkins nyt owid usafacts worldometer* rki moh")
+BESIDE_A_MEASURE = (NEW, FILLER, CUMULATIVE, TOTAL, CASES)
+
+
+def names_cases(name: str) -> bool:
+    """Whether a header says that its column counts new cases, and says nothing else."""
+    return CASES.make_up(name, NEW, FILLER, PLAIN)
+
+
+def names_counts(name: str) -> bool:
+    """Whether a header says that its column is the one that holds the figures."""
+    return names_cases(name) or PLAIN.make_up(name) or fold(name) == "metric value"
+
+
+def names_a_measure(name: str) -> bool:
+    """Whether a header says that its column measures something."""
+    kinds = (CASES, NEW, RATE, OTHER_MEASURE, CUMULATIVE)
+    return names_counts(name) or any(each.within(name) for each in kinds)
+
+
+def names_a_time(name: str) -> bool:
+    """Whether a header says that its column is a time. "Week 5" heads counts."""
+    times = (YEAR, MONTH, WEEK, DAY, DATE)
+    is_time = any(each.make_up(name, FILLER, MMWR, *times) for each in times)
+    return is_time and not names_a_measure(name)
+
+
+def names_no_count(name: str) -> bool:
+    """Whether a header is that of an age, a code or a population. "Age 0-4" heads counts."""
+    if fold(name).split()[-1:] in (["id"], ["code"], ["no"], ["nr"]):
+        return True
+    is_other = NO_COUNT.within(name) or fold(name) in ("lat", "long", "lon", "lng", "eta")
+    is_group = bool(re.search(r"\d", name)) and not re.search("pop|unnamed", name, re.I)
+    return is_other and not (is_group or names_a_measure(name))
 
 
 def is_rolling(name: str) -> bool:
@@ -182,6 +251,7 @@ def unspaced_words() -> list[str]:
     return [word for each in lists for word in each.unspaced]
 
 
+@lru_cache(64)
 def is_daily_mean(name: str) -> bool:
     """Whether a header says that its figure is a period's mean per day."""
     return bool(re.search(r"(?=.*\b(mean|average|avg)\b).*\b(daily|per day)\b", fold(name)))

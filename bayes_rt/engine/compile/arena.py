@@ -85,9 +85,14 @@ take:
 define ptr @NRT_MemInfo_alloc(i64 %size) alwaysinline {{
   %with_header = add i64 %size, 32
   %handle = call ptr @NRT_Allocate(i64 %with_header)
+  %failed = icmp eq ptr %handle, null
+  br i1 %failed, label %done, label %fill
+fill:
   %data = call ptr @NRT_MemInfo_data_fast(ptr %handle)
   %field = getelementptr ptr, ptr %handle, i64 3
   store ptr %data, ptr %field
+  br label %done
+done:
   ret ptr %handle
 }}
 

@@ -26,6 +26,7 @@ from bayes_rt.core.progress import progress_bar
 from bayes_rt.engine.compile.fingerprint import LIBRARIES, Fingerprint
 from bayes_rt.engine.compile.problem import Problem
 from bayes_rt.engine.compile.program import Density, Program
+from bayes_rt.engine.compile.self_test import guarded, self_test
 
 _LONGEST_WAIT = 300
 _made: dict[Any, Any] = {}
@@ -42,9 +43,12 @@ def compiled(problem: Problem) -> Density:
         # Workers share the terminal, and their command tells of progress.
         is_watched = sys.stderr.isatty() and multiprocessing.parent_process() is None
         with progress_bar("Compiling", is_watched, total=None):
-            return _tried(_compiler().compile_model(problem), problem).program
+            density = _tried(_compiler().compile_model(problem), problem)
+        self_test(density)
+        return density.program
 
-    return _tried(cached(make, problem.signature(), compiled, *problem.code()), problem)
+    with guarded():
+        return _tried(cached(make, problem.signature(), compiled, *problem.code()), problem)
 
 
 def _compiler() -> Any:

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
-from unittest.mock import patch
 
 import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
@@ -105,6 +104,16 @@ def _with_linkage(module: Any, linkage: str) -> Any:
 
 
 @contextmanager
+def _replaced(owner: object, name: str, value: object) -> Iterator[None]:
+    original = getattr(owner, name)
+    setattr(owner, name, value)
+    try:
+        yield
+    finally:
+        setattr(owner, name, original)
+
+
+@contextmanager
 def in_parts() -> Iterator[None]:
     """Make what Numba compiles here into parts for `whole`, with one function for equal Ops."""
     written: dict[tuple, Any] = {}
@@ -118,7 +127,7 @@ def in_parts() -> Iterator[None]:
 
     with (
         global_compiler_lock,
-        patch.object(cpu_target.target_context.codegen(), "_library_class", _Part),
-        patch.object(basic, "numba_funcify_ensure_cache", function_of),
+        _replaced(cpu_target.target_context.codegen(), "_library_class", _Part),
+        _replaced(basic, "numba_funcify_ensure_cache", function_of),
     ):
         yield

@@ -2,6 +2,7 @@
 
 import ctypes
 import sys
+import threading
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pickle import PicklingError
@@ -11,6 +12,8 @@ import llvmlite.binding as llvm
 
 # The symbol under which each thread finds its arena.
 THREAD_KEY = "bayes_rt_thread_key"
+# Two threads would each build an engine, and the first one's code would be freed while it ran.
+_loading = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,8 @@ class MachineCode:
 
     def address(self, function: str) -> int:
         """Return where a function is in this process, for as long as this object lives."""
-        return self._engine.get_function_address(function)
+        with _loading:
+            return self._engine.get_function_address(function)
 
     @cached_property
     def _engine(self) -> Any:

@@ -1,19 +1,12 @@
-"""The negative-binomial likelihood, with hidden counts and outliers, as one kernel.
+"""The negative-binomial likelihood, with hidden counts and outliers, for use in kernels.
 
 PyMC's graph for it is a third of a gradient's cost, most of that in gamma functions. Here their
 leading terms are combined by hand, which is also exact as the counts become Poisson.
 """
 
 import math
-from typing import Any
 
-import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
-from numpy.typing import NDArray
-
-from bayes_rt.engine.compile.jit import helper, kernel, log1p
-from bayes_rt.engine.compile.kernel_op import KernelOp
+from bayes_rt.engine.compile.jit import helper, log1p
 
 _CONSTANT = 1 - math.log(2 * math.pi) / 2
 LEAST_SPREAD = 1e-100
@@ -95,77 +88,3 @@ def with_outliers(
     wild, usual = outliers * (reach if reach else y) * mu * low * high, math.exp(logp)
     logp = logp + log1p(wild / usual) if wild < usual else math.log(usual + wild)
     return logp, wild / (usual + wild), 1 / mu - low - high
-
-
-@kernel
-def _log_density(
-    mean: NDArray, spread: NDArray, counts: NDArray, widths: NDArray, outliers: NDArray
-) -> tuple[NDArray, ...]:
-    """Return each count's log probability, its derivatives, and the chance that it is an outlier.
-
-    A count may be up to its width above its value.
-    """
-    logp, by_mean, by_spread = np.empty(len(mean)), np.empty(len(mean)), np.empty(len(mean))
-    doubt = np.zeros(len(mean))
-    last, own, log_usual = -1.0, (0.0, 0.0), math.log1p(-outliers[()])
-    for i in range(len(mean)):
-        y, mu, v = float(counts[i]), mean[i], max(spread[i], LEAST_SPREAD)
-        if v != last:
-            last, own = v, stirling_error(1 / v)
-        logp[i], by_mean[i], by_spread[i] = log_probability(y, widths[i], mu, v, own)
-        if outliers[()] > 0:
-            usual, reach = logp[i] + log_usual, widths[i] + 1
-            logp[i], doubt[i], by_wild = with_outliers(usual, y, reach, mu, outliers[()])
-            by_mean[i] += doubt[i] * (by_wild - by_mean[i])
-            by_spread[i] *= 1 - doubt[i]
-    return logp, by_mean, by_spread, doubt
-
-
-@kernel
-def _log_density_adjoint(
-    mean: NDArray,
-    spread: NDArray,
-    counts: NDArray,
-    widths: NDArray,
-    outliers: NDArray,
-    logp: NDArray,
-    by_mean: NDArray,
-    by_spread: NDArray,
-    doubt: NDArray,
-    d_logp: NDArray,
-) -> tuple[NDArray, NDArray]:
-    d_mean, d_spread = np.empty(len(mean)), np.empty(len(mean))
-    for i in range(len(mean)):
-        d_mean[i], d_spread[i] = d_logp[i] * by_mean[i], d_logp[i] * by_spread[i]
-    return d_mean, d_spread
-
-
-log_density = KernelOp(_log_density, (1, 1, 1, 1), _log_density_adjoint, variables=2, results=1)
-
-
-def add_counts(
-    name: str,
-    mean: Any,
-    spread: Any,
-    observed: Any,
-    dims: str,
-    widths: Any = None,
-    outliers: Any = 0.0,
-) -> Any:
-    """Add counts whose variance is mean + spread × mean²; return each one's chance of being wild.
-
-    Predictions are of usual counts, neither hidden nor outliers.
-    """
-    zeros = pt.zeros_like(mean)
-    given = (mean, spread + zeros, zeros if widths is None else widths, pt.as_tensor(outliers))
-    pm.CustomDist(
-        name,
-        *given,
-        dist=lambda mean, spread, widths, outliers, size: pm.NegativeBinomial.dist(
-            mean, 1 / pt.maximum(spread, 1e-12), size=size
-        ),
-        logp=lambda counts, mean, spread, *rest: log_density(mean, spread, counts, *rest)[0],
-        observed=observed,
-        dims=dims,
-    )
-    return log_density(*given[:2], observed, *given[2:])[3]

@@ -1,5 +1,6 @@
 """A model and its data, described without importing PyMC."""
 
+import math
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -7,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from bayes_rt.core.priors import Prior
 
@@ -49,11 +50,17 @@ class Problem:
         given = dict(self.data)
         for name, prior in self.priors.items():
             given[f"{name}_a"], given[f"{name}_b"] = prior.parameters()
-        return {name: _standard(value) for name, value in given.items()}
+            if prior.truncated:
+                given[f"{name}_lower"], given[f"{name}_upper"] = prior.ends
+                given[f"{name}_kept"] = prior.kept()
+        return {name: as_doubles_or_integers(value) for name, value in given.items()}
 
     def signature(self) -> str:
         """Return text that is equal for problems that can share a compiled model."""
-        priors = sorted((name, prior.distribution or "") for name, prior in self.priors.items())
+        priors = sorted(
+            (name, prior.distribution or "", *map(math.isfinite, prior.ends))
+            for name, prior in self.priors.items()
+        )
         arrays = sorted((name, a.dtype.name, a.ndim) for name, a in self.arrays().items())
         return repr((self.structure, priors, arrays, sorted(self.dims.items())))
 
@@ -70,47 +77,17 @@ class Problem:
         """Build the PyMC model."""
         import pymc as pm
 
+        from bayes_rt.engine.compile.variables import add_variable
+
         with pm.Model(coords=self.coords) as model:
             parts = {name: pm.Data(name, value) for name, value in self.arrays().items()}
             for name, prior in self.priors.items():
-                parts[name] = _variable(name, prior, parts, self.dims.get(name))
+                parts[name] = add_variable(name, prior, parts, self.dims.get(name))
             self.graph(parts)
         return model
 
 
-def _standard(value: Any) -> NDArray:
+def as_doubles_or_integers(value: ArrayLike) -> NDArray:
+    """Return numbers in one of the two types that a graph reads."""
     array = np.asarray(value)
     return np.array(array, np.int64 if array.dtype.kind in "iu" else np.float64, order="C")
-
-
-def _variable(name: str, prior: Prior, parts: dict[str, Any], dim: str | None) -> Any:
-    import pymc as pm
-
-    first, second = parts[f"{name}_a"], parts[f"{name}_b"]
-    match prior.distribution:
-        case "fixed":
-            shape = (pm.modelcontext(None).dim_lengths[dim],) if dim else ()
-            return pm.math.broadcast_to(first, shape)
-        case "exponential":
-            return pm.Exponential(name, first, dims=dim)
-        case "half-normal":
-            return pm.HalfNormal(name, first, dims=dim)
-        case "positive-normal":
-            return _positive_normal(name, first, second, dim)
-    family = {"lognormal": pm.LogNormal, "gamma": pm.Gamma, "beta": pm.Beta, "normal": pm.Normal}
-    return family[str(prior.distribution)](name, first, second, dims=dim)
-
-
-def _positive_normal(name: str, mean: Any, sd: Any, dim: str | None) -> Any:
-    """PyMC's TruncatedNormal calls SciPy at an address that is stale once the code is reloaded."""
-    import pymc as pm
-
-    def logp(value: Any, mean: Any, sd: Any) -> Any:
-        kept = pm.math.erfc(-mean / sd / 2**0.5) / 2
-        return pm.logp(pm.Normal.dist(mean, sd), value) - pm.math.log(kept)
-
-    def dist(mean: Any, sd: Any, size: Any) -> Any:
-        return pm.TruncatedNormal.dist(mean, sd, lower=0, size=size)
-
-    log = pm.distributions.transforms.log
-    return pm.CustomDist(name, mean, sd, dist=dist, logp=logp, default_transform=log, dims=dim)

@@ -67,6 +67,10 @@ class Density:
         axes = zip_longest(variable.dims, variable.fewer, fillvalue=0)
         return tuple(len(self.problem.coords[str(dim)]) - int(fewer) for dim, fewer in axes)
 
+    def part(self, name: str) -> slice:
+        """Return a free variable's place in a position, which is empty if the model lacks it."""
+        return next((at for each, at in self.slices.items() if each.name == name), slice(0))
+
     def __call__(self, position: NDArray) -> float:
         """Return the log density, Jacobians included; minus infinity where it fails."""
         self._position[:] = position

@@ -1,7 +1,7 @@
 """Metropolis–Hastings on a user's own log density or PyMC model."""
 
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import xarray as xr
@@ -10,14 +10,16 @@ from numpy.typing import ArrayLike
 from bayes_rt.core.errors import InputError, require_between
 from bayes_rt.core.files import json_text
 from bayes_rt.engine.sample.diagnostics import diagnose
-from bayes_rt.engine.sample.driver import metropolis_statistics
-from bayes_rt.engine.sample.metropolis import Proposal, run_chains
+from bayes_rt.engine.sample.metropolis import LogDensity, Proposal, run_chains, statistics_of
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.engine.sample.trace import dataset
 
+if TYPE_CHECKING:
+    import pymc as pm
+
 
 def metropolis(
-    target: Any,
+    target: "LogDensity | pm.Model",
     start: ArrayLike | None = None,
     *,
     proposal: Proposal | None = None,
@@ -54,8 +56,9 @@ def metropolis(
     settings = Sampling.of(sampler="metropolis", chains=chains, draws=draws, tune=tune, seed=seed)
     log_density, expand, dims, coords = target, lambda positions: {"x": positions}, {}, {}
     if hasattr(target, "value_vars"):
-        log_density, expand, initial = _from_model(target)
-        dims, coords = target.named_vars_to_dims, target.coords
+        model = cast("pm.Model", target)
+        log_density, expand, initial = _from_model(model)
+        dims, coords = model.named_vars_to_dims, model.coords
         start = initial if start is None else start
     if start is None:
         raise InputError("A log density needs a start.")
@@ -80,7 +83,9 @@ def metropolis(
         name: tuple(dims.get(name) or (f"{name}_dim_{axis}" for axis in range(array.ndim - 2)))
         for name, array in values.items()
     }
-    statistics = metropolis_statistics(rates)
+    statistics = xr.Dataset(
+        {name: (("chain", "draw"), x) for name, x in statistics_of(rates).items()}
+    )
     labels = {dim: each for dim, each in coords.items() if each is not None}
     tree = xr.DataTree.from_dict(
         {"posterior": dataset(values, names, labels), "sample_stats": statistics}

@@ -14,6 +14,8 @@ from bayes_rt.core.errors import ConvergenceWarning
 from bayes_rt.engine.sample.mixing import mixing
 
 MAX_RHAT, MIN_ESS = 1.01, 400
+# With fewer draws than this kept, chains may fail however long they run.
+_ENOUGH_DRAWS = 2000
 _quiet = ContextVar("quiet", default=False)
 
 
@@ -42,9 +44,13 @@ class Diagnostics:
     acceptance_rates : tuple of float
         By chain.
     leapfrog_steps, sampling_cpu_seconds
-        The cost, with warm-up, the search for the mode and every attempt.
+        The cost, with warm-up, the search for the mode and every round.
     attempts : int
-        2 if the first settings failed and more careful ones were tried.
+        The rounds of sampling: more than 1 if the chains had to go on.
+    draws : int
+        The draws that were kept, in all chains; 0 in a fit from before release 0.3.
+    engine : str
+        "fast", or "pymc" if the model's plain definition was sampled.
     """
 
     sampler: str
@@ -57,6 +63,8 @@ class Diagnostics:
     leapfrog_steps: int = 0
     sampling_cpu_seconds: float = 0.0
     attempts: int = 1
+    draws: int = 0
+    engine: str = "fast"
 
     @property
     def problems(self) -> list[str]:
@@ -77,6 +85,12 @@ class Diagnostics:
         return not self.problems
 
     @property
+    def shortfall(self) -> float:
+        """About how many times as long the chains would have to be to pass."""
+        least = max(1, min(self.min_ess_bulk, self.min_ess_tail))
+        return max(MIN_ESS / least, (self.max_rhat - 1) / (MAX_RHAT - 1))
+
+    @property
     def warning(self) -> str:
         """What to say first about a fit that failed; empty for one that passed."""
         if self.converged:
@@ -87,10 +101,15 @@ class Diagnostics:
     @property
     def advice(self) -> str:
         """What to try after a failure."""
-        remedy = "--sampler nuts" if self.sampler == "metropolis" else "more --draws"
+        if self.sampler == "metropolis":
+            return "Try --sampler nuts."
+        if self.engine == "pymc":
+            return "Try a longer --tune and more --draws, or the fast engine."
         if self.divergences:
-            remedy = "a tighter prior (for R_t, --rt random-walk)"
-        return f"Try {remedy}, a shorter period (--start), or a model that suits the data better."
+            return "Try tighter priors, or a model that suits the data better."
+        if self.attempts == 1 or self.draws < _ENOUGH_DRAWS:
+            return "Try more --draws."
+        return "Try a shorter period (--start), or a model that suits the data better."
 
     def warn(self) -> None:
         """Issue the warning, if there is one."""
@@ -104,7 +123,7 @@ class Diagnostics:
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "Diagnostics":
         """Undo `to_dict`."""
-        values = {field.name: saved[field.name] for field in fields(cls)}
+        values = {field.name: saved[field.name] for field in fields(cls) if field.name in saved}
         values["max_rhat"] = values["max_rhat"] or np.inf
         values["acceptance_rates"] = tuple(values["acceptance_rates"])
         return cls(**values)
@@ -114,30 +133,33 @@ def diagnose(
     main: Sequence[NDArray], others: Sequence[NDArray], statistics: Any, sampler: str
 ) -> Diagnostics:
     """Judge arrays of draws, each with chain and draw as its first axes."""
-
-    def columns(arrays: Sequence[NDArray]) -> NDArray:
-        flat = np.concatenate([each.reshape(*each.shape[:2], -1) for each in arrays], axis=2)
-        # A constant is fixed by the model, and a repeat of the day before adds nothing.
-        varies = np.ptp(flat, axis=(0, 1)) != 0
-        varies[1:] &= ~np.isclose(flat[:, :5, 1:], flat[:, :5, :-1], 1e-10, 0).all(axis=(0, 1))
-        return np.ascontiguousarray(np.moveaxis(flat[..., varies], 2, 0))
-
-    first = columns(main)
-    draws = np.concatenate([first, columns(others)]) if others else first
-    if not len(draws):
+    of_main, of_others = ([*_mixing_of(arrays)] for arrays in (main, others))
+    if not of_main + of_others:
         # Nothing moved at all.
         bulk = tail = np.zeros(1)
         rhat = np.full(1, np.inf)
     else:
-        rhat, bulk, tail = mixing(draws)
+        rhat, bulk, tail = np.concatenate(of_main + of_others, axis=1)
         bulk, tail = np.nan_to_num(bulk), np.nan_to_num(tail)
         rhat = np.nan_to_num(rhat, nan=np.inf, posinf=np.inf)
     return Diagnostics(
         sampler=sampler,
         divergences=int(statistics["diverging"].sum()),
         max_rhat=float(rhat.max()),
-        min_ess=float(bulk[: len(first) or None].min()),
+        min_ess=float(bulk[: sum(len(each[0]) for each in of_main) or None].min()),
         min_ess_bulk=float(bulk.min()),
         min_ess_tail=float(tail.min()),
+        draws=statistics["diverging"].size,
         acceptance_rates=tuple(statistics["acceptance_rate"].mean("draw").to_numpy().tolist()),
     )
+
+
+def _mixing_of(arrays: Sequence[NDArray]) -> Iterator[tuple[NDArray, ...]]:
+    """Yield R-hat, bulk ESS and tail ESS for each array that has something to judge."""
+    for array in arrays:
+        flat = array.reshape(*array.shape[:2], -1)
+        # A constant is fixed by the model, and a repeat of the day before adds nothing.
+        varies = np.ptp(flat, axis=(0, 1)) != 0
+        varies[1:] &= ~np.isclose(flat[:, :5, 1:], flat[:, :5, :-1], 1e-10, 0).all(axis=(0, 1))
+        if varies.any():
+            yield mixing(np.moveaxis(flat, 2, 0)[varies])

@@ -6,9 +6,16 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_rt.engine.sample.chain import Chain, Target
+from bayes_rt.engine.sample.mode import laplace_covariance
+from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.engine.sample.watch import Report
+
 LogDensity = Callable[[NDArray], float]
 # Takes the position and a generator; returns a candidate and log q(back) - log q(forth).
 Proposal = Callable[[NDArray, np.random.Generator], tuple[NDArray, float]]
+# Past this, a random walk would run for an hour and still not converge.
+_MOST_THINNING = 400
 
 
 def advance(
@@ -90,3 +97,30 @@ def run_chains(
             if report:
                 report((chain + (draw + 1) / draws) / chains)
     return positions, rates
+
+
+def metropolis_chain(
+    target: Target,
+    start: NDArray,
+    draws: int,
+    settings: Sampling,
+    rng: np.random.Generator,
+    report: Report,
+) -> tuple[Chain, int]:
+    """Return a chain of a model, and its leapfrog steps: none."""
+    (positions,), (rates,) = run_chains(
+        target.density,
+        start[None],
+        thin=min(max(10, settings.thin * len(start)), _MOST_THINNING),
+        covariance=laplace_covariance(target.density, target.centre),
+        report=report,
+        tune=settings.tune,
+        draws=draws,
+        seed=int(rng.integers(2**63)),
+    )
+    return Chain(positions, statistics_of(rates)), 0
+
+
+def statistics_of(rates: NDArray) -> dict[str, NDArray]:
+    """Return acceptance rates as ArviZ's `sample_stats`. A random walk cannot diverge."""
+    return {"acceptance_rate": rates, "diverging": np.zeros(rates.shape, bool)}

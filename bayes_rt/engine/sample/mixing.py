@@ -4,18 +4,20 @@ The results are ArviZ's, and tested against it. Importing ArviZ and calling it s
 took a third of a whole `estimate` command.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
-_SERIES_AT_ONCE = 32
+_SERIES_AT_ONCE = 16
 
 
 def mixing(draws: NDArray) -> tuple[NDArray, ...]:
     """Return R-hat, bulk ESS and tail ESS, from draws by series, chain and draw."""
     blocks = (draws[at : at + _SERIES_AT_ONCE] for at in range(0, len(draws), _SERIES_AT_ONCE))
     with np.errstate(all="ignore"):
-        found = np.concatenate([_of_block(block) for block in blocks], axis=1)
+        found = np.hstack([_of_block(np.ascontiguousarray(block)) for block in blocks])
     found[:, np.isnan(draws).any(axis=(1, 2))] = np.nan
     return tuple(found)
 
@@ -24,26 +26,37 @@ def _of_block(draws: NDArray) -> NDArray:
     half = draws.shape[2] // 2
     split = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
     scores = _normal_scores(split)
-    folded = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
-    ends = np.quantile(draws, [0.05, 0.95], axis=(1, 2), keepdims=True)
-    tail = np.minimum(*(_ess((split <= end).astype(float)) for end in ends))
+    folded = _normal_scores(np.abs(split - _quantiles(split, 0.5)[0]))
+    tail = np.minimum(
+        *(_ess((split <= end).astype(float)) for end in _quantiles(draws, 0.05, 0.95))
+    )
     return np.array([np.fmax(_rhat(scores), _rhat(folded)), _ess(scores), tail])
+
+
+def _quantiles(draws: NDArray, *probabilities: float) -> NDArray:
+    """NumPy sorts several times as fast as it finds a quantile."""
+    ordered = np.sort(draws.reshape(len(draws), -1))
+    places = np.array(probabilities) * (ordered.shape[1] - 1)
+    low, high = (ordered[:, side(places).astype(int)] for side in (np.floor, np.ceil))
+    # Halfway is the mean of the two, as a median has it. Rounding would otherwise break ties.
+    between = np.where(places % 1 == 0.5, (low + high) / 2, low + (high - low) * (places % 1))
+    return between.T[..., None, None]
 
 
 def _normal_scores(draws: NDArray) -> NDArray:
     """Replace each draw by the normal quantile of its rank. Ties share their mean rank."""
     flat = draws.reshape(len(draws), -1)
-    size, order = flat.shape[1], flat.argsort(axis=1)
-    changes = np.diff(np.take_along_axis(flat, order, 1)) != 0
-
-    def first_of_tie(changed: NDArray) -> NDArray:
-        return np.maximum.accumulate(np.pad(changed, ((0, 0), (1, 0))) * np.arange(size), axis=1)
-
-    twice_the_place = first_of_tie(changes) + size - 1 - first_of_tie(changes[:, ::-1])[:, ::-1]
-    table = special.ndtri((np.arange(2 * size) / 2 + 5 / 8) / (size + 1 / 4))
-    scores = np.empty(flat.shape)
-    np.put_along_axis(scores, order, table[twice_the_place], 1)
+    table, scores = _scores_by_twice_the_place(flat.shape[1]), np.empty(flat.shape)
+    for values, own, order in zip(flat, scores, flat.argsort(axis=1), strict=True):
+        ordered = values[order]
+        edges = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
+        own[order] = table[edges[:-1] + edges[1:] - 1].repeat(edges[1:] - edges[:-1])
     return scores.reshape(draws.shape)
+
+
+@lru_cache(4)
+def _scores_by_twice_the_place(size: int) -> NDArray:
+    return special.ndtri((np.arange(2 * size) / 2 + 5 / 8) / (size + 1 / 4))
 
 
 def _variances(draws: NDArray) -> tuple[NDArray, NDArray]:

@@ -5,9 +5,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from bayes_rt.engine.compile.program import Density
+
+# ArviZ's names for nutpie's statistics.
+STATISTICS = {name: name for name in ("diverging", "energy", "n_steps", "step_size")}
+STATISTICS |= {"tree_depth": "depth", "acceptance_rate": "mean_tree_accept"}
 
 
 def dataset(
@@ -19,6 +23,18 @@ def dataset(
     return group.assign_coords(
         {dim: np.asarray(coords.get(str(dim), range(size))) for dim, size in group.sizes.items()}
     )
+
+
+def sample_stats(trace: xr.DataTree) -> xr.Dataset:
+    """Return the statistics of another sampler's trace, under ArviZ's names."""
+    given = trace["sample_stats"].to_dataset()
+    found = {
+        ours: given[name].to_numpy()
+        for ours, nutpies in STATISTICS.items()
+        for name in (nutpies, ours)
+        if name in given
+    }
+    return dataset(found, {}, {})
 
 
 def dims_of(density: Density) -> dict[str, tuple[str, ...]]:
@@ -42,12 +58,12 @@ def lengthen(
     return longer
 
 
-def noisy_counts(expected: NDArray, overdispersion: Any, rng: np.random.Generator) -> NDArray:
+def noisy_counts(expected: NDArray, overdispersion: ArrayLike, rng: np.random.Generator) -> NDArray:
     """Draw counts; `overdispersion` is 0 for Poisson ones. They stay floats, which cannot wrap."""
     return whole_numbers(noisy_rates(expected, overdispersion, rng), rng)
 
 
-def noisy_rates(expected: NDArray, overdispersion: Any, rng: np.random.Generator) -> NDArray:
+def noisy_rates(expected: NDArray, overdispersion: ArrayLike, rng: np.random.Generator) -> NDArray:
     """Draw the Poisson means behind negative-binomial counts."""
     shape = 1 / np.maximum(np.square(overdispersion), 1e-30)
     return np.nan_to_num(expected) * rng.gamma(shape, 1 / shape, expected.shape)

@@ -1,11 +1,11 @@
 """The backward pass of the whitening: what later counts imply for each day's shocks.
 
 The state holds departures from the reference course: the log of the R that came about, the trend
-of log R_t, the log stock of infectiousness, a smoothed copy of that stock, the part of the first
-that is chance, and the constant 1. Minus the log posterior of all later days is close to a
-quadratic form in it, `cost`, which a Riccati recursion carries back in time. Each day this gives
-the precision of the shock to R_t, and its conditional mean, `-pull @ state / precision`. Row 0
-belongs to the seed and row t + 1 to day t. docs/whitening.md derives it.
+of log R_t, the log of weighted past incidence, a smoothed copy of that, the part of the first that
+is chance, and the constant 1. Minus the log posterior of all later days is close to a quadratic
+form in it, `cost`, which a Riccati recursion carries back in time. Each day this gives the
+precision of the shock to R_t, and its conditional mean, `-gain @ state / precision`. Row 0 belongs
+to the seed and row t + 1 to day t. docs/whitening.md derives it.
 """
 
 import numpy as np
@@ -20,49 +20,60 @@ from bayes_rt.engine.whiten.quadratic import (
     ENTRIES,
     LOG_R,
     ONE,
+    PAST,
     SMOOTH,
     STATES,
-    STOCK,
     TREND,
     at,
 )
 
 
 @kernel
-def gains(*given: NDArray) -> tuple[NDArray, ...]:
-    """Return pulls, precisions, the cost's `bend` along chance, and the rows for the adjoint.
+def gains(
+    drift: NDArray,
+    scale: NDArray,
+    kick: NDArray,
+    memory: NDArray,
+    persistence: NDArray,
+    strength: NDArray,
+    chance: NDArray,
+    lasting: NDArray,
+    guide: NDArray,
+    seed: NDArray,
+) -> tuple[NDArray, ...]:
+    """Return the shocks' gains and precisions, the gains of chance, and rows for the adjoint.
 
     `chance` is the variance of chance on the reference course, from the second day on, and
-    `lasting` the part of it that carries over to the next day. Its true variance is not known
-    until the forward pass, which scales `bend` by it.
+    `lasting` has the parts of it that are kept and fresh. Its true variance is not known until the
+    forward pass, which scales `chance_gains` by it. `strength` scales each row's likelihood.
     """
-    drift, scale, kick, memory, persistence, strength, chance, lasting, guide, seed = given
-    days, weight, kept = len(drift), strength[()], lasting[()]
-    pulls, precision = np.empty((days + 1, STATES)), np.empty(days + 1)
-    bend, rows = np.empty((len(chance), STATES)), np.empty((days, 3, STATES))
-    cost, pull = carray(stack_zeros(ENTRIES), ENTRIES), carray(stack_zeros(STATES), STATES)
+    days, kept = len(drift), lasting[column.KEPT]
+    shock_gains, precision = np.empty((days + 1, STATES)), np.empty(days + 1)
+    chance_gains, rows = np.empty((len(chance), STATES)), np.empty((days, 3, STATES))
+    cost, gain = carray(stack_zeros(ENTRIES), ENTRIES), carray(stack_zeros(STATES), STATES)
     for t in range(days - 1, -1, -1):
-        cost[at(SMOOTH, SMOOTH)] += weight * guide[t, column.STOCK_WEIGHT]
+        weight = strength[t]
+        cost[at(SMOOTH, SMOOTH)] += weight * guide[t, column.PAST_WEIGHT]
         cost[at(SMOOTH, LOG_R)] += weight * guide[t, column.CROSS_WEIGHT]
         cost[at(LOG_R, LOG_R)] += weight * guide[t, column.R_WEIGHT]
         cost[at(LOG_R, ONE)] -= weight * guide[t, column.SLOPE]
 
         quadratic.add(cost, LOG_R, SMOOTH, guide[t, column.DIRECT_RESPONSE])
-        quadratic.add(cost, STOCK, SMOOTH, 1 - guide[t, column.SMOOTHING])
+        quadratic.add(cost, PAST, SMOOTH, 1 - guide[t, column.SMOOTHING])
         quadratic.scale(cost, SMOOTH, guide[t, column.SMOOTHING])
-        quadratic.add(cost, LOG_R, STOCK, guide[t, column.RESPONSE])
-        quadratic.scale(cost, STOCK, guide[t, column.CARRY])
+        quadratic.add(cost, LOG_R, PAST, guide[t, column.RESPONSE])
+        quadratic.scale(cost, PAST, guide[t, column.CARRY])
 
         sink = 0.0
         if 0 < t <= len(chance):
             sink = (kept - 1) * chance[t - 1] / 2
-            variance = (1 - kept * kept) * chance[t - 1]
-            quadratic.eliminate(cost, LOG_R, CHANCE, 1.0, 1.0, variance, pull)
+            variance = lasting[column.FRESH] * chance[t - 1]
+            quadratic.eliminate(cost, LOG_R, CHANCE, 1.0, 1.0, variance, gain)
             for k in range(STATES):
-                bend[t - 1, k] = pull[k]
-        precision[t + 1] = quadratic.eliminate(cost, LOG_R, TREND, scale[t], kick[t], 1.0, pull)
+                chance_gains[t - 1, k] = gain[k]
+        precision[t + 1] = quadratic.eliminate(cost, LOG_R, TREND, scale[t], kick[t], 1.0, gain)
         for k in range(STATES):
-            pulls[t + 1, k] = pull[k]
+            shock_gains[t + 1, k] = gain[k]
             rows[t, 0, k], rows[t, 1, k] = cost[at(LOG_R, k)], cost[at(TREND, k)]
             rows[t, 2, k] = cost[at(CHANCE, k)]
 
@@ -74,12 +85,12 @@ def gains(*given: NDArray) -> tuple[NDArray, ...]:
         quadratic.add(cost, TREND, LOG_R, 1.0)
         quadratic.scale(cost, LOG_R, memory[()])
         cost[at(ONE, ONE)] = 0.0
-    cost[at(STOCK, ONE)] -= weight * seed[column.SEED_SLOPE]
+    cost[at(PAST, ONE)] -= strength[0] * seed[column.SEED_SLOPE]
     sd = seed[column.SEED_SD]
-    precision[0] = quadratic.eliminate(cost, STOCK, SMOOTH, sd, sd, 1.0, pull)
+    precision[0] = quadratic.eliminate(cost, PAST, SMOOTH, sd, sd, 1.0, gain)
     for k in range(STATES):
-        pulls[0, k] = pull[k]
-    return pulls, precision, bend, rows
+        shock_gains[0, k] = gain[k]
+    return shock_gains, precision, chance_gains, rows
 
 
 @helper
@@ -93,26 +104,43 @@ def _moved(
     sink: float,
 ) -> None:
     """Multiply a row by the transition."""
-    out[LOG_R], out[STOCK], out[SMOOTH] = row[LOG_R] * memory, row[STOCK], row[SMOOTH]
+    out[LOG_R], out[PAST], out[SMOOTH] = row[LOG_R] * memory, row[PAST], row[SMOOTH]
     out[TREND] = row[TREND] * persistence + row[LOG_R]
     out[CHANCE] = row[CHANCE] * kept + (kept - memory) * row[LOG_R]
     out[ONE] = row[ONE] + push * row[LOG_R] + sink * row[CHANCE]
 
 
 @kernel
-def gains_adjoint(*given: NDArray) -> tuple[NDArray, ...]:
+def gains_adjoint(
+    drift: NDArray,
+    scale: NDArray,
+    kick: NDArray,
+    memory: NDArray,
+    persistence: NDArray,
+    strength: NDArray,
+    chance: NDArray,
+    lasting: NDArray,
+    guide: NDArray,
+    seed: NDArray,
+    shock_gains: NDArray,
+    precision: NDArray,
+    chance_gains: NDArray,
+    rows: NDArray,
+    d_shock_gains: NDArray,
+    d_precision: NDArray,
+    d_chance_gains: NDArray,
+) -> tuple[NDArray, ...]:
     """Run the steps of `gains` in reverse; d_x is the gradient with respect to x."""
     without_vectors()
-    drift, scale, kick, memory, persistence, _, chance, lasting, guide, seed = given[:10]
-    pulls, precision, bend, rows, d_pulls, d_precision, d_bend = given[10:]
-    days, sd, kept = len(drift), seed[column.SEED_SD], lasting[()]
+    days, sd, kept = len(drift), seed[column.SEED_SD], lasting[column.KEPT]
     d_drift, d_scale, d_kick = np.empty(days), np.empty(days), np.empty(days)
     d_cost, d_chance = carray(stack_zeros(ENTRIES), ENTRIES), np.empty(len(chance))
-    pull, d_pull = carray(stack_zeros(STATES), STATES), carray(stack_zeros(STATES), STATES)
+    gain, d_gain = carray(stack_zeros(STATES), STATES), carray(stack_zeros(STATES), STATES)
     for k in range(STATES):
-        pull[k], d_pull[k] = pulls[0, k], d_pulls[0, k]
-    quadratic.eliminate_adjoint(d_cost, STOCK, SMOOTH, sd, sd, 1.0, pull, d_pull, d_precision[0])
-    d_strength = -2 * d_cost[at(STOCK, ONE)] * seed[column.SEED_SLOPE]
+        gain[k], d_gain[k] = shock_gains[0, k], d_shock_gains[0, k]
+    quadratic.eliminate_adjoint(d_cost, PAST, SMOOTH, sd, sd, 1.0, gain, d_gain, d_precision[0])
+    d_strength = np.zeros(days)
+    d_strength[0] = -2 * d_cost[at(PAST, ONE)] * seed[column.SEED_SLOPE]
     d_memory = d_persistence = 0.0
     r_row, trend_row, chance_row = stack_zeros(STATES), stack_zeros(STATES), stack_zeros(STATES)
     for t in range(days):
@@ -141,39 +169,39 @@ def gains_adjoint(*given: NDArray) -> tuple[NDArray, ...]:
         quadratic.add(d_cost, LOG_R, ONE, push)
 
         for k in range(STATES):
-            pull[k], d_pull[k] = pulls[t + 1, k], d_pulls[t + 1, k]
+            gain[k], d_gain[k] = shock_gains[t + 1, k], d_shock_gains[t + 1, k]
         _, d_curvature = quadratic.eliminate_adjoint(
-            d_cost, LOG_R, TREND, scale[t], kick[t], 1.0, pull, d_pull, d_precision[t + 1]
+            d_cost, LOG_R, TREND, scale[t], kick[t], 1.0, gain, d_gain, d_precision[t + 1]
         )
         # The rows were kept after the shock was integrated out, so its part is put back.
         on_r = on_trend = put_back = 0.0
         for k in range(STATES):
-            on_r += d_pull[k] * rows[t, 0, k]
-            on_trend += d_pull[k] * rows[t, 1, k]
-            put_back += d_pull[k] * pull[k]
+            on_r += d_gain[k] * rows[t, 0, k]
+            on_trend += d_gain[k] * rows[t, 1, k]
+            put_back += d_gain[k] * gain[k]
         put_back = put_back / precision[t + 1] + d_curvature
-        d_scale[t], d_kick[t] = on_r + put_back * pull[LOG_R], on_trend + put_back * pull[TREND]
+        d_scale[t], d_kick[t] = on_r + put_back * gain[LOG_R], on_trend + put_back * gain[TREND]
 
         if by_chance:
             for k in range(STATES):
-                pull[k], d_pull[k] = bend[t - 1, k], d_bend[t - 1, k]
-            fresh = 1 - kept * kept
+                gain[k], d_gain[k] = chance_gains[t - 1, k], d_chance_gains[t - 1, k]
+            fresh = lasting[column.FRESH]
             d_variance, _ = quadratic.eliminate_adjoint(
-                d_cost, LOG_R, CHANCE, 1.0, 1.0, fresh * chance[t - 1], pull, d_pull, 0.0
+                d_cost, LOG_R, CHANCE, 1.0, 1.0, fresh * chance[t - 1], gain, d_gain, 0.0
             )
             d_chance[t - 1] = fresh * d_variance + (kept - 1) * (to_drift + to_sink) / 2
 
-        quadratic.scale(d_cost, STOCK, guide[t, column.CARRY])
-        quadratic.add(d_cost, STOCK, LOG_R, guide[t, column.RESPONSE])
+        quadratic.scale(d_cost, PAST, guide[t, column.CARRY])
+        quadratic.add(d_cost, PAST, LOG_R, guide[t, column.RESPONSE])
         quadratic.scale(d_cost, SMOOTH, guide[t, column.SMOOTHING])
-        quadratic.add(d_cost, SMOOTH, STOCK, 1 - guide[t, column.SMOOTHING])
+        quadratic.add(d_cost, SMOOTH, PAST, 1 - guide[t, column.SMOOTHING])
         quadratic.add(d_cost, SMOOTH, LOG_R, guide[t, column.DIRECT_RESPONSE])
 
-        d_strength += (
-            d_cost[at(SMOOTH, SMOOTH)] * guide[t, column.STOCK_WEIGHT]
+        d_strength[t] += (
+            d_cost[at(SMOOTH, SMOOTH)] * guide[t, column.PAST_WEIGHT]
             + 2 * d_cost[at(SMOOTH, LOG_R)] * guide[t, column.CROSS_WEIGHT]
             + d_cost[at(LOG_R, LOG_R)] * guide[t, column.R_WEIGHT]
             - 2 * d_cost[at(LOG_R, ONE)] * guide[t, column.SLOPE]
         )
-    scalars = np.array(d_memory), np.array(d_persistence), np.array(d_strength)
-    return d_drift, d_scale, d_kick, scalars[0], scalars[1], scalars[2], d_chance
+    scalars = np.array(d_memory), np.array(d_persistence)
+    return d_drift, d_scale, d_kick, scalars[0], scalars[1], d_strength, d_chance

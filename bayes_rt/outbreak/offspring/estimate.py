@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayes_rt.core.errors import InputError, NotEstimableError
 from bayes_rt.core.summaries import LEAST_CASES
+from bayes_rt.data.arguments import DateLike, TableSource
 from bayes_rt.data.offspring import read_offspring
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.intervals.parse import as_interval
+from bayes_rt.intervals.parse import IntervalLike, as_interval
 from bayes_rt.outbreak.offspring.posterior import Posterior
 from bayes_rt.outbreak.offspring.result import Offspring
 
@@ -20,13 +22,13 @@ _LEAST_DONE = 1e-3
 
 
 def offspring(
-    source: Any,
+    source: TableSource | ArrayLike,
     *,
     count: str | None = None,
     where: str | Sequence[str] | None = None,
     cases: int | None = None,
-    interval: Any = None,
-    until: Any = None,
+    interval: IntervalLike | None = None,
+    until: DateLike | None = None,
     date: str | None = None,
     day_first: bool = False,
     month_first: bool = False,

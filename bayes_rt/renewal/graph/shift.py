@@ -1,4 +1,4 @@
-"""The course that is added to log R_t, from its noise. `model/shift.py` says what each part is."""
+"""The course that is added to log R_t, from its noise. `Shift` says what each part is."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,25 +7,36 @@ from bayes_rt.engine.compile.jit import kernel
 
 
 @kernel
-def shift(*given: NDArray) -> tuple[NDArray, ...]:
+def shift(
+    noise: NDArray, mean: NDArray, basis: NDArray, curvature: NDArray, information: NDArray
+) -> tuple[NDArray, ...]:
     """Return the course, the noise's log density over a standard normal's, and that one's slope."""
-    noise, mean, basis, bend, pull = given
     course, slope, density = mean.copy(), np.empty(len(noise)), 0.0
     for k in range(len(noise)):
         value, bent = noise[k], 0.0
         for t in range(len(course)):
             course[t] += value * basis[k, t]
         for i in range(len(noise)):
-            bent += bend[k, i] * noise[i]
-        slope[k] = pull[k] + bent
-        density += value * (pull[k] + bent / 2)
+            bent += curvature[k, i] * noise[i]
+        slope[k] = information[k] + bent
+        density += value * (information[k] + bent / 2)
     return course, np.array(density), slope
 
 
 @kernel
-def shift_adjoint(*given: NDArray) -> tuple[NDArray]:
+def shift_adjoint(
+    noise: NDArray,
+    mean: NDArray,
+    basis: NDArray,
+    curvature: NDArray,
+    information: NDArray,
+    course: NDArray,
+    density: NDArray,
+    slope: NDArray,
+    d_course: NDArray,
+    d_density: NDArray,
+) -> tuple[NDArray]:
     """Return the gradient with respect to the noise."""
-    basis, slope, d_course, d_density = given[2], given[7], given[8], given[9]
     d_noise = np.empty(len(slope))
     for k in range(len(slope)):
         total = d_density[()] * slope[k]

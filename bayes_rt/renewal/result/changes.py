@@ -21,7 +21,7 @@ def chance_in_changes(infections: NDArray, noise: float, days: NDArray) -> NDArr
 
 
 def _chance_variance(infections: NDArray, noise: float) -> float:
-    """Log R is in effect a weighted slope of log counts, and a day's luck moves all later ones."""
+    """Log R is about a weighted slope of log counts, and a day's chance moves all later ones."""
     if len(infections) == 1:
         return 1 / infections[0]
     day, weight = np.arange(len(infections)), 1 / (1 / infections + noise**2)

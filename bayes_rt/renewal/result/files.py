@@ -4,12 +4,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from bayes_rt.ahead.simple import is_faded
 from bayes_rt.core.summaries import interval_name
-from bayes_rt.renewal.forecast.simple import is_faded
-from bayes_rt.renewal.names import Names
 from bayes_rt.renewal.result.tables import RenewalTables
 from bayes_rt.renewal.result.wording import in_words
 from bayes_rt.results.report import brief, common_files, explained, fit_page
+from bayes_rt.results.writer import Content
+from bayes_rt.signals.names import Names
 
 _OPTIONAL = (
     "changes.csv",
@@ -26,6 +27,9 @@ _OPTIONAL = (
     "shares.csv",
     "shared.csv",
     "latest.csv",
+    "repeat.py",
+    "rt.svg",
+    "rt.pdf",
 )
 
 
@@ -72,7 +76,7 @@ def fit_tables(fit: RenewalTables, level: float | None, interval: str) -> dict[s
 
 def fit_files(
     fit: RenewalTables, image: bytes, level: float | None, interval: str, command: str
-) -> dict[str, str | bytes]:
+) -> dict[str, Content]:
     """Return every file of a renewal fit, by name."""
     tables = fit_tables(fit, level, interval)
     name, rt = interval_name(level, interval), brief(tables["rt.csv"], "p_above_1", "flag")
@@ -101,9 +105,10 @@ def fit_files(
         fit,
         title="Is the outbreak growing?",
         answer=in_words(fit, level, interval),
+        methods=fit.methods(level, interval),
         figures={"The data, infections and Rₜ. Above the line at 1, the outbreak grows.": image},
         tables=on_page,
         glossary=explained(tables["rt.csv"]["flag"]),
         command=command,
     )
-    return common_files(fit, tables, page, fit.latest(level, interval)) | {"rt.png": image}
+    return common_files(fit, tables, page, fit.latest(level, interval))

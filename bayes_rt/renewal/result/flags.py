@@ -12,10 +12,10 @@ from bayes_rt.data.clean.unusual import unusual_counts
 from bayes_rt.data.read.words import fold
 from bayes_rt.intervals.distributions import moments
 from bayes_rt.intervals.renewal_equation import after_gap, infectiousness
-from bayes_rt.renewal.model.clock import TAIL
-from bayes_rt.renewal.model.layout import Layout
-from bayes_rt.renewal.model.signals.kernels import by_day
-from bayes_rt.renewal.model.signals.signal import Signal
+from bayes_rt.renewal.layout import Layout
+from bayes_rt.signals.kernels import by_day
+from bayes_rt.signals.signal import Signal
+from bayes_rt.transmission.clock import TAIL
 
 # The ratio of the ends of a 90% interval of R_t, past which it is no finding.
 _WIDEST = 100
@@ -102,7 +102,7 @@ def _flags_of(signal: Signal, weights: NDArray) -> dict[str, NDArray]:
 
 def notes_on(layout: Layout) -> list[str]:
     """Return what should be said about the days of a lone series of counts."""
-    signal = layout.ruler
+    signal = layout.reference_signal
     if len(layout.signals) > 1 or layout.is_pooled or not signal.is_count:
         return []
     cases, delay, (local, imported) = signal.given, by_day(signal.spec), _evidence(signal)

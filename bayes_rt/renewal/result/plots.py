@@ -1,40 +1,44 @@
 """Figures of a renewal fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, MaxNLocator
+from matplotlib.ticker import LogLocator
 
 from bayes_rt.core.summaries import summarise
 from bayes_rt.results import style
-from bayes_rt.results.plots import band_legend, draw_counts
+from bayes_rt.results.panels import Draw, Look
+from bayes_rt.results.plots import draw_counts
+from bayes_rt.results.units import Unit
+from bayes_rt.signals.plots import label_signal
 
 _WEAK = "partial|few_cases|after_gap|missing_data"
 _HIDDEN = ("Hidden: a range", "Below the limit")
-_TITLES = {
-    "count": "Reported {} per day",
-    "occupancy": "{}: the number on each date",
-    "share": "{}: the share that is positive",
-    "concentration": "{}: each sample, allowing for any flow",
-}
+# A series of more days than this has a second column, with so many of its last days or reports.
+_LONG_DAYS, _RECENT_DAYS, _RECENT_REPORTS = 400, 70, 16
+_WIDE = 11.5
 
 
 @dataclass(frozen=True)
 class Counts:
-    """A signal's tables, per day, so that periods of any length share one scale."""
+    """A signal's tables, per `unit`, so that periods of any length share one scale."""
 
     signal: str
     kind: str
+    unit: Unit
+    is_averaged: bool
     reported: pd.Series
     hidden: pd.DataFrame
     left_out: pd.Series
     fitted: pd.DataFrame
     ahead: pd.DataFrame
-    days_ahead: pd.Index
+    truth: pd.Series | None
     unchecked: pd.Series | None
     nowcast: pd.DataFrame | None
 
@@ -44,60 +48,91 @@ class Lines:
     """A panel with a band for each of `names`, which the table has in its first column."""
 
     title: str
+    label: str
     table: pd.DataFrame
     names: list[str]
     is_r: bool = False
     dots: pd.DataFrame | None = None
 
 
+@dataclass(frozen=True)
+class Course:
+    """Infections per `unit`, or R_t, with their flags, and the `truth` where it is known."""
+
+    table: pd.DataFrame
+    flags: pd.Series
+    truth: pd.Series | None
+    unit: Unit | None = None
+    is_index: bool = False
+
+
+type Panel = Counts | Course | Lines
+
+
 @style.styled
 def plot_fit(
-    signals: list[Counts],
-    infections: pd.DataFrame,
-    rt: pd.DataFrame,
-    more: list[Lines],
-    truth: pd.DataFrame | None,
-    title: str,
-    converged: bool,
-    is_index: bool,
+    panels: dict[str, Panel], dates: pd.Index, unit: Unit, title: str, converged: bool, look: Look
 ) -> Figure:
-    """Draw each signal with its band and forecast, infections, R_t, and any more panels."""
-    rows = len(signals) + 2 + len(more)
-    figure, grid = style.panels(rows, height=3 + 2 * rows, sharex=True)
-    style.title(figure, title, converged)
-    drawn = [each for pair in zip(grid, signals, strict=False) for each in _draw_signal(*pair)]
-    handles = [*{each.get_label(): each for each in drawn}.values()]
-    (middle, bottom, *rest), top, counts = grid[len(signals) :], grid[0], signals[0]
-    for axes, lines in zip(rest, more, strict=True):
-        _draw_lines(axes, lines)
+    """Draw the chosen panels. A long series has its last weeks in a second column."""
+    chosen = [panels[name] for name in look.chosen(panels)]
+    is_long = len(dates) > _LONG_DAYS and not look.axes
+    if not (grid := look.axes):
+        layout = {"sharex": "col", "width_ratios": [2, 1][: 1 + is_long]}
+        rows = len(chosen)
+        figure, grid = style.panels(
+            rows, 1 + is_long, height=min(3, 1.2 + rows) + 2 * rows, **layout
+        )
+    whole = grid[:: 1 + is_long]
+    entries = [x for axes, panel in zip(whole, chosen, strict=True) for x in _drawer(panel)(axes)]
+    for axes in look.axes or whole[-1:]:
+        style.time_axis(axes, dates)
+    if is_long:
+        figure.set_figwidth(_WIDE)
+        since = dates[-max(_RECENT_DAYS, round(_RECENT_REPORTS * unit.days)) :][0]
+        for axes, panel in zip(grid[1::2], chosen, strict=True):
+            _drawer(_since(panel, since))(axes)
+            axes.set(title="", ylabel="")
+            if legend := axes.get_legend():
+                legend.remove()
+        grid[1].set_title("Lately, and ahead" if isinstance(chosen[0], Counts) else "Lately")
+        style.time_axis(grid[-1], dates, most_ticks=6)
+    return look.finish(whole, entries + look.band_entries(), title, style.warning(converged))
 
-    weak = rt["flag"].str.contains(_WEAK).to_numpy(bool)
-    for axes, table in ((middle, infections), (bottom, rt)):
-        # The weak stretches take in a day on either side, so that the bands meet.
-        joined = np.convolve(weak, np.ones(3), "same") > 0
-        numbers = table.select_dtypes("float")
-        style.bands(axes, numbers.mask(pd.Series(weak, table.index), axis=0), style.BLUE)
-        style.bands(axes, numbers.where(pd.Series(joined, table.index), axis=0), style.ORANGE, "--")
-    middle.set_title(
-        f"Infections{', as an index' if is_index else ' per day'}, by date of infection"
-    )
-    style.count_axis(middle, 1.05 * min(infections["q95"].max(), 2 * infections["median"].max()))
-    bottom.set_title("Rₜ: people infected by each case")
-    style.r_axis(bottom, rt)
-    style.time_axis(grid[-1], rt.index)
+
+def _drawer(panel: Panel) -> Draw:
+    match panel:
+        case Counts():
+            return partial(_draw_signal, counts=panel)
+        case Course():
+            return partial(_draw_course, course=panel)
+    return partial(_draw_lines, lines=panel)
+
+
+def _since(panel: Panel, first: pd.Timestamp | int) -> Panel:
+    tables = {x: y for x, y in vars(panel).items() if isinstance(y, pd.Series | pd.DataFrame)}
+    return replace(panel, **{name: x[x.index >= first] for name, x in tables.items()})
+
+
+def _draw_course(axes: Axes, course: Course) -> list[Artist]:
+    table, weak = course.table, course.flags.str.contains(_WEAK).astype(bool)
+    # The weak stretches take in a day on either side, so that the bands meet.
+    joined = weak | weak.shift(1, fill_value=False) | weak.shift(-1, fill_value=False)
+    style.bands(axes, table.mask(weak, axis=0), style.BLUE)
+    style.bands(axes, table.where(joined, axis=0), style.ORANGE, "--")
+    if course.unit:
+        what = "Infections" + (", as an index" if course.is_index else f" per {course.unit.name}")
+        axes.set(title=f"{what}, by date of infection", ylabel="Index" if course.is_index else what)
+        top = min(style.ends(table)[1].max(), 2 * table["median"].max())
+        style.count_axis(axes, 1.05 * np.nan_to_num(top, nan=1))
+    else:
+        axes.set(title="Rₜ: people infected by each case", ylabel="Rₜ")
+        style.r_axis(axes, table)
+    entries: list[Artist] = [Line2D([], [], color=style.BLUE, label="Median")]
     if weak.any():
-        handles.append(Line2D([], [], color=style.ORANGE, ls="--", label="Partial or few data"))
-    if truth is not None:
-        for axes, name in ((middle, "infections"), (bottom, "rt")):
-            if name in truth:
-                known = truth[name].reindex(rt.index)
-                axes.plot(known.index, known, color=style.INK, ls=":", lw=1.6)
-        if counts.signal in truth:
-            later = truth[counts.signal].reindex(counts.days_ahead)
-            top.plot(later.index, later, "o", ms=3, mfc="none", color=style.INK)
-        handles.append(Line2D([], [], color=style.INK, ls=":", label="Truth"))
-    band_legend(figure, handles)
-    return figure
+        entries.append(Line2D([], [], color=style.ORANGE, ls="--", label="Partial or few data"))
+    if course.truth is not None:
+        entries += axes.plot(course.truth, color=style.INK, ls=":", lw=1.6, label="Truth")
+    return entries
 
 
 def _draw_signal(axes: Axes, counts: Counts) -> list:
@@ -120,20 +155,16 @@ def _draw_signal(axes: Axes, counts: Counts) -> list:
     if counts.unchecked is not None:
         handles += axes.plot(counts.unchecked, color=style.RED, lw=1.2, label="If it does not slow")
     if nowcast is not None:
-        style.bands(axes, nowcast, style.PINK)
+        style.bands(axes, nowcast, style.PINK, marker="o" if len(nowcast) < 4 else "")
         handles.append(Line2D([], [], color=style.PINK, label="Nowcast"))
-    averaged = ", averaged over each report's period" if (counts.fitted["days"] > 1).any() else ""
-    title = _TITLES[counts.kind].format(counts.signal) + averaged * (counts.kind == "count")
-    axes.set_title(title)
-    if counts.kind == "share":
-        axes.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
-    elif counts.kind == "concentration":
-        axes.yaxis.set_major_locator(MaxNLocator(5))
-        axes.yaxis.set_major_formatter(lambda value, _: f"{value:.3g}")
+    if counts.truth is not None:
+        axes.plot(counts.truth, "o", ms=3, mfc="none", color=style.INK)
+    averaged = ", averaged over each report's period" * counts.is_averaged
+    label_signal(axes, counts.kind, counts.signal, counts.unit, averaged)
     return handles
 
 
-def _draw_lines(axes: Axes, lines: Lines) -> None:
+def _draw_lines(axes: Axes, lines: Lines) -> list[Artist]:
     table, names = lines.table, lines.names
     for name, own in table.groupby(table.columns[0], sort=False):
         place = names.index(str(name))
@@ -143,7 +174,7 @@ def _draw_lines(axes: Axes, lines: Lines) -> None:
         )
         # A gap in what a signal shows stays a gap.
         own = own.reindex(table.index.unique().sort_values())
-        axes.fill_between(own.index, own["q05"], own["q95"], color=colour, alpha=0.15, lw=0)
+        axes.fill_between(own.index, *style.ends(own), color=colour, alpha=0.15, lw=0)
         axes.plot(own.index, own["median"], color=colour, ls=dashes, label=name)
         if lines.dots is not None:
             axes.plot(lines.dots[name], ".", ms=2, color=colour)
@@ -152,7 +183,9 @@ def _draw_lines(axes: Axes, lines: Lines) -> None:
     elif lines.dots is None:
         axes.axhline(1, color=style.INK, lw=0.8)
     axes.legend(ncols=6, fontsize=9, loc="lower right", bbox_to_anchor=(1, 0.96), borderaxespad=0)
-    axes.set_title(f"{lines.title}, with 90% intervals", pad=18)
+    axes.set_title(lines.title, pad=18)
+    axes.set_ylabel(lines.label)
+    return []
 
 
 @style.styled
@@ -169,7 +202,7 @@ def plot_prior(rt: pd.DataFrame, counts: pd.DataFrame) -> Figure:
         axes.yaxis.set_minor_formatter("")
     top.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     top.axhline(1, color=style.INK, lw=1)
-    top.set_title("Rₜ")
-    bottom.set_title("Counts + 1")
+    top.set_ylabel("Rₜ")
+    bottom.set_ylabel("Counts + 1")
     style.time_axis(bottom, counts.index)
     return figure

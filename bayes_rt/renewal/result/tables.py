@@ -8,17 +8,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_rt.ahead.simple import forecast_draws
 from bayes_rt.core.errors import InputError
+from bayes_rt.core.priors import Prior
 from bayes_rt.core.summaries import flagged, summarise, summarise_r, trend_label
 from bayes_rt.data.cases import label
 from bayes_rt.data.signals import CASES
-from bayes_rt.renewal.forecast.nowcast import by_period
-from bayes_rt.renewal.forecast.simple import forecast_draws
-from bayes_rt.renewal.result import signals, variants
+from bayes_rt.intervals.distributions import moments
+from bayes_rt.renewal.named_priors import named_priors
+from bayes_rt.renewal.result import variants
 from bayes_rt.renewal.result.changes import chance_in_changes
-from bayes_rt.renewal.result.signals import names_of, reports_of, series_of
 from bayes_rt.renewal.spec import AS_FIRST_RELEASED, RenewalModel
 from bayes_rt.results.stored import StoredFit
+from bayes_rt.signals import tables as signals
+from bayes_rt.signals.nowcast import by_period
+from bayes_rt.signals.tables import names_of, reports_of, series_of
+from bayes_rt.transmission.base import RtPrior
+from bayes_rt.transmission.clock import TAIL
 from bayes_rt.transmission.parse import with_saved_prior
 
 
@@ -29,6 +35,19 @@ class RenewalTables(StoredFit):
     def model(self) -> RenewalModel:
         """The specification that was fitted."""
         return RenewalModel(**AS_FIRST_RELEASED | with_saved_prior(self.about["model"]))
+
+    @cached_property
+    def _course(self) -> RtPrior:
+        """The prior on R_t, at the pace of the disease."""
+        assert self.model.generation is not None
+        if "course" in self.about:
+            return with_saved_prior({"rt": self.about["course"]})["rt"]
+        return self.model.rt.paced(moments(self.model.generation.weights(TAIL))[0], 1)
+
+    def _priors_of_model(self) -> dict[str, Prior]:
+        known = named_priors(self.model, self.signals).items()
+        fitted = {name: x for name, x in known if x and (x.fixed or name in self.tree["posterior"])}
+        return fitted | self._course.settable_priors()
 
     def summary(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
         """Return R_t by date of infection, with `p_above_1` and `flag`.

@@ -1,34 +1,33 @@
 """The tables and the words of a fit's variants."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.summaries import summarise, summarise_r
 from bayes_rt.data.cases import extend, label
-from bayes_rt.renewal.model.variants.split import LOOKING_AHEAD
+from bayes_rt.renewal.variants.split import LOOKING_AHEAD
+from bayes_rt.results.stored import StoredFit
 
 # A variant with less than this share of the infections has no R worth showing.
 _RARE = 1e-3
 
 
-def _group(fit: Any) -> Any:
+def _group(fit: StoredFit) -> xr.DataTree:
     if "variants" not in fit.tree:
         raise InputError("This fit has no variants: give --variant for each column of typed cases.")
     return fit.tree["variants"]
 
 
-def advantage(fit: Any, level: float | None, interval: str) -> pd.DataFrame:
+def advantage(fit: StoredFit, level: float | None, interval: str) -> pd.DataFrame:
     """Return each variant's advantage in R and in growth, and when it passes half."""
     group = _group(fit).to_dataset().isel(variant=slice(1, None))
     names = group["variant"].to_index()
     table = summarise(group["advantage"], names, level, interval)
     growth = summarise(group["growth_advantage"], names)[["median", "q05", "q95"]]
-    dates = [*map(label, extend(group["date"].to_index(), after=LOOKING_AHEAD)), ""]
-    days = np.quantile(group["half"][0], [0.5, 0.05, 0.95], axis=0, method="nearest")
-    half = np.array(dates)[np.minimum(days, len(dates) - 1).astype(int)]
+    half = _half_dates(group, 0.9)
     return table.join(growth.add_prefix("growth_")).assign(
         p_above_1=(group["advantage"][0] > 1).mean("draw"),
         half_median=half[0],
@@ -37,7 +36,7 @@ def advantage(fit: Any, level: float | None, interval: str) -> pd.DataFrame:
     )
 
 
-def by_variant(fit: Any, what: str, level: float | None, interval: str) -> pd.DataFrame:
+def by_variant(fit: StoredFit, what: str, level: float | None, interval: str) -> pd.DataFrame:
     """Return each variant's "rt" on the fitted days, or its "share" on those ahead too."""
     group, tables = _group(fit), {}
     dates, days = group["date"].to_index(), fit.tree["posterior"].sizes["date"]
@@ -53,21 +52,30 @@ def by_variant(fit: Any, what: str, level: float | None, interval: str) -> pd.Da
     return pd.concat(tables, names=["variant"]).reset_index("variant")
 
 
-def in_words(fit: Any) -> list[str]:
+def in_words(fit: StoredFit, level: float | None, interval: str) -> list[str]:
     """Return a sentence on each variant but the reference."""
     if "variants" not in fit.tree:
         return []
-    reference, lines = fit.tree["variants"]["variant"].to_numpy()[0], []
+    group, lines, level = _group(fit), [], level or 0.9
+    reference = group["variant"].to_numpy()[0]
     first, last = fit.tree["posterior"]["date"].to_index()[[0, -1]]
-    shares = by_variant(fit, "share", None, "eti").loc[last].set_index("variant")
-    for name, row in advantage(fit, None, "eti").iterrows():
-        share, half = shares.loc[name], row["half_median"]
+    shares = by_variant(fit, "share", level, interval).loc[last].set_index("variant")
+    for name, row in advantage(fit, level, interval).iterrows():
+        share = shares.loc[name]
         lines.append(
-            f"{name} has {row['median']:.2f} times the R of {reference} (90% interval "
-            f"{row['q05']:.2f} to {row['q95']:.2f}), and {share['median']:.0%} of infections now "
-            f"({share['q05']:.0%} to {share['q95']:.0%})."
+            f"{name} has {row['median']:.2f} times the R of {reference} ({row['interval']} "
+            f"interval {row['lower']:.2f} to {row['upper']:.2f}), and {share['median']:.0%} of "
+            f"infections now ({share['lower']:.0%} to {share['upper']:.0%})."
         )
+        half, soonest, latest = _half_dates(group.to_dataset().sel(variant=name), level)
         if half and half != label(first):
-            latest = row["half_q95"] or "later, or never"
-            lines[-1] += f" It passes half on {half} ({row['half_q05']} to {latest})."
+            lines[-1] += f" It passes half on {half} ({soonest} to {latest or 'later, or never'})."
     return lines
+
+
+def _half_dates(group: xr.Dataset, level: float) -> NDArray:
+    """Return the median and the ends of the date of passing half; empty if it is not in sight."""
+    dates = [*map(label, extend(group["date"].to_index(), after=LOOKING_AHEAD)), ""]
+    probabilities = 0.5 + level * np.array([0, -0.5, 0.5])
+    days = np.quantile(group["half"][0], probabilities, axis=0, method="nearest")
+    return np.array(dates)[np.minimum(days, len(dates) - 1).astype(int)]

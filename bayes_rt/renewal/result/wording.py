@@ -5,17 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_rt.ahead.growth_model.panel import WEEK
+from bayes_rt.ahead.simple import forecasts_apart, is_faded
 from bayes_rt.core.notes import Caution
 from bayes_rt.core.summaries import amount, interval_name, percent, summarise
 from bayes_rt.data.cases import day_label
 from bayes_rt.data.signals import CASES
-from bayes_rt.outlook.panel import WEEK
-from bayes_rt.renewal.forecast.simple import forecasts_apart, is_faded
-from bayes_rt.renewal.model.signals.signal import arrived
+from bayes_rt.data.wording import last_total
 from bayes_rt.renewal.result import variants
 from bayes_rt.renewal.result.assumptions import SCALE
-from bayes_rt.renewal.result.signals import facts_of, series_of
 from bayes_rt.renewal.result.tables import RenewalTables
+from bayes_rt.signals.signal import arrived
+from bayes_rt.signals.tables import data_of, facts_of, series_of
 
 # An outbreak is called steady only if R_t's 90% interval lies within this factor of 1.
 _STEADY = 1.15
@@ -31,11 +32,10 @@ def in_words(fit: RenewalTables, level: float | None, interval: str) -> str:
     latest, name = fit.latest(level, interval), interval_name(level, interval)
     rt, days = latest["rt"], latest["doubling_time"]["median"]
     when, lines = day_label(latest["date"]), [fit.diagnostics.warning]
-    doubts = [note for note in fit.notes if isinstance(note, Caution)]
     if latest["trend"] == "not estimable":
         lines.append(f"R_t is not estimable on {when}: there have been too few cases for too long.")
-        lines += [_last_known(fit, level, interval), *doubts, _ending(fit, latest)]
-        return "\n".join(filter(None, lines))
+        lines += [_last_known(fit, level, interval), *doubts(fit), _ending(fit, latest)]
+        return "\n".join(filter(None, [*lines, data_of(fit)]))
     trend = latest["trend"]
     lines += [
         f"On {when}, {_trend_in_words(trend, rt)}.",
@@ -45,12 +45,29 @@ def in_words(fit: RenewalTables, level: float | None, interval: str) -> str:
     if trend != "not changing" and not _is_open(trend, rt) and days and abs(days) < 365:
         change, digits = "double" if days > 0 else "halve", int(abs(days) < 3)
         lines.append(f"At this rate, infections {change} about every {abs(days):.{digits}f} days.")
-    if "growing" not in trend and any(_is_taken_as_complete(fit, x) for x in fit.signals):
-        lines.append(TAKEN_AS_COMPLETE)
-    lines += [*doubts, *_cautions(fit, rt["flag"], level, interval), _ending(fit, latest)]
-    lines += variants.in_words(fit)
-    lines += [_outlook(fit, name, level, interval) for name in fit.signals]
+    lines += [
+        *doubts(fit),
+        _of_partial_days(fit, rt["flag"], level, interval),
+        _ending(fit, latest),
+        data_of(fit),
+    ]
+    lines += variants.in_words(fit, level, interval)
+    lines += [_what_is_expected(fit, name, level, interval) for name in fit.signals]
     return "\n".join(filter(None, [*lines, *_relations(fit, level, interval)]))
+
+
+def doubts(fit: RenewalTables) -> list[str]:
+    """Return what could overturn the last day's trend, besides a failure to converge."""
+    latest, found = fit.latest(), [str(note) for note in fit.notes if isinstance(note, Caution)]
+    trend, flag = latest["trend"], latest["rt"]["flag"]
+    if trend == "not estimable":
+        return found
+    if "growing" not in trend and any(_is_taken_as_complete(fit, x) for x in fit.signals):
+        found.insert(0, TAKEN_AS_COMPLETE)
+    if "few_cases" in flag or "after_gap" in flag:
+        basis = "the other regions" if "borrowed" in flag else "the prior"
+        found.append(f"There are few recent cases, so this rests largely on {basis}.")
+    return found
 
 
 def _is_taken_as_complete(fit: RenewalTables, signal: str) -> bool:
@@ -132,25 +149,20 @@ def _earlier_rt(row: pd.Series, which: str) -> str:
     )
 
 
-def _cautions(fit: RenewalTables, flag: str, level: float | None, interval: str) -> list[str]:
-    cautions = []
-    if "few_cases" in flag or "after_gap" in flag:
-        basis = "the other regions" if "borrowed" in flag else "the prior"
-        cautions.append(f"There are few recent cases, so this rests largely on {basis}.")
-    if "partial" in flag:
-        flags = fit.tree["constant_data"]["flag"].to_series()
-        settled = flags.index[~flags.str.contains("partial|not_estimable")]
-        cautions.append(
-            "The latest infections are not all reported yet, so this extends the trend."
-        )
-        if len(settled):
-            draws = fit.tree["posterior"]["rt"].sel(date=settled[-1])
-            then = summarise(draws, settled[-1:], level or 0.9, interval).iloc[0]
-            cautions[-1] += _earlier_rt(then, "for which nearly all are")
-    return cautions
+def _of_partial_days(fit: RenewalTables, flag: str, level: float | None, interval: str) -> str:
+    if "partial" not in flag:
+        return ""
+    flags = fit.tree["constant_data"]["flag"].to_series()
+    settled = flags.index[~flags.str.contains("partial|not_estimable")]
+    text = "The latest infections are not all reported yet, so this extends the trend."
+    if len(settled):
+        draws = fit.tree["posterior"]["rt"].sel(date=settled[-1])
+        then = summarise(draws, settled[-1:], level or 0.9, interval).iloc[0]
+        text += _earlier_rt(then, "for which nearly all are")
+    return text
 
 
-def _outlook(fit: RenewalTables, signal: str, level: float | None, interval: str) -> str:
+def _what_is_expected(fit: RenewalTables, signal: str, level: float | None, interval: str) -> str:
     ahead = fit.forecast(level or 0.9, interval, periods=True, signal=signal)
     if not fit.tree["predictions"].sizes["date"]:
         return ""
@@ -194,13 +206,9 @@ def _next_total(
     last = cases.completed(cases.midpoints, arrived(fit.model.signal(signal), cases))[
         -before:
     ].sum()
-    is_exact = (
-        abs(last - np.nansum(cases.counts[-before:])) < 0.5 and not cases.hidden[-before:].any()
-    )
     middle, low, high = (amount(row[x]) for x in ("median", "lower", "upper"))
     span = f"{interval_name(level, interval)} interval {low} to {high}"
     return (
         f"In the {days} day{'s' * (days > 1)} to {day_label(row.name)}, expect about "
-        f"{middle} {signal} ({span}), after {'about ' * (not is_exact)}"
-        f"{amount(last)} in the last {before}."
+        f"{middle} {signal} ({span}), after {last_total(cases, before, last)}."
     )

@@ -9,26 +9,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_rt.checks.scores import with_scores
+from bayes_rt.ahead.averaging import averaged, earned_weights, usual_weights
+from bayes_rt.ahead.growth_model.panel import WEEK, period_days
+from bayes_rt.ahead.hub import parsed_reference
+from bayes_rt.ahead.scores import with_scores
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.data.cases import as_date, days_between, label, region_notes
 from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.regions import Signals, recent, region_seed
+from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.engine.sample.threads import one_blas_thread
-from bayes_rt.outlook.panel import WEEK, period_days
+from bayes_rt.regions.task import Task
+from bayes_rt.regions.workers import Mapper
 from bayes_rt.renewal.spec import RenewalModel
-from bayes_rt.surveillance.ensemble.averaging import averaged, earned_weights, usual_weights
-from bayes_rt.surveillance.ensemble.hub import parsed_reference
 from bayes_rt.surveillance.ensemble.members import (
     LEFT_OUT,
-    RenewalTask,
-    outlook_draws,
+    growth_model_draws,
     renewal_draws,
 )
 from bayes_rt.surveillance.ensemble.record import beside_the_truth, by_period, past_rounds
 from bayes_rt.surveillance.ensemble.result import Forecast
 from bayes_rt.surveillance.ensemble.rounds import Round
-from bayes_rt.surveillance.pool import Mapper
 from bayes_rt.surveillance.task import without_estimate
 
 _log = logging.getLogger("bayes_rt")
@@ -131,12 +132,12 @@ class Forecaster:
         tasks = (
             (
                 region,
-                RenewalTask(
-                    recent(then.series[region], _FITTED_DAYS),
-                    self.model,
-                    horizon,
-                    region_seed(self.seed, region, day),
-                    self.seconds,
+                Task(
+                    series=recent(then.series[region], _FITTED_DAYS),
+                    model=self.model,
+                    settings=Sampling.of(seed=region_seed(self.seed, region, day)),
+                    horizon=horizon,
+                    seconds=self.seconds,
                 ),
             )
             for region in regions[: refitted if "renewal" in self.members else 0]
@@ -144,7 +145,7 @@ class Forecaster:
         fitted = dict(self.mapper(renewal_draws, tasks))
         panel, every = then.panel(self.model, self.population), [*then.cases.values()]
         seed, wanted = region_seed(self.seed, day), set(regions)
-        simple = [outlook_draws(name, panel, every, horizon, draws, seed) for name in LEFT_OUT]
+        simple = [growth_model_draws(name, panel, every, horizon, draws, seed) for name in LEFT_OUT]
         for region, *own in zip(then.cases, *simple, strict=True):
             found = dict(zip(LEFT_OUT, own, strict=True))
             if isinstance(result := fitted.pop(region, None), np.ndarray):

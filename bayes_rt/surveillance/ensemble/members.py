@@ -1,22 +1,19 @@
 """The models that are averaged. Each gives draws of a region's counts by day ahead."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_rt.ahead.growth_model.course import WAVE_TERMS
+from bayes_rt.ahead.growth_model.learning import learn
+from bayes_rt.ahead.growth_model.panel import WEEK, Panel, period_of_day
 from bayes_rt.core.errors import NotEstimableError
 from bayes_rt.data.cases import Cases
-from bayes_rt.engine.sample.deadline import time_limit
-from bayes_rt.engine.sample.threads import one_blas_thread
-from bayes_rt.outlook.course import WAVE_TERMS
-from bayes_rt.outlook.learning import learn
-from bayes_rt.outlook.panel import WEEK, Panel, period_of_day
+from bayes_rt.regions.task import Task
 from bayes_rt.renewal.alone import brief_run, chains_apart
+from bayes_rt.renewal.engines.fast_draws import run_on
 from bayes_rt.renewal.groups import posterior_groups
-from bayes_rt.renewal.prepare import prepare
-from bayes_rt.renewal.spec import RenewalModel
 
 DESCRIPTIONS = {
     "waves": "Growth lasts as it has before, is shared between regions, follows the season, and "
@@ -29,30 +26,20 @@ LEFT_OUT = {"waves": (), "trend": WAVE_TERMS}
 _PATTERN_WEEKS = 6
 
 
-@dataclass(frozen=True)
-class RenewalTask:
-    """One region's last weeks."""
-
-    series: dict[str, Cases]
-    model: RenewalModel
-    horizon: int
-    seed: int
-    seconds: float
-
-
-def renewal_draws(task: RenewalTask) -> NDArray:
+def renewal_draws(task: Task) -> NDArray:
     """Return draws from short chains, which is enough for a forecast if they agree."""
-    with time_limit(task.seconds), one_blas_thread():
-        layout = prepare(task.series, task.model, task.horizon)
-        guide, positions = brief_run(layout, task.seed)
-        groups = posterior_groups(layout, guide, positions, np.random.default_rng(task.seed))
+    with task.limits():
+        layout, seed = task.laid_out()[0], task.settings.seed
+        guide, positions = brief_run(layout, seed)
+        rng = np.random.default_rng(seed)
+        groups = posterior_groups(layout, run_on(layout, guide, positions, rng), rng)
     if chains_apart(groups["posterior"]["rt"].to_numpy())[-1]:
         raise NotEstimableError("Its chains differ.")
     draws = groups["predictions"][next(iter(task.series))].to_numpy()[..., : task.horizon]
     return draws.reshape(-1, task.horizon).astype(np.float32)
 
 
-def outlook_draws(
+def growth_model_draws(
     member: str, panel: Panel, series: list[Cases], horizon: int, draws: int, seed: int
 ) -> Iterator[NDArray]:
     """Yield each region's draws. Rows of the same number belong to one joint path."""

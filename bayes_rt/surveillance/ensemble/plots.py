@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from bayes_rt.data.cases import Cases
 from bayes_rt.results import style
-from bayes_rt.results.plots import band_legend
+from bayes_rt.results.panels import Look
 
 _SHOWN_PERIODS, _SHOWN_DAYS = 20, 70
 
@@ -20,7 +20,7 @@ def plot_forecast(regions: Mapping[str, tuple[Cases, pd.DataFrame]], signal: str
     """Draw each region's last counts, and its forecast."""
     columns = min(3, len(regions))
     rows = -(-len(regions) // columns)
-    figure, grid = style.panels(rows, columns, height=1.2 + (2 if columns > 1 else 3) * rows)
+    _, grid = style.panels(rows, columns, height=1.2 + (2 if columns > 1 else 3) * rows)
     for axes, (region, (cases, ahead)) in zip(grid, regions.items(), strict=False):
         shown = cases.cut(
             max(len(cases) - round(max(_SHOWN_PERIODS * cases.usual_days, _SHOWN_DAYS)), 0)
@@ -40,7 +40,6 @@ def plot_forecast(regions: Mapping[str, tuple[Cases, pd.DataFrame]], signal: str
         axes.tick_params(labelsize=8)
     for axes in grid[len(regions) :]:
         axes.set_visible(False)
-    style.title(figure, f"Forecast of {signal}")
     reported = Line2D([], [], color=style.INK, marker="o", ms=3, ls="", label="Reported")
-    band_legend(figure, [reported])
-    return figure
+    look = Look()
+    return look.finish(grid, [reported, *look.band_entries()], f"Forecast of {signal}", "")

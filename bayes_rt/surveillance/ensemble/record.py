@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rt.checks.scores import no_change_draws, scored_quantiles
+from bayes_rt.ahead.averaging import averaged
+from bayes_rt.ahead.growth_model.panel import period_days
+from bayes_rt.ahead.scores import no_change_draws, scored_quantiles
 from bayes_rt.core.errors import InputError
 from bayes_rt.data.cases import Cases, days_between, label
 from bayes_rt.data.regions import Signals
-from bayes_rt.outlook.panel import period_days
-from bayes_rt.surveillance.ensemble.averaging import averaged
 from bayes_rt.surveillance.ensemble.result import AVERAGE, BASELINE
 from bayes_rt.surveillance.ensemble.rounds import Round
 

@@ -8,13 +8,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_rt.core.files import csv_text, write_files
+from bayes_rt.ahead.averaging import relative_scores
+from bayes_rt.ahead.growth_model.panel import WEEK
+from bayes_rt.ahead.hub import hub_table
+from bayes_rt.core.files import csv_text
+from bayes_rt.core.notes import kind_of
+from bayes_rt.core.shown import Shown
 from bayes_rt.core.summaries import amount, percent, summarise
 from bayes_rt.core.version import __version__
 from bayes_rt.data.cases import day_label, label
-from bayes_rt.outlook.panel import WEEK
-from bayes_rt.surveillance.ensemble.averaging import relative_scores
-from bayes_rt.surveillance.ensemble.hub import hub_table
+from bayes_rt.data.wording import last_total, rests_on
+from bayes_rt.results.writer import as_csv, write_results
 from bayes_rt.surveillance.ensemble.members import DESCRIPTIONS
 from bayes_rt.surveillance.ensemble.rounds import Round
 
@@ -29,7 +33,7 @@ _LIKELY = 0.75
 
 
 @dataclass(frozen=True, repr=False)
-class Forecast:
+class Forecast(Shown):
     """The result of `forecast`.
 
     Attributes
@@ -53,8 +57,11 @@ class Forecast:
     past: pd.DataFrame
     notes: tuple[str, ...]
 
-    def __repr__(self) -> str:
+    def _in_words(self) -> str:
         return self.answer()
+
+    def _main_table(self) -> pd.DataFrame:
+        return self.outlook().filter(regex="^(last|p_increase|next|total)")
 
     @property
     def regions(self) -> list[str]:
@@ -127,17 +134,20 @@ class Forecast:
         when = f"In the {days} days to {day_label(dates[0])}"
         told = {
             region: f"about {amount(row['next'])} {self.known.signal} (90% interval "
-            f"{amount(row['next_q05'])} to {amount(row['next_q95'])}), after {amount(row['last'])}"
-            f"; the probability of a rise is {percent(row['p_increase'])}."
+            f"{amount(row['next_q05'])} to {amount(row['next_q95'])}), after "
+            f"{last_total(self.known.cases[str(region)], days, row['last'])}; "
+            f"the probability of a rise is {percent(row['p_increase'])}."
             for region, row in table.nlargest(_TOLD_REGIONS, "next").iterrows()
         }
+        doubts = [note for note in self.notes if kind_of(note)][:_TOLD_REGIONS]
+        ending = [*doubts, rests_on(self.known.cases, are_regions=True), self._record()]
         if len(table) == 1:
-            return f"{when}, expect {told[table.index[0]]}\n{self._record()}"
+            return "\n".join([f"{when}, expect {told[table.index[0]]}", *ending])
         falling = (weeks[..., 0] < table["last"].to_numpy()).mean(axis=0)
         up, down = ((each > _LIKELY).sum() for each in (table["p_increase"], falling))
         lines = [f"{when}, {up} of {len(table)} regions are likely to rise, and {down} to fall."]
         lines += [f"{region}: {text}" for region, text in told.items()]
-        return "\n".join([*lines, self._record()])
+        return "\n".join([*lines, *ending])
 
     def _record(self) -> str:
         if self.past.empty:
@@ -191,8 +201,7 @@ class Forecast:
             command=command,
             version=__version__,
         )
-        files = {f"{name}.csv": csv_text(table, digits=8) for name, table in tables.items()}
-        write_files(out, files | {"hub.csv": csv_text(self.hub()), "report.html": page})
+        write_results(out, as_csv(tables) | {"hub.csv": csv_text(self.hub()), "report.html": page})
 
     def _by_horizon(self) -> pd.DataFrame:
         if self.past.empty:

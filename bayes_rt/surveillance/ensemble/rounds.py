@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayes_rt.ahead.growth_model.panel import Panel, panel_of, period_days
 from bayes_rt.core.errors import InputError, NotEstimableError
 from bayes_rt.core.notes import under
 from bayes_rt.data.cases import Cases, daily_index, days_between, extend
 from bayes_rt.data.regions import Signals
-from bayes_rt.outlook.panel import Panel, panel_of, period_days
-from bayes_rt.renewal.forecast.periods import future_periods, reaching_a_report
-from bayes_rt.renewal.model.signals.signal import arrived
 from bayes_rt.renewal.spec import RenewalModel
+from bayes_rt.signals.periods import future_periods, reaching_a_report
+from bayes_rt.signals.signal import arrived
 
 _ENOUGH_ARRIVED = 0.1
 

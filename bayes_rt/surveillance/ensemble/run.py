@@ -1,38 +1,53 @@
 """`forecast`: from a file to the forecast of all its regions."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
+from bayes_rt.ahead.hub import parsed_reference
 from bayes_rt.core.errors import require_between
+from bayes_rt.core.model_files import ModelLike
+from bayes_rt.core.prior_text import NamedPriors
+from bayes_rt.core.priors import PriorLike
+from bayes_rt.data.arguments import (
+    CountSource,
+    CountSources,
+    DateLike,
+    Holidays,
+    NamedColumns,
+    TableSource,
+    Texts,
+)
 from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.regions import Signals
-from bayes_rt.renewal.reading import signal_columns
-from bayes_rt.renewal.spec import counting_model
+from bayes_rt.intervals.parse import IntervalLike, IntervalsLike
+from bayes_rt.regions.workers import on_workers
+from bayes_rt.renewal.specifying import counting_model
+from bayes_rt.signals.reading import signal_columns
 from bayes_rt.surveillance.ensemble.forecaster import Forecaster
-from bayes_rt.surveillance.ensemble.hub import parsed_reference
 from bayes_rt.surveillance.ensemble.result import Forecast
-from bayes_rt.surveillance.pool import on_workers
 from bayes_rt.surveillance.risk import read_facts
 
 
 def forecast(
-    cases: Any,
-    model: Any = None,
+    cases: CountSource,
+    model: ModelLike | None = None,
     *,
-    generation: Any = None,
-    delay: Any = None,
-    reporting_delay: Any = None,
-    superspreading: Any = None,
-    holidays: Any = None,
-    signal: Any = None,
-    out_of: Any = None,
+    generation: IntervalLike | None = None,
+    delay: IntervalsLike | None = None,
+    reporting_delay: IntervalLike | None = None,
+    superspreading: str | PriorLike | None = None,
+    holidays: Holidays | None = None,
+    priors: NamedPriors | None = None,
+    signal: NamedColumns | None = None,
+    out_of: NamedColumns | None = None,
     flow: str | None = None,
-    with_: Any = None,
-    variant: Any = None,
-    side_table: Any = None,
+    with_: CountSources | None = None,
+    variant: Texts | None = None,
+    side_table: TableSource | None = None,
     horizon: int = 28,
-    reference_date: Any = None,
+    reference_date: DateLike | None = None,
     target: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -46,7 +61,7 @@ def forecast(
     ----------
     cases, workers, scheduler, time_limit, seed
         As for `monitor`.
-    model, generation, delay, reporting_delay, superspreading, holidays
+    model, generation, delay, reporting_delay, superspreading, holidays, priors
         As for `estimate`. With no generation time, the renewal model is left out.
     signal, out_of, flow, with_, variant
         As for `estimate`. The first signal is forecast, and must be a count.
@@ -63,6 +78,7 @@ def forecast(
         For `read_cases`.
     """
     require_between("horizon", horizon, 1, MOST_HORIZON)
+    require_between("seed", seed, 0, math.inf)
     spec = counting_model(
         model,
         signal,
@@ -71,6 +87,7 @@ def forecast(
         reporting_delay=reporting_delay,
         superspreading=superspreading,
         holidays=holidays,
+        priors=priors,
     )
     chosen = ReadOptions.of(options)
     signals = Signals(signal_columns(cases, spec, signal, out_of, flow, with_, variant, chosen))

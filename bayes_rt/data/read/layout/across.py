@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing
-from bayes_rt.data.options import ReadOptions, flag
+from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.questions import Choice, Question
 from bayes_rt.data.read import dates, periods, words
 from bayes_rt.data.read.layout.columns import conditions_by_column
 from bayes_rt.data.read.layout.overlaps import combined, is_unique
@@ -137,10 +138,9 @@ def lengthened(
     if not unit and all(len(period) < 4 and period.isdigit() for period in in_order):
         unit = periods.unit_in(" ".join([table.title, *labels]))
         if not (unit or options.date or options.week or options.month or times):
-            raise InputError(
-                f"The columns are numbered. If they are days, give {flag('date', PERIOD)}; if "
-                f"weeks, {flag('week', PERIOD)}; if months, {flag('month', PERIOD)}."
-            )
+            units = {"date": "days", "week": "weeks", "month": "months"}
+            choices = (Choice({x: PERIOD}, f"they are {unit}") for x, unit in units.items())
+            raise Question("The columns are numbered.", choices)
     if not (options.week or options.month or are_years) and (unit or not times):
         told_by: dict[str, Any] = {unit or "date": PERIOD}
         options = replace(options, **told_by)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, permutations
 
 import numpy as np
@@ -13,12 +13,12 @@ from bayes_rt.core.errors import listing
 from bayes_rt.data.calendars import usual_step
 from bayes_rt.data.read import words
 from bayes_rt.data.read.languages import is_country
-from bayes_rt.data.read.layout.columns import names_a_measure, names_cases
+from bayes_rt.data.read.words import names_a_measure, names_cases
 
 # A sign must show on this share of the dates. Parts may fall this far short of their total,
 # which holds the cases of unknown age too; two ways to split the same cases agree this closely.
 _MOSTLY, _SHORTFALL, _AGREEMENT = 0.9, 0.15, 0.05
-_FEW_LABELS, _FEW_SOURCES = 40, 8
+_FEW_LABELS, _MANY_LABELS, _FEW_SOURCES = 40, 400, 8
 _WAYS_TO_DATE = (words.ONSET, words.REPORT)
 
 
@@ -83,7 +83,9 @@ def overlaps(split: Split, telling: list[str]) -> Iterator[Overlap]:
     """Yield what speaks against a sum, the surest first."""
     for rule in (other_measures, unlike_values, mixed_periods, several_breakdowns):
         for name in split.labels:
-            if 1 < len(split.values(name)) <= _FEW_LABELS and (found := rule(split, name)):
+            is_named = rule is other_measures and words.MEASURES.make_up(name)
+            most = _MANY_LABELS if is_named else _FEW_LABELS
+            if 1 < len(split.values(name)) <= most and (found := rule(split, name)):
                 yield found
     for name in telling:
         if found := total(split, name, [each for each in telling if each != name]):
@@ -97,11 +99,11 @@ def overlaps(split: Split, telling: list[str]) -> Iterator[Overlap]:
                 yield found
 
 
-def _sums(split: Split, name: str) -> pd.DataFrame:
-    """Return the sum for each key and label, of the keys that have several labels."""
+def _sums(split: Split, name: str, shared: bool = True) -> pd.DataFrame:
+    """Return the sum for each key and label; if `shared`, of the keys with several labels."""
     places, labels = split.labels[name]
     sums = pd.Series(split.count).groupby([split.key, places]).sum().unstack()
-    return sums[sums.count(axis=1) > 1].rename(columns=labels.__getitem__)
+    return sums[sums.count(axis=1) > shared].rename(columns=labels.__getitem__)
 
 
 def other_measures(split: Split, name: str) -> Overlap | None:
@@ -310,6 +312,17 @@ def _sums_of_the_next(values: NDArray) -> list[int]:
     return found
 
 
+def by_likeliness(label: str) -> tuple[bool, ...]:
+    """Return the key that sorts labels with the likeliest to be wanted first: all new cases."""
+    others = (words.OTHER_MEASURE, words.RATE, words.CUMULATIVE, words.PART, words.NEGATIVE)
+    return (
+        any(each.within(label) for each in others) or words.is_rolling(label),
+        not (_names_a_total(label) or words.NATION.make_up(label)),
+        not words.CASES.within(label),
+        not (words.CASES.within(label) and words.NEW.within(label)),
+    )
+
+
 def _names_a_total(label: str) -> bool:
     is_short = len(label.split()) <= 3 and not words.CUMULATIVE.within(label)
     return (is_short and words.TOTAL.within(label)) or _ages(label) == (0, np.inf)
@@ -318,7 +331,11 @@ def _names_a_total(label: str) -> bool:
 def _ages(label: str) -> tuple[float, float] | None:
     """Return the ends of a label such as 15-64, 65+ or <5."""
     found = [int(each) for each in re.findall(r"\d+", label)]
-    if not found or max(found) > 130 or re.search(r"mon|\d ?m\b", label, re.I):
+    if (
+        not found
+        or max(found) > 130
+        or re.search(r"mon|mes|mois|we?ek|seman|d[aií]+[ys]|jour|\d ?m\b", label, re.I)
+    ):
         return None
     if len(found) == 2 and found[0] < found[1]:
         return found[0], found[1]
@@ -334,8 +351,15 @@ def overlapping_ages(split: Split, name: str) -> Overlap | None:
     ages = {label: found for label in values[:_FEW_LABELS] if (found := _ages(label))}
     if len(values) > _FEW_LABELS or len(ages) <= len(values) / 2:
         return None
-    sums = _sums(split, name)
+    others = [each for each in split.telling() if each != name]
+    sums = _sums(replace(split, key=split.by(others)), name, shared=False)
     for (one, (a, b)), (other, (c, d)) in combinations(ages.items(), 2):
-        if max(a, c) < min(b, d) and len(sums.reindex(columns=[one, other]).dropna()):
+        if max(a, c) < min(b, d) and _share_cases(sums.reindex(columns=[one, other])):
             return Overlap(name, f"the groups {one} and {other} in '{name}' overlap")
     return None
+
+
+def _share_cases(pair: pd.DataFrame) -> bool:
+    """Groups that overlap mostly have cases together. Two spellings of one label have not."""
+    has_cases = pair > 0
+    return bool(has_cases.all(axis=1).sum() > 0.5 * has_cases.sum().min())

@@ -12,25 +12,34 @@ from bayes_rt.core.notes import warning
 from bayes_rt.data.calendars import are_month_starts, usual_step
 from bayes_rt.data.limits import require_within
 from bayes_rt.data.options import ReadOptions, flag
+from bayes_rt.data.questions import Question
 from bayes_rt.data.read import numbers, words
-from bayes_rt.data.read.layout import across, columns
+from bayes_rt.data.read.layout import across, columns, count_column, doubts
 from bayes_rt.data.read.layout.count_cells import blanks, counts, samples, without_codes
 from bayes_rt.data.read.layout.overlaps import combined, is_unique
+from bayes_rt.data.read.layout.roles import rises_by_one, roles
 from bayes_rt.data.read.layout.strata import Strata, require_one_kind_of_period
 from bayes_rt.data.read.layout.time_columns import Timeline, of_column, of_days
 from bayes_rt.data.read.layout.timeline import timeline
 from bayes_rt.data.read.layout.undated import dated_rows
+from bayes_rt.data.read.layout.wide import Wide, wide_columns
 from bayes_rt.data.read.layout.zeros import with_zeros
 from bayes_rt.data.read.tables import Table
 from bayes_rt.data.read.words import fold
 from bayes_rt.data.records import Records
 
-_NOT_USED = "Not used"
 
+class Unused(str):
+    """The note that lists the columns that were not read."""
 
-def is_about_unused_columns(note: str) -> bool:
-    """Whether a note is the one that lists the columns that were not read."""
-    return note.startswith(_NOT_USED)
+    columns: tuple[str, ...]
+
+    @classmethod
+    def of(cls, columns: list[str]) -> "Unused":
+        """Return the note on some columns."""
+        note = cls(f"Not used: {listing(columns, 8)}.")
+        note.columns = tuple(columns)
+        return note
 
 
 def from_table(whole: Table, options: ReadOptions) -> Records:
@@ -41,12 +50,12 @@ def from_table(whole: Table, options: ReadOptions) -> Records:
     table, kept = columns.filtered(whole, options.where)
     if by_period:
         long, options = across.lengthened(table, by_period, options)
-        records = _row_per_date(long, replace(options, where=()), across.is_jhu(table), True)
+        records = _row_per_date(long, long, replace(options, where=()), across.is_jhu(table), True)
         figures = [name for name in by_period if by_period[name][1] in ("", records.counted)]
     else:
-        records = _row_per_date(table, options)
+        records = _row_per_date(table, whole, options)
         figures = [x for x in whole.header if x in (records.counted, *records.counted.split("+"))]
-        figures = figures or [key[0] for key in records.regions if key[0] in whole.header]
+        figures = figures or [*records.region_columns]
     records = replace(records, kept=kept, cumulative=options.cumulative)
     if records.line_list:
         return with_zeros(records, options)
@@ -80,7 +89,11 @@ def _other_days(whole: Table, records: Records, options: ReadOptions) -> tuple[f
 
 
 def _row_per_date(
-    table: Table, options: ReadOptions, parts_add_up: bool = False, is_grid: bool = False
+    table: Table,
+    whole: Table,
+    options: ReadOptions,
+    parts_add_up: bool = False,
+    is_grid: bool = False,
 ) -> Records:
     by_fold = {fold(name): name for name in table.header}
     levels = [table.column(name) for name in options.region]
@@ -93,9 +106,10 @@ def _row_per_date(
 
     when = timeline(table, options, taken)
     taken |= {*when.columns, *columns.conditions_by_column(table, options.where)}
-    wide = False
+    regional = None
     if not counted and not options.line_list:
-        counted, wide = _unnamed_counts(table, when, taken, options)
+        counted, regional = _unnamed_counts(table, when, taken, options)
+    wide = regional is not None
     has_counts = bool(counted) and not options.line_list
     dated = dated_rows(table, when, has_counts, options, bool(reported) and not has_counts)
     table, when = table.keep(dated), when.keep(dated)
@@ -127,6 +141,13 @@ def _row_per_date(
     if not (is_line_list or wide or options.cumulative) and _are_single_cases(least.sum(1), key):
         is_line_list = True
         table.note("Nearly every row counts one case, so the rows of each date are added up.")
+    if is_line_list or not is_unique(key):
+        doubts.require_only_cases(table, [x for x in table.header if x not in taken], options)
+    doubts.doubt_the_column(table, [] if options.line_list else counted, day)
+    if is_line_list:
+        doubts.doubt_repeated_people(table)
+    else:
+        doubts.doubt_what_is_kept(whole, when.columns, day[np.isfinite(least).any(axis=1)])
     if not (reported or is_line_list or is_unique(key)):
         reported = _as_of_column(table, key, taken)
     if reported:
@@ -150,6 +171,9 @@ def _row_per_date(
     if wide:
         frame = _stacked(frame, count=least[used], upper=most[used], blank=blank[used])
         regions, levels = [(name,) for name in counted], ["region"]
+        if options.sum and is_unique(key):
+            frame, regions, levels = frame.assign(region=0), [("",)], []
+            table.note(f"The {len(counted)} regions are added up.")
     elif not levels:
         regions = [("+".join(counted) if options.count else "",)]
     notes = _how_it_was_read(table, when, counted, wide, {*taken, reported}, options)
@@ -164,6 +188,8 @@ def _row_per_date(
         dated_by_start=when.by_start,
         dated_by_end=_is_dated_by_end(when),
         levels=tuple(levels),
+        region_columns=tuple(counted) if wide else (),
+        total_column=regional.total if regional else "",
     )
 
 
@@ -194,9 +220,9 @@ def _how_it_was_read(
     said = " ".join(table.notes)
     unused = [x for x in table.header if x not in {*taken, *counted} and f"'{x}'" not in said]
     if unused := [name for name in unused if name != "column 1" and table.kinds[name]]:
-        notes.append(f"{_NOT_USED}: {listing(unused, 8)}.")
-    figures = [x for x in unused if columns.names_cases(x) and table.kinds[x] == "number"]
-    if not counted and (figures := [name for name in figures if fold(name) != "case"]):
+        notes.append(Unused.of(unused))
+    figures = [x for x in unused if words.names_cases(x) and table.kinds[x] == "number"]
+    if not counted and (figures := [name for name in figures if not rises_by_one(table, name)]):
         advice = f"{flag('count', figures[0])} --sum"
         text = f"each row counts as one case. If '{figures[0]}' has the cases, give {advice}."
         notes.append(warning("rows_counted", text))
@@ -251,29 +277,37 @@ def _as_of_column(table: Table, key: NDArray, taken: set[str]) -> str:
 
 def _unnamed_counts(
     table: Table, when: Timeline, taken: set[str], options: ReadOptions
-) -> tuple[list[str], bool]:
-    """Return the columns of counts, none for a line list, and whether each is a region."""
-    candidates = columns.count_candidates(table, taken)
-    wide = not options.region and (options.wide or columns.are_regions(candidates))
+) -> tuple[list[str], Wide | None]:
+    """Return the columns of counts, none for a line list, and their layout if each is a region."""
+    found = {name: role for name, role in roles(table).items() if name not in taken}
     # A table whose counts cannot be read must not turn into one case a row.
     rows_a_day = pd.Series(when.day).value_counts().to_numpy()
     is_uneven = rows_a_day.max() > 1 and (len(rows_a_day) <= 3 or np.ptp(rows_a_day) > 0)
-    columns.require_no_unread_counts(table, taken, when.dated or bool(when.columns), candidates)
-    if wide and candidates:
-        return candidates, True
+    figures = {
+        x: role for x, role in found.items() if table.kinds[x] == "number" or role == "count"
+    }
+    candidates = count_column.count_candidates(figures, is_uneven)
+    is_dated = when.dated or bool(when.columns)
+    count_column.require_no_unread_counts(table, [*found], is_dated, candidates)
+    # A line list's columns of ages and codes are no regions, whatever their capitals.
+    is_list = is_uneven and rows_a_day.std() > 0.3 * rows_a_day.mean()
+    may_be_wide = candidates and not options.region and (options.wide or not is_list)
+    if may_be_wide and (wide := wide_columns(table, figures, when.day, options.wide)):
+        if wide.total and options.sum and rows_a_day.max() == 1:
+            return [wide.total], None
+        return wide.regions, wide
     if candidates:
-        name = columns.count_column(table, candidates, when.day, is_uneven)
+        could_list_cases = is_uneven and rows_a_day.mean() > 1.2
+        name = count_column.count_column(table, found, candidates, when.day, could_list_cases)
         if not options.cumulative:
-            name = columns.increments_of(table, name, candidates, when.day)
-        return [name], False
+            name = count_column.increments_of(table, name, candidates, when.day)
+        return [name], None
     if not when.dated:
         raise InputError(f"No column holds counts. The columns are: {listing(table.header)}.")
     if not is_uneven:
-        raise InputError(
-            f"No column holds counts, among {listing(table.header)}. Name one with --count, "
-            "or give --line-list if each row is a case."
-        )
-    return [], False
+        choices = [count_column.EACH_ROW_A_CASE]
+        raise Question("No column holds counts.", choices, "If one does, name it with --count.")
+    return [], None
 
 
 def _stacked(frame: pd.DataFrame, **by_region: NDArray) -> pd.DataFrame:

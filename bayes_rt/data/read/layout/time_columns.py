@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
 from bayes_rt.data import calendars
-from bayes_rt.data.options import ReadOptions, flag
+from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.questions import Choice, Question
 from bayes_rt.data.read import clocks, dates, periods, serials, spans, words
 from bayes_rt.data.read.numbers import number
 from bayes_rt.data.read.tables import Table
@@ -77,10 +78,13 @@ def _require_no_short_dates(name: str, cells: list[str]) -> None:
     """200315 is a day of March 2020 as well as a week of 2003."""
     fit = (len(x) == 6 and np.isfinite(dates.by_pattern(x, "%y%m%d")) for x in cells)
     if not periods.unit_in(name) and all(fit) and any(cell[4:] > "12" for cell in cells):
-        raise InputError(
-            f"{cells[0]} in '{name}' has two readings. If it is a day, give --date-format "
-            f"'%y%m%d'; if a week, give {flag('week', name)}."
-        )
+        choices = [Choice({"date_format": "%y%m%d"}, "it is a day"), as_periods(name)[0]]
+        raise Question(f"{cells[0]} in '{name}' has two readings.", choices)
+
+
+def as_periods(name: str) -> list[Choice]:
+    """Return the choices of a column as the weeks, and as the months."""
+    return [Choice({unit: name}, f"'{name}' numbers {unit}s") for unit in ("week", "month")]
 
 
 def of_days(table: Table, name: str, options: ReadOptions) -> Timeline:
@@ -90,10 +94,11 @@ def of_days(table: Table, name: str, options: ReadOptions) -> Timeline:
     days, note = dates.read_dates(
         list(cells), options, lambda odd: table.place(odd[places[:, 0]], name), name
     )
+    zone = ""
     if options.utc_offset:
         later = clocks.days_later(clocks.hours_of(list(cells))[0], options.utc_offset)
         days = days + later
-        note += f" Dates are those of UTC{options.utc_offset:+g}." * bool(later.any())
+        zone = f"Dates are those of UTC{options.utc_offset:+g}." * bool(later.any())
     day = days[places[:, 0]]
     if pattern and not re.search(r"%[djaAuwxc]", pattern):
         months = calendars.month_of(np.nan_to_num(day)) + day * 0
@@ -102,7 +107,7 @@ def of_days(table: Table, name: str, options: ReadOptions) -> Timeline:
     said = dates.week_label("".join(table.sample(name)[:1])) or name
     in_title = _WEEK_STARTING.search(table.title) and not words.END.within(said)
     return Timeline(
-        day, (name,), by_start=names_a_start(said) or bool(in_title), notes=(note.strip(),)
+        day, (name,), by_start=names_a_start(said) or bool(in_title), notes=(note, zone)
     )
 
 
@@ -260,10 +265,7 @@ def _unit_by_values(name: str, years: NDArray, numbers: NDArray) -> str:
         return "week"
     if np.nanmax(numbers) == 12 and np.nanmax(years, initial=0) > np.nanmin(years, initial=3000):
         return "month"
-    raise InputError(
-        f"'{name}' could number weeks or months. Give {flag('week', name)} or "
-        f"{flag('month', name)}."
-    )
+    raise Question(f"'{name}' could number weeks or months.", as_periods(name))
 
 
 def _without_years(name: str, unit: str, numbers: NDArray, wraps: bool) -> Timeline:

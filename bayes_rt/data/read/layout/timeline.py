@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.data import calendars
 from bayes_rt.data.options import ReadOptions, flag
+from bayes_rt.data.questions import Choice, Question
 from bayes_rt.data.read import dates, periods, words
 from bayes_rt.data.read.layout import other_calendars
 from bayes_rt.data.read.layout import time_columns as read
@@ -100,7 +101,8 @@ def _by_dates(table: Table, options: ReadOptions, free: list[str]) -> Timeline |
 
 
 def _one_of_several(table: Table, options: ReadOptions, names: list[str]) -> Timeline:
-    question = InputError(f"Several columns hold dates. Give --date, one of: {listing(names)}.")
+    likeliest = sorted(names, key=lambda name: _lateness(table, name))
+    question = _which("date", "Several columns hold dates.", likeliest)
     try:
         found = [read.of_column(table, name, options) for name in names]
     except InputError:
@@ -109,6 +111,8 @@ def _one_of_several(table: Table, options: ReadOptions, names: list[str]) -> Tim
     days = [each for each in found if each.length is None]
     starts = [each for each in days if each.by_start]
     ends = [each for each in days if words.END.within(each.columns[0])]
+    if len(days) == 2 and (np.abs(days[1].day - days[0].day) == 6).all():
+        starts, ends = ([each] for each in sorted(days, key=lambda each: each.day[0]))
     if len(days) == 2 and len(starts) == len(ends) == 1 and starts[0] is not ends[0]:
         if _are_stays(starts[0].day, ends[0].day):
             raise question
@@ -123,6 +127,18 @@ def _one_of_several(table: Table, options: ReadOptions, names: list[str]) -> Tim
         if len(other.distinct()) > len(finest.distinct()):
             raise question
     return finest
+
+
+def _lateness(table: Table, name: str) -> tuple[bool, bool]:
+    """A column that most rows fill is the likelier to date them, unless it dates something else."""
+    return words.AS_OF.within(name) or words.OTHER_EVENT.within(name), bool(
+        np.mean(table.coded(name) > 0) < 0.8
+    )
+
+
+def _which(option: str, cause: str, names: list[str]) -> Question:
+    choices = (Choice({option: name}) for name in names)
+    return Question(cause, choices, f"Give {flag(option)}, one of: {listing(names)}.")
 
 
 def _are_stays(first: NDArray, last: NDArray) -> bool:
@@ -145,9 +161,7 @@ def _by_year_and_number(table: Table, options: ReadOptions, free: list[str]) -> 
         return read.of_day_month_and_year(table, days[0], months[0], year)
     for unit, names in (("week", weeks), ("month", months)):
         if len(names) > 1:
-            raise InputError(
-                f"Several columns hold {unit}s. Give --{unit}, one of: {listing(names)}."
-            )
+            raise _which(unit, f"Several columns hold {unit}s.", names)
     if weeks:
         return read.of_periods(table, weeks[0], "week", options)
     if not year:
@@ -169,16 +183,25 @@ def _by_year_and_number(table: Table, options: ReadOptions, free: list[str]) -> 
     if months:
         return read.of_periods(table, months[0], "month", options)
     unnamed = [name for name in others if _counts_up(table, name)]
+    # A version counts up too, but not nearly as far as weeks or months do.
+    most = max((len(table.sample(name)) for name in unnamed), default=0)
+    unnamed = [name for name in unnamed if 3 * len(table.sample(name)) > most]
+    if year in table.header and len(table.sample(year)) > 1:
+        could_be_months = [name for name in could_be_months if len(table.sample(name)) > 2]
     unsure = [x for x in [*days, *unnamed] if x in could_be_days and {*could_be_months} - {x}]
     if unsure:
-        raise InputError(
-            f"'{unsure[0]}' could be the day of a month. If so, name it with --date and the "
-            "months with --month; if it numbers weeks or months, name it with --week or --month."
-        )
+        name = unsure[0]
+        as_days = [
+            Choice({"date": name, "month": each}, "it is the day")
+            for each in could_be_months[:4]
+            if each != name
+        ]
+        choices = [*as_days[:1], *read.as_periods(name)]
+        raise Question(f"'{name}' could be the day of a month.", choices)
     if len(unnamed) > 1:
-        raise InputError(
-            f"Any of {listing(unnamed)} could number the periods of the year. Name the column "
-            "with --week or --month."
+        raise Question(
+            f"Any of {listing(unnamed)} could number the periods of the year.",
+            (choice for name in unnamed for choice in read.as_periods(name)),
         )
     if not unnamed:
         return None
@@ -276,7 +299,8 @@ def _holds_times(table: Table, name: str) -> bool:
     if len(steps) < 2:
         return False
     is_serial = np.nanmin(values) > 20_000 or words.DAY.within(name)
-    return bool(is_serial and np.isin(steps, (1, 7, 86_400, 86_400_000)).mean() > _STEADY)
+    is_period = np.isin(steps, (1, 7)) | (steps % 86_400 == 0)
+    return bool(is_serial and is_period.mean() > _STEADY)
 
 
 def _require_no_time(table: Table, free: list[str]) -> None:
@@ -303,11 +327,8 @@ def _require_no_time(table: Table, free: list[str]) -> None:
             )
             is_run = is_sorted or len(cells) >= min(len(table), 50)
             if is_run and np.mean(steps == np.median(steps)) > _STEADY:
-                raise InputError(
-                    f"There are no dates, but '{name}' could be the time. If it numbers days, "
-                    f"give {flag('date', name)}; if weeks, {flag('week', name)}; if months, "
-                    f"{flag('month', name)}."
-                )
+                choices = [Choice({"date": name}, "it numbers days"), *read.as_periods(name)]
+                raise Question(f"There are no dates, but '{name}' could be the time.", choices)
 
 
 def _unreadable(table: Table, name: str, options: ReadOptions) -> InputError:

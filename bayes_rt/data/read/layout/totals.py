@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_rt.core.errors import InputError
 from bayes_rt.core.notes import warning
 from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.questions import Choice, Question
 from bayes_rt.data.read import words
 from bayes_rt.data.records import Records
 
@@ -17,6 +18,8 @@ _REVISED, _SMALL_REVISION = 0.3, 0.03
 _FAST = 1.1
 # With fewer dates than this seen from their first report, versions say nothing of the delay.
 _LEAST_WATCHED = 14
+# Fewer reports than this may all rise by chance, and get a warning only.
+_LEAST_TO_ASK = 25
 NEVER_FALLS = warning(
     "never_falls", "the counts hardly ever fall. If they are running totals, give --cumulative."
 )
@@ -55,22 +58,39 @@ def with_totals_known(records: Records, options: ReadOptions) -> Records:
     if records.cumulative or records.line_list or options.reporting == "as-given":
         return records
     is_hinted = is_named or words.TOTAL.within(records.counted)
-    if not (is_hinted or len(records.regions) > 1):
+    is_one = len(records.regions) == 1 and bool(records.counted)
+    is_plain = is_one and not is_hinted and _levels_off_unevenly(records)
+    if not (is_hinted or is_plain or len(records.regions) > 1):
         return records
     if not _most_hardly_fall(records, 2 if is_named else 8):
         return records
-    if not is_hinted:
+    if not (is_hinted or is_plain):
         # A small region shows too little by itself, so the warning is the whole file's.
         return records.noting(NEVER_FALLS)
     if not is_named:
-        raise InputError(
-            f"'{records.counted}' hardly ever falls. If it is a running total, give --cumulative; "
-            "if it holds new cases, give --reporting as-given."
-        )
+        choices = [
+            Choice({"cumulative": True}, "it is a running total"),
+            Choice({"reporting": "as-given"}, "it holds new cases"),
+        ]
+        raise Question(f"'{records.counted}' hardly ever falls.", choices)
     return replace(records, cumulative=True, absent_is_zero=False).noting(
         f"'{records.counted}' is named as a running total and behaves as one, so it is read as "
         "with --cumulative."
     )
+
+
+def _levels_off_unevenly(records: Records) -> bool:
+    """Whether the counts' growth slows, in uneven steps. New cases would then fall now and then."""
+    counts = records.columns["count"]
+    own = counts > 0
+    values = pd.Series(counts[own]).groupby(records.columns["day"][own]).sum().to_numpy()
+    if len(values) < _LEAST_TO_ASK:
+        return False
+    early, _, late = np.array_split(np.diff(np.log(values)), 3)
+    if (rises := late[late > 0]).size < 0.95 * len(late):
+        return False
+    is_uneven = np.median(np.abs(np.diff(np.log(rises), 2))) > 0.2
+    return bool(is_uneven and rises.mean() < early.mean() / 3)
 
 
 def _most_hardly_fall(records: Records, least_rises: int) -> bool:
@@ -115,9 +135,10 @@ def _with_snapshots_known(records: Records, options: ReadOptions) -> Records:
     if options.sum or not (never_falls or settled.mean() > 0.7):
         return records
     if days["max"].median() >= 5:
-        raise InputError(
-            "A date's rows hardly fall from one report to the next. If each is the count as it "
-            "then stood, give --snapshots; if each is what a report added, give --sum."
-        )
+        choices = [
+            Choice({"snapshots": True}, "each is the count as it then stood"),
+            Choice({"sum": True}, "each is what a report added"),
+        ]
+        raise Question("A date's rows hardly fall from one report to the next.", choices)
     text = "a date's rows hardly ever fall. If they are totals, give --snapshots."
     return records.noting(warning("snapshots", text))

@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
-from bayes_rt.data.options import ReadOptions, flag
+from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.questions import Choice, Question, keeping
 from bayes_rt.data.read import numbers, words
 from bayes_rt.data.read.layout.time_columns import Timeline
-from bayes_rt.data.read.tables import Table, advice_on_missing
+from bayes_rt.data.read.tables import Table, as_missing
 
 
 def dated_rows(
@@ -24,14 +25,15 @@ def dated_rows(
     name = when.columns[-1]
     if garbled.any():
         _require_one_table(table, garbled, when.columns)
-        advice = advice_on_missing(table.cells(name)[garbled]) or _other_kind_of_row(table, undated)
+        choices = as_missing(table.cells(name)[garbled]) or _other_kind_of_row(table, undated)
         where = " and ".join(table.place(garbled, each) for each in when.columns)
-        raise InputError(f"Cannot read the date in {where}.{advice}")
+        raise Question(f"Cannot read the date in {where}.", choices)
     is_empty = np.any([table.coded(each) == 0 for each in when.columns], axis=0)
     if has_counts and is_empty.mean() > 0.3 and "" not in options.missing:
-        raise InputError(
-            f"The date is empty in {table.place(is_empty, name)}. If they have the date above "
-            "them, write it on every row. If their dates are not known, give --missing ''."
+        raise Question(
+            f"The date is empty in {table.place(is_empty, name)}.",
+            [Choice({"missing": ("",)}, "their dates are not known")],
+            "If they have the date above them, write it on every row.",
         )
     if can_impute:
         return np.ones(len(table), bool)
@@ -61,11 +63,11 @@ def _says_no_date(cell: str, has_counts: bool) -> bool:
     return not has_counts and not any(map(str.isdigit, cell))
 
 
-def _other_kind_of_row(table: Table, undated: NDArray) -> str:
-    """Advise --where if one label marks just the rows whose dates are read."""
+def _other_kind_of_row(table: Table, undated: NDArray) -> list[Choice]:
+    """Offer --where if one label marks just the rows whose dates are read."""
     for name in (x for x in table.header if table.kinds[x] == "text"):
         codes = table.coded(name)
         if len(set(codes[~undated])) == 1 and codes[~undated][0] not in codes[undated]:
-            condition = f"{name}={table.cells(name)[~undated][0]}"
-            return f" Those rows are of another kind: give {flag('where', condition)}."
-    return ""
+            choice = keeping(name, table.cells(name)[~undated][0])
+            return [choice.noting("those rows are of another kind")]
+    return []

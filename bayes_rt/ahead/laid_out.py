@@ -1,0 +1,37 @@
+"""What a forecast needs to know of a renewal model."""
+
+from typing import Protocol
+
+from bayes_rt.infections.renewal import Infections
+from bayes_rt.signals.signal import Signal
+from bayes_rt.transmission.clock import Clock
+from bayes_rt.transmission.course import Transmission
+from bayes_rt.transmission.shift import Shift
+
+
+class LaidOut(Protocol):
+    """A model on its days, as the renewal model's `Layout` has it."""
+
+    @property
+    def clock(self) -> Clock:
+        """The fitted days, and those to forecast."""
+
+    @property
+    def transmission(self) -> Transmission:
+        """The prior on R_t."""
+
+    @property
+    def infections(self) -> Infections:
+        """The numbers of the renewal equation."""
+
+    @property
+    def signals(self) -> tuple[Signal, ...]:
+        """Every signal."""
+
+    @property
+    def reference_signal(self) -> Signal:
+        """The one on which the infections' scale rests."""
+
+    @property
+    def gain_from_variants(self) -> Shift | None:
+        """What variants add to log R_t as they replace others, if there are any."""

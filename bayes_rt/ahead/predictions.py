@@ -1,0 +1,134 @@
+"""The `predictions` of a fit: each draw run on to the horizon, and counts drawn from it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from bayes_rt.ahead.laid_out import LaidOut
+from bayes_rt.ahead.onward import follows_growth_model, run_on
+from bayes_rt.ahead.people import counted, people_behind, simulate_people
+from bayes_rt.ahead.simulate import AsExpected, Outbreak, simulate
+from bayes_rt.data.signals import CASES
+from bayes_rt.engine.sample.drawn import Draws
+from bayes_rt.engine.sample.trace import dataset, noisy_counts, noisy_rates
+from bayes_rt.signals.groups import last_report
+from bayes_rt.signals.periods import future_periods
+from bayes_rt.signals.signal import Signal
+
+
+@dataclass
+class Future:
+    """Draws by day ahead, and draws of how the outbreak ends."""
+
+    daily: Draws
+    ending: Draws = field(default_factory=dict)
+
+
+def predictions(
+    layout: LaidOut, values: Draws, rng: np.random.Generator, batch: int
+) -> tuple[xr.Dataset, Draws]:
+    """Return the group, and draws of the outbreak's end. `values` reach to the horizon."""
+    is_latent = layout.infections.spec.renewal == "latent"
+    future = _latent(layout, values, rng, batch) if is_latent else _observed(layout, values, rng)
+    return period_totals(layout, values, future.daily, rng), future.ending
+
+
+def period_totals(
+    layout: LaidOut, values: Draws, daily: Draws, rng: np.random.Generator
+) -> xr.Dataset:
+    """Return draws by day ahead as a group, with each signal's reports where those are longer."""
+    clock = layout.clock
+    days, dates = len(clock.fitted), clock.dates(clock.horizon)
+    arrays, dims = dict(daily), dict.fromkeys(daily, ("date",))
+    coords: dict[str, pd.Index] = {"date": dates[days:]}
+    lengths = {}
+    for signal in layout.signals:
+        if periods := future_periods(signal.cases, clock.horizon):
+            names, end = signal.names, signal.names("period_end")
+            arrays[names.form("period")] = _by_period(signal, periods, values, arrays, rng)
+            dims[names.form("period")], coords[end] = (end,), dates[[x.stop - 1 for x in periods]]
+            lengths[names("days")] = (end, [each.stop - each.start for each in periods])
+    return dataset(arrays, dims, coords).assign_coords(lengths)
+
+
+def _by_period(
+    signal: Signal, periods: list[slice], values: Draws, ahead: Draws, rng: np.random.Generator
+) -> NDArray:
+    """A period under way has days that are behind us and in no report yet."""
+    names, days, first = signal.names, len(signal.given), periods[0].start
+    begun = values[names.expected][..., first:days]
+    if signal.is_count:
+        begun = noisy_counts(begun, signal.daily_overdispersion(values), rng)
+    later = names.observed if signal.is_count else names.form("tempered")
+    sums = np.cumsum(np.concatenate([begun, ahead.get(later, ahead[names.expected])], -1), -1)
+    sums = sums[..., [each.stop - 1 - min(first, days) for each in periods]]
+    totals = np.maximum(np.diff(sums, prepend=0), 0)
+    if signal.is_count:
+        return totals
+    means = totals / [each.stop - each.start for each in periods]
+    return signal.kind.draw_ahead(
+        means, signal.overdispersion(values), last_report(signal, values), rng
+    )
+
+
+def _latent(layout: LaidOut, values: Draws, rng: np.random.Generator, batch: int) -> Future:
+    """`values` are the what-if in which R_t goes on under the prior that it was fitted with."""
+    days, is_open = len(layout.clock.fitted), follows_growth_model(layout)
+    own = run_on(layout, values, rng, batch) if is_open else values
+    future = Future({name: own[name][..., days:] for name in ("rt", "infections")})
+    for signal in layout.signals:
+        names, noise = signal.names, signal.daily_overdispersion(values)
+        future.daily[names.expected] = values[names.expected][..., days:]
+        if signal.shows_detection:
+            future.daily[names("detection")] = values[names("detection")][..., days:]
+        means = {names.observed: own.get(names.form("tempered"), future.daily[names.expected])}
+        if is_open:
+            future.daily[names.form("tempered")] = means[names.observed]
+            means[names.form("renewal")] = future.daily[names.expected]
+        is_people = (
+            signal is layout.reference_signal and names.observed == CASES and signal.is_count
+        )
+        if not (layout.infections.spec.by_chance and is_people):
+            last = last_report(signal, values)
+            future.daily |= {x: signal.kind.draw_ahead(means[x], noise, last, rng) for x in means}
+            continue
+        people = simulate_people(layout.infections, signal, own, rng)
+        usual = (
+            signal.spec.ascertainment
+            / layout.clock.step_days
+            / people_behind(layout.infections, own)
+        )
+        behind = own[names.expected][..., days:]
+        rate = usual * values[names("detection")][..., days:] / np.maximum(behind, 1e-100)
+        for name, mean in means.items():
+            future.daily[name] = counted(people.due, noisy_rates(rate * mean, noise, rng), rng)
+        future.daily["infections"] = people.infected
+        future.ending = {"p_over": people.p_over, "p_none": np.prod((1 - usual) ** people.due, -1)}
+    return future
+
+
+class _AsCounts(AsExpected):
+    """Under observed renewal, each count that is drawn is infectious in its turn."""
+
+    def __init__(self, noise: NDArray, shape: tuple[int, ...], rng: np.random.Generator) -> None:
+        self.noise, self.rng, self.counts = noise, rng, np.zeros(shape)
+
+    def infectious(self, step: int, infected: NDArray) -> NDArray:
+        self.counts[..., step] = noisy_counts(infected[..., None], self.noise, self.rng)[..., 0]
+        return self.counts[..., step]
+
+
+def _observed(layout: LaidOut, values: Draws, rng: np.random.Generator) -> Future:
+    """The counts so far are known cases, so none of them is among the outbreak's own."""
+    part, signal, days = layout.infections, layout.signals[0], len(layout.clock.fitted)
+    rt, generation = values["rt"][..., days:], part.weights[:0:-1]
+    outbreak = Outbreak(
+        generation, np.zeros((*rt.shape[:-1], len(generation))), part.outside[days:]
+    )
+    way = _AsCounts(signal.daily_overdispersion(values), rt.shape, rng)
+    expected = simulate(outbreak, rt, way).infections
+    own = {signal.names.expected: expected, signal.names.observed: way.counts}
+    return Future({"rt": rt, "infections": expected} | own)

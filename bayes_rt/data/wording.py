@@ -1,0 +1,57 @@
+"""A series in a few words, so that whoever reads an answer can see what it rests on."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayes_rt.core.summaries import amount
+from bayes_rt.data.cases import ROWS, Cases, day_label
+
+_LAST_VALUES = 4
+_PERIODS = {1: "daily", 7: "weekly"} | dict.fromkeys(range(28, 32), "monthly")
+
+
+def in_brief(cases: Cases) -> str:
+    """Return the column, the period, the dates and the last few values."""
+    column = {"": "the counts", ROWS: "the number of rows"}.get(cases.column, f"'{cases.column}'")
+    if cases.name not in ("", cases.column):
+        column += f" ({cases.name.removesuffix(f', {cases.column}')})"
+    if not (ends := np.flatnonzero(cases.days)).size:
+        return f"{column}, with no report"
+    first, last = (day_label(cases.dates[x]) for x in (ends[0] - cases.days[ends[0]] + 1, ends[-1]))
+    least, most = (x[-_LAST_VALUES:] for x in (cases.totals(), cases.upper_totals()))
+    values = "; ".join(map(_value, least, most))
+    return f"{column}, {_period(cases)} from {first} to {last}, ending {values}"
+
+
+def _period(cases: Cases) -> str:
+    """Name the lengths of the last periods, as those of the first may have been others."""
+    lengths = cases.days[cases.days > 0]
+    if lengths.max() == 1 and len(lengths) < len(cases) / 2:
+        return f"on {len(lengths)} dates"
+    low, high = lengths[-_LAST_VALUES:].min(), lengths[-_LAST_VALUES:].max()
+    if low in _PERIODS and _PERIODS[low] == _PERIODS.get(high):
+        return _PERIODS[low]
+    return f"every {low} days" if low == high else f"every {low} to {high} days"
+
+
+def _value(least: float, most: float) -> str:
+    text = f"{least:,.6g}" if least % 1 and least < 1e5 else f"{least:,.0f}"
+    return f"{text} to {most:g}" if most > least else text
+
+
+def rests_on(series: Mapping[str, Cases], are_regions: bool = False) -> str:
+    """Return the line of an answer that names its data: each signal, or the first region."""
+    told = [in_brief(cases) for cases in [*series.values()][: 1 if are_regions else None]]
+    if are_regions and len(series) > 1:
+        return f"This rests on {len(series)} regions, of which the first is {told[0]}."
+    return f"This rests on {', and on '.join(told)}."
+
+
+def last_total(cases: Cases, days: int, completed: float) -> str:
+    """Return what was reported in the last days, and its `completed` size if that is another."""
+    reported = np.nansum(cases.counts[-days:])
+    text = f"{'at least ' * bool(cases.hidden[-days:].any())}{amount(reported)} in the last {days}"
+    if abs(completed - reported) < 0.5:
+        return text
+    return f"{text} (about {amount(completed)}, allowing for what was not reported on those days)"

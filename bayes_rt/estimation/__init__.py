@@ -1,0 +1,1 @@
+"""`estimate`, of one series or of pooled regions, and its demonstration."""

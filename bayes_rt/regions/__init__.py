@@ -1,0 +1,1 @@
+"""Fitting many regions: one driver, its workers, and what regions share."""

@@ -1,1 +1,0 @@
-"""What comes after the last count."""

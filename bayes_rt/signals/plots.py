@@ -1,0 +1,30 @@
+"""How each kind of signal is named and scaled in a figure."""
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from bayes_rt.results.units import Unit
+
+_TITLES = {
+    "count": "Reported {} per {}",
+    "occupancy": "{}: the number on each date",
+    "share": "{}: the share that is positive",
+    "concentration": "{}: each sample, allowing for any flow",
+}
+_LABELS = {
+    "count": "{} per {}",
+    "occupancy": "People",
+    "share": "Share positive",
+    "concentration": "Concentration",
+}
+
+
+def label_signal(axes: Axes, kind: str, name: str, unit: Unit, remark: str = "") -> None:
+    """Give a signal's panel its title, and an axis that suit its kind."""
+    axes.set_title(_TITLES[kind].format(name, unit.name) + remark)
+    axes.set_ylabel(_LABELS[kind].format(name[:1].upper() + name[1:], unit.name))
+    if kind == "share":
+        axes.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
+    elif kind == "concentration":
+        axes.yaxis.set_major_locator(MaxNLocator(5))
+        axes.yaxis.set_major_formatter(lambda value, _: f"{value:.3g}")
