@@ -21,6 +21,8 @@ SCORED, DAYS = slice(7), 14
 # The method's constants were chosen on the hub's dates before this one, and on the German series
 # of all ages outside these months, whole and thinned.
 HELD_OUT_FROM, AUTUMN = pd.Timestamp("2024-08-01"), ("2021-10-01", "2021-12-15")
+# Hubs' data from after September 2025 are kept back as a test. A count is final after four weeks.
+LAST_ROUND = pd.Timestamp("2025-08-31")
 
 
 def read(path):
@@ -64,7 +66,8 @@ def scored(draws, truth):
 def respinow():
     triangle, theirs = read(HUB / "triangle.csv"), read(HUB / "forecasts.csv")
     truth = read(HUB / "truth.csv").set_index("date")["value"]
-    theirs = theirs[theirs["horizon"] <= 0].assign(truth=lambda x: x["target_end_date"].map(truth))
+    theirs = theirs[(theirs["horizon"] <= 0) & (theirs["reference_date"] <= LAST_ROUND)]
+    theirs = theirs.assign(truth=lambda x: x["target_end_date"].map(truth))
     rows = []
     for date, asked in theirs[theirs["model"] == "KIT-simple_nowcast"].groupby("reference_date"):
         draws = final_counts(triangle, "influenza", date, 182)[asked["target_end_date"]]
@@ -120,7 +123,8 @@ def hong_kong():
     final, rows = br.read_cases(path).to_frame()["cases"], []
     for date in pd.date_range("2020-03-16", "2020-04-09", freq="2D"):
         draws = final_counts(path, "covid19", date, 60).iloc[:, -7:]
-        rows.append(scored(draws, final[draws.columns]))
+        ratio = (draws.median() / final[draws.columns]).to_numpy()
+        rows.append(scored(draws, final[draws.columns]).assign(**{"median over final": ratio}))
         if date == pd.Timestamp("2020-03-28"):
             show(draws.quantile([0.05, 0.5, 0.95]).T.assign(final=final))
     show(pd.concat(rows).mean().to_frame("the last 7 days").T)

@@ -11,7 +11,7 @@ from bayes_rt.ahead.laid_out import LaidOut
 from bayes_rt.ahead.onward import follows_growth_model, run_on
 from bayes_rt.ahead.people import counted, people_behind, simulate_people
 from bayes_rt.ahead.simulate import AsExpected, Outbreak, simulate
-from bayes_rt.data.signals import CASES
+from bayes_rt.data.cases import CASES
 from bayes_rt.engine.sample.drawn import Draws
 from bayes_rt.engine.sample.trace import dataset, noisy_counts, noisy_rates
 from bayes_rt.signals.groups import last_report

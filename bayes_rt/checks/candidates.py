@@ -16,7 +16,7 @@ from bayes_rt.core.model_files import ModelLike, presets
 from bayes_rt.core.prior_text import NamedPriors, by_parameter
 from bayes_rt.core.priors import Prior, as_prior
 from bayes_rt.data.arguments import Texts
-from bayes_rt.data.signals import CASES
+from bayes_rt.data.cases import CASES
 from bayes_rt.data.signals import by_name as named_columns
 from bayes_rt.renewal import named_priors as renewal_priors
 from bayes_rt.renewal.spec import RenewalModel

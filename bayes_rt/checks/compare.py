@@ -20,12 +20,13 @@ from bayes_rt.core.notes import under
 from bayes_rt.core.prior_text import NamedPriors, one_each
 from bayes_rt.core.priors import PriorLike
 from bayes_rt.data.arguments import CountSource, CountSources, Holidays, NamedColumns, Texts
-from bayes_rt.data.cases import Cases, label
+from bayes_rt.data.cases import CASES, Cases, label
 from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.sources import inputs_read
 from bayes_rt.data.reader import read_cases
-from bayes_rt.data.signals import CASES, TYPED, by_name
+from bayes_rt.data.signals import TYPED, by_name
+from bayes_rt.data.sites import by_signal, without_site
 from bayes_rt.engine.sample.diagnostics import no_convergence_warning
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.engine.sample.threads import one_blas_thread
@@ -255,6 +256,8 @@ def _signal_sets(
     for text in [sets] if isinstance(sets, str) else sets or ():
         names = [name.strip() for name in text.split("+")]
         for name in names:
-            require_choice("signal, among those of --signal,", name, signals)
-        found[text] = {x: signals[x] for x in signals if x in names or x.startswith(TYPED)}
+            require_choice("signal, among those of --signal,", name, by_signal(signals))
+        found[text] = {
+            x: signals[x] for x in signals if without_site(x) in names or x.startswith(TYPED)
+        }
     return found or {"": signals}

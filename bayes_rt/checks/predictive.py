@@ -14,7 +14,7 @@ from bayes_rt.core.errors import InputError
 from bayes_rt.core.process_state import ignoring_warnings
 from bayes_rt.data.cases import Cases
 from bayes_rt.renewal.result.fit import Fit
-from bayes_rt.signals.signal import arrived
+from bayes_rt.signals.signal import reported
 from bayes_rt.signals.tables import readings
 
 type AnyFit = Fit | CompartmentalFit
@@ -91,6 +91,10 @@ def leave_future_out(
         if not earlier.size or earlier[-1] + 1 < _LEAST_DAYS:
             break
         start = earlier[-1] + 1
+        if ((start <= cases.scale_changes) & (cases.scale_changes < stop)).any():
+            notes.append("A week is left out of leave-future-out: its scale changed.")
+            stop = start
+            continue
         try:
             fits = {name: refit(name, cases.cut(0, start), int(stop - start)) for name in names}
         except InputError as error:
@@ -114,7 +118,7 @@ def _log_score(fit: AnyFit, held: Cases) -> float:
         return _rough_log_score(fit, held)
     daily = ahead[..., : len(held)].reshape(-1, len(held))
     in_period = held.period()[:, None] == np.arange(np.count_nonzero(held.days))
-    share = arrived(fit.model.signal(fit.signals[0]), held)
+    share = reported(fit.model.signal(fit.signals[0]), held)
     expected = np.maximum((daily * share) @ in_period, 1e-12)
     doubt = 0 if held.share_error is None else held.share_error[held.days > 0]
     size = 1 / np.maximum(fit.overdispersion().reshape(-1, 1) ** 2 + doubt**2, 1e-8)

@@ -143,10 +143,10 @@ def validate(
     series, serial = read_cases(cases, **options).exact(), intervals_of(model, generation)[0]
     if serial.uncertain:
         serial = serial.replace(mean_sd=0, sd_sd=0)
-    if (series.days > 1).any() or series.share is not None:
+    if (series.days > 1).any() or series.share is not None or series.coverage is not None:
         # The closed form has no periods, so each day stands alone.
         alone = np.isfinite(series.counts) & (series.period() >= 0)
-        series = replace(series, days=alone, share=None, share_error=None)
+        series = replace(series, days=alone, share=None, share_error=None, coverage=None)
         series = series.noting("For this check, each count is scored as one day's.")
     prior = Windows(days=window, window_r=Prior(mean=prior_mean, sd=prior_sd))
     spec = RenewalModel(generation=serial, renewal="observed", likelihood="poisson", rt=prior)

@@ -48,8 +48,18 @@ class Daily:
         local, period, factors = cases.daily(), cases.period(), day_factors(cases)
         every = cases.completed(None if cases.imported is None else cases.counts + cases.imported)
         spread = (period >= 0) & (cases.days != 1)
-        share = cases.arrived() * (period >= 0)
+        share = np.nan_to_num(reported_part(cases))
         return cls(np.nan_to_num(local) * factors, np.nan_to_num(every) * factors, share, spread)
+
+
+def reported_part(cases: Cases) -> NDArray:
+    """Return the part of each day's period that is in, over what the usual coverage would give."""
+    if cases.scale_changes.size:
+        raise InputError(
+            "Only a fitted model can learn the size of a --scale-change. Use `estimate`, or keep "
+            "to one side of its date with --start or --end."
+        )
+    return cases.daily(cases.arrived() * cases.covered)
 
 
 def intervals_of(

@@ -10,6 +10,7 @@ from bayes_rt.classical.daily import (
     dating_note,
     mean_delay,
     region_index,
+    reported_part,
     window_sums,
     with_notes,
 )
@@ -84,7 +85,7 @@ def ratio(
 
 
 def _ratios(cases: Cases, interval: int, window: int, earlier: int, smooth: bool) -> pd.DataFrame:
-    share = np.where(cases.arrived() > 0, cases.arrived(), np.nan)
+    share = np.where((share := reported_part(cases)) > 0, share, np.nan)
     scale = day_factors(cases) / share
     local = cases.daily() * scale
     every = local if cases.imported is None else local + cases.daily(cases.imported) * scale

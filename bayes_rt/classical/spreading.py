@@ -20,7 +20,7 @@ def day_factors(cases: Cases) -> NDArray:
     inside = np.flatnonzero((period >= 0) & (cases.days != 1))
     own = np.searchsorted(ends, inside)
     from_middle = inside - (ends - (lengths - 1) / 2)[own]
-    even = np.where((period >= 0) & (cases.arrived() > 0), cases.completed(), np.nan)
+    even = np.where((period >= 0) & (cases.daily(cases.arrived()) > 0), cases.completed(), np.nan)
     least = cases.counts[cases.counts > 0].min() / 2
     for _ in range(_ROUNDS):
         rates = _growth_rates(even * factors, ends + 1 - lengths, ends + 1, min(least, 0.5))

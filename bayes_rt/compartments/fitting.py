@@ -28,6 +28,7 @@ from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.holidays import empty_calendars
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.sources import inputs_read
+from bayes_rt.data.sites import by_signal
 from bayes_rt.engine.sample.choice import by_engine
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.engine.sample.threads import one_blas_thread
@@ -35,6 +36,7 @@ from bayes_rt.intervals.parse import IntervalLike, IntervalsLike
 from bayes_rt.results.repeating import run_of
 from bayes_rt.results.stored import make_tree, remember
 from bayes_rt.signals.groups import constant_group, facts_to_store, observed_group
+from bayes_rt.signals.wording import undeclared_jumps
 from bayes_rt.transmission.parse import RtLike
 
 if TYPE_CHECKING:
@@ -254,6 +256,7 @@ def _fit(
     )
     notes = [under(name, note) for name, x in stored.items() for note in x.notes if name != "cases"]
     notes += [*setup.notes, *outlier_notes(setup, given, groups["fitted"]), *on_engine]
+    notes += [under(x.names.observed, note) for x in signals for note in undeclared_jumps(x)]
     notes += empty_calendars(setup.model.holidays, cases.dates)
     checks = {}
     if weighted_draws and not setup.model.rt:
@@ -301,8 +304,10 @@ def _priors_of(setup: Setup) -> dict[str, Prior]:
 
 def _assumed_of_signals(setup: Setup) -> dict[str, str]:
     told = {}
-    for name in (x for x in setup.series if x in setup.model.signals):
-        signal = setup.series[name].signal
+    for name, sites in by_signal(setup.series).items():
+        if name not in setup.model.signals:
+            continue
+        signal = setup.series[sites[0]].signal
         scale = "on a scale that is learnt" if signal.scale_sd else "in people"
         drift = f", and drifts (sd a week: {signal.drift.describe()})" if signal.drift else ""
         follows = f"It follows {setup.model.counted(name)}, {scale}{drift}"

@@ -8,9 +8,10 @@ from typing import Any
 from bayes_rt.compartments.spec import CompartmentalModel
 from bayes_rt.core.errors import InputError
 from bayes_rt.data.arguments import CountSource, CountSources, NamedColumns
-from bayes_rt.data.cases import Cases
+from bayes_rt.data.cases import CASES, Cases
+from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.reader import read_cases
-from bayes_rt.data.signals import CASES, by_name
+from bayes_rt.data.signals import by_name
 from bayes_rt.data.stocks import read_stock
 from bayes_rt.signals.reading import read_signals
 
@@ -26,15 +27,20 @@ def read_series(
     with_: CountSources | None = None,
 ) -> dict[str, Cases]:
     """Return each series by name, with the cases first. The arguments are those of `fit`."""
-    if signal or out_of or flow or with_ is not None:
+    if signal or out_of or flow or with_ is not None or options.get("site"):
         named = by_name(signal, "--signal")
         if named and CASES not in named and not options.get("count"):
             raise InputError("A compartmental fit needs cases too: add --signal cases=COLUMN.")
         named = {CASES: None} | named
         found = read_signals(cases, model, named, out_of, flow, with_, **options)
+        if any(each.site and not model.has_learnt_scale(name) for name, each in found.items()):
+            raise InputError(
+                "The equations fix the scale of what they count, so only another signal, such as "
+                "wastewater, can have sites. Add the counts up with --sum, or use `estimate`."
+            )
     else:
         found = {CASES: _read(model, CASES, cases, options)}
-    shared = {name: value for name, value in options.items() if name not in ("count", "imported")}
+    shared = ReadOptions.of(options).of_another_column(count=None, site=None).chosen()
     for name, source in others.items():
         if name == CASES or not name.isidentifier():
             raise InputError(f"A series cannot be called '{name}'. Name it in the model's counts.")

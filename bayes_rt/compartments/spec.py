@@ -11,8 +11,9 @@ from bayes_rt.compartments.dynamics.definition import AnyCompartments
 from bayes_rt.core.errors import InputError, require_between, require_choice
 from bayes_rt.core.priors import FractionPrior, PositivePrior, Prior
 from bayes_rt.core.values import Value
+from bayes_rt.data.cases import CASES
 from bayes_rt.data.holidays import as_holidays
-from bayes_rt.data.signals import CASES
+from bayes_rt.data.sites import without_site
 from bayes_rt.intervals.distributions import convolve
 from bayes_rt.intervals.parse import AnyInterval, Delays
 from bayes_rt.signals.roles import given_scale
@@ -247,11 +248,13 @@ class CompartmentalModel(Value):
 
     def counted(self, series: str) -> str:
         """Return what a series adds up."""
+        series = without_site(series)
         if series in self.counts or series == CASES:
             return self.counts.get(series, self.observed)
         return "incidence" if self._is_beside_the_flows(series) else series
 
     def _is_beside_the_flows(self, series: str) -> bool:
+        series = without_site(series)
         is_named = series in (CASES, *self.counts) or self.compartments.equations.has(series)
         return series in self.signals and not is_named
 
@@ -269,7 +272,7 @@ class CompartmentalModel(Value):
         signal = self.signal(series)
         if self.is_survey(series):
             return signal.ascertainment / (self.population or 1)
-        is_given = "ascertainment" in self.signals.get(series, {}) or signal.kind == "share"
+        is_given = "ascertainment" in self._table(series) or signal.kind == "share"
         return given_scale(signal, self.population) if is_given else None
 
     def is_survey(self, series: str) -> bool:
@@ -283,7 +286,7 @@ class CompartmentalModel(Value):
 
     def shares_noise_prior(self, series: str) -> bool:
         """Whether a series' noise has the prior that is among the model's `priors`."""
-        has_own = {"overdispersion", "likelihood"} & self.signals.get(series, {}).keys()
+        has_own = {"overdispersion", "likelihood"} & self._table(series).keys()
         return self._kind(series) == "count" and self.likelihood != "poisson" and not has_own
 
     def kind_to_read(self, name: str) -> str:
@@ -297,7 +300,10 @@ class CompartmentalModel(Value):
         return "occupancy" if kind == "count" and not self.is_flow(name) else kind
 
     def _kind(self, series: str) -> str:
-        return str(self.signals.get(series, {}).get("kind", "count"))
+        return str(self._table(series).get("kind", "count"))
+
+    def _table(self, series: str) -> dict[str, Any]:
+        return self.signals.get(without_site(series), {})
 
     def signal(self, name: str) -> SignalSpec:
         """Return what is assumed of one series.
@@ -307,7 +313,8 @@ class CompartmentalModel(Value):
         name : str
             "cases", one of `signals`, or something that the flows or `counts` name.
         """
-        kind, own = self._kind(name), self.signals.get(name, {})
+        name = without_site(name)
+        kind, own = self._kind(name), self._table(name)
         usual: dict[str, object] = {"noise_change_sd": 0, "weekday": self.weekday}
         usual |= WEEKDAYS_BY_KIND.get(kind, {}) | {"weekday_change_sd": 0}
         if kind == "count":

@@ -48,7 +48,8 @@ def whole_question(
         if any(_is_same(found[0], other) for other in seen):
             continue
         seen.append(found[0])
-        first = "Several regions, of which the first is " if len(found) > 1 else "It gives "
+        several = "sites" if found[0].site else "regions"
+        first = f"Several {several}, of which the first is " if len(found) > 1 else "It gives "
         if (found[0].counts % 1 > 0).any():
             first = f"Not whole numbers: for `ratio`, or to fit as a concentration. {first}"
         reading = replace(choice, series=f"{first}{in_brief(found[0])}.", column=found[0].column)
@@ -119,5 +120,6 @@ def _is_same(one: Cases | None, other: Cases | None) -> bool:
         and one.dates.equals(other.dates)
         and np.array_equal(one.counts, other.counts, equal_nan=True)
         and np.array_equal(one.days, other.days)
-        and (one.as_of, one.share is None) == (other.as_of, other.share is None)
+        and (one.as_of, one.site, one.share is None)
+        == (other.as_of, other.site, other.share is None)
     )

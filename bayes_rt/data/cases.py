@@ -12,9 +12,16 @@ from numpy.typing import NDArray
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.core.notes import under, warning
 
-DAILY_FIELDS = ("counts", "days", "imported", "share", "share_error", "upper", "out_of", "flow")
+DAILY_FIELDS = (
+    *("counts", "days", "imported", "share", "share_error", "upper", "out_of", "flow"),
+    *("overdue", "coverage", "scale_changed"),
+)
+# What a saved fit keeps of a series, beside those arrays.
+FACTS = ("name", "column", "as_of", "can_fall", "usual_coverage", "site")
 # A count of which less than this part has arrived says nothing of its final size.
 NOTHING_YET = 1e-3
+# The signal that is fitted when none is named.
+CASES = "cases"
 # The `column` of a line list.
 ROWS = "(rows)"
 
@@ -99,7 +106,7 @@ class Cases:
         How the input was understood, and every repair.
     share, share_error : numpy.ndarray or None
         From a reporting triangle: the part of each day's final count that has arrived, and
-        the scale of the error in its log.
+        the scale of the error in its log. It is above 1 while cases are still to be struck off.
     upper : numpy.ndarray or None
         Where a count is hidden, as "<5" is, the most that it can be; `counts` then holds the
         least. NaN where the count is exact.
@@ -113,6 +120,16 @@ class Cases:
         The flow that diluted each sample.
     column : str
         The column that was read, if there was one.
+    overdue : numpy.ndarray or None
+        After an interruption of reporting: the part of what was due of each day that has not come.
+    coverage : numpy.ndarray or None
+        The number or share of units that reported for each day.
+    usual_coverage : float
+        The coverage that infections and forecasts are for.
+    scale_changed : numpy.ndarray or None
+        1 on each date from which the reports are on another scale, and otherwise 0.
+    site : str
+        The plant or laboratory, if the series is one of several that see the same infections.
     """
 
     dates: pd.Index
@@ -129,6 +146,11 @@ class Cases:
     out_of: NDArray | None = None
     flow: NDArray | None = None
     column: str = ""
+    overdue: NDArray | None = None
+    coverage: NDArray | None = None
+    usual_coverage: float = 1.0
+    scale_changed: NDArray | None = None
+    site: str = ""
 
     def __post_init__(self) -> None:
         for name in DAILY_FIELDS:
@@ -198,9 +220,34 @@ class Cases:
         ages = waited + np.arange(len(self))[::-1]
         return np.append(np.cumsum(delay), 1)[np.minimum(ages, len(delay))]
 
+    @property
+    def covered(self) -> NDArray:
+        """Each day's coverage over the usual one."""
+        if self.coverage is None:
+            return np.ones(len(self))
+        return np.nan_to_num(self.coverage / self.usual_coverage, nan=1)
+
+    @property
+    def scale_changes(self) -> NDArray:
+        """The places of the declared changes of scale that have a report on either side."""
+        if self.scale_changed is None or not (seen := np.flatnonzero(self.period() >= 0)).size:
+            return np.zeros(0, int)
+        places = np.flatnonzero(self.scale_changed > 0)
+        return places[(seen[0] < places) & (places <= seen[-1])]
+
+    def after(self, start: int, days: int) -> Self:
+        """Return the exact reports of some days from a position, up to any change of scale."""
+        changes = self.scale_changes
+        return self.cut(start, min([start + days, *changes[changes >= start]])).exact()
+
+    def facts(self) -> dict[str, str | float | bool | None]:
+        """Return what is known of the whole series, as plain data."""
+        as_of = None if self.as_of is None else label(self.as_of)
+        return {name: getattr(self, name) for name in FACTS} | {"as_of": as_of}
+
     def completed(self, values: NDArray | None = None, share: NDArray | None = None) -> NDArray:
-        """Return counts by day, scaled up to their final size. Days with none are interpolated."""
-        arrived = self.daily(self.arrived() if share is None else share)
+        """Return counts by day, at their final size and the usual coverage, with gaps filled."""
+        arrived = self.daily(self.arrived() * self.covered if share is None else share)
         position, known = np.arange(len(self)), arrived > NOTHING_YET
         if not known.any():
             return np.full(len(self), np.nan)
@@ -268,6 +315,7 @@ class Cases:
             return self
         places, kept = self.dates.get_indexer(dates), {}
         blanks = {"days": 0, "share": dates < self.dates[0], "share_error": 0}
+        blanks |= {"overdue": 0, "scale_changed": 0}
         for name in DAILY_FIELDS:
             if (array := getattr(self, name)) is not None:
                 kept[name] = np.where(places < 0, blanks.get(name, np.nan), array[places])
@@ -301,6 +349,8 @@ def _shown(cases: Cases) -> tuple[NDArray, dict[str, NDArray]]:
         columns["imported"] = cases.imported
     if cases.out_of is not None:
         columns["out_of"] = cases.out_of
+    if cases.coverage is not None:
+        columns["coverage"] = cases.coverage
     if (cases.days != has_count).any():
         columns["days"] = cases.days
     if cases.upper is not None and hidden.any():

@@ -1,4 +1,4 @@
-"""The most that is read. Each limit is far above real use."""
+"""The most that is read. Each limit but that of sites is far above real use."""
 
 from bayes_rt.core.errors import InputError
 
@@ -7,6 +7,7 @@ LIMITS = {
     "cells": 100_000_000,
     "days": 20_000,
     "regions": 50_000,
+    "sites": 60,
     "cases in one count": 10**12,
 }
 

@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Literal
 
 from bayes_rt.core.errors import InputError, require_choice
@@ -16,7 +16,10 @@ _CHOICES = {
     "absent": (None, "zero", "missing"),
     "negatives": ("spread", "missing", "refuse"),
     "reporting": ("detect", "as-given", "samples"),
+    "logged": (None, "e", "10", "no"),
 }
+# These may be given as SIGNAL=VALUE.
+_BY_SIGNAL = ("coverage", "scale_change")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +91,15 @@ class ReadOptions:
         Each row of the triangle is the total known on its report date, not an addition.
     as_of
         Use only what a triangle held on this date. For any other file, the day it was made.
+    coverage
+        [SIGNAL=]COLUMN: the number or share of hospitals or laboratories that reported.
+    scale_change
+        [SIGNAL=]DATE: from then on the reports are on another scale, whose size is learnt, as with
+        a new laboratory or case definition. Repeatable.
+    site
+        The column of plants or laboratories that see the same infections, each on its own scale.
+    logged
+        The values are logarithms to this base, or "no" if they only look so.
     """
 
     date: str | None = None
@@ -121,21 +133,27 @@ class ReadOptions:
     report_date: str | None = None
     snapshots: bool = False
     as_of: str | None = None
+    coverage: tuple[str, ...] = ()
+    scale_change: tuple[str, ...] = ()
+    site: str | None = None
+    logged: Literal["e", "10", "no"] | None = None
 
     @classmethod
     def of(cls, given: dict[str, Any]) -> "ReadOptions":
         """Check options that were given as keywords."""
         given = {name: value for name, value in given.items() if value is not None}
+        if "logged" in given:
+            given["logged"] = str(given["logged"])
         for name, value in given.items():
             require_choice("option", name, [field.name for field in fields(cls)])
             if name in _CHOICES:
                 require_choice(f"setting of {name}", value, [x for x in _CHOICES[name] if x])
         if isinstance(given.get("where"), dict):
             given["where"] = [f"{column}={value}" for column, value in given["where"].items()]
-        for name in ("region", "where", "missing"):
-            several = given.get(name, ())
-            is_one = isinstance(several, str) or not isinstance(several, Iterable)
-            given[name] = tuple(map(str, [several] if is_one else several))
+        for name in (x for x in _BY_SIGNAL if isinstance(given.get(x), dict)):
+            given[name] = [f"{x}={y}" for x, own in given[name].items() for y in _texts(own)]
+        for name in ("region", "where", "missing", *_BY_SIGNAL):
+            given[name] = _texts(given.get(name, ()))
         if "year" in given:
             given["year"] = str(given["year"])
         if "utc_offset" in given:
@@ -146,6 +164,28 @@ class ReadOptions:
         if "date_format" in given:
             _require_a_pattern(given["date_format"], "year" in given)
         return cls(**given)
+
+    def of_signal(self, name: str, main: str, signals: Iterable[str]) -> "ReadOptions":
+        """Return the options of one of some signals. What names none is the `main` one's."""
+        own: dict[str, Any] = {}
+        for option in _BY_SIGNAL:
+            pairs = [each.rpartition("=") for each in getattr(self, option)]
+            for signal, _, _ in pairs:
+                require_choice(f"fitted signal, in {flag(option)},", signal or main, [*signals])
+            own[option] = tuple(value for signal, _, value in pairs if (signal or main) == name)
+        if len(own["coverage"]) > 1:
+            raise InputError(f"--coverage is given twice for {name}.")
+        return replace(self, **own)
+
+    @property
+    def are_samples(self) -> bool:
+        """Whether each value is a measurement of its own date, as a logarithm must be."""
+        return self.reporting == "samples" or self.logged in ("e", "10")
+
+    def of_another_column(self, **changes: Any) -> "ReadOptions":
+        """Return the options without those that describe the counts alone."""
+        plain = replace(self, imported=None, coverage=(), scale_change=(), logged=None)
+        return replace(plain, **changes)
 
     def chosen(self) -> dict[str, Any]:
         """Return the options that differ from their defaults."""
@@ -160,6 +200,11 @@ def flag(name: str, value: str | None = None) -> str:
         return option
     quoted = shlex.quote(value) if "'" in value else f"'{value}'"
     return f"{option}{'=' if value.startswith('-') else ' '}{quoted}"
+
+
+def _texts(given: object) -> tuple[str, ...]:
+    several = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return tuple(map(str, several))
 
 
 def _hours(given: object) -> float:

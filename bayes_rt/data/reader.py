@@ -3,6 +3,7 @@
 import io
 import os
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, TypeGuard, cast
 
 import numpy as np
@@ -13,8 +14,8 @@ from bayes_rt.core.errors import InputError, listing
 from bayes_rt.core.notes import warning
 from bayes_rt.data.arguments import CountSource, TableSource
 from bayes_rt.data.asking import idle_options, whole_question
-from bayes_rt.data.cases import Cases
-from bayes_rt.data.clean.series import make_series, require_absent_rows_settled
+from bayes_rt.data.cases import CASES, Cases
+from bayes_rt.data.clean.series import require_absent_rows_settled
 from bayes_rt.data.clean.triangle import as_additions
 from bayes_rt.data.limits import require_within
 from bayes_rt.data.options import ReadOptions
@@ -26,6 +27,7 @@ from bayes_rt.data.read.layout.rows import from_series, from_table
 from bayes_rt.data.read.layout.totals import with_totals_known
 from bayes_rt.data.read.sources import fetch
 from bayes_rt.data.records import Records
+from bayes_rt.data.sites import series_by_site, sites_apart
 
 SEPARATOR = " / "
 
@@ -55,17 +57,32 @@ def read_cases(source: CountSource, **options: Any) -> Cases:
     """
     if isinstance(source, Cases):
         return _as_given(source, options)
-    return _read(source, ReadOptions.of(options), _one_series).popitem()[1]
+    first, *others = read_sites(source, _of_one_signal(options)).values()
+    if others:
+        raise InputError(
+            "--site gives several series, and this takes one. Fit them as a signal, as in "
+            "`estimate --signal wastewater`, or keep one site with --where."
+        )
+    return first
 
 
-def _one_series(source: Opened, options: ReadOptions) -> Iterator[tuple[str, Cases]]:
+def read_sites(source: CountSource, options: ReadOptions) -> dict[str, Cases]:
+    """Return one region's series by site, or under "" if there are no sites."""
+    return _read(source, options, _one_region)
+
+
+def _of_one_signal(given: dict[str, Any]) -> ReadOptions:
+    return ReadOptions.of(given).of_signal(CASES, CASES, [CASES])
+
+
+def _one_region(source: Opened, options: ReadOptions) -> Iterator[tuple[str, Cases]]:
     records = read_records(source, options)
     if len(records.regions) > 1:
         raise _which_region(records, options)
     name = ", ".join(dict.fromkeys(filter(None, [*records.kept, *records.regions[0]])))
-    cases = make_series(np.arange(len(records.rows)), records, name, options)
-    require_absent_rows_settled(cases, records)
-    yield name, cases
+    for site, cases in series_by_site(np.arange(len(records.rows)), records, name, options).items():
+        require_absent_rows_settled(cases, records)
+        yield site, cases
 
 
 def _which_region(records: Records, options: ReadOptions) -> Question:
@@ -106,7 +123,7 @@ def read_regions(source: CountSource, **options: Any) -> dict[str, Cases]:
     if isinstance(source, Mapping) and all(isinstance(x, Cases) for x in source.values()):
         given = cast(Mapping[str, Cases], source)
         return {name: _as_given(cases, options) for name, cases in given.items()}
-    return _read(source, ReadOptions.of(options), _each_region)
+    return _read(source, _of_one_signal(options), _each_region)
 
 
 def _each_region(source: Opened, options: ReadOptions) -> Iterator[tuple[str, Cases]]:
@@ -114,12 +131,13 @@ def _each_region(source: Opened, options: ReadOptions) -> Iterator[tuple[str, Ca
     for key, rows in split_regions(records):
         name = SEPARATOR.join(key)
         try:
-            cases = make_series(rows, records, name, options)
+            sites = series_by_site(rows, records, name, options)
         except InputError as error:
             raise (under(name, error) if len(records.regions) > 1 else error) from None
-        if len(records.regions) == 1:
-            require_absent_rows_settled(cases, records)
-        yield name, cases
+        for site, cases in sites.items():
+            if len(records.regions) == 1:
+                require_absent_rows_settled(cases, records)
+            yield SEPARATOR.join([name] * bool(records.levels) + [site]) if site else name, cases
 
 
 def _read(
@@ -164,6 +182,8 @@ def opened(again: Callable[[], CountSource]) -> Opened:
 def read_records(source: Opened, options: ReadOptions) -> Records:
     """Return a source's counts in long form, before any repair."""
     given = source.again()
+    if options.site:
+        options = replace(options, region=(*options.region, options.site))
     records = from_series(given, options) if isinstance(given, pd.Series) else None
     records = records or from_table(source.table(options), options)
     if records.rows["count"].isna().all():
@@ -173,9 +193,9 @@ def read_records(source: Opened, options: ReadOptions) -> Records:
         require_within(
             "cells", min(days, 20_000) * len(records.regions), "Give --start or --where."
         )
-    if options.reporting == "samples":
-        return records
-    return as_additions(with_totals_known(records, options), options)
+    if not options.are_samples:
+        records = as_additions(with_totals_known(records, options), options)
+    return sites_apart(records) if options.site else records
 
 
 def split_regions(
@@ -196,7 +216,7 @@ def counted_once(records: Records, rows: NDArray, depth: int) -> NDArray:
 
     `depth` is the number of levels that name the parent. What is found goes into the notes.
     """
-    if records.line_list or not records.levels or depth == len(records.regions[0]):
+    if records.line_list or records.sites or not records.levels or depth == len(records.regions[0]):
         return rows
     regions, places = np.unique(records.columns["region"][rows], return_inverse=True)
     child, names = pd.factorize(np.array([records.regions[x][depth] for x in regions], object))

@@ -15,7 +15,6 @@ from bayes_rt.core.errors import InputError
 from bayes_rt.data.arguments import CountSource
 from bayes_rt.data.asking import idle_options, whole_question
 from bayes_rt.data.cases import Cases
-from bayes_rt.data.clean.series import make_series
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.questions import Choice, Question
 from bayes_rt.data.read.formats import Opened
@@ -24,6 +23,7 @@ from bayes_rt.data.read.words import fold
 from bayes_rt.data.reader import SEPARATOR, counted_once, opened, read_records, split_regions
 from bayes_rt.data.records import Records
 from bayes_rt.data.signals import Column, Columns, on_shared_dates
+from bayes_rt.data.sites import series_by_site
 
 _LEAST_PERIODS = 8
 
@@ -49,10 +49,14 @@ class Source:
 
     def cases(self, name: str, **changes: Any) -> Cases:
         """Return a region's series; `changes` are to the options, such as an earlier `end`."""
+        return next(iter(self.sites(name, **changes).values()))
+
+    def sites(self, name: str, **changes: Any) -> dict[str, Cases]:
+        """Return a region's series by site, or under "" if there are no sites."""
         if name not in self.regions:
             raise InputError(f"There are no counts for {name}.")
         rows = self.regions[name].rows
-        return make_series(rows, self.records, name, replace(self.options, **changes))
+        return series_by_site(rows, self.records, name, replace(self.options, **changes))
 
     def named_like(self, other: "Source") -> "Source":
         """Return the source under another's names, where a lone series has its column's name."""
@@ -75,15 +79,23 @@ class Signals:
     def series(self, region: str, **changes: Any) -> dict[str, Cases]:
         """Return a region's signals. Any but the first may be lacking, with a note."""
         found: dict[str, Cases] = {}
-        first = next(iter(self.columns))
         for name, columns in self.columns.items():
             try:
-                found[name] = columns.series(lambda x: self._sources[x].cases(region, **changes))
+                found |= columns.series(name, lambda x: self._sources[x].sites(region, **changes))
             except InputError as error:
-                if name == first:
+                if not found:
                     raise
+                first = next(iter(found))
                 found[first] = found[first].noting(f"{name} is left out. {error}")
         return found
+
+    def require_one_first_series(self, command: str) -> None:
+        """Refuse sites for the first signal, where that is scored or forecast as one series."""
+        if self.main.records.sites:
+            raise InputError(
+                f"`{command}` is of one series in each region, and --site splits the first signal. "
+                "Name another signal first, or give the sites' column as --region."
+            )
 
     def as_of(self, date: str) -> "Signals":
         """Return the signals as they stood on a date, if any is a reporting triangle."""

@@ -8,24 +8,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing, unknown
-from bayes_rt.core.notes import kind_of
+from bayes_rt.core.notes import kind_of, warning
 from bayes_rt.data.arguments import CountSource, CountSources, NamedColumns, Texts
-from bayes_rt.data.cases import Cases, daily_index, days_between, label, spans
+from bayes_rt.data.cases import CASES, Cases, daily_index, days_between, label, spans
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.formats import read_table
 from bayes_rt.data.read.layout.rows import Unused
 from bayes_rt.data.read.tables import match
 from bayes_rt.data.read.words import fold
-from bayes_rt.data.reader import as_pandas, read_cases, reusable
+from bayes_rt.data.reader import as_pandas, read_sites, reusable
+from bayes_rt.data.sites import as_signals
 from bayes_rt.data.stocks import as_stock, stock_options
 
-# The signal that is fitted when none is named.
-CASES = "cases"
 # Typed cases travel beside the signals, under this and their column. No signal has such a name.
 TYPED = "variant "
-_NAMING_A_COLUMN = ("date", "week", "month", "report_date", "imported")
+_FAR_ABOVE_USUAL = 3
+_NAMING_A_COLUMN = ("date", "week", "month", "report_date", "imported", "site")
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,9 @@ class Column:
     opened: Callable[[], Any]
     options: ReadOptions
 
-    def read(self) -> Cases:
-        """Return the column's one series."""
-        return read_cases(self.opened(), **self.options.chosen())
+    def read(self) -> dict[str, Cases]:
+        """Return the column's series by site, or its one series under ""."""
+        return read_sites(self.opened(), self.options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,8 @@ class Columns:
     """The columns that make one signal.
 
     `read_by_others` are those that other signals take from its file, or None if the first of
-    them already names the columns that nothing uses.
+    them already names the columns that nothing uses. `unheeded` are the kinds of hint that the
+    user has taken up for another signal, or that are for another.
     """
 
     kind: str
@@ -53,20 +55,36 @@ class Columns:
     out_of: Column | None = None
     flow: Column | None = None
     read_by_others: frozenset[str] | None = frozenset()
+    unheeded: tuple[str, ...] = ()
 
-    def series(self, read: Callable[[Column], Cases] = Column.read) -> Cases:
-        """Return the signal, given a way to read one column."""
-        cases = read(self.values)
-        cases = replace(cases, notes=tuple(filter(None, map(self._of_all_signals, cases.notes))))
+    def series(
+        self, name: str, read: Callable[[Column], dict[str, Cases]] = Column.read
+    ) -> dict[str, Cases]:
+        """Return the signal under its name, or each of its sites, given a way to read a column."""
+        beside = read(other) if (other := self.flow or self.out_of) else {}
+        sites = {}
+        for site, cases in read(self.values).items():
+            notes = tuple(filter(None, map(self._of_all_signals, cases.notes)))
+            own = beside.get(site, beside.get(""))
+            if beside and own is None:
+                raise InputError(
+                    f"The site {site} has no {'flow' if self.flow else 'denominator'}."
+                )
+            sites[site] = self._joined(replace(cases, notes=notes), own)
+        return as_signals(name, sites)
+
+    def _joined(self, cases: Cases, beside: Cases | None) -> Cases:
         if self.kind == "occupancy":
             return as_stock(cases)
+        if beside is None:
+            return cases
         if self.flow:
-            return _with_flow(cases, read(self.flow))
-        if self.out_of:
-            return _with_denominator(cases, read(self.out_of), self.kind == "share")
-        return cases
+            return _with_flow(cases, beside)
+        return _with_denominator(cases, beside, self.kind == "share")
 
     def _of_all_signals(self, note: str) -> str:
+        if kind_of(note) in self.unheeded:
+            return ""
         if not isinstance(note, Unused):
             return note
         if self.read_by_others is None:
@@ -117,14 +135,19 @@ def find_columns(
     if variants and not (named or options.count):
         options = replace(options, count="+".join(variants))
     if not (named or denominators or variants):
+        options = options.of_signal(CASES, CASES, kinds)
         return {CASES: Columns("count", Column(reusable(source), options))}
     files = _Files([source, *_several(with_)], options)
     main, found = CASES if CASES in kinds else next(iter(kinds)), {}
     for name, kind in kinds.items():
         column = named.get(name) or (options.count if name == main else None)
         values = files.column(column or name, kind, may_guess=name == CASES and not column)
-        if name != main:
-            values = replace(values, options=replace(values.options, imported=None))
+        values = replace(values, options=_own_options(values.options, name, main, kinds))
+        if values.options.coverage and (kind == "concentration" or name in denominators):
+            raise InputError(
+                f"--coverage is for counts with no denominator. What {name} measures does not "
+                "fall with the number that report, or its denominator already shows that."
+            )
         found[name] = Columns(
             kind,
             values,
@@ -135,8 +158,23 @@ def find_columns(
         )
     for name in variants:
         typed = files.column(name, "share")
+        typed = replace(typed, options=typed.options.of_another_column(site=None))
         found[TYPED + name] = Columns("count", typed)
+    if options.site and not any(each.values.options.site for each in found.values()):
+        raise InputError(f"The file of the concentration has no column '{options.site}'.")
     return _knowing_each_other(found)
+
+
+def _own_options(
+    options: ReadOptions, name: str, main: str, kinds: Mapping[str, str]
+) -> ReadOptions:
+    """--site and --logged are about the concentrations, if any is fitted."""
+    options = options.of_signal(name, main, kinds)
+    if name != main:
+        options = replace(options, imported=None)
+    if kinds[name] != "concentration" and "concentration" in kinds.values():
+        options = replace(options, site=None, logged=None)
+    return options
 
 
 def _knowing_each_other(found: dict[str, Columns]) -> dict[str, Columns]:
@@ -145,8 +183,18 @@ def _knowing_each_other(found: dict[str, Columns]) -> dict[str, Columns]:
     files, known = [], {}
     for name, own in found.items():
         counts = [x.options.count or "" for x in every if x.opened is own.values.opened]
+        counts += [y for x in every for y in (x.options.site or "", *x.options.coverage)]
         read = frozenset(fold(x) for each in counts for x in (each, *each.split("+")))
-        known[name] = replace(own, read_by_others=None if own.values.opened in files else read)
+        others = [x for x in found.values() if x is not own]
+        unheeded = {
+            "sites": own.kind != "concentration" and any(x.kind == "concentration" for x in others),
+            "coverage": own.out_of or any(x.values.options.coverage for x in others),
+        }
+        known[name] = replace(
+            own,
+            read_by_others=None if own.values.opened in files else read,
+            unheeded=tuple(filter(unheeded.get, unheeded)),
+        )
         files.append(own.values.opened)
     return known
 
@@ -228,6 +276,8 @@ class _Files:
             raise InputError(f"{error} A signal's column is named as in --signal NAME=COLUMN.")
         place, count = found[0] if found else (0, None)
         own = replace(self.options[place], count=count)
+        if beside:
+            own = own.of_another_column(site=beside.options.site and own.site)
         if beside or kind != "count":
             own = replace(own, imported=None, reporting="as-given")
         if kind in ("occupancy", "concentration"):
@@ -269,13 +319,37 @@ def _with_denominator(cases: Cases, tests: Cases, is_share: bool) -> Cases:
     notes = [f"Out of '{tests.name.rpartition(', ')[2]}'.", *filter(_is_a_doubt, tests.notes)]
     if lacking.any():
         notes.append(f"Left out, with no denominator: {spans(cases.dates, lacking)}.")
+    if not is_share:
+        wrong, said = _more_than_tests(cases, np.where(lacking, np.nan, out_of))
+        lacking, notes = lacking | wrong, notes + said
     kept = replace(cases, days=cases.days * ~lacking, out_of=np.where(lacking, np.nan, out_of))
     return kept.noting(*(note for note in notes if note not in cases.notes))
 
 
+def _more_than_tests(cases: Cases, tests: NDArray) -> tuple[NDArray, list[str]]:
+    """Name the reports with more cases than tests. Return those that are far from the rest too.
+
+    Cases may be found in other ways, and tests may be in thousands, so not every such one is wrong.
+    """
+    per_test = np.full(len(cases), np.nan)
+    per_test[cases.days > 0] = cases.totals() / tests[cases.days > 0]
+    if not (over := per_test > 1).any():
+        return over, []
+    wrong = over & (per_test > _FAR_ABOVE_USUAL * np.nanmedian(per_test))
+    named = wrong if wrong.any() else over
+    first = int(named.argmax())
+    text = (
+        f"there are more cases than tests on {spans(cases.dates, named)} "
+        f"({per_test[first] * tests[first]:,.0f} out of {tests[first]:,g}"
+        f"{' on the first' * bool(named.sum() > 1)}). "
+    )
+    text += "That cannot be right, and is left out." if wrong.any() else "Check the two columns."
+    return wrong, [warning("more_than_tests", text)]
+
+
 def _is_a_doubt(note: str) -> bool:
-    """Tests may well never fall."""
-    return kind_of(note) not in ("", "never_falls")
+    """Tests may well never fall, and the hints are about the counts."""
+    return kind_of(note) not in ("", "never_falls", "coverage", "sites")
 
 
 def _with_flow(cases: Cases, flow: Cases) -> Cases:

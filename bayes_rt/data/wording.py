@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_rt.core.summaries import amount
 from bayes_rt.data.cases import ROWS, Cases, day_label
+from bayes_rt.data.sites import by_signal
 
 _LAST_VALUES = 4
 _PERIODS = {1: "daily", 7: "weekly"} | dict.fromkeys(range(28, 32), "monthly")
@@ -16,6 +17,7 @@ def in_brief(cases: Cases) -> str:
     column = {"": "the counts", ROWS: "the number of rows"}.get(cases.column, f"'{cases.column}'")
     if cases.name not in ("", cases.column):
         column += f" ({cases.name.removesuffix(f', {cases.column}')})"
+    column += f" at {cases.site}" * bool(cases.site)
     if not (ends := np.flatnonzero(cases.days)).size:
         return f"{column}, with no report"
     first, last = (day_label(cases.dates[x]) for x in (ends[0] - cases.days[ends[0]] + 1, ends[-1]))
@@ -42,9 +44,14 @@ def _value(least: float, most: float) -> str:
 
 def rests_on(series: Mapping[str, Cases], are_regions: bool = False) -> str:
     """Return the line of an answer that names its data: each signal, or the first region."""
-    told = [in_brief(cases) for cases in [*series.values()][: 1 if are_regions else None]]
     if are_regions and len(series) > 1:
-        return f"This rests on {len(series)} regions, of which the first is {told[0]}."
+        cases = next(iter(series.values()))
+        several = f"{len(series)} {'sites' if cases.site else 'regions'}"
+        return f"This rests on {several}, of which the first is {in_brief(cases)}."
+    told = []
+    for first, *others in by_signal(series).values():
+        more = f", with {len(others)} more site{'s' * (len(others) > 1)}" * bool(others)
+        told.append(in_brief(series[first]) + more)
     return f"This rests on {', and on '.join(told)}."
 
 
@@ -54,4 +61,7 @@ def last_total(cases: Cases, days: int, completed: float) -> str:
     text = f"{'at least ' * bool(cases.hidden[-days:].any())}{amount(reported)} in the last {days}"
     if abs(completed - reported) < 0.5:
         return text
-    return f"{text} (about {amount(completed)}, allowing for what was not reported on those days)"
+    why = "what was not reported on those days"
+    if completed < reported and cases.can_fall:
+        why = "what will be struck off"
+    return f"{text} (about {amount(completed)}, allowing for {why})"

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_rt.core.priors import Prior
-from bayes_rt.data.signals import CASES
+from bayes_rt.data.cases import CASES
 from bayes_rt.engine.compile.inputs import Inputs
 from bayes_rt.infections.spec import InfectionsSpec
 from bayes_rt.intervals.distributions import moments

@@ -1,9 +1,10 @@
 """From infections to one signal's reports::
 
     expected[t] = detection[t] * sum over k of kernel[k] * infections[t - k]
-    a report ~ its kind's likelihood, around the sum of `expected` over its period
+    a report ~ its kind's likelihood, around the sum of expected * exposure over its period
 
-Detection has the weekday, holidays, tests, and the signal's scale with its drift.
+Detection has the weekday, holidays, tests, and the signal's scale with its drift. Exposure has the
+share that has arrived, the coverage, and the scale of that day over today's.
 """
 
 from collections.abc import Sequence
@@ -17,7 +18,7 @@ from bayes_rt.data.cases import weekdays
 from bayes_rt.model.likelihoods import add_reports
 from bayes_rt.model.variables import add_parameter, add_standard_normals
 from bayes_rt.signals.calendar import WEEKDAYS
-from bayes_rt.signals.effects import SCALING, Effects, effects_of
+from bayes_rt.signals.effects import EXPOSING, SCALING, Effects, effects_of
 from bayes_rt.signals.signal import Signal
 from bayes_rt.transmission.clock import Clock
 
@@ -57,7 +58,7 @@ def add_signal(
 
     days, dim = np.flatnonzero(signal.period >= 0), names("report_date")
     pm.modelcontext(None).add_coord(dim, signal.report_dates)
-    arrived = expected[days] * signal.exposure[days]
+    arrived = expected[days] * _add_exposure(signal, effects, values, ahead)[days]
     by_period = pt.zeros(len(signal.counts))[signal.period[days]].inc(arrived) + _LEAST_MEAN
     mean = pm.Deterministic(names("expected_reports"), by_period, dims=dim)
     # Not knowing how much of a count has arrived adds to its noise.
@@ -77,6 +78,13 @@ def _add_effects(signal: Signal, effects: Effects, ahead: int) -> TensorVariable
             # A count follows the number of tests raised to this power.
             power = signal.spec.power_mean + signal.spec.power_sd * own[0]
             pm.Deterministic(f"power_{names.observed}", power)
+        if role == "scale" and signal.given.site:
+            scale = signal.scale * pt.exp(signal.scale_sd * own[0])
+            pm.Deterministic(f"site_scale_{names.observed}", scale)
+        if role == "scale_change":
+            pm.modelcontext(None).add_coord(names("change_from"), signal.change_dates)
+            size = pt.exp(signal.log_sizes + signal.spec.scale_change_sd * own)
+            pm.Deterministic(f"scale_change_{names.observed}", size, dims=names("change_from"))
         values = values[rows].set(own)
     return values
 
@@ -103,9 +111,21 @@ def _add_detection(
     names, days = signal.names, len(signal.clock.fitted) + ahead
     scale = signal.scale * pt.exp(effects.log_factor(values, SCALING))
     pm.Deterministic(names("scale"), scale[:days], dims="date")
-    factor = pt.exp(effects.offset[:days] + pt.dot(values, effects.design[:, :days]))
+    design = effects.design[:, :days] * ~np.isin(effects.roles, EXPOSING)[:, None]
+    factor = pt.exp(effects.offset[:days] + pt.dot(values, design))
     weekday = _add_weekdays(signal, effects, values, ahead)
     return pm.Deterministic(names("detection"), factor * weekday, dims="date")
+
+
+def _add_exposure(
+    signal: Signal, effects: Effects, values: TensorVariable, ahead: int
+) -> TensorVariable:
+    """Return how much of each fitted day's mean is in its report: what is known, and its error."""
+    days = len(signal.clock.fitted)
+    design = effects.design[:, : days + ahead] * np.isin(effects.roles, EXPOSING)[:, None]
+    factor = pt.exp(pt.dot(values, design))
+    factor = pm.Deterministic(signal.names("exposure_factor"), factor, dims="date")
+    return signal.exposure * factor[:days]
 
 
 def _add_weekdays(

@@ -112,8 +112,7 @@ def series_digest(series: dict[str, Cases]) -> str:
     """Return a digest of all that some series hold."""
     found = hashlib.sha256()
     for name, cases in series.items():
-        dates = label(cases.dates[0]), label(cases.as_of)
-        found.update(repr((name, dates, cases.can_fall, cases.notes)).encode())
+        found.update(repr((name, label(cases.dates[0]), cases.facts(), cases.notes)).encode())
         for field in DAILY_FIELDS:
             found.update(np.asarray(getattr(cases, field), float).tobytes())
     return found.hexdigest()

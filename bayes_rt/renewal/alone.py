@@ -11,6 +11,7 @@ from bayes_rt.core.errors import InputError
 from bayes_rt.core.notes import Caution
 from bayes_rt.core.summaries import summarise_r
 from bayes_rt.data.cases import spans
+from bayes_rt.data.sites import by_signal
 from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.driver import run
 from bayes_rt.engine.sample.settings import Sampling
@@ -50,10 +51,10 @@ def chains_apart(rt: NDArray) -> NDArray:
 def each_alone(layout: Layout, model: RenewalModel, seed: int) -> tuple[xr.Dataset, list[str]]:
     """Return R_t from each signal alone, on the days that it shows, and what to say of that."""
     tables, notes = {}, []
-    for name, cases in layout.series.items():
+    for name, sites in by_signal(layout.series).items():
         try:
             own = prepare(
-                {name: cases},
+                {site: layout.series[site] for site in sites},
                 model.replace(population=None, immune=0),
                 shift=layout.transmission.shift,
             )

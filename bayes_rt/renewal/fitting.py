@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.notes import under
 from bayes_rt.data.holidays import empty_calendars
+from bayes_rt.data.sites import by_signal
 from bayes_rt.engine.sample.choice import by_engine
 from bayes_rt.engine.sample.diagnostics import Diagnostics
 from bayes_rt.engine.sample.settings import Sampling
@@ -28,6 +29,7 @@ from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.results.compact import compact
 from bayes_rt.results.stored import make_tree
 from bayes_rt.signals.groups import constant_group, observed_group
+from bayes_rt.signals.wording import undeclared_jumps
 
 Groups = dict[str, xr.Dataset]
 # Over all its draws and signals. This bounds the memory, and changes no estimate.
@@ -59,7 +61,7 @@ def _by_fast_path(layout: Layout, model: RenewalModel, settings: Sampling, probe
     latest = groups["posterior"]["rt"].to_numpy()[..., -1]
     notes = [*hanging_on_delay(layout, model, latest, settings.seed)] if probe else []
     said: list[str] = []
-    if probe and len(layout.signals) > 1:
+    if probe and len(by_signal(layout.series)) > 1:
         groups["alone"], said = each_alone(layout, model, settings.seed)
     return _finished(layout, model, sampled, groups | priors, [*notes, *said])
 
@@ -74,7 +76,7 @@ def _by_definition(
     sampled = plain.sample(components(layout, model), settings)
     groups = sampled_groups(sampled.parts, rng)
     groups |= prior_groups(layout, Definition(layout).from_prior(rng), rng)
-    if len(layout.signals) > 1 or layout.signals[0].spec.reporting_delay:
+    if len(by_signal(layout.series)) > 1 or layout.signals[0].spec.reporting_delay:
         notes = [*notes, _NO_REFITS]
     return _finished(layout, model, sampled, groups, notes)
 
@@ -101,6 +103,7 @@ def make_fit(
     own_notes, constant = [], constant_group(layout.series)
     for signal, cases in zip(layout.signals, layout.series.values(), strict=True):
         said = [*cases.notes, *doubted_counts(signal, groups["fitted"])]
+        said += undeclared_jumps(signal)
         said += empty_calendars(signal.spec.holidays, cases.dates)
         own_notes += (
             [under(signal.names.observed, x) for x in said] if len(layout.signals) > 1 else said

@@ -118,9 +118,15 @@ def lay_out(
 
 
 def under_transmission(
-    transmission: Transmission, model: RenewalModel, series: Mapping[str, Cases]
+    transmission: Transmission,
+    model: RenewalModel,
+    series: Mapping[str, Cases],
+    like: tuple[Signal, ...] = (),
 ) -> Layout:
-    """Lay out a model's infections and signals, under a prior on R_t that is laid out already."""
+    """Lay out a model's infections and signals, under a prior on R_t that is laid out already.
+
+    `like` is as for `lay_out_signals`.
+    """
     clock, observed = transmission.clock, model.renewal == "observed"
     modelled = {
         name: (
@@ -129,10 +135,10 @@ def under_transmission(
         )
         for name, each in series.items()
     }
-    signals, reference_place = lay_out_signals(modelled, clock, model.population)
+    signals, reference_place = lay_out_signals(modelled, clock, model.population, like)
     infections = lay_out_infections(model, clock, signals, reference_place)
     exposure = _observed_exposure(model, infections, signals[0]) if observed else 1.0
-    exposed = tuple(signal.exposed_to(signal.share * exposure) for signal in signals)
+    exposed = tuple(signal.exposed_to(exposure) for signal in signals)
     return Layout(clock, transmission, infections, exposed, series)
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from bayes_rt.core.errors import InputError, NotEstimableError, require_between
 from bayes_rt.data.arguments import TableSource
-from bayes_rt.data.cases import Cases
+from bayes_rt.data.cases import CASES, Cases
 from bayes_rt.data.extent import LEAST_REPORTS, MOST_HORIZON, first_modelled_day
-from bayes_rt.data.signals import CASES, TYPED, on_shared_dates
+from bayes_rt.data.signals import TYPED, on_shared_dates
 from bayes_rt.intervals.distributions import Continuous, Interval
 from bayes_rt.renewal.guide.rough import rough_course
 from bayes_rt.renewal.layout import Layout, lay_out, under_transmission
@@ -168,7 +168,7 @@ def _in_shape(drawn: Interval | None, given: Interval | None) -> Interval | None
 
 def like(layout: Layout, model: RenewalModel) -> Layout:
     """Return a layout with another model's intervals, and the same prior on R_t and counts."""
-    other = under_transmission(layout.transmission, model, layout.series)
+    other = under_transmission(layout.transmission, model, layout.series, layout.signals)
     pairs = zip(other.signals, layout.signals, strict=True)
     signals = tuple(replace(new, unscored=old.unscored) for new, old in pairs)
     return replace(other, signals=signals, split=layout.split)

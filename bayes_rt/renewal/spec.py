@@ -7,7 +7,8 @@ import pydantic
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.core.priors import Prior, RealPrior
 from bayes_rt.core.values import Value
-from bayes_rt.data.signals import CASES
+from bayes_rt.data.cases import CASES
+from bayes_rt.data.sites import without_site
 from bayes_rt.infections.spec import InfectionsSpec
 from bayes_rt.signals.spec import (
     WEEKDAYS_BY_KIND,
@@ -29,8 +30,10 @@ AS_FIRST_RELEASED: dict[str, Any] = {
     "weekday_change_sd": 0,
     "noise_change_sd": 0,
     "knot_days": 1,
+    "scale_jumps": 0,
 }
-# The keys at the top of a model that hold for every count, and those that are one series's own.
+# The keys at the top of a model that hold for every signal, and those for every count.
+_SHARED_BY_ALL = ("noise_change_sd", "scale_jumps", "scale_change_sd")
 _SHARED_BY_COUNTS = (
     "likelihood",
     "holidays",
@@ -101,6 +104,10 @@ class RenewalModel(TransmissionSpec, InfectionsSpec, CountingSpec):
         The prior sds of the logs of the holidays' shared factor, and of the first infections.
     reporting_delay : Interval, optional
         The time from a count's date until it is in the data, if the last days are incomplete.
+    scale_jumps : float
+        How often a year a signal's scale is expected to jump without being declared.
+    scale_change_sd : float
+        The prior sd of the log of a change of scale.
     signals : dict, optional
         Other series that can be fitted, each a dict of the keys from `delays` on, and of `kind`,
         `stay`, `drift`, `limit`, and the others in docs/signals.md.
@@ -129,8 +136,9 @@ class RenewalModel(TransmissionSpec, InfectionsSpec, CountingSpec):
         Parameters
         ----------
         name : str
-            "cases", or one of `signals`.
+            "cases", one of `signals`, or a site of either.
         """
+        name = without_site(name)
         own = self.signals.get(name, {})
         if name == CASES:
             return SignalSpec(
@@ -143,7 +151,7 @@ class RenewalModel(TransmissionSpec, InfectionsSpec, CountingSpec):
             )
         kind = own.get("kind", "count")
         shared = {key: getattr(self, key) for key in _SHARED_BY_COUNTS if kind == "count"}
-        shared["noise_change_sd"] = self.noise_change_sd
+        shared |= {key: getattr(self, key) for key in _SHARED_BY_ALL}
         return SignalSpec(**shared | WEEKDAYS_BY_KIND.get(kind, {}) | own)
 
     def kind_to_read(self, name: str) -> str:
@@ -185,6 +193,7 @@ class RenewalModel(TransmissionSpec, InfectionsSpec, CountingSpec):
         **keys
             As in its table.
         """
+        name = without_site(name)
         if keys.keys() & {"delays", "stay"}:
             # A signal's description says where those are from.
             keys = {"description": ""} | keys

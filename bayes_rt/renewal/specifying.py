@@ -6,7 +6,8 @@ from bayes_rt.core.errors import InputError
 from bayes_rt.core.model_files import NO_GENERATION, ModelLike, model_fields
 from bayes_rt.core.prior_text import one_each
 from bayes_rt.data.arguments import NamedColumns
-from bayes_rt.data.signals import CASES, by_name
+from bayes_rt.data.cases import CASES
+from bayes_rt.data.signals import by_name
 from bayes_rt.renewal.named_priors import with_priors
 from bayes_rt.renewal.spec import RenewalModel, with_cases_on_top
 

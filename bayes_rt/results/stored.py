@@ -19,7 +19,7 @@ from bayes_rt.core.notes import cautions, stored_notes
 from bayes_rt.core.priors import Prior
 from bayes_rt.core.summaries import summarise
 from bayes_rt.core.version import __version__
-from bayes_rt.data.cases import DAILY_FIELDS, Cases, label
+from bayes_rt.data.cases import DAILY_FIELDS, FACTS, Cases
 from bayes_rt.engine.sample.diagnostics import Diagnostics
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.results.checksum import CHECKSUM, checksum
@@ -27,7 +27,7 @@ from bayes_rt.results.compact import compressed
 from bayes_rt.results.paper import ForAPaper, labelled, with_interval
 from bayes_rt.results.repeating import model_file, script, without_reading
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
 _MOST_PANELS = 500
 
@@ -89,8 +89,8 @@ class StoredFit(ForAPaper):
         data = self.tree["constant_data"]
         arrays = {name: data[name].to_numpy() for name in DAILY_FIELDS if name in data}
         dates, notes = data["date"].to_index(), tuple(stored_notes(self.about, "data_notes"))
-        arrays |= {x: self.about[x] for x in ("column", "as_of", "can_fall") if x in self.about}
-        return Cases(dates, name=self.about["name"], notes=notes, **arrays)
+        arrays |= {x: self.about[x] for x in FACTS if x in self.about}
+        return Cases(dates, notes=notes, **arrays)
 
     @property
     def signals(self) -> list[str]:
@@ -264,10 +264,7 @@ def make_tree(
     """Join the groups, and record how they were made."""
     versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
     about |= {
-        "name": cases.name,
-        "column": cases.column,
-        "as_of": None if cases.as_of is None else label(cases.as_of),
-        "can_fall": cases.can_fall,
+        **cases.facts(),
         "data_notes": cases.notes,
         "cautions": cautions([*cases.notes, *about.get("notes", ())]),
         "sampling": {k: v for k, v in settings if k not in ("cores", "progress")},

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.data.cases import weekdays
 from bayes_rt.signals import calendar
-from bayes_rt.signals.signal import Signal
+from bayes_rt.signals.signal import SHARED_ERROR, Signal
 from bayes_rt.transmission.clock import Clock
 
 # A day's tests beside its week's may be a batch of negatives, so they have a power of their own.
@@ -15,10 +15,14 @@ _DAILY_POWER_SD = 0.4
 # The prior sd of the log of the infections from before any signal's view.
 _HISTORY_SD = 0.7
 # A drift has an effect for each week, or period if longer, but no more than this many. What
-# hangs on testing changes faster, and has two a week.
-_MOST_WAVES = 80
+# hangs on testing changes faster, and has two a week. One of several sites has one a month.
+_MOST_WAVES, _SITE_DAYS = 80, 28
 # The roles that make up a signal's scale, as opposed to its calendar.
 SCALING = ("scale", "power", "drift")
+# The roles that say how much of its mean is in a report, and leave that mean as it is.
+EXPOSING = ("arrived", "coverage", "scale_change")
+# Units differ in size, so a count follows its coverage to a power of 1 give or take this.
+_COVERAGE_POWER_SD = 0.15
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,11 @@ class Effects:
     def shows_scale(self, signals: int) -> bool:
         """Whether its scale says anything, in a fit of so many signals."""
         return signals > 1 or "power" in self.roles
+
+    def log_exposure(self, effects: NDArray) -> NDArray:
+        """Return the sum of the effects on how much of each day's mean is in its report."""
+        chosen = np.flatnonzero(np.isin(self.roles, EXPOSING))
+        return effects[..., chosen] @ self.design[chosen]
 
     def patterns_around(self, clock: Clock, ahead: int = 0) -> tuple[NDArray, NDArray, NDArray]:
         """Return the weekday patterns after and before each day, and its share of the second."""
@@ -88,6 +97,7 @@ def effects_of(signal: Signal) -> Effects:
     )
     tests = _log_tests(signal)
     lasting = _weekly_mean(tests[None])[0] if signal.cases.usual_days < 7 else tests
+    covered = np.where(signal.period >= 0, signal.cases.covered, 1).clip(1e-3)
     rows = {
         "weekday": np.zeros((patterns.shape[2], days)),
         "holiday": spec.holiday_sd * calendar.holiday_effects(signal.is_holiday),
@@ -96,6 +106,9 @@ def effects_of(signal: Signal) -> Effects:
         "daily_power": _DAILY_POWER_SD * (tests - lasting)[None],
         "drift": _drift(signal) if signal.drift else np.zeros((0, days)),
         "history": _HISTORY_SD * np.array([signal.unseen, 2 * signal.unseen * (1 - signal.unseen)]),
+        "arrived": SHARED_ERROR**0.5 * np.pad(signal.share_sd, (0, clock.horizon))[None],
+        "coverage": _COVERAGE_POWER_SD * np.pad(np.log(covered), (0, clock.horizon))[None],
+        "scale_change": -spec.scale_change_sd * signal.before_changes,
     }
     rows = {role: x if role == "weekday" else x[x.any(axis=1)] for role, x in rows.items()}
     rows |= {role: np.zeros((1, days)) for role in signal.bank.scores}
@@ -129,6 +142,7 @@ def _drift(signal: Signal) -> NDArray:
     """Return a random walk of sd 1 a week, as its slower waves, and as steps on the days ahead."""
     clock, fitted = signal.clock, len(signal.clock.fitted)
     finest = 3.5 if signal.hangs_on_testing else 7
+    finest = _SITE_DAYS if signal.given.site else finest
     spacing = max(finest * clock.step_days, signal.cases.usual_days, fitted / _MOST_WAVES)
     day, waves = np.arange(fitted + clock.horizon), walk_waves(fitted, spacing, clock.horizon)
     waves -= waves[:, :fitted][:, signal.period >= 0].mean(axis=1, keepdims=True)

@@ -31,17 +31,15 @@ def constant_group(series: Mapping[str, Cases]) -> xr.Dataset:
     return group
 
 
-def facts_to_store(signal: Signal, cases: Cases) -> dict[str, str | float | bool | None]:
+def facts_to_store(signal: Signal, cases: Cases) -> dict[str, object]:
     """Return what a saved fit needs to know of a signal, beside its arrays."""
     return {
         "kind": signal.spec.kind,
         "lag": signal.entry_lag,
+        "scale": signal.scale,
         "usual_detail": signal.usual_detail,
         "days_since_report": signal.days_since_report,
-        "name": cases.name,
-        "column": cases.column,
-        "can_fall": cases.can_fall,
-        "as_of": None if cases.as_of is None else str(cases.as_of),
+        **cases.facts(),
     }
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayes_rt.data.cases import Cases, day_label
+from bayes_rt.data.sites import by_signal
 from bayes_rt.results.methods import cited, in_a_list
 from bayes_rt.results.repeating import Run
 from bayes_rt.results.report import place_of
@@ -29,7 +30,7 @@ _REPORTS = {
 def of_data(fit: StoredFit, run: Run | None = None) -> str:
     """Return which series were fitted, of where and when, and from which files."""
     head_counts = fit.about["model"].get("observed") == "prevalence"
-    told = [_series(fit, name, head_counts and name == fit.signals[0]) for name in fit.signals]
+    told = [_series(fit, x, head_counts and x == fit.signals[0]) for x in by_signal(fit.signals)]
     first, last = map(day_label, fit.cases.dates[[0, -1]])
     place = f", labelled “{place}”" if (place := place_of(fit)) else ""
     files = of_files(run or fit.about.get("run"))
@@ -46,6 +47,9 @@ def of_files(run: Run | None) -> str:
 def _series(fit: StoredFit, name: str, head_counts: bool) -> str:
     cases, kind = series_of(fit, name), facts_of(fit, name)["kind"]
     periods = cases.days[cases.days > 0]
+    if len(sites := by_signal(fit.signals)[name]) > 1:
+        reports = sum(np.count_nonzero(series_of(fit, site).days) for site in sites)
+        return f"{reports:,} {_REPORTS[kind]} of {name} from {len(sites)} sites"
     if kind != "count" or head_counts:
         return f"{len(periods):,} {_REPORTS['occupancy' if head_counts else kind]} of {name}"
     every = Unit(float(np.median(periods))).name
@@ -76,6 +80,8 @@ def _effects(fit: StoredFit, name: str, spec: SignalSpec, cases: Cases) -> list[
     late = cited(spec.reporting_delay) if spec.reporting_delay else ""
     holidays = f"holidays ({', '.join(spec.holidays)}; log effect with sd {spec.holiday_sd:g})"
     power = f"normal with mean {spec.power_mean:g} and sd {spec.power_sd:g}"
+    sizes = (posterior.get(f"scale_change_{x}") for x in by_signal(fit.signals)[name])
+    changes = sorted({day_label(y) for x in sizes if x is not None for y in x[x.dims[-1]].values})
     has = {
         weekday: names("weekday_effect") in posterior,
         holidays: spec.holidays,
@@ -87,6 +93,12 @@ def _effects(fit: StoredFit, name: str, spec: SignalSpec, cases: Cases) -> list[
         f"a share counted of {spec.ascertainment:.3g}": spec.ascertainment < 1,
         "reports known only as a range": cases.hidden.any(),
         f"incomplete last counts, with a reporting delay that was {late}": late,
-        "incomplete last counts, by a reporting triangle": cases.share is not None,
+        "incomplete last counts and interruptions of reporting, by a reporting triangle": (
+            cases.share is not None
+        ),
+        f"the coverage, whose usual value was {cases.usual_coverage:,g}": cases.coverage
+        is not None,
+        f"changes of scale (log sd {spec.scale_change_sd:g}) on {in_a_list(changes)}": changes,
+        "each site's own scale, drift and noise": cases.site,
     }
     return [words for words, holds in has.items() if holds]

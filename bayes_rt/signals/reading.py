@@ -5,11 +5,12 @@ from typing import Any, Protocol
 
 from bayes_rt.core.errors import InputError
 from bayes_rt.data.arguments import CountSource, CountSources, NamedColumns, Texts
-from bayes_rt.data.cases import Cases
+from bayes_rt.data.cases import CASES, Cases
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.questions import under
 from bayes_rt.data.reader import read_cases
-from bayes_rt.data.signals import CASES, Columns, by_name, find_columns
+from bayes_rt.data.signals import Columns, by_name, find_columns
+from bayes_rt.data.sites import without_site
 
 
 class HasSignals(Protocol):
@@ -53,19 +54,21 @@ def read_signals(
         and source
         and all(isinstance(x, Cases) for x in source.values())
     ):
-        if out_of or variant or flow is not None or with_ is not None or set(names) - set(source):
+        unknown = set(names) - {*source, *(without_site(str(name)) for name in source)}
+        if out_of or variant or flow is not None or with_ is not None or unknown:
             raise InputError("These series are already read: give a dict of them, by signal.")
         given = {str(name): each for name, each in source.items()}
-        return {name: read_cases(given[name], **options) for name in names or given}
+        wanted = [x for name in names for x in given if name in (x, without_site(x))] or given
+        return {name: read_cases(given[name], **options) for name in wanted}
     if isinstance(source, Cases):
         raise InputError("One series cannot be several signals: give a dict of them, by signal.")
     columns = signal_columns(
         source, model, signal, out_of, flow, with_, variant, ReadOptions.of(options)
     )
-    series = {}
+    series: dict[str, Cases] = {}
     for name, own in columns.items():
         try:
-            series[name] = own.series()
+            series |= own.series(name)
         except InputError as error:
             raise error if len(columns) == 1 else under(name, error) from None
     return series

@@ -1,6 +1,6 @@
 """What each signal is to the others: which gives the infections' scale, and which is steady."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.priors import Prior
-from bayes_rt.data.cases import Cases
+from bayes_rt.data.cases import CASES, Cases
+from bayes_rt.signals.jumps import with_scale_changes
 from bayes_rt.signals.kernels import make_bank
 from bayes_rt.signals.names import Names
 from bayes_rt.signals.signal import Signal, arrived
@@ -19,14 +20,22 @@ from bayes_rt.transmission.clock import Clock
 INDEX = 1000
 # The usual `scale_sd` of a scale that is learnt from nothing, and of one that was given.
 _OPEN_SCALE, _GIVEN_SCALE = 2.0, 0.3
+# The first period on a new scale says next to nothing of growth: its log errs by this much.
+_UNSURE_OF_CHANGE = 0.5
 # Cases hang on who seeks a test, so their detection drifts the most.
 _DRIFT_OF_CASES = Prior(distribution="lognormal", between=(0.01, 0.15))
 
 
 def lay_out_signals(
-    series: Mapping[str, tuple[SignalSpec, Cases]], clock: Clock, population: float | None
+    series: Mapping[str, tuple[SignalSpec, Cases]],
+    clock: Clock,
+    population: float | None,
+    like: Sequence[Signal] = (),
 ) -> tuple[list[Signal], int]:
-    """Return the signals, and the place of the reference: the one that gives infections a scale."""
+    """Return the signals, and the place of the reference: the one that gives infections a scale.
+
+    They have the changes of scale of the signals that they are `like`, if there are any.
+    """
     names, reference = Names.of(series), _reference([*series.values()], population)
     signals = [
         Signal(
@@ -39,6 +48,11 @@ def lay_out_signals(
         )
         for place, (own, (spec, cases)) in enumerate(zip(names, series.values(), strict=True))
     ]
+    soonest = min(each.lag for each in signals)
+    pairs = zip(signals, usual_drifts(signals), strict=True)
+    signals = [replace(each, drift=drift, soonest=soonest) for each, drift in pairs]
+    changes = [each.scale_changes for each in like or with_scale_changes(signals)]
+    signals = [replace(x, scale_changes=y) for x, y in zip(signals, changes, strict=True)]
     scale = given_scale(signals[reference].spec, population)
     if population and scale is None:
         raise InputError(
@@ -48,13 +62,31 @@ def lay_out_signals(
     measure = signals[reference] = replace(
         signals[reference], scale=scale or _unscaled(signals[reference]).mean() / INDEX
     )
-    for place, (signal, drift) in enumerate(zip(signals, usual_drifts(signals), strict=True)):
+    for place, signal in enumerate(signals):
         if place != reference:
             is_given = all(is_absolute(each.spec, population) for each in (signal, measure))
             given = given_scale(signal.spec, population) if is_given else None
-            signal = with_learnt_scale(signal, measure, given)
-        signals[place] = replace(signal, drift=drift, soonest=min(each.lag for each in signals))
+            signals[place] = with_learnt_scale(signal, measure, given)
     return signals, reference
+
+
+def on_newest_scale(cases: Cases, spec: SignalSpec | None = None) -> tuple[Cases, NDArray | None]:
+    """Return a series without its declared changes of scale, for what does not fit the model.
+
+    The second result is the error in the log of each count, to which each change adds.
+    """
+    if not cases.scale_changes.size:
+        return cases, cases.share_error
+    spec = (spec or SignalSpec()).replace(scale_jumps=0)
+    (signal,), _ = lay_out_signals({CASES: (spec, cases)}, Clock(cases.dates, 0), None)
+    scale = np.nan_to_num(cases.daily(signal.scale_then), nan=1)
+    upper = None if cases.upper is None else cases.upper / scale
+    since = np.arange(len(cases))[:, None] - cases.scale_changes
+    error = _UNSURE_OF_CHANGE * ((since >= 0) & (since < max(7, cases.usual_days))).any(axis=1)
+    return (
+        replace(cases, counts=cases.counts / scale, upper=upper, scale_changed=None),
+        np.hypot(error, 0 if cases.share_error is None else cases.share_error),
+    )
 
 
 def with_learnt_scale(signal: Signal, reference: Signal, given: float | None) -> Signal:
@@ -90,7 +122,10 @@ def _reference(series: list[tuple[SignalSpec, Cases]], population: float | None)
 
 
 def usual_drifts(signals: list[Signal]) -> list[Prior | None]:
-    """Return each signal's prior on its drift. One must be steady, or none would show R_t."""
+    """Return each signal's prior on its drift. One must be steady, or none would show R_t.
+
+    If that one has several sites, each of them still drifts: they are steady only on average.
+    """
     priors = [each.spec.drift for each in signals]
     for place, each in enumerate(signals):
         if priors[place] is None:
@@ -99,7 +134,8 @@ def usual_drifts(signals: list[Signal]) -> list[Prior | None]:
         (float(prior.quantile(0.5)) if prior else 0, -each.counts.sum())
         for prior, each in zip(priors, signals, strict=True)
     ]
-    priors[ranks.index(min(ranks))] = 0
+    if not signals[steadiest := ranks.index(min(ranks))].given.site:
+        priors[steadiest] = 0
     return [prior or None for prior in priors]
 
 

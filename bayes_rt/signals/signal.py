@@ -4,16 +4,16 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rt.core.priors import Prior
-from bayes_rt.data.cases import Cases
+from bayes_rt.data.cases import CASES, Cases, label
+from bayes_rt.data.clean.ladder import ERROR_TAIL
 from bayes_rt.data.holidays import are_holidays
-from bayes_rt.data.signals import CASES
 from bayes_rt.intervals.distributions import convolve, moments
 from bayes_rt.signals.kernels import Bank
 from bayes_rt.signals.kinds import KINDS, Count
@@ -25,6 +25,16 @@ from bayes_rt.transmission.clock import TAIL, Clock
 _NO_EXPOSURE = 1e-3
 # The sd of the log of a report that is all of infections from before any signal's view.
 _UNSEEN_SD = 0.5
+# A change in the delay moves every recent count at once: this part of the variance is shared.
+SHARED_ERROR = 2 / 3
+
+
+class ScaleChange(NamedTuple):
+    """The first day on a new scale, roughly the log of that over the old one, and who said so."""
+
+    place: int
+    log_size: float
+    is_declared: bool
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,8 @@ class Signal:
     unscored
         The days on which a count ends that nothing could have caused, or of which nothing has
         arrived.
+    scale_changes
+        In order of time. The signal's mean is on the scale that follows the last of them.
     """
 
     clock: Clock
@@ -57,6 +69,7 @@ class Signal:
     drift: Prior | None = None
     soonest: float = math.inf
     unscored: NDArray | bool = False
+    scale_changes: tuple[ScaleChange, ...] = ()
 
     @property
     def kind(self) -> Count:
@@ -110,8 +123,34 @@ class Signal:
 
     @cached_property
     def exposure(self) -> NDArray:
-        """How much of each day's mean is in its report."""
-        return self.share * self.kind.exposure(self.given)
+        """How much of each day's mean is in its report, before what is learnt of that."""
+        return self.reported * self.scale_then * self.kind.exposure(self.given)
+
+    @cached_property
+    def reported(self) -> NDArray:
+        """The part of each day that has arrived, from the units that reported."""
+        return self.share * self.given.covered
+
+    @cached_property
+    def before_changes(self) -> NDArray:
+        """Whether each day, up to the horizon, lies before each change of scale."""
+        places = np.array([each.place for each in self.scale_changes], int)
+        return np.arange(len(self.given) + self.clock.horizon) < places[:, None]
+
+    @cached_property
+    def scale_then(self) -> NDArray:
+        """Roughly each day's scale over the latest one."""
+        return np.exp(-self.log_sizes @ self.before_changes[:, : len(self.given)])
+
+    @property
+    def log_sizes(self) -> NDArray:
+        """The centre of the prior on the log of each change of scale."""
+        return np.array([each.log_size for each in self.scale_changes])
+
+    @property
+    def change_dates(self) -> list[str]:
+        """The dates of those changes."""
+        return [label(self.given.dates[each.place]) for each in self.scale_changes]
 
     @cached_property
     def counts(self) -> NDArray:
@@ -143,11 +182,12 @@ class Signal:
         """The days from the last of those to the first day ahead."""
         return int(len(self.cases) - np.flatnonzero(self.cases.days)[-1])
 
-    def by_report(self, daily: NDArray) -> NDArray:
-        """Return the reports' means, from the means by day along the last axis."""
+    def by_report(self, daily: NDArray, values: Mapping[str, NDArray] | None = None) -> NDArray:
+        """Return the reports' means, from the means by day along the last axis, in some draws."""
+        exposure = self.exposure * self.exposure_factor(values or {})
         seen = np.flatnonzero(self.period >= 0)
         starts = np.unique(self.period[seen], return_index=True)[1]
-        return np.add.reduceat(daily[..., seen] * self.exposure[seen], starts, axis=-1)
+        return np.add.reduceat(daily[..., seen] * exposure[..., seen], starts, axis=-1)
 
     @property
     def shows_detection(self) -> bool:
@@ -170,11 +210,16 @@ class Signal:
 
     @property
     def share_variance(self) -> NDArray:
-        """What each report's log varies by, from the doubt in what has arrived and in its past."""
+        """What each report's log varies by alone, from doubt in its share and in its past."""
         variance = (_UNSEEN_SD * self.unseen[: len(self.cases)]) ** 2
-        if self.cases.share_error is not None:
-            variance = variance + self.cases.share_error**2
-        return variance[self.cases.days > 0]
+        return (variance + (1 - SHARED_ERROR) * self.share_sd**2)[self.cases.days > 0]
+
+    @property
+    def share_sd(self) -> NDArray:
+        """The sd of the log of each day's share, from the scale of its Student-t error."""
+        if self.given.share_error is None:
+            return np.zeros(len(self.given))
+        return self.given.share_error * (ERROR_TAIL / (ERROR_TAIL - 2)) ** 0.5
 
     @cached_property
     def is_holiday(self) -> NDArray:
@@ -188,11 +233,13 @@ class Signal:
         return np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1]
 
     def completed(self) -> tuple[NDArray, NDArray]:
-        """Return roughly each day's local and imported mean: gaps filled, the last days whole."""
+        """Return roughly each day's local and imported mean: gaps filled, and as if whole today."""
         given = self.given
         local = self.kind.on_scale_of_mean(given.midpoints, given)
         imported = np.zeros(len(given)) if given.imported is None else given.imported
-        return given.completed(local, self.exposure), given.completed(imported, self.exposure)
+        scale = np.nan_to_num(given.daily(self.scale_then), nan=1)
+        part = self.exposure / self.scale_then
+        return given.completed(local / scale, part), given.completed(imported / scale, part)
 
     def overdispersion(self, values: Mapping[str, NDArray]) -> NDArray:
         """Return the relative noise of a recent count in each draw, with an axis for the days."""
@@ -215,11 +262,21 @@ class Signal:
         """Return the noise of one day, such that the days of a usual period add up to its noise."""
         return self.overdispersion(values) * self.cases.usual_days**0.5
 
-    def exposed_to(self, exposure: NDArray) -> Self:
+    def exposure_factor(self, values: Mapping[str, NDArray]) -> NDArray:
+        """Return what each draw has learnt to multiply the `exposure` by."""
+        days = len(self.given)
+        return values.get(self.names("exposure_factor"), np.ones(days))[..., :days]
+
+    def exposed_to(self, exposure: NDArray | float = 1.0) -> Self:
         """Return the signal without the counts that nothing could have caused or brought in."""
         unscored = self.given.days > 0
-        unscored[unscored] = self.given.totals(exposure) <= _NO_EXPOSURE
+        unscored[unscored] = self.given.totals(self.reported * exposure) <= _NO_EXPOSURE
         return replace(self, unscored=unscored)
+
+
+def reported(spec: CountingSpec, cases: Cases) -> NDArray:
+    """Return the part of each day's count at the usual coverage that is in."""
+    return arrived(spec, cases) * cases.covered
 
 
 def arrived(spec: CountingSpec, cases: Cases) -> NDArray:

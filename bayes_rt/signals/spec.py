@@ -42,6 +42,8 @@ class CountingSpec(Value):
     holidays: Annotated[tuple[str, ...], pydantic.BeforeValidator(as_holidays)] = ()
     holiday_sd: float = pydantic.Field(default=0.6, gt=0, le=5)
     reporting_delay: AnyInterval | None = None
+    scale_jumps: float = pydantic.Field(default=0.5, ge=0, le=12)
+    scale_change_sd: float = pydantic.Field(default=1.0, gt=0, le=5)
 
     @property
     def overdispersed(self) -> bool:

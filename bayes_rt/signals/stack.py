@@ -14,7 +14,7 @@ from bayes_rt.data.cases import weekdays
 from bayes_rt.engine.compile.inputs import Inputs
 from bayes_rt.engine.sample.drawn import Draws
 from bayes_rt.signals.calendar import WEEKDAYS
-from bayes_rt.signals.effects import SCALING, Effects, effects_of
+from bayes_rt.signals.effects import EXPOSING, SCALING, Effects, effects_of
 from bayes_rt.signals.guide.noise import unguided_noise
 from bayes_rt.signals.names import View
 from bayes_rt.signals.signal import Signal
@@ -27,7 +27,10 @@ STACKED = {
     *("daily_means", "daily_factors", "report_means", "outlier_probabilities", "report_slopes"),
 }
 # What `working` makes of them for each signal, with its dimension.
-WORKING = {"detection": "date", "scale": "date", "expected_reports": "", "p_outlier": ""}
+WORKING = {
+    **dict.fromkeys(("detection", "scale", "exposure_factor"), "date"),
+    **dict.fromkeys(("expected_reports", "p_outlier"), ""),
+}
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ class Stack:
     def is_coupled(self) -> bool:
         """Whether some effects are hard to tell from a change in the infections."""
         is_lone_count = len(self.signals) == 1 and self.signals[0].is_count
-        return not is_lone_count or bool({"power", "holiday"} & {*self.effects[0].roles})
+        return not is_lone_count or bool({"power", "holiday", *EXPOSING} & {*self.effects[0].roles})
 
     def count(self, ahead: int = 0) -> int:
         """Return the number of effects."""
@@ -118,6 +121,9 @@ class Stack:
             dims[names("kernel")] = (names("kernel_lag"),)
             coords[names("kernel_lag")] = each.lags
             coords[reported] = each.report_dates
+            if each.scale_changes:
+                dims[f"scale_change_{names.observed}"] = (names("change_from"),)
+                coords[names("change_from")] = each.change_dates
         return dims, coords
 
     def inputs(self, ahead: int) -> Inputs:
@@ -260,6 +266,15 @@ class Stack:
                     + signal.spec.power_sd * stacked["signal_effects"][..., place]
                 )
                 parameters[f"power_{names.observed}"] = power
+            for place in self.places[number][own.roles == "scale"] if signal.given.site else ():
+                logs = signal.scale_sd * stacked["signal_effects"][..., place]
+                parameters[f"site_scale_{names.observed}"] = signal.scale * np.exp(logs)
+            if signal.scale_changes:
+                scores = stacked["signal_effects"][
+                    ..., self.places[number][own.roles == "scale_change"]
+                ]
+                logs = signal.log_sizes + signal.spec.scale_change_sd * scores
+                parameters[f"scale_change_{names.observed}"] = np.exp(logs)
             mixture = self._mixture(number, stacked["signal_weights"])
             for role, means in signal.bank.means.items():
                 parameters[f"{role}_{names.observed}"] = mixture @ means
@@ -282,9 +297,15 @@ class Stack:
         effects[..., :count] = stacked["signal_effects"]
         for number, (signal, own) in enumerate(zip(self.signals, self.effects, strict=True)):
             names, reports = signal.names, self.reports[number]
+            means, factors = (stacked[x][..., number, :] for x in ("daily_means", "daily_factors"))
+            if np.isin(own.roles, EXPOSING).any():
+                # The graph has the error in the exposure as one more factor on a day's mean.
+                exposed = np.exp(own.log_exposure(effects[..., self.places[number]])[..., :days])
+                working[names("exposure_factor")] = exposed
+                means, factors = means / exposed, factors / exposed
             # A compartmental model's series may be called "reports".
-            working.setdefault(names.expected, stacked["daily_means"][..., number, :])
-            working[names("detection")] = stacked["daily_factors"][..., number, :]
+            working.setdefault(names.expected, means)
+            working[names("detection")] = factors
             working[names("expected_reports")] = stacked["report_means"][..., reports]
             working[names("p_outlier")] = stacked["outlier_probabilities"][..., reports]
             working[names("noise_by_epoch")] = stacked["signal_noises"][..., number, :]

@@ -10,21 +10,23 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import require_choice
 from bayes_rt.core.summaries import summarise
-from bayes_rt.data.cases import DAILY_FIELDS, Cases
+from bayes_rt.data.cases import DAILY_FIELDS, FACTS, Cases
+from bayes_rt.data.sites import by_signal, without_site
 from bayes_rt.data.wording import rests_on
 from bayes_rt.results.stored import StoredFit
 from bayes_rt.signals.names import Names
 
 
 def names_of(fit: StoredFit, signal: str | None) -> Names:
-    """Return the names of one signal's variables; by default the first one's."""
-    require_choice("signal", signal := signal or fit.signals[0], fit.signals)
+    """Return the names of one signal's variables, or of its first site's; by default the first."""
+    signal = by_signal(fit.signals).get(signal or "", [signal or fit.signals[0]])[0]
+    require_choice("signal", signal, fit.signals)
     return Names.of(fit.signals)[fit.signals.index(signal)]
 
 
 def facts_of(fit: StoredFit, signal: str | None = None) -> dict[str, Any]:
     """Return a signal's `kind`, and its mean `lag` in days. Fits of format 1 have one count."""
-    return fit.about.get("signals", {}).get(signal or fit.signals[0], {"kind": "count"})
+    return fit.about.get("signals", {}).get(names_of(fit, signal).observed, {"kind": "count"})
 
 
 def series_of(fit: StoredFit, signal: str | None) -> Cases:
@@ -40,7 +42,7 @@ def series_of(fit: StoredFit, signal: str | None) -> Cases:
         )
         return Cases(fit.cases.dates, counts.to_numpy(), days.fillna(0).to_numpy())
     arrays = {x: data[names(x)].to_numpy() for x in DAILY_FIELDS if names(x) in data}
-    known = {x: facts[x] for x in ("name", "column", "as_of", "can_fall") if x in facts}
+    known = {x: facts[x] for x in FACTS if x in facts}
     return Cases(fit.cases.dates, **arrays, **known)
 
 
@@ -104,7 +106,7 @@ def ratios(fit: StoredFit, level: float | None, interval: str) -> pd.DataFrame:
     for sooner, later in combinations(sorted(lags, key=lags.__getitem__), 2):
         both = day[day + lags[later] < len(day)]
         both = both[scales[sooner][1][both + lags[sooner]] & scales[later][1][both + lags[later]]]
-        if len(both):
+        if len(both) and without_site(sooner) != without_site(later):
             below, above = (scales[x][0][..., both + lags[x]] for x in (sooner, later))
             entries = " entries" * (facts[later]["kind"] == "occupancy")
             table = summarise(above / below, _dates(fit)[both], level, interval)
@@ -112,6 +114,35 @@ def ratios(fit: StoredFit, level: float | None, interval: str) -> pd.DataFrame:
                 f"{later}{entries} / {sooner}" + " entries" * (facts[sooner]["kind"] == "occupancy")
             ] = table
     return stacked(tables, "ratio")
+
+
+def sites(fit: StoredFit, level: float | None, interval: str) -> pd.DataFrame:
+    """Return each site's scale over that of its signal's first site, with its reports and noise."""
+    tables, posterior = [], fit.tree["posterior"]
+    for signal, names in by_signal(fit.signals).items():
+        if len(names) < 2:
+            continue
+        series = [series_of(fit, name) for name in names]
+        # The scale of the site that infections rest on is given, and not learnt.
+        none = np.zeros((posterior.sizes["chain"], posterior.sizes["draw"]))
+        scales = np.stack(
+            [none + posterior.get(f"site_scale_{x}", facts_of(fit, x)["scale"]) for x in names], -1
+        )
+        index = pd.Index([each.site for each in series], name="site")
+        table = summarise(scales / scales[..., :1], index, level, interval)
+        noises = (posterior.get(names_of(fit, x)("overdispersion"), np.nan) for x in names)
+        reported = [each.dates[each.days > 0] for each in series]
+        table.insert(0, "signal", signal)
+        tables.append(
+            table.assign(
+                noise=[float(np.median(each)) for each in noises],
+                reports=[len(each) for each in reported],
+                first=[each[0] for each in reported],
+                last=[each[-1] for each in reported],
+                name=names,
+            )
+        )
+    return pd.concat(tables) if tables else pd.DataFrame({"signal": []}).rename_axis("site")
 
 
 def alone(fit: StoredFit) -> pd.DataFrame:

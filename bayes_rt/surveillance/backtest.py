@@ -38,6 +38,7 @@ from bayes_rt.regions.workers import Mapper, on_workers
 from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.renewal.specifying import signal_model
 from bayes_rt.signals.reading import signal_columns
+from bayes_rt.signals.roles import on_newest_scale
 from bayes_rt.signals.signal import arrived
 from bayes_rt.signals.spec import SignalSpec
 from bayes_rt.signals.tables import readings
@@ -157,6 +158,7 @@ def backtest(
         cases, spec, signal, out_of, flow, with_, variant, ReadOptions.of(options)
     )
     signals = places.Signals(found)
+    signals.require_one_first_series("backtest")
     source, scored = signals.main, spec.signal(next(iter(found)))
     statuses: dict[tuple, dict[str, Any]] = {}
     teams = None if against is None else read_teams(against, target)
@@ -242,7 +244,9 @@ def _origins(
     except InputError as error:
         statuses[name, ""] = without_estimate(error)
         return
-    complete = int(np.argmin(np.append(arrived(scored, truth) > _COMPLETE, False)))
+    # A backlog that is long overdue is not waited for.
+    share = arrived(scored, truth) / (1 if truth.overdue is None else 1 - truth.overdue + 1e-9)
+    complete = int(np.argmin(np.append(np.abs(1 - share) < 1 - _COMPLETE, False)))
     truth = truth.cut(0, complete)
     ends = np.flatnonzero(truth.days)
     if not ends.size:
@@ -266,9 +270,9 @@ def _forecast(task: _Origin) -> tuple[dict[str, Any], pd.DataFrame | None]:
     last = task.series[name].dates[-1]
     # A series that ends before its origin is forecast from its own last day.
     past = int(truth.dates.get_loc(last)) + 1
-    later = truth.cut(past, past + task.horizon).exact()
+    later = truth.after(past, task.horizon)
     if not later.days.any():
-        raise NotEstimableError("No exact count falls within the horizon.")
+        raise NotEstimableError("No exact count on the same scale falls within the horizon.")
     fit = task.fit(probe=False)
     if not fit.converged:
         return {"status": "not_converged", "reason": fit.diagnostics.warning}, None
@@ -281,7 +285,10 @@ def _forecast(task: _Origin) -> tuple[dict[str, Any], pd.DataFrame | None]:
         final = np.nansum(truth.counts[:past])
         late = nowcast.sum(axis=-1).reshape(-1, 1) - fit.nowcast()["reported"].sum()
     draws = {method: forecast_draws(fit, method)[:, : len(later)] for method in _FORECASTERS}
-    draws["no change"] = no_change_draws(fit.cases, len(later))
+    draws["no change"] = no_change_draws(on_newest_scale(fit.cases)[0], len(later))
+    # Forecasts are for the usual coverage, and each count has its own.
+    covered = later.covered * later.usual_coverage / fit.cases.usual_coverage
+    draws = {forecaster: daily * covered for forecaster, daily in draws.items()}
     ends = np.flatnonzero(later.days)
     lengths, counts = later.days[ends], later.totals()
     is_unbroken = np.cumsum(lengths) == ends + 1
@@ -304,7 +311,10 @@ def _forecast(task: _Origin) -> tuple[dict[str, Any], pd.DataFrame | None]:
 def _scored_readings(fit: Fit, later: Cases) -> pd.DataFrame:
     """Return the forecasts of a signal that does not add up: each is of its period's middle day."""
     percent = 100 if fit.model.signal(fit.signals[0]).kind == "share" else 1
-    ends, past = np.flatnonzero(later.days), readings(fit, fit.cases)
+    ends, past = (
+        np.flatnonzero(later.days),
+        readings(fit, on_newest_scale(fit.cases, fit.model.signal(fit.signals[0]))[0]),
+    )
     draws = {
         "model": percent * forecast_draws(fit, "model"),
         "no change": no_change_draws(replace(past, counts=percent * past.counts), len(later)),

@@ -1,7 +1,6 @@
 """Every region of a file: R_t, forecasts and risk levels, written as they are found."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +22,9 @@ from bayes_rt.data.arguments import (
     TableSource,
     Texts,
 )
+from bayes_rt.data.cases import CASES
 from bayes_rt.data.extent import MOST_DAYS, MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.data.signals import CASES
 from bayes_rt.data.stocks import stock_options
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.intervals.parse import IntervalLike, IntervalsLike
@@ -176,7 +175,9 @@ def monitor(
         if column:
             totals = cumulative_outcomes and name != "icu"
             own = stock_options(source.options.dated) if name == "icu" else {}
-            chosen = replace(source.options, count=column, cumulative=totals, imported=None, **own)
+            chosen = source.options.of_another_column(
+                count=column, cumulative=totals, site=None, **own
+            )
             outcomes[name] = places.read_source(opened, chosen, total).named_like(source)
     facts, notes = read_facts(side_table, source.regions)
     shapes = read_shapes(geojson, source.regions) if geojson else {}

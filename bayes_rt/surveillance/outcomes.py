@@ -15,10 +15,9 @@ from bayes_rt.core.notes import warning
 from bayes_rt.core.shown import Shown
 from bayes_rt.core.summaries import summarise
 from bayes_rt.data.arguments import CountSource
-from bayes_rt.data.cases import Cases
+from bayes_rt.data.cases import CASES, Cases
 from bayes_rt.data.extent import LEAST_REPORTS
 from bayes_rt.data.reader import read_cases
-from bayes_rt.data.signals import CASES
 from bayes_rt.data.stocks import read_stock
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.engine.sample.threads import one_blas_thread

@@ -11,8 +11,7 @@ import pandas as pd
 
 from bayes_rt.core.errors import InputError, NotEstimableError
 from bayes_rt.core.notes import cautions, under, warning
-from bayes_rt.data.cases import Cases
-from bayes_rt.data.signals import CASES
+from bayes_rt.data.cases import CASES, Cases
 from bayes_rt.engine.sample.deadline import TimeLimitError
 from bayes_rt.regions.task import Task, digest, reason, series_digest
 from bayes_rt.renewal.result.fit import Fit

@@ -64,7 +64,7 @@ def posterior_groups(
         fitted["chance_shock"] = np.pad(drawn.process["chance_shocks"], ((0, 0), (1, 0)))[:, :days]
     for signal in setup.stack.signals:
         names, daily = signal.names, _expected(signal, outbreaks, own)
-        squares += _squared_error(signal, signal.by_report(daily), own)
+        squares += _squared_error(signal, signal.by_report(daily, own), own)
         fitted |= {names(x): own[names(x)] for x in ("p_outlier", "kernel")}
         if signal.shows_detection or signal.scale_sd or signal.spec.weekday_change_sd:
             working[names("detection")] = own[names("detection")]
@@ -107,7 +107,7 @@ def prior_groups(
         values |= {name: own[name] for name in drawn.signal_estimates if own[name].ndim == 1}
         values["rt"] = outbreaks.reproduction()[:, : len(setup.dates)]
         for signal in setup.stack.signals:
-            means = signal.by_report(_expected(signal, outbreaks, own))
+            means = signal.by_report(_expected(signal, outbreaks, own), own)
             own[signal.names("expected_reports")] = np.minimum(means, 1e15)
         reports = replicated_reports(setup.stack.signals, own, rng)
     return {"prior": _labelled(setup, values, 1), "prior_predictive": _labelled(setup, reports, 1)}

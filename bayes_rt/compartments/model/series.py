@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from bayes_rt.compartments.spec import CompartmentalModel
 from bayes_rt.core.errors import InputError
-from bayes_rt.data.cases import Cases
+from bayes_rt.data.cases import CASES, Cases
 from bayes_rt.data.clean.unusual import spikes
-from bayes_rt.data.signals import CASES
 from bayes_rt.data.stocks import as_stock
 from bayes_rt.infections.compartments import Series
+from bayes_rt.signals.jumps import with_scale_changes
 from bayes_rt.signals.kernels import make_bank
 from bayes_rt.signals.kinds import KINDS
 from bayes_rt.signals.names import Names
@@ -56,7 +56,8 @@ def lay_out_series(
         drifts = usual_drifts([found[name].signal for name in open_to_drift])
         for name, drift in zip(open_to_drift, drifts, strict=True):
             found[name] = replace(found[name], signal=replace(found[name].signal, drift=drift))
-    return found
+    signals = with_scale_changes([each.signal for each in found.values()])
+    return {x: replace(found[x], signal=own) for x, own in zip(found, signals, strict=True)}
 
 
 def _signal(names: Names, cases: Cases, clock: Clock, model: CompartmentalModel) -> Signal:
@@ -72,7 +73,7 @@ def _signal(names: Names, cases: Cases, clock: Clock, model: CompartmentalModel)
         scale=1.0 if model.has_learnt_scale(name) else spec.ascertainment,
         drift=spec.drift or None,
     )
-    signal = signal.exposed_to(signal.share)
+    signal = signal.exposed_to()
     if not len(signal.counts):
         raise InputError(f"No count of {name} falls on the days of the cases.")
     return signal

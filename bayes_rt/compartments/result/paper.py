@@ -1,6 +1,7 @@
 """A compartmental fit for a paper: the sentences on its model."""
 
 from bayes_rt.compartments.result.tables import CompartmentalTables
+from bayes_rt.data.sites import by_signal
 from bayes_rt.results.methods import of_priors
 from bayes_rt.signals.methods import of_observation
 from bayes_rt.transmission.methods import of_course
@@ -31,7 +32,7 @@ def of_structure(fit: CompartmentalTables) -> list[str]:
         ),
         *(
             of_observation(fit, name, model.signal(name), f"the model's {model.counted(name)}")
-            for name in fit.signals
+            for name in by_signal(fit.signals)
         ),
     ]
 

@@ -14,6 +14,7 @@ from bayes_rt.core.summaries import interval_name, percent
 from bayes_rt.data.cases import label
 from bayes_rt.results.report import titled
 from bayes_rt.signals.tables import data_of
+from bayes_rt.signals.wording import of_reporting
 
 _FORESEEABLE = 14
 
@@ -45,7 +46,7 @@ def answer(fit: CompartmentalTables, level: float, interval: str, beta_factor: f
     if fit.about["unfinished"] > 0.05:
         lines.append("The outbreak may last over ten years, and the final size stops there.")
     lines += movement_cautions(fit.movement(), ["r0", *rates[1:], "reporting_fraction"])
-    return "\n".join(filter(None, [*lines, data_of(fit)]))
+    return "\n".join(filter(None, [*lines, data_of(fit), *of_reporting(fit, level, interval)]))
 
 
 def heading(fit: CompartmentalTables) -> tuple[str, str]:

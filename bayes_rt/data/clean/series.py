@@ -11,6 +11,7 @@ from bayes_rt.data.cases import ROWS, Cases, as_date, daily_index, label, spans
 from bayes_rt.data.clean.patterns import detect_patterns
 from bayes_rt.data.clean.repairs import from_totals, warn_if_cumulative, without_negatives
 from bayes_rt.data.clean.samples import as_samples
+from bayes_rt.data.clean.scales import with_coverage_by_day, with_scale_changed
 from bayes_rt.data.clean.schedule import on_days
 from bayes_rt.data.clean.triangle import as_known
 from bayes_rt.data.limits import LIMITS, require_within
@@ -29,7 +30,8 @@ def make_series(rows: NDArray, records: Records, name: str, options: ReadOptions
     column = records.counted or (name if name in records.region_columns else "")
     if records.line_list and not column:
         column = ROWS
-    return _repaired(rows, records, name, column, options)
+    cases = with_coverage_by_day(_repaired(rows, records, name, column, options))
+    return with_scale_changed(cases, options.scale_change, records.dated)
 
 
 def require_absent_rows_settled(cases: Cases, records: Records) -> None:
@@ -54,7 +56,7 @@ def _repaired(
 ) -> Cases:
     if records.line_list and records.cumulative:
         raise InputError("Each row is a case, so --cumulative cannot apply. Give --count instead.")
-    if options.reporting == "samples":
+    if options.are_samples:
         kept, low, high = _within(rows, records, *_bounds(records, options))
         own = {key: values[kept] for key, values in records.columns.items()}
         cases = as_samples(own, low, high, records.dated)

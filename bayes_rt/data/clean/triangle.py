@@ -7,10 +7,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
-from bayes_rt.core.notes import warning
-from bayes_rt.data.cases import Cases, as_date, label
+from bayes_rt.core.notes import Caution, warning
+from bayes_rt.data.cases import NOTHING_YET, Cases, Day, as_date, day_label, days_between, label
+from bayes_rt.data.clean.interruptions import Interruption
 from bayes_rt.data.clean.ladder import Ladder
 from bayes_rt.data.clean.onsets import with_both_dates
+from bayes_rt.data.clean.within_periods import shares_by_day
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.questions import Choice, Question
 from bayes_rt.data.read.dates import one_date
@@ -21,6 +23,8 @@ MAX_DELAY, _MAX_PERIODS = 120, 12
 # The least time of reporting from which a delay is learnt, in days and in periods.
 _LEAST_DAYS, _LEAST_PERIODS = 14, 4
 _MONTH = 30.44
+# Counts that stand this far above their final size are worth a note.
+_STRUCK_OFF = 0.05
 
 
 def as_additions(records: Records, options: ReadOptions) -> Records:
@@ -89,8 +93,8 @@ def as_known(
     """
     last = cases.dates[-1]
     if records.report_days:
-        cases = _with_shares(cases, records, rows, high)
         as_of = as_date(records.report_days[-1], records.dated)
+        cases = _with_shares(cases, records, rows, high, as_of)
     elif options.as_of:
         as_of = as_date(_as_of(records, options), records.dated)
     else:
@@ -140,18 +144,40 @@ def _with_empty_days(records: Records, options: ReadOptions, last_day: float) ->
     return replace(own, elsewhere=(*own.elsewhere, due - (due - newest) % own.step))
 
 
-def _with_shares(cases: Cases, records: Records, rows: NDArray, high: int) -> Cases:
+def _with_shares(cases: Cases, records: Records, rows: NDArray, high: int, as_of: Day) -> Cases:
     step = _MONTH if records.step == 31 else records.step
     ladder, newest_age = _ladder(records, rows, step)
-    share, error = ladder.now()
+    usual, overdue, error = ladder.now()
+    day = np.arange(len(cases))
     ends = np.append(np.flatnonzero(cases.days), 0)[cases.period()]
-    before_last = len(cases) - 1 - np.where(cases.period() < 0, np.arange(len(cases)), ends)
-    ages = newest_age + np.rint((records.days[-1] - high + before_last) / step).astype(int)
-    ages = np.minimum(ages, len(share) - 1)
-    if (share[ages] == 1).all() and not error[ages].any():
+    ends = np.where(cases.period() < 0, day, ends)
+    ages = newest_age + np.rint((records.days[-1] - high + day[-1] - ends) / step).astype(int)
+    wait = days_between(cases.dates[-1], as_of) - ages[-1] * step
+    ages = np.minimum(ages, len(usual) - 1)
+    if (usual[ages] == 1).all() and not (error[ages].any() or overdue[ages].any()):
         return cases
-    cases = replace(cases, share=share[ages], share_error=error[ages], can_fall=ladder.has_fallen)
-    return cases.noting(*_notes(cases, records, ladder, share))
+    share = usual[ages]
+    if step > 1:
+        growth = _usual_growth(cases, share * (1 - overdue[ages]), ladder.half_life * step)
+        share = shares_by_day(usual, wait, step, growth, ages, ends - day)
+    share = share * (1 - overdue[ages])
+    cases = replace(
+        cases,
+        share=share * (share > NOTHING_YET),
+        share_error=error[ages],
+        overdue=overdue[ages] if overdue[ages].any() else None,
+        can_fall=ladder.has_fallen,
+    )
+    return cases.noting(*_notes(cases, records, ladder, usual, step))
+
+
+def _usual_growth(cases: Cases, share: NDArray, half_life: float) -> float:
+    """Return the daily growth of the periods that the delay was learnt from, as it weighs them."""
+    if len(ends := np.flatnonzero(cases.days)) < _LEAST_PERIODS:
+        return 0.0
+    daily = np.maximum(np.nan_to_num(cases.completed(share=share)[ends]), 0) + 0.5
+    weights = daily * 0.5 ** ((ends[-1] - ends) / half_life)
+    return float(np.average(np.gradient(np.log(daily), ends)[:-1], weights=weights[:-1]))
 
 
 def _ladder(records: Records, rows: NDArray, step: float) -> tuple[Ladder, int]:
@@ -181,19 +207,43 @@ def _ladder(records: Records, rows: NDArray, step: float) -> tuple[Ladder, int]:
     return Ladder(added, step), newest_age
 
 
-def _notes(cases: Cases, records: Records, ladder: Ladder, share: NDArray) -> list[str]:
-    newest, now = cases.arrived()[-1], records.report_days[-1]
+def _notes(
+    cases: Cases, records: Records, ladder: Ladder, usual: NDArray, step: float
+) -> list[str]:
+    arrived = cases.arrived()
+    newest = arrived[-max(cases.days[-1], 1) :].mean()
     notes = [f"The last days are provisional: {newest:.0%} of the newest count has arrived."]
-    if ladder.is_gap[-1]:
-        text = (
-            f"little or nothing was reported on {label(as_date(now, records.dated))}. That is "
-            "taken as a gap in reporting that will be made up, so the last counts say less."
+    if arrived.max() > 1 + _STRUCK_OFF:
+        notes.append(
+            f"Cases are struck off later: a recent count may stand {arrived.max() - 1:.0%} above "
+            "its final size."
         )
-        notes.append(warning("report_gap", text))
-    if 2 * np.argmax(share > 0.9) > len(ladder.added):
+    if found := ladder.histories.latest():
+        reports_ago = len(ladder.added) - 1 - np.array([found.first, found.last])
+        days = records.report_days[-1] - np.rint(reports_ago * step)
+        notes.append(_of_interruption(found, *(day_label(as_date(x, records.dated)) for x in days)))
+    if 2 * np.argmax(usual > 0.9) > len(ladder.added):
         text = (
             "the triangle is too young to show its longest delays, so the final counts and R_t "
             "may be too low."
         )
         notes.append(warning("young_triangle", text))
     return notes
+
+
+def _of_interruption(found: Interruption, first: str, last: str) -> Caution:
+    came = f"about {found.level:.0%}" if found.level > 0.01 else "nothing"
+    is_likely = found.probability > 0.75
+    if found.goes_on:
+        verb = "looks" if is_likely else "may be"
+        text = f"Reporting {verb} interrupted since {first}: {came} of what is due is coming in."
+    else:
+        when = f"on {first}" if first == last else f"from {first} to {last}"
+        verb = "seems to" if is_likely else "may"
+        text = f"Reporting {verb} have been interrupted {when}, and a backlog has not come in."
+    return Caution(
+        f"{text} That gap in reporting is not taken for a fall in "
+        "cases. The forecast is for usual reporting, and the nowcast allows for the backlog.",
+        "report_gap",
+        "Reporting looks interrupted, so the last counts say less.",
+    )

@@ -154,6 +154,17 @@ SAMPLES = Words(
     """pmmov facilit* labs sample samples specimen* spec site sites plant plants provider* practices
     patients visits consultations denominator flow volume lod loq limit negative negatives neg"""
 )
+LOG = Words("log logs ln lg logged logarithm*")
+SHARE = Words("percent* pct perc prop proportion share positivity ratio index level")
+SITE = Words(
+    """site plant wwtp wwtf rwzi ara klaranlage sewershed catchment lab laboratory labor laboratoire
+    laboratorio assay method facility hospital standort"""
+)
+UNITS = Words(
+    """hospitals hosp facilities labs laboratories sites providers practices units clinics centres
+    centers sentinels"""
+)
+REPORTING = Words("reporting participating contributing meldende declarants")
 DERIVED = Words(
     """lo low lower hi high up upper min max ci lcl ucl sd se fitted pred* vorhersage loess smooth*
     expected baseline threshold change diff previous prev last"""
@@ -237,6 +248,19 @@ def names_no_count(name: str) -> bool:
     is_other = NO_COUNT.within(name) or fold(name) in ("lat", "long", "lon", "lng", "eta")
     is_group = bool(re.search(r"\d", name)) and not re.search("pop|unnamed", name, re.I)
     return is_other and not (is_group or names_a_measure(name))
+
+
+def names_a_site(name: str) -> bool:
+    """Whether a header says that its column names a plant, a laboratory or the like."""
+    return SITE.make_up(name, CODE, Words("name sampling treatment testing reporting"))
+
+
+def names_a_coverage(name: str) -> bool:
+    """Whether a header says that its column counts the units that reported."""
+    beside = (FILLER, NUMBER, TOTAL, SHARE, UNITS, REPORTING)
+    is_of_units = UNITS.make_up(name, *beside) and _words(name) != ("hosp",)
+    is_coverage = Words("coverage completeness").make_up(name, *beside, Words("inpatient"))
+    return is_of_units or is_coverage or REPORTING.make_up(name, *beside, SITE)
 
 
 def is_rolling(name: str) -> bool:

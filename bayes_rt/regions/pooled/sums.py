@@ -27,7 +27,7 @@ Part = dict[str, NDArray]
 def adds_up(fit: Fit) -> bool:
     """Whether a fit's infections are in the people that its first signal counts."""
     own = fit.about["signals"][fit.signals[0]]
-    return bool(fit.converged and own["kind"] == "count" and own["is_ruler"])
+    return bool(fit.converged and own["kind"] == "count" and own["is_ruler"] and not own["site"])
 
 
 def part_of(fit: Fit, common: NDArray | None = None) -> Part:
@@ -124,7 +124,7 @@ def sum_fit(
         key.replace("ahead", name): x[None] for key, x in part.items() if key.endswith("ahead")
     }
     ahead |= {key: np.rint(ahead[key]) for key in (name, f"renewal_{name}") if key in ahead}
-    means = np.array([signal.cases.totals(each * signal.share) for each in expected[0]])[None]
+    means = signal.by_report(expected)
     rates = growth_rates(np.maximum(past["rt"][..., -1], 1e-9), layout.infections.weights)
     fitted = {key: past.pop(key) for key in (signal.names.expected, "detection")}
     fitted |= {"growth_rate": rates / clock.step_days, "p_outlier": 0 * means}

@@ -6,7 +6,8 @@ from typing import Any
 from bayes_rt.ahead.onward import follows_growth_model
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.priors import Prior
-from bayes_rt.data.signals import CASES
+from bayes_rt.data.cases import CASES
+from bayes_rt.data.sites import without_site
 from bayes_rt.renewal.layout import Layout
 from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.signals.groups import facts_to_store
@@ -33,9 +34,11 @@ def assumptions_of(layout: Layout, model: RenewalModel) -> dict[str, str]:
     dropped = {"Share of infections counted", *(() if CASES in layout.series else _OF_CASES)}
     told = {key: text for key, text in told.items() if key not in dropped}
     for each in layout.signals:
+        if (name := without_site(each.names.observed)) != each.names.observed:
+            name += ", at each site"
         tests = " follows the tests, and otherwise" * each.has_tests
         change = f"drifts (sd a week: {each.drift.describe()})" if each.drift else "is steady"
-        told[f"Signal {each.names.observed}"] = f"{each.spec.describe()} Its scale{tests} {change}"
+        told[f"Signal {name}"] = f"{each.spec.describe()} Its scale{tests} {change}"
     return told | {SCALE: _scale(layout, model)}
 
 
@@ -52,13 +55,16 @@ def priors_of(layout: Layout, model: RenewalModel) -> dict[str, Prior]:
 
 def require_used(priors: Mapping[str, object], layout: Layout, model: RenewalModel) -> None:
     """Refuse a prior on a parameter that, on these data, the model lacks. A 0 asks for that."""
-    for name in (x for x in priors if x not in priors_of(layout, model) and priors[x] != 0):
+    used = {*map(without_site, priors_of(layout, model))}
+    for name in (x for x in priors if x not in used and priors[x] != 0):
         cause = "needs --covariates" if name == "effect" else "is of the signal that is held steady"
         raise InputError(f"The prior on {name} would do nothing: it {cause}.")
 
 
 def _scale(layout: Layout, model: RenewalModel) -> str:
-    reference, name = layout.reference_signal, layout.reference_signal.names.observed
+    reference = layout.reference_signal
+    name = reference.names.observed
+    name = without_site(name) + f" at {reference.given.site}" * bool(reference.given.site)
     if given_scale(reference.spec, model.population) is None:
         return f"an index, about {INDEX:,} a day on average: {name} does not say how many people"
     when = " on average" * bool(reference.drift or reference.has_tests)

@@ -1,5 +1,7 @@
 """From a fit to the tables that its figure draws."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -7,6 +9,8 @@ from scipy import special
 
 from bayes_rt.ahead.simple import forecasts_apart
 from bayes_rt.core.summaries import QUANTILES, quantile_table
+from bayes_rt.data.cases import label
+from bayes_rt.data.sites import by_signal
 from bayes_rt.renewal.result.plots import Counts, Course, Lines, Panel, plot_fit
 from bayes_rt.renewal.result.tables import RenewalTables
 from bayes_rt.results.panels import Look
@@ -19,8 +23,11 @@ _ENOUGH_TYPED = 10
 
 def fit_figure(fit: RenewalTables, truth: pd.DataFrame | None, look: Look) -> Figure:
     """Return the figure of `Fit.plot`."""
-    signals = {name: _counts(fit, name, truth, look) for name in fit.signals}
-    unit, rt = signals[fit.signals[0]].unit, fit.summary(look.level, look.interval)
+    signals = {
+        name: _on_one_scale(fit, [_counts(fit, site, truth, look) for site in sites], name)
+        for name, sites in by_signal(fit.signals).items()
+    }
+    unit, rt = next(iter(signals.values())).unit, fit.summary(look.level, look.interval)
     known = pd.DataFrame() if truth is None else truth.reindex(rt.index)
     infections = Course(
         fit.infections(look.level, look.interval).select_dtypes("float") * unit.days,
@@ -37,12 +44,13 @@ def fit_figure(fit: RenewalTables, truth: pd.DataFrame | None, look: Look) -> Fi
 
 
 def _more_panels(fit: RenewalTables, look: Look) -> dict[str, Lines]:
-    asked, names = (look.level, look.interval), fit.signals
+    asked, names = (look.level, look.interval), [*by_signal(fit.signals)]
+    detection = fit.detection(*asked)
+    # How each site drifts is left to the table.
+    detection = detection[detection["signal"].isin(names)]
     panels = {
         "alone": Lines("Rₜ from each signal alone", "Rₜ", _alone(fit, look), names, is_r=True),
-        "detection": Lines(
-            "What each signal detects", "Over its own mean", fit.detection(*asked), names
-        ),
+        "detection": Lines("What each signal detects", "Over its own mean", detection, names),
     }
     if "variants" in fit.tree:
         typed = fit.tree["variants"]["typed"].to_pandas()
@@ -75,6 +83,29 @@ def _alone(fit: RenewalTables, look: Look) -> pd.DataFrame:
     return table.assign(**columns)
 
 
+def _on_one_scale(fit: RenewalTables, sites: list[Counts], name: str) -> Counts:
+    """Join a signal's sites on the scale of the first. The others' bands fill where it has none."""
+    first, *others = sites
+    if not others:
+        return first
+    scales = fit.sites().set_index("name")["median"]
+    fitted = first.fitted
+    for each in others:
+        is_outside = (each.fitted.index < fitted.index[0]) | (each.fitted.index > fitted.index[-1])
+        fitted = pd.concat([fitted, each.fitted[is_outside] / scales[each.signal]]).sort_index()
+
+    def joined(field: str) -> pd.Series | pd.DataFrame:
+        return pd.concat([getattr(x, field) / scales[x.signal] for x in sites]).sort_index()
+
+    return replace(
+        first,
+        signal=name,
+        sites=f", from {len(sites)} sites on the scale of {series_of(fit, name).site}",
+        fitted=fitted,
+        **{field: joined(field) for field in ("reported", "hidden", "left_out")},
+    )
+
+
 def _counts(fit: RenewalTables, name: str, truth: pd.DataFrame | None, look: Look) -> Counts:
     cases, names, kind = series_of(fit, name), names_of(fit, name), facts_of(fit, name)["kind"]
     table, reports = fit.signal(name, look.level, look.interval), reports_of(fit, name)[0]
@@ -95,6 +126,8 @@ def _counts(fit: RenewalTables, name: str, truth: pd.DataFrame | None, look: Loo
     apart = is_ahead.any() and not names.suffix and is_count and forecasts_apart(fit)
     has_nowcast = names("nowcast") in fit.tree["fitted"]
     later = fit.tree["predictions"]["date"].to_index()
+    changes = fit.tree["posterior"].coords.get(names("change_from"), ())
+    is_change = np.isin([*map(label, cases.dates)], changes)
     return Counts(
         signal=name,
         kind=kind,
@@ -114,4 +147,5 @@ def _counts(fit: RenewalTables, name: str, truth: pd.DataFrame | None, look: Loo
         nowcast=in_unit(fit.nowcast(look.level, look.interval, True, name))
         if has_nowcast
         else None,
+        changes=pd.Series(0, cases.dates[is_change]),
     )

@@ -6,6 +6,7 @@ import pandas as pd
 
 from bayes_rt.ahead.simple import is_faded
 from bayes_rt.core.summaries import interval_name
+from bayes_rt.data.sites import by_signal
 from bayes_rt.renewal.result.tables import RenewalTables
 from bayes_rt.renewal.result.wording import in_words
 from bayes_rt.results.report import brief, common_files, explained, fit_page
@@ -21,6 +22,7 @@ _OPTIONAL = (
     "alone.csv",
     "detection.csv",
     "ratios.csv",
+    "sites.csv",
     "advantage.csv",
     "advantage_by_region.csv",
     "variants.csv",
@@ -60,6 +62,7 @@ def fit_tables(fit: RenewalTables, level: float | None, interval: str) -> dict[s
         "alone.csv": fit.alone(),
         "detection.csv": fit.detection(level, interval),
         "ratios.csv": fit.ratios(level, interval),
+        "sites.csv": fit.sites(level, interval),
     }
     tables |= {file: table for file, table in related.items() if len(table)}
     for names in Names.of(fit.signals):
@@ -88,6 +91,7 @@ def fit_files(
             "Each variant's R over the reference's",
             ["growth_median", "half_median"],
         ),
+        ("sites.csv", "Each site's scale over the first one's", ["signal", "noise", "reports"]),
         ("nowcast.csv", "Final counts of the last days", ["reported"]),
         ("nowcast_periods.csv", "Final counts of the last periods", ["reported", "days"]),
         ("forecast.csv", f"Forecast of {fit.signals[0]}", []),
@@ -95,7 +99,7 @@ def fit_files(
     ):
         if len(tables.get(file, ())):
             on_page[f"{caption}, with {name} intervals."] = brief(tables[file], *extra)[-21:]
-    for own in fit.signals[1:]:
+    for own in [*by_signal(fit.signals)][1:]:
         if len(ahead := fit.forecast(level, interval, periods=True, signal=own)):
             on_page[f"Forecast of {own}, with {name} intervals."] = brief(ahead, "days")[-21:]
     if "ratios.csv" in tables:

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from bayes_rt.data.cases import day_label
+from bayes_rt.data.sites import by_signal
 from bayes_rt.renewal.prepare import MIXTURE
 from bayes_rt.renewal.result.tables import RenewalTables
 from bayes_rt.results.methods import cited, in_a_list, of_priors
@@ -25,7 +26,8 @@ def of_structure(fit: RenewalTables) -> list[str]:
     )
     basis = "infections that were not observed" if is_latent else "the counts themselves"
     signals = {
-        x: model.signal(x) if is_latent else model.signal(x).as_counted() for x in fit.signals
+        x: model.signal(x) if is_latent else model.signal(x).as_counted()
+        for x in by_signal(fit.signals)
     }
     intervals = [model.generation, *(x for own in signals.values() for x in own.delays)]
     intervals += [x for own in signals.values() for x in (own.stay, own.reporting_delay) if x]

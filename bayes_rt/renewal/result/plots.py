@@ -41,6 +41,8 @@ class Counts:
     truth: pd.Series | None
     unchecked: pd.Series | None
     nowcast: pd.DataFrame | None
+    changes: pd.Series
+    sites: str = ""
 
 
 @dataclass(frozen=True)
@@ -159,9 +161,13 @@ def _draw_signal(axes: Axes, counts: Counts) -> list:
         handles.append(Line2D([], [], color=style.PINK, label="Nowcast"))
     if counts.truth is not None:
         axes.plot(counts.truth, "o", ms=3, mfc="none", color=style.INK)
+    lines = [
+        axes.axvline(date, color=style.GREY, ls=":", label="New scale")
+        for date in counts.changes.index
+    ]
     averaged = ", averaged over each report's period" * counts.is_averaged
-    label_signal(axes, counts.kind, counts.signal, counts.unit, averaged)
-    return handles
+    label_signal(axes, counts.kind, counts.signal, counts.unit, counts.sites or averaged)
+    return handles + lines[:1]
 
 
 def _draw_lines(axes: Axes, lines: Lines) -> list[Artist]:

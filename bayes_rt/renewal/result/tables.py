@@ -12,8 +12,7 @@ from bayes_rt.ahead.simple import forecast_draws
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.priors import Prior
 from bayes_rt.core.summaries import flagged, summarise, summarise_r, trend_label
-from bayes_rt.data.cases import label
-from bayes_rt.data.signals import CASES
+from bayes_rt.data.cases import CASES, label
 from bayes_rt.intervals.distributions import moments
 from bayes_rt.renewal.named_priors import named_priors
 from bayes_rt.renewal.result import variants
@@ -183,6 +182,14 @@ class RenewalTables(StoredFit):
     def ratios(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
         """Return each `ratio` of two signals, such as deaths / cases, by date of infection."""
         return self._marked(signals.ratios(self, level, interval))
+
+    def sites(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
+        """Return each site's scale over that of its `signal`'s first site.
+
+        `noise` is its relative noise, `first` and `last` are the dates of its `reports`, and `name`
+        is that of its own tables.
+        """
+        return self._marked(signals.sites(self, level, interval))
 
     def alone(self) -> pd.DataFrame:
         """Return R_t from each `signal` alone, from a brief fit, on the days that it shows."""

@@ -9,14 +9,15 @@ from bayes_rt.ahead.growth_model.panel import WEEK
 from bayes_rt.ahead.simple import forecasts_apart, is_faded
 from bayes_rt.core.notes import Caution
 from bayes_rt.core.summaries import amount, interval_name, percent, summarise
-from bayes_rt.data.cases import day_label
-from bayes_rt.data.signals import CASES
+from bayes_rt.data.cases import CASES, day_label
+from bayes_rt.data.sites import by_signal, without_site
 from bayes_rt.data.wording import last_total
 from bayes_rt.renewal.result import variants
 from bayes_rt.renewal.result.assumptions import SCALE
 from bayes_rt.renewal.result.tables import RenewalTables
-from bayes_rt.signals.signal import arrived
+from bayes_rt.signals.signal import reported
 from bayes_rt.signals.tables import data_of, facts_of, series_of
+from bayes_rt.signals.wording import of_reporting
 
 # An outbreak is called steady only if R_t's 90% interval lies within this factor of 1.
 _STEADY = 1.15
@@ -50,9 +51,12 @@ def in_words(fit: RenewalTables, level: float | None, interval: str) -> str:
         _of_partial_days(fit, rt["flag"], level, interval),
         _ending(fit, latest),
         data_of(fit),
+        *of_reporting(fit, level, interval),
     ]
     lines += variants.in_words(fit, level, interval)
-    lines += [_what_is_expected(fit, name, level, interval) for name in fit.signals]
+    lines += [
+        _what_is_expected(fit, x[0], level, interval) for x in by_signal(fit.signals).values()
+    ]
     return "\n".join(filter(None, [*lines, *_relations(fit, level, interval)]))
 
 
@@ -185,7 +189,7 @@ def _what_is_expected(fit: RenewalTables, signal: str, level: float | None, inte
             else f"{len(ahead)} days"
         )
         span = f"{interval_name(level, interval)} interval {low} to {high}"
-        text = f"In {when}, expect {signal} at about {middle} ({span})."
+        text = f"In {when}, expect {without_site(signal)} at about {middle} ({span})."
     days = int(ahead["days"].iloc[-1]) if in_periods else 1
     return f"{text} {forecast_caveat(fit, days) if signal == fit.signals[0] else ''}".strip()
 
@@ -203,12 +207,12 @@ def _next_total(
         totals, last_day = draws.sum("date").to_numpy(), draws["date"].to_index()[-1:]
         row = summarise(totals, last_day, level or 0.9, interval).iloc[0]
         days, before = draws.sizes["date"], min(draws.sizes["date"], len(cases))
-    last = cases.completed(cases.midpoints, arrived(fit.model.signal(signal), cases))[
+    last = cases.completed(cases.midpoints, reported(fit.model.signal(signal), cases))[
         -before:
     ].sum()
     middle, low, high = (amount(row[x]) for x in ("median", "lower", "upper"))
     span = f"{interval_name(level, interval)} interval {low} to {high}"
     return (
         f"In the {days} day{'s' * (days > 1)} to {day_label(row.name)}, expect about "
-        f"{middle} {signal} ({span}), after {last_total(cases, before, last)}."
+        f"{middle} {without_site(signal)} ({span}), after {last_total(cases, before, last)}."
     )

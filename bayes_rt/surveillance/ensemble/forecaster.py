@@ -54,6 +54,7 @@ class Forecaster:
 
     def __post_init__(self) -> None:
         first = next(iter(self.signals.columns))
+        self.signals.require_one_first_series("forecast")
         if self.model.signal(first).kind != "count":
             raise InputError(
                 f"`forecast` is of counts, and {first} is none. Name a count as the first "

@@ -13,6 +13,7 @@ from bayes_rt.ahead.scores import no_change_draws, scored_quantiles
 from bayes_rt.core.errors import InputError
 from bayes_rt.data.cases import Cases, days_between, label
 from bayes_rt.data.regions import Signals
+from bayes_rt.signals.roles import on_newest_scale
 from bayes_rt.surveillance.ensemble.result import AVERAGE, BASELINE
 from bayes_rt.surveillance.ensemble.rounds import Round
 
@@ -53,15 +54,20 @@ def beside_the_truth(
 ) -> list[dict[str, Any]]:
     """Return each model's quantiles beside the counts that have since come in whole."""
     past = days_between(truth.dates[0], known.dates[-1]) + 1
-    later = truth.cut(past, past + horizon).exact()
-    is_whole = later.arrived()[later.days > 0] > 0.9
+    later = truth.after(past, horizon)
+    is_whole = np.abs(1 - later.daily(later.arrived())[later.days > 0]) < 0.1
     ends = np.flatnonzero(later.days)[is_whole] + 1
     if not ends.size or len(known) < 7:
         return []
     lengths = later.days[ends - 1]
     draws = by_period(daily, ends, lengths)
     draws[AVERAGE] = averaged(draws, weights)
-    draws |= by_period({BASELINE: no_change_draws(known, horizon)}, ends, lengths)
+    draws |= by_period(
+        {BASELINE: no_change_draws(on_newest_scale(known)[0], horizon)}, ends, lengths
+    )
+    # Forecasts are for the usual coverage, and each count has its own.
+    covered = later.daily(later.covered)[ends - 1] * later.usual_coverage / known.usual_coverage
+    draws = {name: x * covered for name, x in draws.items()}
     about = {
         "date": later.dates[ends - 1],
         "horizon": ends,

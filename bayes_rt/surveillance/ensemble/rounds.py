@@ -16,7 +16,8 @@ from bayes_rt.data.cases import Cases, daily_index, days_between, extend
 from bayes_rt.data.regions import Signals
 from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.signals.periods import future_periods, reaching_a_report
-from bayes_rt.signals.signal import arrived
+from bayes_rt.signals.roles import on_newest_scale
+from bayes_rt.signals.signal import reported
 
 _ENOUGH_ARRIVED = 0.1
 
@@ -44,8 +45,8 @@ class Round:
                 errors[region] = error
         if not found:
             raise next(iter(errors.values()))
-        reported = [_reported(next(iter(own.values()))) for own in found.values()]
-        first, last = min(x[0] for x in reported), max(x[1] for x in reported)
+        spans = [_reported(next(iter(own.values()))) for own in found.values()]
+        first, last = min(x[0] for x in spans), max(x[1] for x in spans)
         dates = daily_index(first, days_between(first, last) + 1)
         series = {region: {x: own[x].on(dates) for x in own} for region, own in found.items()}
         return cls(series, tuple(under(x, f"No forecast. {errors[x]}") for x in errors))
@@ -79,12 +80,13 @@ class Round:
 
     def panel(self, model: RenewalModel, population: Mapping[str, float]) -> Panel:
         """Return the counts, with those that are still coming in scaled up."""
-        spec, every = model.signal(self.signal), self.cases.values()
-        daily = [_whole(each, arrived(spec, each)) for each in every]
+        spec = model.signal(self.signal)
+        every, errors = zip(*(on_newest_scale(x, spec) for x in self.cases.values()), strict=True)
+        daily = [_whole(each, reported(spec, each)) for each in every]
         people = np.array([population.get(region, np.nan) for region in self.cases])
         return panel_of(
             daily,
-            [each.share_error for each in every],
+            errors,
             period_days(self.schedule),
             model.generation,
             people if (people > 0).all() else None,
@@ -97,5 +99,5 @@ def _reported(cases: Cases) -> pd.Index:
 
 def _whole(cases: Cases, share: NDArray) -> NDArray:
     """Return counts by day at their final size, where enough of them has arrived to tell."""
-    is_known = (cases.period() >= 0) & (share > _ENOUGH_ARRIVED)
+    is_known = (cases.period() >= 0) & (cases.daily(share) > _ENOUGH_ARRIVED)
     return np.where(is_known, np.maximum(cases.completed(cases.midpoints, share), 0), np.nan)

@@ -9,6 +9,8 @@ from bayes_rt.data.read import numbers
 from bayes_rt.data.read.layout import columns
 from bayes_rt.data.read.tables import Table
 
+_BASES, _MOST_DIGITS = {"e": np.e, "10": 10.0}, 25
+
 
 def counts(table: Table, counted: list[str], wide: bool) -> tuple[NDArray, NDArray]:
     """Return each column's counts, and the most that each hidden one can be."""
@@ -33,7 +35,7 @@ def counts(table: Table, counted: list[str], wide: bool) -> tuple[NDArray, NDArr
     return least, most
 
 
-def samples(table: Table, name: str) -> tuple[NDArray, NDArray]:
+def samples(table: Table, name: str, logged: str | None) -> tuple[NDArray, NDArray]:
     """Return measurements, with non-detects as 0, and the limit of each that states one."""
 
     def as_limit(cell: str) -> str:
@@ -44,6 +46,12 @@ def samples(table: Table, name: str) -> tuple[NDArray, NDArray]:
     is_below = np.array([numbers.limit_of_non_detect(x) is not None for x in cells])[places]
     values = table.rewritten(name, as_limit).numbers(name, measured=True)[:, None]
     values = without_codes(values, table.notes)
+    if logged in _BASES:
+        if (largest := np.nanmax(values, initial=0)) * np.log10(_BASES[logged]) > _MOST_DIGITS:
+            raise InputError(f"'{name}' reaches {largest:g}, which is hardly a logarithm.")
+        has_no_limit = np.array([numbers.limit_of_non_detect(x) == "" for x in cells])[places]
+        values = np.where(has_no_limit, 0, _BASES[logged] ** values)
+        table.note(f"'{name}' is taken as logarithms to base {logged}.")
     return np.where(is_below, 0, values), np.where(is_below & (values > 0), values, np.nan)
 
 

@@ -14,7 +14,7 @@ from bayes_rt.data.limits import require_within
 from bayes_rt.data.options import ReadOptions, flag
 from bayes_rt.data.questions import Question
 from bayes_rt.data.read import numbers, words
-from bayes_rt.data.read.layout import across, columns, count_column, doubts
+from bayes_rt.data.read.layout import across, columns, count_column, doubts, reporting
 from bayes_rt.data.read.layout.count_cells import blanks, counts, samples, without_codes
 from bayes_rt.data.read.layout.overlaps import combined, is_unique
 from bayes_rt.data.read.layout.roles import rises_by_one, roles
@@ -102,7 +102,8 @@ def _row_per_date(
     counted = columns.summed(table, options.count) if options.count else []
     marker, _, marker_value = (options.imported or by_fold.get("imported", "")).partition("=")
     imported = [x for x in columns.summed(table, marker) if x not in counted] if marker else []
-    taken = {*levels, *counted, *imported, reported, *columns.RANGE_COLUMNS}
+    covering = [table.column(name) for name in options.coverage]
+    taken = {*levels, *counted, *imported, *covering, reported, *columns.RANGE_COLUMNS}
 
     when = timeline(table, options, taken)
     taken |= {*when.columns, *columns.conditions_by_column(table, options.where)}
@@ -116,12 +117,22 @@ def _row_per_date(
 
     region, regions = _regions(table, levels)
     day = when.day if when.columns else pd.Series(region).groupby(region).cumcount().values + 1.0
-    are_samples = options.reporting == "samples" and len(counted) == 1
-    least, most = samples(table, counted[0]) if are_samples else counts(table, counted, wide)
+    are_samples = options.are_samples and len(counted) == 1
+    if has_counts and len(counted) == 1:
+        reporting.require_logs_settled(table, counted[0], options)
+    if (options.logged in ("e", "10") and not are_samples) or (
+        covering and (wide or not has_counts)
+    ):
+        raise InputError("--logged and --coverage are for one column of values: give --count.")
+    least, most = (
+        samples(table, counted[0], options.logged) if are_samples else counts(table, counted, wide)
+    )
     if len(counted) == 1 and not (options.absent or options.cumulative):
         least[columns.zeros_by_total(table, least[:, 0], day, region)] = 0
     rows: dict[str, Any] = {"day": day, "region": region, "count": least.sum(axis=1)}
     keys = [day, region]
+    for name in covering:
+        rows["coverage"] = reporting.coverage_of(table, name, rows["count"])
     if np.isfinite(most).any():
         rows["upper"] = np.where(np.isfinite(most).any(1), np.fmax(least, most).sum(1), np.nan)
     if when.length is not None:
@@ -177,6 +188,9 @@ def _row_per_date(
     elif not levels:
         regions = [("+".join(counted) if options.count else "",)]
     notes = _how_it_was_read(table, when, counted, wide, {*taken, reported}, options)
+    if not (is_line_list or reported or wide or options.sum):
+        unused = [x for note in notes if isinstance(note, Unused) for x in note.columns]
+        notes += reporting.hints(table, unused, np.isfinite(rows["count"]), region, options)
     return Records(
         frame,
         when.dated,
@@ -341,6 +355,8 @@ def _require_one_length(table: Table, key: NDArray, length: NDArray) -> None:
 def from_series(series: pd.Series, options: ReadOptions) -> Records | None:
     """Return plain numbers on dates or day numbers; None where the table reader is needed."""
     for_tables = (options.where, options.region, options.imported, options.missing, options.epoch)
+    if options.coverage or options.logged:
+        return None
     if any(for_tables) or options.week or options.month or options.year or options.date_format:
         return None
     if not pd.api.types.is_numeric_dtype(series) or not series.index.is_unique:

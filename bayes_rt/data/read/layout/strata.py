@@ -60,7 +60,7 @@ class Strata:
     def rows_to_add(self) -> NDArray:
         """Return the rows whose sum is each date's count, or ask what to do."""
         split = self._without_remarks(Split(self.key, self.day, self.count, self._labels()))
-        if self.options.reporting == "samples" and self._are_replicates(split):
+        if self.options.are_samples and self._are_replicates(split):
             return np.ones(len(self.table), bool)
         rows = np.flatnonzero(~self._given_twice(split))
         split = split.keep(rows)
@@ -206,7 +206,10 @@ class Strata:
         advice = _one_of(rest, telling[0]) if telling else ""
         # People come in uneven numbers, and no label tells them apart.
         listed = [EACH_ROW_A_CASE] * bool(not is_told_apart and np.bincount(rest.key).std() >= 1)
+        sites = [] if self.options.site else [x for x in telling if words.names_a_site(x)]
+        by_site = [kept.then(Choice({"site": x}, "they see the same infections")) for x in sites]
         if self._is_measured(rest):
+            parts = by_site[:1] + parts
             samples = Choice({"reporting": "samples"}, "a date's rows are replicates")
             is_sample = self.options.count or any(map(words.CONCENTRATION.within, self.counted))
             return [*([] if is_sample else listed), *(parts or [kept.then(samples)])], advice
@@ -223,7 +226,7 @@ class Strata:
             return [*parts[:1], add, *parts[1:]], _one_of(rest, apart[0])
         # A column called "case" numbers them.
         is_numbered = words.fold(self.counted[0]) == "case"
-        return [*listed, add] if is_numbered else [add, *listed, *parts], advice
+        return [*listed, add] if is_numbered else [add, *listed, *by_site[:1], *parts], advice
 
     def _parts(self, split: Split, name: str) -> list[Choice]:
         """Return a choice of each of the likeliest labels: a total, cases, a long series."""
