@@ -136,7 +136,8 @@ def _vouched_for(
     counts = np.clip(mean, signal.counts, signal.counts + signal.widths)
     day = np.arange(begin, end + len(delay) - 1) * days
     inside = np.clip(day, 0, len(signal.period) - 1)
-    scored = (day == inside) * (signal.period[inside] >= 0) * signal.share[inside]
+    # Cases that will be struck off vouch for nobody.
+    scored = (day == inside) * (signal.period[inside] >= 0) * signal.reported[inside].clip(max=1)
     vouching = trust[..., signal.period[inside]] * scored
     counted = vouching * (counts / mean)[..., signal.period[inside]]
     missed = (1 - vouching) * (day < len(signal.period) // days * days)

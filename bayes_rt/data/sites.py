@@ -94,7 +94,7 @@ def as_signals(name: str, sites: Mapping[str, Cases]) -> dict[str, Cases]:
         return {name: replace(first, site="") if first.site else first}
     found, taken = {}, set[str]()
     for label, cases in sites.items():
-        plain = re.sub(r"[\W_]+", "-", label).strip("-")[:40] or "site"
+        plain = re.sub(r"\W+", "-", label).strip("-")[:40] or "site"
         while plain.casefold() in taken:
             plain += f"-{len(taken) + 1}"
         taken.add(plain.casefold())

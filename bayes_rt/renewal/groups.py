@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_rt.ahead.predictions import predictions
+from bayes_rt.data.sites import by_signal, without_site
 from bayes_rt.engine.sample.drawn import Drawn, Draws
 from bayes_rt.engine.sample.trace import dataset
 from bayes_rt.intervals.renewal_equation import growth_rates
@@ -32,12 +33,15 @@ def posterior_groups(
     # In some draws of a small population nobody is left to infect, and R_t is 0.
     rates = growth_rates(np.maximum(values["rt"][..., -1], 1e-9), part.weights) / clock.step_days
     fitted = ending | {"growth_rate": rates}
+    sites = by_signal(layout.series)
     for signal in layout.signals:
         names, expected = signal.names, values[signal.names.expected]
         fitted |= {names.expected: expected, names("p_outlier"): values[names("p_outlier")]}
-        if names("scale") in values:
+        # Dozens of sites would fill the memory, so only each signal's first has its scale kept.
+        is_first = names.observed == sites[without_site(names.observed)][0]
+        if is_first and names("scale") in values:
             fitted[names("scale")] = values[names("scale")]
-        if signal.shows_detection:
+        if is_first and signal.shows_detection:
             fitted[names("detection")] = values[names("detection")]
         if signal.is_count and (incomplete := incomplete_days(signal)).any():
             fitted[names("nowcast")] = nowcast(signal, values, rng)

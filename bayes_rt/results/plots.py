@@ -12,19 +12,28 @@ from numpy.typing import NDArray
 
 from bayes_rt.results import style
 
+# A report this many times as high as any band would flatten all the others.
+_FAR = 3
+
 
 def draw_counts(axes: Axes, reported: pd.Series, fitted: pd.DataFrame, *more: pd.DataFrame) -> list:
     """Draw counts over their band, with room for `more` bands; return legend entries."""
     style.bands(axes, fitted, style.BLUE)
     size = 3 if len(reported) < 200 else 1.5
     axes.plot(reported.index, reported, "o", ms=size, color=style.INK, zorder=3)
-    both, highest = pd.concat([fitted, *more]), reported.to_numpy().max(initial=0)
+    both = pd.concat([fitted, *more])
+    is_far = reported > _FAR * (style.ends(both)[1].max() + 1)
+    highest = reported[~is_far].to_numpy().max(initial=0)
     top = max(highest, min(style.ends(both)[1].max(), 2 * max(highest, both["median"].max()))) or 1
     style.count_axis(axes, 1.05 * top)
-    return [
+    entries = [
         Line2D([], [], color=style.INK, marker="o", ms=3, ls="", label="Reported"),
         Line2D([], [], color=style.BLUE, label="Median"),
     ]
+    if is_far.any():
+        far = reported[is_far].clip(upper=1.02 * top)
+        entries += axes.plot(far, "^", ms=4, color=style.INK, label="Off the scale")
+    return entries
 
 
 @style.styled

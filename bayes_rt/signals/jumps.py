@@ -28,6 +28,8 @@ _LASTING_DAYS = 3
 _TURNS_A_YEAR, _TURN_SDS = 3.0, np.array([0.4, 0.1])
 # A jump enters the model from this probability, if it has so many reports on either side.
 _LIKELY, _LEAST_REPORTS = 0.5, 3
+# Among fewer cases than this a report, one cluster makes a jump, and logs are far from normal.
+_LEAST_CASES = 8
 # The sd of a log level of which nothing is known.
 _OPEN = 5.0
 # Dates are weighed a stretch at a time, each with a margin of reports around it. Longer periods
@@ -42,6 +44,7 @@ class _Reports(NamedTuple):
     starts: NDArray
     ends: NDArray
     logs: NDArray
+    chance: NDArray
     variance: NDArray
     noise: NDArray
     effects: NDArray
@@ -49,6 +52,11 @@ class _Reports(NamedTuple):
     def within(self, first: int, stop: int) -> "_Reports":
         kept = (first <= self.starts) & (self.ends < stop)
         return _Reports(self.signal, *(each[kept] for each in self[1:]))
+
+    def is_precise_around(self, report: int) -> bool:
+        """Whether there are enough cases just before and from a report to show a scale."""
+        sides = self.chance[report - _LEAST_REPORTS : report + _LEAST_REPORTS].reshape(2, -1)
+        return bool(np.sort(sides)[:, _LEAST_REPORTS // 2].max() < 1 / _LEAST_CASES)
 
     def step_from(self, places: NDArray) -> NDArray:
         """Return the part of each report that lies on or after each of some days."""
@@ -126,7 +134,9 @@ def _reports(signal: Signal) -> _Reports:
     noise = np.maximum(spread - ndimage.median_filter(chance, 41, mode="mirror"), spread / 4) + 4e-4
     off = (level - ndimage.median_filter(level, 5, mode="mirror")) ** 2
     variance = chance + noise + off * (off > 9 * (chance + noise))
-    return _Reports(signal, ends + 1 - cases.days[ends], ends, logs, variance, noise, by_report.T)
+    return _Reports(
+        signal, ends + 1 - cases.days[ends], ends, logs, chance, variance, noise, by_report.T
+    )
 
 
 class _StandIn:
@@ -205,7 +215,7 @@ class _StandIn:
                 found += [
                     (number, own.starts[x], apart[x] * spec.scale_jumps / 365, spec.scale_change_sd)
                     for x in range(_LEAST_REPORTS, len(own.starts) + 1 - _LEAST_REPORTS)
-                    if first <= own.starts[x] < stop
+                    if first <= own.starts[x] < stop and own.is_precise_around(x)
                 ]
         numbers, places, priors, sds = np.reshape(found, (-1, 4)).T
         return numbers.astype(int), places.astype(int), np.log(priors), sds

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bayes_rt.core.errors import require_choice
 from bayes_rt.core.summaries import summarise
 from bayes_rt.data.cases import DAILY_FIELDS, FACTS, Cases
-from bayes_rt.data.sites import by_signal, without_site
+from bayes_rt.data.sites import by_signal
 from bayes_rt.data.wording import rests_on
 from bayes_rt.results.stored import StoredFit
 from bayes_rt.signals.names import Names
@@ -106,7 +106,7 @@ def ratios(fit: StoredFit, level: float | None, interval: str) -> pd.DataFrame:
     for sooner, later in combinations(sorted(lags, key=lags.__getitem__), 2):
         both = day[day + lags[later] < len(day)]
         both = both[scales[sooner][1][both + lags[sooner]] & scales[later][1][both + lags[later]]]
-        if len(both) and without_site(sooner) != without_site(later):
+        if len(both):
             below, above = (scales[x][0][..., both + lags[x]] for x in (sooner, later))
             entries = " entries" * (facts[later]["kind"] == "occupancy")
             table = summarise(above / below, _dates(fit)[both], level, interval)

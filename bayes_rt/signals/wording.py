@@ -13,16 +13,19 @@ from bayes_rt.signals.tables import series_of
 _MOST_CHANGES = 3
 
 
-def undeclared_jumps(signal: Signal) -> list[Caution]:
+def undeclared_jumps(signal: Signal) -> list[str]:
     """Name the jumps that are taken as changes of scale, though nobody declared them."""
     changes = zip(signal.change_dates, signal.scale_changes, strict=True)
     if not (dates := [day_label(date) for date, change in changes if not change.is_declared]):
         return []
     text = (
         f"The reports jump on {listing(dates[::-1], _MOST_CHANGES)} more sharply than the delay "
-        "allows. That is taken as a change of scale, such as a new case definition, and not of "
-        "transmission. If reporting did not change, set scale_jumps = 0 in a model file."
+        "allows. That is taken as a change of scale, such as a new test or case definition."
     )
+    if signal.given.site:
+        # The other sites show whether infections changed, so this overturns nothing.
+        return [text]
+    text += " If transmission changed instead, set scale_jumps = 0 in a model file."
     return [Caution(text, "jump", "A sharp jump in the reports is taken as a change of scale.")]
 
 
@@ -47,6 +50,8 @@ def _called(fit: StoredFit, name: str) -> str:
 
 def _of_scale_changes(fit: StoredFit, name: str, level: float | None, interval: str) -> str:
     if (draws := fit.tree["posterior"].get(f"scale_change_{name}")) is None:
+        return ""
+    if (cases := series_of(fit, name)).site and not cases.scale_changes.size:
         return ""
     sizes = summarise(draws, draws[draws.dims[-1]].to_index(), level or 0.9, interval)
     told = [

@@ -12,6 +12,7 @@ from bayes_rt.results.plots import plot_prior_and_posterior
 from bayes_rt.results.report import FLAGS, brief, common_files, explained, fit_page
 from bayes_rt.results.style import png
 from bayes_rt.results.writer import Content
+from bayes_rt.signals.tables import sites as sites_of
 
 OPTIONAL = ("forecast_series.csv", "scenario.csv", "rates.csv", "repeat.py", "fit.svg", "fit.pdf")
 _FLAGS = FLAGS | {
@@ -48,6 +49,8 @@ def fit_files(
     }
     if len(rates := fit.rates(level, interval)):
         tables["rates.csv"] = rates
+    if len(sites := sites_of(fit, level, interval)):
+        tables["sites.csv"] = sites
     if others := fit.signals[1:]:
         ahead = {name: fit.forecast(level, interval, series=name) for name in others}
         tables["forecast_series.csv"] = pd.concat(ahead, names=["series"])

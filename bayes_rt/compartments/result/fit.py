@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_rt.compartments.result import paper, wording
 from bayes_rt.compartments.result.tables import CompartmentalTables
 from bayes_rt.core.summaries import summarise
+from bayes_rt.data.sites import by_signal
 from bayes_rt.results.methods import of_reporting, of_sampling
 from bayes_rt.results.report import titled, with_inputs
 from bayes_rt.results.units import Unit
@@ -67,7 +68,8 @@ class CompartmentalFit(CompartmentalTables):
         from bayes_rt.results.panels import Look
 
         look = Look(level, interval, panels, ax, title)
-        series = [self._panel(name, beta_factor, level, interval) for name in self.signals]
+        firsts = (sites[0] for sites in by_signal(self.signals).values())
+        series = [self._panel(name, beta_factor, level, interval) for name in firsts]
         return plot_fit(series, self.summary(level, interval), *wording.heading(self), look)
 
     def _panel(self, name: str, beta_factor: float, level: float | None, interval: str) -> "Panel":

@@ -25,7 +25,7 @@ _MEANWHILE = np.array([0.75, 0.15, 0.08, 0.02, 0, 0])
 _AFTERWARDS = np.array([0.1, 0.05, 0.1, 0.15, 0.1, 0.5])
 _AFTER_SILENCE = np.array([0.02, 0.01, 0.02, 0.02, 0.02, 0.91])
 # In one half-life of the ladder's memory, so many interruptions begin, and one ends so many times.
-_BEGINNING, _ENDING, _AFRESH = 0.1, 2.0, 0.2
+_BEGINNING, _ENDING, _AFRESH = 0.15, 2.0, 0.2
 # Any report adds some multiple of what it should to the earlier periods. How often it is each of
 # these is learnt, from a prior that is worth this many reports of each.
 _MULTIPLES = np.array([0, 0.25, 0.5, 0.7, 1, 1.4, 2, 4])
@@ -37,7 +37,7 @@ _BANDS, _BAND_ERROR, _FIRST_EXCESS = np.array([1, 2, 4, 8]), 0.1, 0.3
 # So often a band's counts are restated, by about this part of themselves.
 _RESTATING, _RESTATED_BY = 0.03, 0.15
 # A period's size is unlike that of those before it by about this on the log scale, until learnt.
-_CHANGE, _LEAST_CHANGE, _FALLS = 0.4, 0.15, 3
+_CHANGE, _LEAST_CHANGE, _FALLS = 0.4, 0.15, 2
 _TAIL = 4
 # A history with less probability than this is kept only by lot.
 _PARTICLE, _NEGLIGIBLE = 2e-3, 1e-6
@@ -209,7 +209,9 @@ class Histories:
         scale = max(np.quantile(self.changes_seen[-3 * self.half_life :], 0.8), _LEAST_CHANGE)
         # An outbreak may well fall fast, so a low count says less than a high one.
         wide = np.where(change < 0, _FALLS, 1)
-        return change, _log_t(change / wide, scale**2 + 1 / (np.maximum(known[newest], expected) + 1))
+        return change, _log_t(
+            change / wide, scale**2 + 1 / (np.maximum(known[newest], expected) + 1)
+        )
 
     def _start_afresh(self) -> None:
         """Join the histories that have no backlog, and add to them a part of the others.

@@ -46,7 +46,7 @@ def fit_figure(fit: RenewalTables, truth: pd.DataFrame | None, look: Look) -> Fi
 def _more_panels(fit: RenewalTables, look: Look) -> dict[str, Lines]:
     asked, names = (look.level, look.interval), [*by_signal(fit.signals)]
     detection = fit.detection(*asked)
-    # How each site drifts is left to the table.
+    # One site's drift says little of its signal.
     detection = detection[detection["signal"].isin(names)]
     panels = {
         "alone": Lines("Rₜ from each signal alone", "Rₜ", _alone(fit, look), names, is_r=True),
@@ -100,7 +100,7 @@ def _on_one_scale(fit: RenewalTables, sites: list[Counts], name: str) -> Counts:
     return replace(
         first,
         signal=name,
-        sites=f", from {len(sites)} sites on the scale of {series_of(fit, name).site}",
+        sites=f"{len(sites)} sites, on the scale of {series_of(fit, name).site}",
         fitted=fitted,
         **{field: joined(field) for field in ("reported", "hidden", "left_out")},
     )

@@ -166,7 +166,9 @@ def _draw_signal(axes: Axes, counts: Counts) -> list:
         for date in counts.changes.index
     ]
     averaged = ", averaged over each report's period" * counts.is_averaged
-    label_signal(axes, counts.kind, counts.signal, counts.unit, counts.sites or averaged)
+    label_signal(axes, counts.kind, counts.signal, counts.unit, averaged)
+    if counts.sites:
+        axes.set_title(f"{counts.signal}: {counts.sites}")
     return handles + lines[:1]
 
 
