@@ -315,7 +315,7 @@ class CompartmentalModel(Value):
         """
         name = without_site(name)
         kind, own = self._kind(name), self._table(name)
-        usual: dict[str, object] = {"noise_change_sd": 0, "weekday": self.weekday}
+        usual: dict[str, Any] = {"noise_change_sd": 0, "weekday": self.weekday}
         usual |= WEEKDAYS_BY_KIND.get(kind, {}) | {"weekday_change_sd": 0}
         if kind == "count":
             usual |= {"likelihood": self.likelihood, "holidays": self.holidays}
@@ -324,7 +324,7 @@ class CompartmentalModel(Value):
                 usual |= {"weekday": False, "outliers": 0, "holidays": ()}
         if self.shares_noise_prior(name):
             usual["overdispersion"] = self._overdispersion()
-        on_top: dict[str, object] = {"delays": self.delays[name]} if self.delays.get(name) else {}
+        on_top: dict[str, Any] = {"delays": self.delays[name]} if self.delays.get(name) else {}
         if name == CASES and self.reporting_delay:
             on_top["reporting_delay"] = self.reporting_delay
         return SignalSpec(**usual | own | on_top)

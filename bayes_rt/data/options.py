@@ -171,7 +171,7 @@ class ReadOptions:
         for option in _BY_SIGNAL:
             pairs = [each.rpartition("=") for each in getattr(self, option)]
             for signal, _, _ in pairs:
-                require_choice(f"fitted signal, in {flag(option)},", signal or main, [*signals])
+                require_choice("fitted signal", signal or main, [*signals])
             own[option] = tuple(value for signal, _, value in pairs if (signal or main) == name)
         if len(own["coverage"]) > 1:
             raise InputError(f"--coverage is given twice for {name}.")

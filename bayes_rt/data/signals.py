@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, listing, unknown
-from bayes_rt.core.notes import kind_of, warning
+from bayes_rt.core.notes import kind_of
 from bayes_rt.data.arguments import CountSource, CountSources, NamedColumns, Texts
-from bayes_rt.data.cases import CASES, Cases, daily_index, days_between, label, spans
+from bayes_rt.data.cases import CASES, Cases, daily_index, days_between
+from bayes_rt.data.denominators import with_denominator, with_flow
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.formats import read_table
 from bayes_rt.data.read.layout.rows import Unused
@@ -25,7 +24,6 @@ from bayes_rt.data.stocks import as_stock, stock_options
 
 # Typed cases travel beside the signals, under this and their column. No signal has such a name.
 TYPED = "variant "
-_FAR_ABOVE_USUAL = 3
 _NAMING_A_COLUMN = ("date", "week", "month", "report_date", "imported", "site")
 
 
@@ -79,8 +77,8 @@ class Columns:
         if beside is None:
             return cases
         if self.flow:
-            return _with_flow(cases, beside)
-        return _with_denominator(cases, beside, self.kind == "share")
+            return with_flow(cases, beside)
+        return with_denominator(cases, beside, self.kind == "share")
 
     def _of_all_signals(self, note: str) -> str:
         if kind_of(note) in self.unheeded:
@@ -301,61 +299,3 @@ def _has(header: list[str], name: str) -> bool:
         return bool(match(name, header, "column"))
     except InputError:
         return "+" in name and all(_has(header, each) for each in name.split("+"))
-
-
-def _with_denominator(cases: Cases, tests: Cases, is_share: bool) -> Cases:
-    """Give each report the tests of its period. A report with none says nothing."""
-    tests, ends = tests.exact().on(cases.dates), cases.days > 0
-    by_day = tests.counts if is_share else tests.daily()
-    out_of = np.full(len(cases), np.nan)
-    out_of[ends] = cases.totals(by_day)
-    lacking = np.isnan(by_day) if is_share else cases.daily(np.isnan(by_day)) > 0
-    lacking = ends & (lacking | ~(out_of > 0))
-    if is_share and (over := ~lacking & (cases.counts > out_of)).any():
-        raise InputError(
-            f"On {label(cases.dates[over][0])}, {cases.counts[over][0]:g} are positive out of "
-            f"{out_of[over][0]:g}. Check the two columns."
-        )
-    notes = [f"Out of '{tests.name.rpartition(', ')[2]}'.", *filter(_is_a_doubt, tests.notes)]
-    if lacking.any():
-        notes.append(f"Left out, with no denominator: {spans(cases.dates, lacking)}.")
-    if not is_share:
-        wrong, said = _more_than_tests(cases, np.where(lacking, np.nan, out_of))
-        lacking, notes = lacking | wrong, notes + said
-    kept = replace(cases, days=cases.days * ~lacking, out_of=np.where(lacking, np.nan, out_of))
-    return kept.noting(*(note for note in notes if note not in cases.notes))
-
-
-def _more_than_tests(cases: Cases, tests: NDArray) -> tuple[NDArray, list[str]]:
-    """Name the reports with more cases than tests. Return those that are far from the rest too.
-
-    Cases may be found in other ways, and tests may be in thousands, so not every such one is wrong.
-    """
-    per_test = np.full(len(cases), np.nan)
-    per_test[cases.days > 0] = cases.totals() / tests[cases.days > 0]
-    if not (over := per_test > 1).any():
-        return over, []
-    wrong = over & (per_test > _FAR_ABOVE_USUAL * np.nanmedian(per_test))
-    named = wrong if wrong.any() else over
-    first = int(named.argmax())
-    text = (
-        f"there are more cases than tests on {spans(cases.dates, named)} "
-        f"({per_test[first] * tests[first]:,.0f} out of {tests[first]:,g}"
-        f"{' on the first' * bool(named.sum() > 1)}). "
-    )
-    text += "That cannot be right, and is left out." if wrong.any() else "Check the two columns."
-    return wrong, [warning("more_than_tests", text)]
-
-
-def _is_a_doubt(note: str) -> bool:
-    """Tests may well never fall, and the hints are about the counts."""
-    return kind_of(note) not in ("", "never_falls", "coverage", "sites")
-
-
-def _with_flow(cases: Cases, flow: Cases) -> Cases:
-    by_day, sampled = flow.on(cases.dates).counts, cases.days > 0
-    if not (known := sampled & (by_day > 0)).any():
-        raise InputError("The flow is not known on any date that has a sample.")
-    if (lacking := sampled & ~known).any():
-        cases = cases.noting(f"No flow, so taken as the usual one: {spans(cases.dates, lacking)}.")
-    return replace(cases, flow=np.where(known, by_day, np.nan))

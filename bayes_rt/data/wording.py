@@ -23,7 +23,10 @@ def in_brief(cases: Cases) -> str:
     first, last = (day_label(cases.dates[x]) for x in (ends[0] - cases.days[ends[0]] + 1, ends[-1]))
     least, most = (x[-_LAST_VALUES:] for x in (cases.totals(), cases.upper_totals()))
     values = "; ".join(map(_value, least, most))
-    return f"{column}, {_period(cases)} from {first} to {last}, ending {values}"
+    changes = [f" (on a new scale from {day_label(cases.dates[x])})" for x in cases.scale_changes]
+    return (
+        f"{column}, {_period(cases)} from {first} to {last}{''.join(changes[-1:])}, ending {values}"
+    )
 
 
 def _period(cases: Cases) -> str:
@@ -46,13 +49,24 @@ def rests_on(series: Mapping[str, Cases], are_regions: bool = False) -> str:
     """Return the line of an answer that names its data: each signal, or the first region."""
     if are_regions and len(series) > 1:
         cases = next(iter(series.values()))
-        several = f"{len(series)} {'sites' if cases.site else 'regions'}"
-        return f"This rests on {several}, of which the first is {in_brief(cases)}."
+        are_sites = cases.site and len({each.name for each in series.values()}) == 1
+        several = f"{len(series)} {'sites' if are_sites else 'regions'}"
+        usual = " Results are for each one's usual coverage." * (cases.coverage is not None)
+        return f"This rests on {several}, of which the first is {in_brief(cases)}.{usual}"
     told = []
     for first, *others in by_signal(series).values():
         more = f", with {len(others)} more site{'s' * (len(others) > 1)}" * bool(others)
         told.append(in_brief(series[first]) + more)
-    return f"This rests on {', and on '.join(told)}."
+    return " ".join([f"This rests on {', and on '.join(told)}.", *_of_coverage(series)])
+
+
+def _of_coverage(series: Mapping[str, Cases]) -> list[str]:
+    return [
+        f"Results{f' for {name}' * (len(series) > 1)} are at the usual coverage, "
+        f"{cases.usual_coverage:,g}; the newest report had {cases.coverage[cases.days > 0][-1]:,g}."
+        for name, cases in series.items()
+        if cases.coverage is not None and cases.days.any()
+    ]
 
 
 def last_total(cases: Cases, days: int, completed: float) -> str:

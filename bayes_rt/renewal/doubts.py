@@ -5,9 +5,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_rt.core.notes import Caution
+from bayes_rt.core.notes import Caution, warning
 from bayes_rt.core.summaries import amount, percent, trend_label
 from bayes_rt.data.cases import label, spans
+from bayes_rt.data.options import flag
+from bayes_rt.data.read import words
 from bayes_rt.intervals.distributions import stretched
 from bayes_rt.renewal.alone import brief_rt
 from bayes_rt.renewal.layout import Layout
@@ -50,6 +52,15 @@ def doubted_counts(signal: Signal, fitted: xr.Dataset) -> list[Caution]:
             Caution(text, "newest", "The newest count is doubted, and may be a real turn.")
         )
     return found
+
+
+def counted_concentration(signal: Signal) -> list[Caution]:
+    """Say if a column that is named as a concentration is fitted as counts."""
+    if not (signal.is_count and words.CONCENTRATION.within(column := signal.given.column)):
+        return []
+    advice = flag("signal", f"wastewater={column}")
+    text = f"'{column}' is fitted as counts of people. If it is a concentration, give {advice}."
+    return [warning("concentration", text)]
 
 
 def turn_of_the_year(signal: Signal) -> list[Caution]:

@@ -15,7 +15,12 @@ from bayes_rt.engine.sample.choice import by_engine
 from bayes_rt.engine.sample.diagnostics import Diagnostics
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.renewal.alone import each_alone
-from bayes_rt.renewal.doubts import doubted_counts, hanging_on_delay, turn_of_the_year
+from bayes_rt.renewal.doubts import (
+    counted_concentration,
+    doubted_counts,
+    hanging_on_delay,
+    turn_of_the_year,
+)
 from bayes_rt.renewal.engines import fast
 from bayes_rt.renewal.engines.draws import Chains, Sampled
 from bayes_rt.renewal.engines.fast_draws import from_prior
@@ -103,7 +108,7 @@ def make_fit(
     own_notes, constant = [], constant_group(layout.series)
     for signal, cases in zip(layout.signals, layout.series.values(), strict=True):
         said = [*cases.notes, *doubted_counts(signal, groups["fitted"])]
-        said += undeclared_jumps(signal)
+        said += [*undeclared_jumps(signal), *counted_concentration(signal)]
         said += empty_calendars(signal.spec.holidays, cases.dates)
         own_notes += (
             [under(signal.names.observed, x) for x in said] if len(layout.signals) > 1 else said

@@ -37,6 +37,7 @@ _MEANINGS_BY_PREFIX = {
     "overdispersion_": "the overdispersion of {}",
     "inverse_phi_": "the dispersion 1/φ of {}",
     "drift_": "the sd of a week's change in the log scale of {}",
+    "site_scale_": "the scale of {}",
     "advantage_": "the ratio of the R of {} to the reference's",
 }
 _LIBRARIES = {"pymc": "PyMC", "pytensor": "PyTensor", "nutpie": "nutpie", "arviz": "ArviZ"}

@@ -1,4 +1,4 @@
-"""What an answer says of a fit's coverage, sites and changes of scale, under either process."""
+"""What an answer says of a fit's sites and changes of scale, under either process."""
 
 from bayes_rt.core.errors import listing
 from bayes_rt.core.notes import Caution
@@ -30,10 +30,8 @@ def undeclared_jumps(signal: Signal) -> list[str]:
 
 
 def of_reporting(fit: StoredFit, level: float | None, interval: str) -> list[str]:
-    """Return which scale and coverage the results are on, and how large the changes were."""
-    told = []
-    for name in fit.signals:
-        told += [_of_scale_changes(fit, name, level, interval), _of_coverage(fit, name)]
+    """Return which scale the results are on, and how large the changes were."""
+    told = [_of_scale_changes(fit, name, level, interval) for name in fit.signals]
     for signal, names in by_signal(fit.signals).items():
         if len(names) > 1:
             told.append(
@@ -63,13 +61,4 @@ def _of_scale_changes(fit: StoredFit, name: str, level: float | None, interval: 
     return (
         f"The scale of {_called(fit, name)} changed {', and '.join(told)}{earlier}. Infections and "
         "forecasts are on the newest scale."
-    )
-
-
-def _of_coverage(fit: StoredFit, name: str) -> str:
-    if (cases := series_of(fit, name)).coverage is None:
-        return ""
-    return (
-        f"The results for {_called(fit, name)} are at the usual coverage, "
-        f"{cases.usual_coverage:,g}. The newest report had {cases.coverage[cases.days > 0][-1]:,g}."
     )

@@ -14,7 +14,10 @@ from bayes_rt.results.style import png
 from bayes_rt.results.writer import Content
 from bayes_rt.signals.tables import sites as sites_of
 
-OPTIONAL = ("forecast_series.csv", "scenario.csv", "rates.csv", "repeat.py", "fit.svg", "fit.pdf")
+OPTIONAL = (
+    *("forecast_series.csv", "scenario.csv", "rates.csv", "sites.csv"),
+    *("repeat.py", "fit.svg", "fit.pdf"),
+)
 _FLAGS = FLAGS | {
     "poor_fit": "The model's curve does not follow the counts, so the interval is too narrow.",
     "prior": "The data hardly narrowed the prior on this, or on a rate on which it depends.",

@@ -59,6 +59,7 @@ def coverage_of(table: Table, name: str, counts: NDArray) -> NDArray:
             f"Row {table.rows[row]} has a count of {counts[row]:g} from a coverage of "
             f"{found[row]:g}. Check '{name}'."
         )
+    table.note(f"Counts are in proportion to '{name}', and forecasts are for its usual value.")
     return found
 
 
