@@ -1,5 +1,7 @@
 """The fast path is held to the renewal model's definition in plain PyMC."""
 
+from dataclasses import replace
+
 import arviz as az
 import numpy as np
 import pandas as pd
@@ -167,6 +169,20 @@ def test_each_kind_of_signal_with_hidden_reports(tmp_path):
     table.loc[table["wastewater"].first_valid_index(), "wastewater"] = "ND"
     layout = prepare(read_signals(table, spec, **EVERY), spec)
     assert all(each.widths.any() for each in layout.signals[1:])
+    assert_they_agree(layout)
+
+
+def test_late_reports_coverage_changes_of_scale_and_sites(tmp_path):
+    (path := tmp_path / "model.toml").write_text(TOML)
+    table, spec = TABLE[:22].reset_index(), br.renewal_model(path, weekday=False)
+    table = table.assign(open=np.linspace(9, 5, 22), lab=["A", "B"] * 11)
+    options = {"site": "lab", "coverage": "open", "scale_change": DATES[12]}
+    series = read_signals(table, spec, ["admissions", "cases", "wastewater"], **options)
+    share = np.linspace(1.2, 0.3, 22)
+    series["cases"] = replace(series["cases"], share=share, share_error=np.abs(1 - share) / 3)
+    layout = prepare(series, spec)
+    roles = {role for each in layout.stack.effects for role in each.roles}
+    assert {"arrived", "coverage", "scale_change"} <= roles and len(layout.signals) == 4
     assert_they_agree(layout)
 
 

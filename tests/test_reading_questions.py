@@ -206,7 +206,7 @@ def test_columns_that_no_signal_reads_are_named_once():
     rows = CLEAN.assign(adm=COUNTS[::-1], tests=900, deaths=np.mod(COUNTS, 3))
     kinds, named = {"cases": "count", "admissions": "count"}, ["cases", "admissions=adm"]
     found = find_columns(rows, kinds, named, "cases=tests", None, None, None, ReadOptions())
-    notes = [note for own in found.values() for note in own.series().notes]
+    notes = [note for own in found.values() for note in own.series("x")["x"].notes]
     assert [note for note in notes if note.startswith("Not used")] == ["Not used: deaths."]
 
 

@@ -19,7 +19,7 @@ def steady(level=5000, periods=80, freq="D"):
 
 
 def shares(cases):
-    return cases.share[cases.days > 0]
+    return cases.daily(cases.share)[cases.days > 0]
 
 
 def held_up(table, first, last, until):
@@ -53,7 +53,7 @@ def test_weeks_and_months_fill_up_by_period(freq, days_on):
     )
     assert cases.dates[-1] == counts.index[25]
     np.testing.assert_allclose(shares(cases)[-4:], ARRIVED, atol=0.015)
-    assert np.ptp(cases.share[-7:]) == 0
+    assert (np.diff(cases.share[-7:]) < 0).all()
 
 
 def test_weeks_that_are_dated_by_their_start_have_the_same_shares():

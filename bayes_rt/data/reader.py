@@ -57,13 +57,17 @@ def read_cases(source: CountSource, **options: Any) -> Cases:
     """
     if isinstance(source, Cases):
         return _as_given(source, options)
-    first, *others = read_sites(source, _of_one_signal(options)).values()
+    return _read(source, _of_one_signal(options), _one_series).popitem()[1]
+
+
+def _one_series(source: Opened, options: ReadOptions) -> Iterator[tuple[str, Cases]]:
+    first, *others = _one_region(source, options)
     if others:
         raise InputError(
             "--site gives several series, and this takes one. Fit them as a signal, as in "
             "`estimate --signal wastewater`, or keep one site with --where."
         )
-    return first
+    yield first
 
 
 def read_sites(source: CountSource, options: ReadOptions) -> dict[str, Cases]:

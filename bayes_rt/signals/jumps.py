@@ -24,14 +24,14 @@ from bayes_rt.signals.signal import ScaleChange, Signal
 # in its slope and in its level, and the part of the noise's variance that lasts some days more.
 _ROUGHNESS = [*product((0.002, 0.008, 0.03), (0.01, 0.06, 0.25), (0.0, 1.0))]
 _LASTING_DAYS = 3
-# The curve turns suddenly so often a year, with these sds in its level and its slope by step.
-_TURNS_A_YEAR, _TURN_SDS = 3.0, np.array([0.4, 0.1])
+# The curve turns suddenly so often a year, with these sds in one step, its level and its slope.
+_TURNS_A_YEAR, _TURN_SDS = 3.0, np.array([1.0, 0.5, 0.1])
 # A jump enters the model from this probability, if it has so many reports on either side.
-_LIKELY, _LEAST_REPORTS = 0.5, 3
+_LIKELY, _LEAST_REPORTS = 0.6, 3
 # Among fewer cases than this a report, one cluster makes a jump, and logs are far from normal.
 _LEAST_CASES = 8
-# The sd of a log level of which nothing is known.
-_OPEN = 5.0
+# The sds of a log level of which nothing is known, and of the curve's first slope.
+_OPEN, _FIRST_SLOPE_SD = 5.0, 0.2
 # Dates are weighed a stretch at a time, each with a margin of reports around it. Longer periods
 # than days lengthen both. This tunes only speed.
 _STRETCH_DAYS, _MARGIN_DAYS = 70, 21
@@ -153,15 +153,17 @@ class _StandIn:
         first = starts.min() // clock.step_days - max(len(x.signal.delay) for x in reports)
         self.steps = np.arange(first, ends.max() // clock.step_days + 1)
         sources = np.vstack([each.sources(first, len(self.steps)) for each in reports])
-        # What the reports gain from a rise in the curve's level, and in its slope, on each step.
-        self.levels = np.cumsum(sources[:, ::-1], axis=1)[:, ::-1]
-        self.slopes = np.cumsum(self.levels[:, ::-1], axis=1)[:, ::-1]
+        # What the reports gain from a rise on each step: in it alone, in the level, in the slope.
+        levels = np.cumsum(sources[:, ::-1], axis=1)[:, ::-1]
+        slopes = np.cumsum(levels[:, ::-1], axis=1)[:, ::-1]
+        self.turns = sources, levels, slopes
         same = self.owner[:, None] == self.owner
         own = linalg.block_diag(*(each.effects @ each.effects.T for each in reports))
-        fixed = own + np.diag(variance) + _OPEN**2 * same + np.outer(*[self.slopes[:, 0]] * 2) / 25
+        trend = _FIRST_SLOPE_SD * slopes[:, 0]
+        fixed = own + np.diag(variance) + _OPEN**2 * same + np.outer(trend, trend)
         lasting = same * np.exp(-np.abs(ends[:, None] - ends) / _LASTING_DAYS)
         lasting *= np.sqrt(np.outer(noise, noise))
-        by_slope, by_level = (each @ each.T for each in (self.slopes, self.levels))
+        by_slope, by_level = (each @ each.T for each in (slopes, levels))
         self.covariances = [
             fixed + slope**2 * by_slope + level**2 * by_level + part * lasting
             for slope, level, part in _ROUGHNESS
@@ -180,7 +182,7 @@ class _StandIn:
             neither.append(log_density - seen @ seen / 2)
             steps = whiten @ self._steps(numbers, places) * sds
             jumps.append(neither[-1] + _log_bayes_factors(steps[..., None], seen))
-            shapes = np.stack([whiten @ self.levels, whiten @ self.slopes], axis=-1) * _TURN_SDS
+            shapes = np.stack([whiten @ each for each in self.turns], axis=-1) * _TURN_SDS
             turns.append(neither[-1] + _log_bayes_factors(shapes, seen))
         jump = special.logsumexp(jumps, axis=0) + log_priors
         step_days = self.reports[0].signal.clock.step_days

@@ -45,11 +45,13 @@ def nowcast(signal: Signal, values: Mapping[str, NDArray], rng: np.random.Genera
         for totals in (cases.totals(), cases.upper_totals())
     )
     so_far = np.clip(noisy_counts(expected * share, noise, rng), least, most)
+    in_the_end = 1 - _lost(cases, ends, expected.shape[:-1], rng)
+    # If a backlog never comes, its size is no matter.
+    error = error * (in_the_end == 1)
     share, expected = _drawn_shares(so_far, expected, share, error, noise, rng)
     # A period that has run high so far is likely to go on so.
     shape = 1 / np.maximum(noise**2, 1e-12)
     level = expected * rng.gamma(shape + so_far, 1 / (shape + expected * share))
-    in_the_end = 1 - _lost(cases, ends, expected.shape[:-1], rng)
     final = so_far + whole_numbers(level * np.maximum(in_the_end - share, 0), rng)
     if cases.can_fall:
         staying = np.minimum(in_the_end / (share + 1e-12), 1)
@@ -80,7 +82,7 @@ def _drawn_shares(
     so_far: NDArray,
     expected: NDArray,
     share: NDArray,
-    error: NDArray | float,
+    error: NDArray,
     noise: NDArray,
     rng: np.random.Generator,
 ) -> tuple[NDArray, NDArray]:

@@ -37,6 +37,7 @@ _BANDS, _BAND_ERROR, _FIRST_EXCESS = np.array([1, 2, 4, 8]), 0.1, 0.3
 # So often a band's counts are restated, by about this part of themselves.
 _RESTATING, _RESTATED_BY = 0.03, 0.15
 # A period's size is unlike that of those before it by about this on the log scale, until learnt.
+# From one day to the next it is at least the second, and a fall may be so many times as large.
 _CHANGE, _LEAST_CHANGE, _FALLS = 0.4, 0.15, 2
 _TAIL = 4
 # A history with less probability than this is kept only by lot.
@@ -63,8 +64,9 @@ class Histories:
     `overdue` is the part of what was due of each period that has not come. Its columns are by age.
     """
 
-    def __init__(self, ages: int, half_life: int) -> None:
+    def __init__(self, ages: int, half_life: int, step: float) -> None:
         self.ages, self.half_life = ages, half_life
+        self.least_change = _LEAST_CHANGE * min(step, 7) ** 0.5
         self.weights, self.level = np.ones(1), np.full(1, _SOUND)
         self.overdue = np.zeros((1, ages))
         self.first, self.last, self.last_level = np.zeros(1, int), np.zeros(1, int), np.ones(1)
@@ -206,7 +208,7 @@ class Histories:
         size = (known[newest + 1 :] @ earlier + 0.5) / (share[:, newest + 1 :] @ earlier + 1e-9)
         expected = size * share[:, newest]
         change = np.log((known[newest] + 0.5) / (expected + 0.5))
-        scale = max(np.quantile(self.changes_seen[-3 * self.half_life :], 0.8), _LEAST_CHANGE)
+        scale = max(np.quantile(self.changes_seen[-3 * self.half_life :], 0.8), self.least_change)
         # An outbreak may well fall fast, so a low count says less than a high one.
         wide = np.where(change < 0, _FALLS, 1)
         return change, _log_t(

@@ -67,7 +67,7 @@ class Ladder:
         self.near = np.exp(-0.5 * ((log_age[:, None] - log_age) / _NEAR_AGES) ** 2)
         self.trust, self.on_time = np.ones((2, *added.shape))
         self.restates = np.zeros(len(added), bool)
-        self.histories = Histories(len(self.ages), self.half_life)
+        self.histories = Histories(len(self.ages), self.half_life, step)
         self.curves: dict[int, NDArray] = {}
         self.taught: dict[int, NDArray] = {}
         first = max(1, len(added) - (2 * _ERROR_MEMORY + 2) * self.half_life)

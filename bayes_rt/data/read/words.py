@@ -158,7 +158,7 @@ LOG = Words("log logs ln lg logged logarithm*")
 SHARE = Words("percent* pct perc prop proportion share positivity ratio index level")
 SITE = Words(
     """site plant wwtp wwtf rwzi ara klaranlage sewershed catchment lab laboratory labor laboratoire
-    laboratorio assay method facility hospital standort"""
+    laboratorio assay method facility hospital standort station"""
 )
 UNITS = Words(
     """hospitals hosp facilities labs laboratories sites providers practices units clinics centres

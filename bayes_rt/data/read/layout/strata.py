@@ -167,6 +167,10 @@ class Strata:
         if against:
             said.append(f"They cannot be added up: {'; '.join(x.reason for x in against)}.")
         choices, advice = self._choices(split, against, rest)
+        if not self.options.site and (sites := [*filter(words.names_a_site, telling)]):
+            # Whoever fits the values as a concentration most likely wants all the sites.
+            by_site = Choice({"site": sites[0]}, "they see the same infections")
+            choices.insert(0 if self.options.are_samples else 1, by_site)
         is_told_apart = is_unique(split.by(telling))
         places = [name for name in telling if is_told_apart and table.kinds[name] != "date"]
         advice += " For a series each, name the columns with --region." * bool(places)
@@ -206,10 +210,7 @@ class Strata:
         advice = _one_of(rest, telling[0]) if telling else ""
         # People come in uneven numbers, and no label tells them apart.
         listed = [EACH_ROW_A_CASE] * bool(not is_told_apart and np.bincount(rest.key).std() >= 1)
-        sites = [] if self.options.site else [x for x in telling if words.names_a_site(x)]
-        by_site = [kept.then(Choice({"site": x}, "they see the same infections")) for x in sites]
         if self._is_measured(rest):
-            parts = by_site[:1] + parts
             samples = Choice({"reporting": "samples"}, "a date's rows are replicates")
             is_sample = self.options.count or any(map(words.CONCENTRATION.within, self.counted))
             return [*([] if is_sample else listed), *(parts or [kept.then(samples)])], advice
@@ -226,7 +227,7 @@ class Strata:
             return [*parts[:1], add, *parts[1:]], _one_of(rest, apart[0])
         # A column called "case" numbers them.
         is_numbered = words.fold(self.counted[0]) == "case"
-        return [*listed, add] if is_numbered else [add, *listed, *by_site[:1], *parts], advice
+        return [*listed, add] if is_numbered else [add, *listed, *parts], advice
 
     def _parts(self, split: Split, name: str) -> list[Choice]:
         """Return a choice of each of the likeliest labels: a total, cases, a long series."""
