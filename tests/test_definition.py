@@ -176,7 +176,7 @@ def test_late_reports_coverage_changes_of_scale_and_sites(tmp_path):
     (path := tmp_path / "model.toml").write_text(TOML)
     table, spec = TABLE[:22].reset_index(), br.renewal_model(path, weekday=False)
     table = table.assign(open=np.linspace(9, 5, 22), lab=["A", "B"] * 11)
-    options = {"site": "lab", "coverage": "open", "scale_change": DATES[12]}
+    options = {"site": "lab", "coverage": "admissions=open", "scale_change": DATES[12]}
     series = read_signals(table, spec, ["admissions", "cases", "wastewater"], **options)
     share = np.linspace(1.2, 0.3, 22)
     series["cases"] = replace(series["cases"], share=share, share_error=np.abs(1 - share) / 3)

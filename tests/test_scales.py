@@ -69,6 +69,17 @@ def test_a_jump_is_one_of_scale_only_if_transmission_could_not_have_made_it():
     assert not changes(COUNTS * np.where(COUNTS.index == COUNTS.index[-2], 5, 1))
 
 
+def test_a_cluster_that_is_found_at_once_is_no_change_of_scale():
+    since = (COUNTS.index - CHANGE).days
+    assert not changes((COUNTS * (1 + 3 * (since >= 0) * np.exp(-np.abs(since) / 3))).round())
+
+
+def test_the_date_of_a_weekly_report_puts_its_whole_week_on_the_new_scale():
+    weekly = COUNTS.resample("W").sum()
+    cases = br.read_cases(weekly, scale_change=weekly.index[-2])
+    assert list(cases.scale_changes) == [DAYS - 14]
+
+
 def test_a_change_of_units_is_as_easy_as_any():
     thousands = COUNTS * np.where(COUNTS.index < CHANGE, 1000, 1)
     signal = prepare(br.read_cases(thousands, scale_change=CHANGE), MODEL).signals[0]
@@ -109,7 +120,23 @@ def test_the_closed_forms_take_a_coverage_in_any_unit(as_text):
     np.testing.assert_allclose(found, whole, atol=0.02)
 
 
+def test_a_sum_of_regions_has_the_coverage_of_all_their_cases():
+    days = pd.DataFrame({"date": COUNTS.index})
+    small = days.assign(area="S", cases=20 * OPEN // 100, part=20 * OPEN // 100 / 24)
+    table = pd.concat([days.assign(area="L", cases=1000, part=1.0), small])
+    cases = br.read_cases(table, count="cases", sum=True, coverage="part")
+    np.testing.assert_allclose(cases.completed(), 1024)
+
+
+def test_a_column_of_admissions_is_no_coverage():
+    table = DROPPED.rename(columns={"hospitals_reporting": "total_hosp"})
+    assert "coverage" not in kinds(br.read_cases(table, count="cases"))
+
+
 def test_a_coverage_that_cannot_hold_is_refused():
+    with pytest.raises(br.InputError, match="'admissions=hospitals_reporting'"):
+        model, table = br.renewal_model("covid19"), DROPPED.assign(admissions=9)
+        read_signals(table, model, ["cases", "admissions"], coverage="hospitals_reporting")
     with pytest.raises(br.InputError, match="from a coverage of 0"):
         br.read_cases(DROPPED.assign(open=OPEN * (OPEN > 50)), count="cases", coverage="open")
     with pytest.raises(br.InputError, match="triangle shows by itself"):
@@ -162,6 +189,12 @@ def test_sites_are_offered_first_and_are_split_only_in_the_concentration():
     assert [*series] == ["cases", "wastewater@B", "wastewater@A"]
 
 
+def test_a_site_with_only_zeros_is_left_out_and_named():
+    table = pd.concat([plants(), plants()[:5].assign(site="Tiny", wastewater=0)])
+    first, *others = read_signals(table, WATER, "wastewater", site="site").values()
+    assert len(others) == 2 and "Tiny is left out" in first.notes[-1]
+
+
 def test_each_region_and_their_total_have_their_own_sites(briefly, tmp_path):
     table = pd.concat([plants().assign(state=x) for x in ("One", "Two")])
     options = {"signal": "wastewater", "site": "site", "region": "state"}
@@ -191,6 +224,8 @@ def test_logs_may_be_negative_or_below_a_limit_and_small_values_are_not_always_l
     table = pd.DataFrame({"date": COUNTS.index[:4], "value": ["-1", "0", "<0.5", "ND"]})
     cases = br.read_cases(table, logged=10)
     assert list(cases.counts) == [0.1, 1, 0, 0] and cases.upper[2] == pytest.approx(10**0.5)
+    with pytest.raises(br.InputError, match="--logged is for a concentration"):
+        br.estimate(np.log(COUNTS), MODEL, logged="e")
     varied = outbreak(np.full(DAYS, 1.1), noise=0.3) / 100
     for values in (varied.rename("wastewater"), np.log(COUNTS).rename("percent")):
         assert len(read_signals(values.reset_index(), WATER, {"wastewater": values.name})) == 1
@@ -200,5 +235,6 @@ def test_more_cases_than_tests_is_named_and_left_out_if_it_stands_alone():
     table = COUNTS.reset_index().assign(tests=np.where(COUNTS.index == CHANGE, 5, 20_000))
     cases = read_signals(table, MODEL, "cases", "cases=tests")["cases"]
     assert f"more cases than tests on {CHANGE:%F}" in cases.notes[-1] and cases.days.sum() == 69
-    cases = read_signals(table.assign(tests=20), MODEL, "cases", "cases=tests")["cases"]
+    thousands = table.assign(tests=np.where(COUNTS.index == CHANGE, 2, 20))
+    cases = read_signals(thousands, MODEL, "cases", "cases=tests")["cases"]
     assert "more_than_tests" in kinds(cases) and cases.days.sum() == DAYS

@@ -17,7 +17,7 @@ def ask(question: Question, arguments: Sequence[str]) -> list[str] | None:
     def completed(choice: Choice) -> Choice:
         is_named = any(word.partition("=")[0] == "--signal" for word in arguments)
         is_fitted = arguments[0] in _FITTING_CONCENTRATIONS and not is_named
-        if is_fitted and words.CONCENTRATION.within(choice.column):
+        if is_fitted and (words.CONCENTRATION.within(choice.column) or "logged" in choice.options):
             return choice.then(Choice({"signal": f"wastewater={choice.column}"}))
         return choice
 

@@ -45,7 +45,8 @@ def _more_than_tests(cases: Cases, tests: NDArray) -> tuple[NDArray, list[str]]:
     per_test[cases.days > 0] = cases.totals() / tests[cases.days > 0]
     if not (over := per_test > 1).any():
         return over, []
-    wrong = over & (per_test > _FAR_ABOVE_USUAL * np.nanmedian(per_test))
+    usual = np.nanmedian(per_test)
+    wrong = over & (usual < 1) & (per_test > _FAR_ABOVE_USUAL * usual)
     named = wrong if wrong.any() else over
     first = int(named.argmax())
     text = (

@@ -17,7 +17,7 @@ class Records:
     `rows` has the columns `day` and `count`, and where they apply `region` (a place in
     `regions`), `imported`, `length` (of the period), `reported` (the day of the report) and
     `upper` (the most that a hidden count can be, `count` being the least). They may also have
-    `coverage`, and `site` (a place in `sites`).
+    `units` or their share as `coverage`, and `site` (a place in `sites`).
 
     `counted` names the column of counts, and `kept` has the values that `--where` chose.
     `elsewhere` has the days of the rows that it left out, where a date with no row means zero.

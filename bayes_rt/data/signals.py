@@ -13,7 +13,7 @@ from bayes_rt.core.notes import kind_of
 from bayes_rt.data.arguments import CountSource, CountSources, NamedColumns, Texts
 from bayes_rt.data.cases import CASES, Cases, daily_index, days_between
 from bayes_rt.data.denominators import with_denominator, with_flow
-from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.options import ReadOptions, flag
 from bayes_rt.data.read.formats import read_table
 from bayes_rt.data.read.layout.rows import Unused
 from bayes_rt.data.read.tables import match
@@ -130,6 +130,7 @@ def find_columns(
             "Give --variant for two or more different columns; the first is the reference."
         )
     _require_fitting(kinds, denominators, flow, None if variants else with_)
+    _require_their_signal(kinds, options)
     if variants and not (named or options.count):
         options = replace(options, count="+".join(variants))
     if not (named or denominators or variants):
@@ -161,6 +162,18 @@ def find_columns(
     if options.site and not any(each.values.options.site for each in found.values()):
         raise InputError(f"The file of the concentration has no column '{options.site}'.")
     return _knowing_each_other(found)
+
+
+def _require_their_signal(kinds: Mapping[str, str], options: ReadOptions) -> None:
+    counts = [name for name, kind in kinds.items() if kind in ("count", "occupancy")]
+    for column in (each for each in options.coverage if "=" not in each and len(counts) > 1):
+        choices = " or ".join(flag("coverage", f"{name}={column}") for name in counts)
+        raise InputError(f"Say which signal has that coverage: {choices}.")
+    if options.logged in ("e", "10") and "concentration" not in kinds.values():
+        raise InputError(
+            "--logged is for a concentration: name one, as in --signal wastewater=COLUMN. Counts "
+            "must be given as they are."
+        )
 
 
 def _own_options(

@@ -69,8 +69,10 @@ def series_by_site(
         if labels.count(label) > 1:
             label = f"{records.regions[records.columns['region'][own[0]]][-1]} {label}"
         try:
-            if (cases := make_series(own, records, name, options)).days.any():
+            if (cases := make_series(own, records, name, options)).upper_totals().any():
                 found[label] = replace(cases, site=label)
+            elif cases.days.any():
+                raise InputError("It has only zeros, which say nothing of its scale.")
         except InputError as error:
             errors[label] = error
     if not found:

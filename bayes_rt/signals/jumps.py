@@ -3,7 +3,8 @@
 NUTS cannot move between dates, so the dates are weighed here, in a linear stand-in for the model.
 The logs of all signals' reports follow one smooth curve of infections, through their delays. A
 jump in one signal's scale competes with a sudden turn in that curve, which the delays would blur
-and every signal would show. The model itself then learns the size of each change.
+and every signal would show, and with a burst of reports that does not last. The model itself then
+learns the size of each change.
 """
 
 from collections.abc import Iterator, Sequence
@@ -26,6 +27,8 @@ _ROUGHNESS = [*product((0.002, 0.008, 0.03), (0.01, 0.06, 0.25), (0.0, 1.0))]
 _LASTING_DAYS = 3
 # The curve turns suddenly so often a year, with these sds in one step, its level and its slope.
 _TURNS_A_YEAR, _TURN_SDS = 3.0, np.array([1.0, 0.5, 0.1])
+# As often as a scale jumps, a cluster is found at once. That burst fades in about so many days.
+_BURST_DAYS = 4
 # A jump enters the model from this probability, if it has so many reports on either side.
 _LIKELY, _LEAST_REPORTS = 0.6, 3
 # Among fewer cases than this a report, one cluster makes a jump, and logs are far from normal.
@@ -150,6 +153,7 @@ class _StandIn:
             np.concatenate([getattr(each, name) for each in reports])
             for name in ("starts", "ends", "variance", "noise")
         )
+        self.ends = ends
         first = starts.min() // clock.step_days - max(len(x.signal.delay) for x in reports)
         self.steps = np.arange(first, ends.max() // clock.step_days + 1)
         sources = np.vstack([each.sources(first, len(self.steps)) for each in reports])
@@ -176,15 +180,17 @@ class _StandIn:
         numbers, places, log_priors, sds = self._candidates(first, stop)
         if not len(places):
             return None
-        jumps, turns, neither = [], [], []
+        jumps, bursts, turns, neither = [], [], [], []
+        lasting = self._steps(numbers, places) * sds
+        fading = lasting * np.exp(-np.maximum(self.ends[:, None] - places, 0) / _BURST_DAYS)
         for whiten, log_density in self._whitened(known):
             seen = whiten @ self.logs
             neither.append(log_density - seen @ seen / 2)
-            steps = whiten @ self._steps(numbers, places) * sds
-            jumps.append(neither[-1] + _log_bayes_factors(steps[..., None], seen))
+            jumps.append(neither[-1] + _log_bayes_factors((whiten @ lasting)[..., None], seen))
+            bursts.append(neither[-1] + _log_bayes_factors((whiten @ fading)[..., None], seen))
             shapes = np.stack([whiten @ each for each in self.turns], axis=-1) * _TURN_SDS
             turns.append(neither[-1] + _log_bayes_factors(shapes, seen))
-        jump = special.logsumexp(jumps, axis=0) + log_priors
+        jump, burst = (special.logsumexp(each, axis=0) + log_priors for each in (jumps, bursts))
         step_days = self.reports[0].signal.clock.step_days
         turn = special.logsumexp(turns, axis=0) + np.log(_TURNS_A_YEAR * step_days / 365)
 
@@ -194,8 +200,8 @@ class _StandIn:
         reach = 2 * signal.given.usual_days + 2 * step_days
         lags = (places[best] / step_days - self.steps - signal.lag) * step_days
         rivals = turn[np.abs(lags) <= reach + signal.lag * step_days]
-        own = jump[(numbers == numbers[best]) & (np.abs(places - places[best]) <= reach)]
-        odds = special.logsumexp(own) - special.logsumexp([*rivals, *neither])
+        near = (numbers == numbers[best]) & (np.abs(places - places[best]) <= reach)
+        odds = special.logsumexp(jump[near]) - special.logsumexp([*rivals, *burst[near], *neither])
         return (int(numbers[best]), int(places[best])) if special.expit(odds) > _LIKELY else None
 
     def sizes(self, known: list[list[int]]) -> Iterator[tuple[int, int, float]]:

@@ -57,8 +57,9 @@ def _of_scale_changes(fit: StoredFit, name: str, level: float | None, interval: 
         f"({interval_name(level, interval)} interval {row['lower']:.3g} to {row['upper']:.3g})"
         for date, row in sizes[-_MOST_CHANGES:].iterrows()
     ]
+    verb = "changed" if len(cases.scale_changes) == len(sizes) else "seems to have changed"
     earlier = f", after {len(sizes) - len(told)} earlier changes" * (len(sizes) > len(told))
     return (
-        f"The scale of {_called(fit, name)} changed {', and '.join(told)}{earlier}. Infections and "
+        f"The scale of {_called(fit, name)} {verb} {', and '.join(told)}{earlier}. Infections and "
         "forecasts are on the newest scale."
     )

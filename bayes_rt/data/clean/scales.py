@@ -41,7 +41,12 @@ def with_scale_changed(cases: Cases, dates: tuple[str, ...], is_dated: bool) -> 
     changed = np.zeros(len(cases))
     days = [as_date(one_date(each, is_dated, "--scale-change"), is_dated) for each in dates]
     places = np.array([days_between(cases.dates[0], day) for day in days])
-    changed[places[(places >= 0) & (places < len(cases))]] = 1
+    # A report is on one scale, so the change is from the first day of the period that holds it.
+    period, is_inside = cases.period(), (places >= 0) & (places < len(cases))
+    places[is_inside] = [
+        x if period[x] < 0 else np.argmax(period == period[x]) for x in places[is_inside]
+    ]
+    changed[places[is_inside]] = 1
     cases = replace(cases, scale_changed=changed)
     idle = (
         day for day, place in zip(days, places, strict=True) if place not in cases.scale_changes

@@ -36,8 +36,14 @@ def on_days(
         if (blank := np.isnan(imported) & has_count).any():
             notes.append(f"Imported cases are empty on {blank.sum()} dates, and taken as none.")
         daily["imported"] = np.where(blank, 0, imported)
-    if "coverage" in rows:
-        daily["coverage"] = summed(rows["coverage"])
+    if "units" in rows:
+        daily["coverage"] = summed(rows["units"])
+    elif "coverage" in rows:
+        # Shares do not add up: each part weighs as its whole count would. Where one reported
+        # nothing, that weight is not known, and the sum has no coverage.
+        weight = rows["count"] + 1e-9
+        with np.errstate(divide="ignore"):
+            daily["coverage"] = summed(weight) / summed(weight / rows["coverage"])
     if "upper" in rows and (hidden := summed(np.isfinite(rows["upper"])) * has_count > 0).any():
         daily["upper"] = np.where(hidden, summed(np.fmax(rows["count"], rows["upper"])), np.nan)
         notes.append(f"{hidden.sum()} counts are hidden, and known only as ranges.")

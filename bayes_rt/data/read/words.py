@@ -161,9 +161,10 @@ SITE = Words(
     laboratorio assay method facility hospital standort station"""
 )
 UNITS = Words(
-    """hospitals hosp facilities labs laboratories sites providers practices units clinics centres
+    """hospitals facilities labs laboratories sites providers practices units clinics centres
     centers sentinels"""
 )
+COVERAGE = Words("coverage completeness")
 REPORTING = Words("reporting participating contributing meldende declarants")
 DERIVED = Words(
     """lo low lower hi high up upper min max ci lcl ucl sd se fitted pred* vorhersage loess smooth*
@@ -258,8 +259,8 @@ def names_a_site(name: str) -> bool:
 def names_a_coverage(name: str) -> bool:
     """Whether a header says that its column counts the units that reported."""
     beside = (FILLER, NUMBER, TOTAL, SHARE, UNITS, REPORTING)
-    is_of_units = UNITS.make_up(name, *beside) and _words(name) != ("hosp",)
-    is_coverage = Words("coverage completeness").make_up(name, *beside, Words("inpatient"))
+    is_of_units = UNITS.make_up(name, *beside)
+    is_coverage = COVERAGE.make_up(name, *beside, Words("inpatient"))
     return is_of_units or is_coverage or REPORTING.make_up(name, *beside, SITE)
 
 

@@ -48,8 +48,8 @@ def require_logs_settled(table: Table, name: str, options: ReadOptions) -> None:
     )
 
 
-def coverage_of(table: Table, name: str, counts: NDArray) -> NDArray:
-    """Return the number or share of units that reported each row."""
+def coverage_of(table: Table, name: str, counts: NDArray) -> dict[str, NDArray]:
+    """Return each row's number of `units` that reported, or their share as `coverage`."""
     found = table.rewritten(name, lambda cell: cell.removesuffix("%").strip()).numbers(
         name, measured=True
     )
@@ -60,7 +60,10 @@ def coverage_of(table: Table, name: str, counts: NDArray) -> NDArray:
             f"{found[row]:g}. Check '{name}'."
         )
     table.note(f"Counts are in proportion to '{name}', and forecasts are for its usual value.")
-    return found
+    is_named = words.SHARE.within(name) or words.COVERAGE.within(name)
+    is_share = (found % 1 > 0).any() or any("%" in cell for cell in table.sample(name))
+    is_share = is_share or np.nanmax(found, initial=0) <= (100 if is_named else 1)
+    return {"coverage" if is_share else "units": found}
 
 
 def hints(

@@ -132,7 +132,7 @@ def _row_per_date(
     rows: dict[str, Any] = {"day": day, "region": region, "count": least.sum(axis=1)}
     keys = [day, region]
     for name in covering:
-        rows["coverage"] = reporting.coverage_of(table, name, rows["count"])
+        rows |= reporting.coverage_of(table, name, rows["count"])
     if np.isfinite(most).any():
         rows["upper"] = np.where(np.isfinite(most).any(1), np.fmax(least, most).sum(1), np.nan)
     if when.length is not None:
