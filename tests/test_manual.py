@@ -39,6 +39,10 @@ def readers_folder(tmp_path, monkeypatch, demo_fit):
     pd.concat(dict.fromkeys(REGIONS, region), names=["region"]).to_csv("regions.csv")
     state = pd.DataFrame({"admissions": cases, "wastewater": 17.3 * cases[::3] + 9, "flow": 2.5})
     state.to_csv("state.csv")
+    weeks = state[["admissions"]][:42].resample("W").sum()
+    weeks.assign(hospitals_reporting=[90, 88, 91, 90, 89, 84]).to_csv("weekly.csv")
+    plants = {"North": state["wastewater"].dropna(), "South": 3 * state["wastewater"].dropna()}
+    pd.concat(plants, names=["plant"]).to_csv("plants.csv")
     new = (cases * np.linspace(0.05, 0.4, len(cases)) ** 2).round()
     pd.DataFrame({"cases": cases, "old": cases // 2, "new": new}).to_csv("typed.csv")
     places = {"region": REGIONS, "icu_capacity": 200, "population": 1e6, "coverage": 75}

@@ -54,7 +54,10 @@ def test_backtest(run, counts, options):
     assert len(rows) == 5 * 7 and worst.drop("no change").max() < 50
 
 
-def test_monitor_fits_again_when_an_option_or_the_as_of_date_changes(run):
+def test_monitor_fits_again_when_an_option_or_the_as_of_date_changes(run, tmp_path):
+    def names_a_jump():
+        return "sharp jump" in (tmp_path / "out/index.html").read_text()
+
     def rt(counts, *options):
         return pd.read_csv(run("monitor", counts, *options) / "regions.csv")["median"][0]
 
@@ -63,7 +66,9 @@ def test_monitor_fits_again_when_an_option_or_the_as_of_date_changes(run):
     assert "0 were fitted anew" in run.answer
     rt(HALVED, *DECLARED[:4])
     assert "1 were fitted anew" in run.answer
-    assert rt(HALVED, *DECLARED[:2]) < 0.85
+    assert not names_a_jump()
+    rt(HALVED, *DECLARED[:2])
+    assert names_a_jump()
     assert rt(SO_FAR, *LATE) == pytest.approx(1, abs=0.1)
     assert rt(SO_FAR, *LATE, "--as-of", "2021-06-01") < 0.85
 

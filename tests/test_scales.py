@@ -56,6 +56,16 @@ def test_a_change_of_scale_is_learnt_and_named(declared, tmp_path):
     assert f"{CHANGE:%F}" in result.methods()
 
 
+def test_detection_and_ratios_include_a_change_of_scale():
+    table = JUMPED.assign(admissions=(COUNTS / 10).round().to_numpy())
+    model = MODEL.with_signal("admissions", delays=MODEL.delays)
+    result = fit(table, model, signal=["cases", "admissions"], scale_change=CHANGE)
+    cases = result.detection().query("signal == 'cases'")["median"]
+    assert cases[CHANGE] / cases[:CHANGE].iloc[-2] == pytest.approx(2, rel=0.15)
+    ratio = result.ratios()["median"]
+    assert [ratio.iloc[10], ratio.iloc[-1]] == pytest.approx([0.1, 0.05], rel=0.15)
+
+
 def changes(series, model=MODEL):
     return prepare(br.read_cases(series), model).signals[0].change_dates
 
@@ -72,6 +82,15 @@ def test_a_jump_is_one_of_scale_only_if_transmission_could_not_have_made_it():
 def test_a_cluster_that_is_found_at_once_is_no_change_of_scale():
     since = (COUNTS.index - CHANGE).days
     assert not changes((COUNTS * (1 + 3 * (since >= 0) * np.exp(-np.abs(since) / 3))).round())
+
+
+def test_beside_a_steady_signal_a_gradual_change_is_left_to_the_drift():
+    model = MODEL.with_signal("admissions", delays=MODEL.delays)
+    for days, found in ((0.1, 1), (15, 0)):
+        scale = np.interp(np.arange(DAYS), [40, 40 + days], [1, 0.3])
+        table = pd.DataFrame({"cases": COUNTS * scale, "admissions": COUNTS / 10}).round()
+        series = read_signals(table, model, ["cases", "admissions"])
+        assert len(prepare(series, model).signals[0].change_dates) == found
 
 
 def test_the_date_of_a_weekly_report_puts_its_whole_week_on_the_new_scale():
@@ -218,6 +237,12 @@ def test_logs_get_a_question_whose_first_reading_is_right(name, log, base):
     np.testing.assert_allclose(found.counts, 50.5 * COUNTS, rtol=2e-4)
     as_given = read_signals(table, WATER, {"wastewater": name}, logged="no")["wastewater"]
     assert as_given.counts.max() < 15
+
+
+def test_a_flow_is_never_taken_for_logarithms():
+    table = np.log(50.5 * COUNTS).rename("wastewater").reset_index().assign(flow=2.5)
+    found = read_signals(table, WATER, "wastewater", flow="flow", logged="e")["wastewater"]
+    np.testing.assert_allclose(found.flow, 2.5)
 
 
 def test_logs_may_be_negative_or_below_a_limit_and_small_values_are_not_always_logs():

@@ -184,7 +184,7 @@ class ReadOptions:
 
     def of_another_column(self, **changes: Any) -> "ReadOptions":
         """Return the options without those that describe the counts alone."""
-        plain = replace(self, imported=None, coverage=(), scale_change=(), logged=None)
+        plain = replace(self, imported=None, coverage=(), scale_change=(), logged="no")
         return replace(plain, **changes)
 
     def chosen(self) -> dict[str, Any]:

@@ -3,8 +3,8 @@
 NUTS cannot move between dates, so the dates are weighed here, in a linear stand-in for the model.
 The logs of all signals' reports follow one smooth curve of infections, through their delays. A
 jump in one signal's scale competes with a sudden turn in that curve, which the delays would blur
-and every signal would show, and with a burst of reports that does not last. The model itself then
-learns the size of each change.
+and every signal would show, with a burst of reports that does not last, and with a fast drift. The
+model itself then learns the size of each change.
 """
 
 from collections.abc import Iterator, Sequence
@@ -29,6 +29,8 @@ _LASTING_DAYS = 3
 _TURNS_A_YEAR, _TURN_SDS = 3.0, np.array([1.0, 0.5, 0.1])
 # As often as a scale jumps, a cluster is found at once. That burst fades in about so many days.
 _BURST_DAYS = 4
+# A scale that drifts may as often move by as much over this many days, and its drift follows that.
+_SLIDE_DAYS = 14
 # A jump enters the model from this probability, if it has so many reports on either side.
 _LIKELY, _LEAST_REPORTS = 0.6, 3
 # Among fewer cases than this a report, one cluster makes a jump, and logs are far from normal.
@@ -180,17 +182,25 @@ class _StandIn:
         numbers, places, log_priors, sds = self._candidates(first, stop)
         if not len(places):
             return None
-        jumps, bursts, turns, neither = [], [], [], []
+        jumps, others, turns, neither = [], [], [], []
         lasting = self._steps(numbers, places) * sds
-        fading = lasting * np.exp(-np.maximum(self.ends[:, None] - places, 0) / _BURST_DAYS)
+        since = self.ends[:, None] - places
+        fading = lasting * np.exp(-np.maximum(since, 0) / _BURST_DAYS)
+        drifts = np.array([bool(each.signal.drift) for each in self.reports])[numbers]
+        sliding = np.clip(0.5 + since / _SLIDE_DAYS, 0, 1) * (self.owner[:, None] == numbers)
+        sliding *= sds * drifts
         for whiten, log_density in self._whitened(known):
             seen = whiten @ self.logs
             neither.append(log_density - seen @ seen / 2)
-            jumps.append(neither[-1] + _log_bayes_factors((whiten @ lasting)[..., None], seen))
-            bursts.append(neither[-1] + _log_bayes_factors((whiten @ fading)[..., None], seen))
+            of_jump, *of_others = (
+                neither[-1] + _log_bayes_factors((whiten @ shape)[..., None], seen)
+                for shape in (lasting, fading, sliding)
+            )
+            jumps.append(of_jump)
+            others += of_others
             shapes = np.stack([whiten @ each for each in self.turns], axis=-1) * _TURN_SDS
             turns.append(neither[-1] + _log_bayes_factors(shapes, seen))
-        jump, burst = (special.logsumexp(each, axis=0) + log_priors for each in (jumps, bursts))
+        jump, other = (special.logsumexp(each, axis=0) + log_priors for each in (jumps, others))
         step_days = self.reports[0].signal.clock.step_days
         turn = special.logsumexp(turns, axis=0) + np.log(_TURNS_A_YEAR * step_days / 365)
 
@@ -201,7 +211,7 @@ class _StandIn:
         lags = (places[best] / step_days - self.steps - signal.lag) * step_days
         rivals = turn[np.abs(lags) <= reach + signal.lag * step_days]
         near = (numbers == numbers[best]) & (np.abs(places - places[best]) <= reach)
-        odds = special.logsumexp(jump[near]) - special.logsumexp([*rivals, *burst[near], *neither])
+        odds = special.logsumexp(jump[near]) - special.logsumexp([*rivals, *other[near], *neither])
         return (int(numbers[best]), int(places[best])) if special.expit(odds) > _LIKELY else None
 
     def sizes(self, known: list[list[int]]) -> Iterator[tuple[int, int, float]]:

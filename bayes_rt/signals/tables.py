@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import require_choice
 from bayes_rt.core.summaries import summarise
-from bayes_rt.data.cases import DAILY_FIELDS, FACTS, Cases
+from bayes_rt.data.cases import DAILY_FIELDS, FACTS, Cases, label
 from bayes_rt.data.sites import by_signal
 from bayes_rt.data.wording import rests_on
 from bayes_rt.results.stored import StoredFit
@@ -170,5 +170,15 @@ def _scales(fit: StoredFit) -> dict[str, tuple[NDArray, NDArray]]:
         if names("scale") in fit.tree["fitted"]:
             seen = series_of(fit, names.observed).on(_dates(fit)).period() >= 0
             seen = np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1]
-            found[names.observed] = fit.tree["fitted"][names("scale")].to_numpy(), seen
+            scale = fit.tree["fitted"][names("scale")].to_numpy()
+            found[names.observed] = scale * _over_newest_scale(fit, names.observed), seen
     return found
+
+
+def _over_newest_scale(fit: StoredFit, signal: str) -> NDArray:
+    """Return draws of what a signal's changes of scale make of each day."""
+    if (sizes := fit.tree["posterior"].get(f"scale_change_{signal}")) is None:
+        return np.ones(1)
+    days = pd.Index(map(label, _dates(fit)))
+    places = days.get_indexer(sizes[sizes.dims[-1]].to_index())
+    return np.exp(-np.log(sizes.to_numpy()) @ (np.arange(len(days)) < places[:, None]))

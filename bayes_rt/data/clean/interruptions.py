@@ -67,6 +67,8 @@ class Histories:
     def __init__(self, ages: int, half_life: int, step: float) -> None:
         self.ages, self.half_life = ages, half_life
         self.least_change = _LEAST_CHANGE * min(step, 7) ** 0.5
+        # The longer the periods, the less the older ones say of the newest.
+        self.memory = 0.5 ** (min(step, 7) ** 0.5)
         self.weights, self.level = np.ones(1), np.full(1, _SOUND)
         self.overdue = np.zeros((1, ages))
         self.first, self.last, self.last_level = np.zeros(1, int), np.zeros(1, int), np.ones(1)
@@ -204,12 +206,13 @@ class Histories:
         This tells an interruption, which holds up the newest count too, from a shorter delay.
         """
         newest = int(np.argmax(usual > 0.02))
-        known, earlier = np.maximum(known, 0), 0.5 ** np.arange(self.ages - newest - 1)
+        known, earlier = np.maximum(known, 0), self.memory ** np.arange(self.ages - newest - 1)
         size = (known[newest + 1 :] @ earlier + 0.5) / (share[:, newest + 1 :] @ earlier + 1e-9)
         expected = size * share[:, newest]
         change = np.log((known[newest] + 0.5) / (expected + 0.5))
-        scale = max(np.quantile(self.changes_seen[-3 * self.half_life :], 0.8), self.least_change)
-        # An outbreak may well fall fast, so a low count says less than a high one.
+        usually = np.quantile(self.changes_seen[-3 * self.half_life :], 0.8)
+        # A fast change tends to go on. An outbreak may well fall fast, so a low count says less.
+        scale = max(usually, self.changes_seen[-1], self.least_change)
         wide = np.where(change < 0, _FALLS, 1)
         return change, _log_t(
             change / wide, scale**2 + 1 / (np.maximum(known[newest], expected) + 1)

@@ -355,7 +355,7 @@ def _require_one_length(table: Table, key: NDArray, length: NDArray) -> None:
 def from_series(series: pd.Series, options: ReadOptions) -> Records | None:
     """Return plain numbers on dates or day numbers; None where the table reader is needed."""
     for_tables = (options.where, options.region, options.imported, options.missing, options.epoch)
-    if options.coverage or options.logged:
+    if options.coverage or options.logged in ("e", "10"):
         return None
     if any(for_tables) or options.week or options.month or options.year or options.date_format:
         return None
