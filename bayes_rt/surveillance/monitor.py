@@ -1,6 +1,8 @@
 """Every region of a file: R_t, forecasts and risk levels, written as they are found."""
 
 import os
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,7 @@ from bayes_rt.data.arguments import (
 from bayes_rt.data.cases import CASES
 from bayes_rt.data.extent import MOST_DAYS, MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.questions import Question
 from bayes_rt.data.stocks import stock_options
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.intervals.parse import IntervalLike, IntervalsLike
@@ -178,7 +181,7 @@ def monitor(
             chosen = source.options.of_another_column(
                 count=column, cumulative=totals, site=None, **own
             )
-            outcomes[name] = places.read_source(opened, chosen, total).named_like(source)
+            outcomes[name] = _read_outcome(opened, chosen, total).named_like(source)
     facts, notes = read_facts(side_table, source.regions)
     shapes = read_shapes(geojson, source.regions) if geojson else {}
 
@@ -215,6 +218,19 @@ def monitor(
     write_results(out, {"regions.csv": table})
     table.attrs = {"notes": tuple(notes), "fitted": tuple(run.fitted)}
     return table
+
+
+def _read_outcome(
+    again: Callable[[], CountSource], options: ReadOptions, total: str | None
+) -> places.Source:
+    """An outcome that looks like a running total is warned of, and does not stop the run."""
+    try:
+        return places.read_source(again, options, total)
+    except Question as question:
+        # The question's --cumulative would be about the cases.
+        if not any("cumulative" in choice.options for choice in question.choices):
+            raise
+    return places.read_source(again, replace(options, reporting="as-given"), total)
 
 
 def _row(region: places.Region, summary: dict[str, Any], facts: pd.Series, rules: Rules) -> dict:
