@@ -26,9 +26,9 @@ SO_FAR = (COUNTS * br.read_cases(COUNTS).arrived(DELAY.probabilities())).round()
 def run(cli, tmp_path):
     """Run a command on some counts, and return its folder."""
 
-    def call(command, counts, *options):
+    def call(command, counts, *options, model="covid19"):
         counts.rename("cases").to_csv(tmp_path / "a.csv", index_label="date")
-        few = ("--model", "covid19", "--draws", 100, "--seed", 1, "--out", tmp_path / "out")
+        few = ("--model", model, "--draws", 100, "--seed", 1, "--out", tmp_path / "out")
         status, call.answer, told = cli(command, tmp_path / "a.csv", *few, *options)
         assert status == 0, told
         return tmp_path / "out"
@@ -54,12 +54,12 @@ def test_backtest(run, counts, options):
     assert len(rows) == 5 * 7 and worst.drop("no change").max() < 50
 
 
-def test_monitor_fits_again_when_an_option_or_the_as_of_date_changes(run, tmp_path):
+def test_monitor_fits_again_when_an_option_or_the_as_of_date_changes(run, cli, tmp_path):
     def names_a_jump():
         return "sharp jump" in (tmp_path / "out/index.html").read_text()
 
-    def rt(counts, *options):
-        return pd.read_csv(run("monitor", counts, *options) / "regions.csv")["median"][0]
+    def rt(counts, *options, **model):
+        return pd.read_csv(run("monitor", counts, *options, **model) / "regions.csv")["median"][0]
 
     assert rt(HALVED, *DECLARED) == pytest.approx(1, abs=0.1)
     rt(HALVED, *DECLARED)
@@ -69,6 +69,10 @@ def test_monitor_fits_again_when_an_option_or_the_as_of_date_changes(run, tmp_pa
     assert not names_a_jump()
     rt(HALVED, *DECLARED[:2])
     assert names_a_jump()
+    # Where it cannot be a change of scale, the break that is left out reads as a fall.
+    no_jumps = tmp_path / "no_jumps.toml"
+    no_jumps.write_text("scale_jumps = 0\n" + cli("models", "covid19")[1])
+    assert rt(HALVED, *DECLARED[:2], model=no_jumps) < 0.85
     assert rt(SO_FAR, *LATE) == pytest.approx(1, abs=0.1)
     assert rt(SO_FAR, *LATE, "--as-of", "2021-06-01") < 0.85
 
