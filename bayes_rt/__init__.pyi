@@ -43,6 +43,7 @@ from .renewal.result.fit import Fit as Fit
 from .renewal.spec import RenewalModel as RenewalModel
 from .renewal.specifying import renewal_model as renewal_model
 from .saved.loading import load as load
+from .saved.what_if import what_if as what_if
 from .surveillance.backtest import backtest as backtest
 from .surveillance.ensemble.run import forecast as forecast
 from .surveillance.monitor import monitor as monitor

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from replay import replay
 from simulation import MODEL, outbreak
 
 import bayes_rt as br
 from bayes_rt.ahead.onward import follows_growth_model
-from bayes_rt.ahead.replay import replay
 from bayes_rt.renewal.prepare import prepare
 
 CASES = br.read_cases(outbreak(np.full(40, 1.0)))

@@ -6,7 +6,6 @@ from bayes_rt.infections.renewal import Infections
 from bayes_rt.signals.signal import Signal
 from bayes_rt.transmission.clock import Clock
 from bayes_rt.transmission.course import Transmission
-from bayes_rt.transmission.shift import Shift
 
 
 class LaidOut(Protocol):
@@ -31,7 +30,3 @@ class LaidOut(Protocol):
     @property
     def reference_signal(self) -> Signal:
         """The one on which the infections' scale rests."""
-
-    @property
-    def gain_from_variants(self) -> Shift | None:
-        """What variants add to log R_t as they replace others, if there are any."""

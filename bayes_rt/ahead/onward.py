@@ -1,7 +1,6 @@
 """R_t ahead as the growth model has it, and the infections and reports that follow."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from bayes_rt.ahead.growth_model.learning import GrowthModel, learn
@@ -31,20 +30,35 @@ def follows_growth_model(layout: LaidOut) -> bool:
 
 
 def run_on(layout: LaidOut, values: Draws, rng: np.random.Generator, batch: int) -> Draws:
-    """Return `values` with what lies ahead replaced. Nobody who is already infected is touched.
+    """Return `values` with R_t ahead from the growth model, and with all that follows from it.
 
     Each signal also gets a "tempered" form: its mean ahead, as what it detects drifts. Draws of one
     number and `batch` stray together in every fit, so that regions can be added up.
     """
+    days, growth_model = len(layout.clock.fitted), _growth_model(layout)
+    r = _r_ahead(layout, growth_model, values, rng, np.random.default_rng([0, batch]))
+    values = continued(layout, values, r / values["susceptible"][..., days - 1, None])
+    for signal in layout.signals:
+        coming, shared_rng = (
+            values[signal.names.expected][..., days:],
+            np.random.default_rng([1, batch]),
+        )
+        drift = growth_model.drift(layout.clock.horizon, values["rt"][..., 0].size, rng, shared_rng)
+        values[signal.names.form("tempered")] = coming * np.exp(drift).reshape(coming.shape)
+    return values
+
+
+def continued(layout: LaidOut, values: Draws, r: NDArray) -> Draws:
+    """Return `values` with what lies ahead replaced. Nobody who is already infected is touched.
+
+    `r` is R by step ahead, were everyone susceptible.
+    """
     clock, part = layout.clock, layout.infections
-    growth_model, step_days = _growth_model(layout), clock.step_days
-    first, people = clock.steps(), part.spec.population
+    first, people, step_days = clock.steps(), part.spec.population, clock.step_days
     infections = part.by_step(values)[..., : part.history + first]
     susceptible, rt = (
         values[name][..., ::step_days][..., :first] for name in ("susceptible", "rt")
     )
-    among_all = _r_ahead(layout, growth_model, values, rng, np.random.default_rng([0, batch]))
-    among_all /= susceptible[..., -1:]
     outbreak = Outbreak(
         part.generation,
         infections,
@@ -53,19 +67,14 @@ def run_on(layout: LaidOut, values: Draws, rng: np.random.Generator, batch: int)
         people,
         susceptible[..., -1] - infections[..., -1] / (people or np.inf),
     )
-    ahead = simulate(outbreak, among_all)
+    ahead = simulate(outbreak, r)
     infections = np.concatenate([infections, ahead.infections], axis=-1)
     susceptible = np.concatenate([susceptible, ahead.susceptible], axis=-1)
-    rt = np.concatenate([rt, among_all * ahead.susceptible], axis=-1)
+    rt = np.concatenate([rt, r * ahead.susceptible], axis=-1)
     day = clock.step(clock.horizon)
     found = {"rt": rt[..., day], "susceptible": susceptible[..., day]}
     found["infections"] = infections[..., part.history + day] / step_days
-    for signal in layout.signals:
-        shared_rng = np.random.default_rng([1, batch])
-        drift = growth_model.drift(clock.horizon, rt[..., 0].size, rng, shared_rng)
-        expected = found[signal.names.expected] = _expected(signal, values, infections)
-        coming = expected[..., len(clock.fitted) :]
-        found[signal.names.form("tempered")] = coming * np.exp(drift).reshape(coming.shape)
+    found |= {x.names.expected: _expected(x, values, infections) for x in layout.signals}
     return values | found
 
 
@@ -102,7 +111,7 @@ def _r_ahead(
     grid = np.linspace(rates.min(initial=0), rates.max(initial=0), 500)
     log_r = log_r_of_growth(grid, weights)
     r = np.exp(np.interp(rates, grid, log_r)).reshape(*today.shape, len(when))
-    return steady[..., None] * r * _gain_ahead(layout, values)
+    return steady[..., None] * r * values.get("gain_from_variants", 1)
 
 
 def _lasting(layout: LaidOut, growth_model: GrowthModel, values: Draws, growth: NDArray) -> NDArray:
@@ -128,25 +137,11 @@ def _steady_r(layout: LaidOut, values: Draws, days: int) -> NDArray:
     return np.clip((local - arriving) / (local + outside), _LEAST_LOCAL, 1)
 
 
-def _gain_ahead(layout: LaidOut, values: Draws) -> NDArray | float:
-    """Return the factor on R_t from variants that go on replacing others."""
-    if layout.gain_from_variants is None:
-        return 1.0
-    clock = layout.clock
-    gain = layout.gain_from_variants.on(clock.dates(clock.horizon)[:: clock.step_days])
-    noise = values["shift_noise"]
-    logs = gain.mean + noise[..., noise.shape[-1] - len(gain.information) :] @ gain.basis
-    return np.exp(logs[..., clock.steps() :] - logs[..., clock.steps() - 1, None])
-
-
 def _expected(signal: Signal, values: Draws, infections: NDArray) -> NDArray:
     """Return a signal's expected value by day, which goes on from each draw's last fitted one."""
-    clock, names = signal.clock, signal.names
-    days, span = len(clock.fitted), len(signal.delay)
-    steps = clock.step(clock.horizon)[days - 1 :]
-    before = np.maximum(np.arange(-(steps[-1] - steps[0] + span), 0) + infections.shape[-1], 0)
-    delayed = sliding_window_view(infections[..., before], span, axis=-1) @ signal.delay
-    course = delayed[..., steps - steps[0]] * values[names("detection")][..., days - 1 :] + 1e-100
+    days, names = len(signal.clock.fitted), signal.names
+    detection = values[names("detection")][..., days - 1 :]
+    course = signal.delayed(infections, values, days - 1) * detection + 1e-100
     fitted = values[names.expected][..., :days]
     ahead = np.minimum(fitted[..., -1:] * (course[..., 1:] / course[..., :1]), 1e100)
     return np.concatenate([fitted, ahead], axis=-1)

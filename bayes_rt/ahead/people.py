@@ -22,9 +22,21 @@ _LARGEST_K = 1e6
 
 @dataclass(frozen=True)
 class People:
-    """Draws of the infected by step ahead, of those whose report is due, and of the end."""
+    """Draws of an outbreak in people.
 
+    Attributes
+    ----------
+    infections
+        By step from the first seeded one, on the model's scale. The fitted ones are as fitted.
+    infected, infectious
+        On those steps, the people and how many of the usual infectiousness they are worth.
+    due
+        By day ahead, those whose report is due.
+    """
+
+    infections: NDArray
     infected: NDArray
+    infectious: NDArray
     due: NDArray
     p_over: NDArray
 
@@ -96,17 +108,19 @@ def simulate_people(
 
     begin = max(0, fitted - max(len(delay), len(generation)) - 1)
     known, unseen = _vouched_for(signal, values, delay, begin - past, fitted - past, many)
-    infectious, awaited = np.zeros(expected.shape), np.zeros(expected.shape[:-1])
+    infected, awaited = expected.copy(), np.zeros(expected.shape[:-1])
+    infectious = expected + way.imported[..., :fitted]
     for step in range(begin, fitted):
         missed = whole_numbers(expected[..., step] * unseen[..., step - begin], rng)
         coming = way.still_to_be_reported(step, expected[..., step])
         sure = expected[..., step] * known[..., step - begin]
-        infectious[..., step] = way.infectiousness(step, missed + coming + sure)
+        infected[..., step] = missed + coming + sure
+        infectious[..., step] = way.infectiousness(step, infected[..., step])
         awaited += coming
     offspring = infectious[..., fitted - len(generation) :] @ np.cumsum(generation)
     p_over = (awaited == 0) * np.exp(-offspring * values["rt"][..., len(clock.fitted) - 1])
 
-    r = (values["rt"] / np.maximum(values["susceptible"], 1e-100))[..., :: clock.step_days]
+    r = part.basic_r(values)
     people = (part.spec.population or np.inf) * many[..., 0]
     outbreak = Outbreak(
         generation,
@@ -116,11 +130,15 @@ def simulate_people(
         people if part.spec.population else None,
         1 - part.spec.immune - expected[..., past:].sum(axis=-1) / people,
     )
-    later = simulate(outbreak, r[..., clock.steps() :], way).infections
-    rounded = np.floor(later / many + rng.random((*later.shape[:-1], 1)))
-    infected = np.concatenate([expected / many, rounded], axis=-1)
-    ahead = past + clock.step(clock.horizon)[len(clock.fitted) :]
-    return People(infected[..., ahead] / clock.step_days, way.due[..., ahead], p_over)
+    later = simulate(outbreak, r[..., clock.steps() :], way)
+    rounded = np.floor(later.infections / many + rng.random((*expected.shape[:-1], 1)))
+    return People(
+        np.concatenate([expected / many, rounded], axis=-1),
+        np.concatenate([infected, later.infections], axis=-1),
+        np.concatenate([infectious, later.infectious], axis=-1),
+        way.due[..., past + clock.step(clock.horizon)[len(clock.fitted) :]],
+        p_over,
+    )
 
 
 def _vouched_for(

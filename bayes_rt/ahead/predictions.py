@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bayes_rt.ahead.laid_out import LaidOut
 from bayes_rt.ahead.onward import follows_growth_model, run_on
-from bayes_rt.ahead.people import counted, people_behind, simulate_people
+from bayes_rt.ahead.people import People, counted, people_behind, simulate_people
 from bayes_rt.ahead.simulate import AsExpected, Outbreak, simulate
 from bayes_rt.data.cases import CASES
 from bayes_rt.engine.sample.drawn import Draws
@@ -21,19 +21,39 @@ from bayes_rt.signals.signal import Signal
 
 @dataclass
 class Future:
-    """Draws by day ahead, and draws of how the outbreak ends."""
+    """What lies ahead of some draws.
 
+    Attributes
+    ----------
+    values
+        The draws, with the R_t ahead and the expected values on which the forecast rests.
+    daily, ending
+        Draws by day ahead, and draws of how the outbreak ends.
+    people
+        The outbreak in whole people, if it is drawn so.
+    """
+
+    values: Draws
     daily: Draws
     ending: Draws = field(default_factory=dict)
+    people: People | None = None
 
 
 def predictions(
     layout: LaidOut, values: Draws, rng: np.random.Generator, batch: int
 ) -> tuple[xr.Dataset, Draws]:
     """Return the group, and draws of the outbreak's end. `values` reach to the horizon."""
-    is_latent = layout.infections.spec.renewal == "latent"
-    future = _latent(layout, values, rng, batch) if is_latent else _observed(layout, values, rng)
+    future = draw_future(layout, values, follows_growth_model(layout), rng, batch)
     return period_totals(layout, values, future.daily, rng), future.ending
+
+
+def draw_future(
+    layout: LaidOut, values: Draws, is_open: bool, rng: np.random.Generator, batch: int
+) -> Future:
+    """Run draws on: by the growth model if R_t ahead `is_open`, and otherwise as they have it."""
+    if layout.infections.spec.renewal == "observed":
+        return _observed(layout, values, rng)
+    return _latent(layout, values, run_on(layout, values, rng, batch) if is_open else values, rng)
 
 
 def period_totals(
@@ -74,40 +94,54 @@ def _by_period(
     )
 
 
-def _latent(layout: LaidOut, values: Draws, rng: np.random.Generator, batch: int) -> Future:
-    """`values` are the what-if in which R_t goes on under the prior that it was fitted with."""
-    days, is_open = len(layout.clock.fitted), follows_growth_model(layout)
-    own = run_on(layout, values, rng, batch) if is_open else values
-    future = Future({name: own[name][..., days:] for name in ("rt", "infections")})
+def _latent(layout: LaidOut, values: Draws, own: Draws, rng: np.random.Generator) -> Future:
+    """`values` have R_t go on under the prior that it was fitted with, and `own` as is forecast."""
+    clock, part, main = layout.clock, layout.infections, layout.reference_signal
+    days = len(clock.fitted)
+    shown = ["rt", "infections", *["susceptible"] * bool(part.spec.population)]
+    future = Future(own, {name: own[name][..., days:] for name in shown})
+    if part.spec.by_chance and main.names.observed == CASES and main.is_count:
+        future.people = simulate_people(part, main, own, rng)
+        steps = part.history + clock.step(clock.horizon)[days:]
+        future.daily["infections"] = future.people.infections[..., steps] / clock.step_days
+        p_none = np.prod((1 - _usually_counted(layout, own)) ** future.people.due, -1)
+        future.ending = {"p_over": future.people.p_over, "p_none": p_none}
     for signal in layout.signals:
-        names, noise = signal.names, signal.daily_overdispersion(values)
+        names = signal.names
         future.daily[names.expected] = values[names.expected][..., days:]
         if signal.shows_detection:
             future.daily[names("detection")] = values[names("detection")][..., days:]
         means = {names.observed: own.get(names.form("tempered"), future.daily[names.expected])}
-        if is_open:
+        if own is not values:
             future.daily[names.form("tempered")] = means[names.observed]
             means[names.form("renewal")] = future.daily[names.expected]
-        is_people = (
-            signal is layout.reference_signal and names.observed == CASES and signal.is_count
-        )
-        if not (layout.infections.spec.by_chance and is_people):
-            last = last_report(signal, values)
-            future.daily |= {x: signal.kind.draw_ahead(means[x], noise, last, rng) for x in means}
-            continue
-        people = simulate_people(layout.infections, signal, own, rng)
-        usual = (
-            signal.spec.ascertainment
-            / layout.clock.step_days
-            / people_behind(layout.infections, own)
-        )
-        behind = own[names.expected][..., days:]
-        rate = usual * values[names("detection")][..., days:] / np.maximum(behind, 1e-100)
-        for name, mean in means.items():
-            future.daily[name] = counted(people.due, noisy_rates(rate * mean, noise, rng), rng)
-        future.daily["infections"] = people.infected
-        future.ending = {"p_over": people.p_over, "p_none": np.prod((1 - usual) ** people.due, -1)}
+        future.daily |= {x: _reports(layout, signal, future, means[x], rng) for x in means}
     return future
+
+
+def _usually_counted(layout: LaidOut, values: Draws) -> NDArray:
+    """Return the chance that a person whose report is due in a step is counted on a day of it."""
+    behind = people_behind(layout.infections, values)
+    return layout.reference_signal.spec.ascertainment / layout.clock.step_days / behind
+
+
+def _reports(
+    layout: LaidOut, signal: Signal, future: Future, mean: NDArray, rng: np.random.Generator
+) -> NDArray:
+    """Draw a signal by day ahead. If the outbreak is in whole people, it follows those."""
+    own, people, days = future.values, future.people, len(layout.clock.fitted)
+    noise = signal.daily_overdispersion(own)
+    if people and signal is layout.reference_signal:
+        rate = _usually_counted(layout, own) * own[signal.names("detection")][..., days:]
+        rate = rate * mean / np.maximum(own[signal.names.expected][..., days:], 1e-100)
+        return counted(people.due, noisy_rates(rate, noise, rng), rng)
+    if people:
+        drawn, expected = (
+            signal.delayed(each, own, days)
+            for each in (people.infections, layout.infections.by_step(own))
+        )
+        mean = mean * drawn / np.maximum(expected, 1e-100)
+    return signal.kind.draw_ahead(mean, noise, last_report(signal, own), rng)
 
 
 class _AsCounts(AsExpected):
@@ -131,4 +165,4 @@ def _observed(layout: LaidOut, values: Draws, rng: np.random.Generator) -> Futur
     way = _AsCounts(signal.daily_overdispersion(values), rt.shape, rng)
     expected = simulate(outbreak, rt, way).infections
     own = {signal.names.expected: expected, signal.names.observed: way.counts}
-    return Future({"rt": rt, "infections": expected} | own)
+    return Future(values, {"rt": rt, "infections": expected} | own)

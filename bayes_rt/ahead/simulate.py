@@ -1,7 +1,7 @@
 """The renewal equation of model/infections.py, run forward in NumPy for many draws at once.
 
 Forecasts and what-ifs differ in the R that they give it, and in how the infections that it expects
-come about: exactly, by a fit's own shocks, as whole people, or as counts.
+come about: exactly, as whole people, as counts, or beside those of a baseline.
 """
 
 from dataclasses import dataclass
@@ -29,6 +29,8 @@ class Outbreak:
         The unrecorded infections from elsewhere, a step.
     population, susceptible
         The people, if they can run out, and the share of them that can be infected.
+    protected
+        The share of the people that a vaccine takes out of the susceptible, by step.
     """
 
     generation: NDArray
@@ -37,12 +39,14 @@ class Outbreak:
     introductions: NDArray | float = 0.0
     population: NDArray | float | None = None
     susceptible: NDArray | float = 1.0
+    protected: NDArray | None = None
 
 
 class Course(NamedTuple):
-    """By step: the infections, and the share of people that was susceptible before them."""
+    """By step: the infections, what they are worth, and the share that was susceptible before."""
 
     infections: NDArray
+    infectious: NDArray
     susceptible: NDArray
 
 
@@ -67,9 +71,12 @@ def simulate(outbreak: Outbreak, r: NDArray, way: AsExpected | None = None) -> C
     way, span, people = way or AsExpected(), len(outbreak.generation), outbreak.population
     past = outbreak.infectious.shape[-1]
     infectious = np.concatenate([outbreak.infectious, np.zeros(r.shape)], axis=-1)
-    course, susceptible = Course(np.zeros(r.shape), np.zeros(r.shape)), outbreak.susceptible
+    course = Course(np.zeros(r.shape), infectious[..., past:], np.zeros(r.shape))
+    susceptible = outbreak.susceptible
     for step in range(r.shape[-1]):
         now = past + step
+        if outbreak.protected is not None:
+            susceptible = np.maximum(susceptible - outbreak.protected[..., step], 0)
         pressure = infectious[..., now - span : now] @ outbreak.generation + outbreak.outside[step]
         expected = way.exposed(step, r[..., step] * pressure + outbreak.introductions)
         if people is not None:

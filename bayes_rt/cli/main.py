@@ -11,7 +11,16 @@ from typing import Any
 
 from cyclopts import App, CycloptsError, Group, Parameter
 
-from bayes_rt.cli import checks, classical, compartments, inputs, outbreak, renewal, surveillance
+from bayes_rt.cli import (
+    checks,
+    classical,
+    compartments,
+    inputs,
+    outbreak,
+    renewal,
+    response,
+    surveillance,
+)
 from bayes_rt.cli.asking import ask
 from bayes_rt.core.errors import ConvergenceWarning, InputError, without_secrets
 from bayes_rt.core.version import __version__
@@ -25,6 +34,7 @@ _COMMANDS: dict[str, tuple[Callable[..., Any], ...]] = {
         surveillance.forecast,
         renewal.prior,
     ),
+    "How big, what if, and how deadly": response.COMMANDS,
     "Compartmental models": compartments.COMMANDS,
     "Early outbreaks": outbreak.COMMANDS,
     "Many regions": surveillance.COMMANDS,

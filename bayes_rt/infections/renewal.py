@@ -13,7 +13,7 @@ from bayes_rt.data.cases import CASES
 from bayes_rt.engine.compile.inputs import Inputs
 from bayes_rt.infections.spec import InfectionsSpec
 from bayes_rt.intervals.distributions import moments
-from bayes_rt.intervals.renewal_equation import infectiousness
+from bayes_rt.intervals.renewal_equation import growth_rates, infectiousness
 from bayes_rt.signals.signal import Signal
 from bayes_rt.transmission.clock import TAIL, Clock
 
@@ -136,6 +136,18 @@ class Infections:
         """Return the draws of a parameter, or its fixed value; 0 if the model lacks it."""
         prior = self.priors().get(name)
         return np.asarray(values.get(name, prior.mean if prior else 0.0))
+
+    def seeded(self, values: Mapping[str, NDArray]) -> NDArray:
+        """Return the infections before the first step, from the draws' seed and first R_t."""
+        seed, index_share = values["seed"][..., None], values["index_share"][..., None]
+        rate = growth_rates(np.maximum(values["rt"][..., 0], 1e-9), self.weights)[..., None]
+        steady = np.exp(rate * np.arange(-self.history, 0))
+        return seed * ((1 - index_share) * steady + index_share * self.index_cases[:-1])
+
+    def basic_r(self, values: Mapping[str, NDArray]) -> NDArray:
+        """Return the draws' R by step, were everyone susceptible."""
+        by_day = values["rt"] / np.maximum(values["susceptible"], 1e-100)
+        return by_day[..., :: self.clock.step_days]
 
     def by_step(self, values: Mapping[str, NDArray]) -> NDArray:
         """Return the draws' infections by step, from the first seeded one."""

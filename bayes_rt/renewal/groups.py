@@ -24,6 +24,8 @@ def posterior_groups(
     A fit's draws may come in several batches, which are numbered.
     """
     clock, part, values, dims = layout.clock, layout.infections, drawn.values, dict(drawn.dims)
+    if layout.split:
+        values = values | {"gain_from_variants": layout.split.gain_ahead(clock, values)}
     ahead, ending = predictions(layout, values, rng, batch)
     days, coords = len(clock.fitted), {**drawn.coords, "date": clock.fitted}
     values = {
@@ -74,7 +76,7 @@ def prior_groups(layout: Layout, drawn: Drawn, rng: np.random.Generator) -> dict
 
 
 def _shocks(layout: Layout, values: Draws) -> Draws:
-    """Return what `replay` needs beside the posterior."""
+    """Return what gives a draw's infections again, beside the posterior."""
     shocks = {"seed": values["seed"], "index_share": values.get("index_share", 0 * values["seed"])}
     if layout.infections.spec.by_chance:
         shocks["chance_shocks"] = values["chance_shocks"]

@@ -65,11 +65,6 @@ class Layout:
         """The signal on which the infections' scale rests."""
         return self.signals[self.infections.reference_place]
 
-    @property
-    def gain_from_variants(self) -> Shift | None:
-        """What variants add to log R_t as they replace others, if there are any."""
-        return self.split.gain if self.split else None
-
     def problem(self, guide: Mapping[str, Any], ahead: int = 0, named: bool = False) -> Problem:
         """Return the posterior to sample. The guide must reach as far ahead.
 

@@ -1,10 +1,12 @@
 """What one infection adds to a signal on each later day, where that is known and where not."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from bayes_rt.intervals.distributions import convolve, moments, stretched
 from bayes_rt.signals.spec import SignalSpec
@@ -36,8 +38,17 @@ class Bank:
     @property
     def usual(self) -> NDArray:
         """The kernel at the middle of the prior."""
-        weights = np.exp(self.links[:, -1])
-        return weights @ self.kernels / weights.sum()
+        return self.with_means({})
+
+    def with_means(self, means: Mapping[str, NDArray]) -> NDArray:
+        """Return the kernel of each draw of the mean delay or stay, or of both."""
+        logs = self.links[:, -1]
+        for place, name in enumerate(self.scores):
+            if name in means:
+                own = np.unique(np.log(self.means[name])), np.unique(self.scores[name])
+                score = np.interp(np.log(means[name]), *own)
+                logs = logs + score[..., None] * self.links[:, place]
+        return special.softmax(logs, axis=-1) @ self.kernels
 
 
 def by_day(spec: SignalSpec, delay: float = 1, stay: float = 1) -> NDArray:

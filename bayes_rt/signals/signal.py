@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from bayes_rt.core.priors import Prior
@@ -100,6 +101,24 @@ class Signal:
     def delay(self) -> NDArray:
         """What an infection adds to one day's count, from the longest lag in steps to lag 0."""
         return self.bank.usual * self.scale
+
+    def delayed(
+        self, infections: NDArray, values: Mapping[str, NDArray], first_day: int = 0
+    ) -> NDArray:
+        """Return what infections add to each day from one on, under each draw's own delay.
+
+        They are by step, and end with the horizon's. Those before the first are as the first.
+        """
+        learnt = {x: values.get(f"{x}_{self.names.observed}") for x in self.bank.scores}
+        kernel = self.scale * self.bank.with_means(
+            {k: x for k, x in learnt.items() if x is not None}
+        )
+        steps, span = self.clock.step(self.clock.horizon)[first_day:], len(self.delay)
+        if not steps.size:
+            return infections[..., :0]
+        needed = np.arange(steps[0] - steps[-1] - span, 0) + infections.shape[-1]
+        windows = sliding_window_view(infections[..., np.maximum(needed, 0)], span, axis=-1)
+        return np.einsum("...dk,...k->...d", windows, kernel)[..., steps - steps[0]]
 
     @property
     def lags(self) -> NDArray:

@@ -1,5 +1,7 @@
 """The tables of each of a fit's signals, and of how they relate."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -10,7 +12,8 @@ from numpy.typing import NDArray
 
 from bayes_rt.core.errors import require_choice
 from bayes_rt.core.summaries import summarise
-from bayes_rt.data.cases import DAILY_FIELDS, FACTS, Cases, label
+from bayes_rt.data.cases import DAILY_FIELDS, FACTS, Cases, label, weekdays
+from bayes_rt.data.holidays import are_holidays
 from bayes_rt.data.sites import by_signal
 from bayes_rt.data.wording import rests_on
 from bayes_rt.results.stored import StoredFit
@@ -22,6 +25,14 @@ def names_of(fit: StoredFit, signal: str | None) -> Names:
     signal = by_signal(fit.signals).get(signal or "", [signal or fit.signals[0]])[0]
     require_choice("signal", signal, fit.signals)
     return Names.of(fit.signals)[fit.signals.index(signal)]
+
+
+def stored_rows(fit: StoredFit, group: str, name: str) -> NDArray | None:
+    """Return a stored variable with a row for each draw, if the fit has it."""
+    if group not in fit.tree or name not in fit.tree[group].data_vars:
+        return None
+    draws = fit.tree[group][name].to_numpy()
+    return draws.reshape(draws.shape[0] * draws.shape[1], math.prod(draws.shape[2:]))
 
 
 def facts_of(fit: StoredFit, signal: str | None = None) -> dict[str, Any]:
@@ -44,6 +55,24 @@ def series_of(fit: StoredFit, signal: str | None) -> Cases:
     arrays = {x: data[names(x)].to_numpy() for x in DAILY_FIELDS if names(x) in data}
     known = {x: facts[x] for x in FACTS if x in facts}
     return Cases(fit.cases.dates, **arrays, **known)
+
+
+def detection_on(fit: StoredFit, signal: str, holidays: Sequence[str], dates: pd.Index) -> NDArray:
+    """Return a signal's factor by draw and day, from the first fitted one.
+
+    Past the fit's horizon, only the weekday moves it.
+    """
+    names = names_of(fit, signal)
+    effect = stored_rows(fit, "posterior", names("weekday_effect"))
+    weekday = (np.ones((1, 7)) if effect is None else effect)[:, weekdays(dates)]
+    parts = [stored_rows(fit, group, names("detection")) for group in ("fitted", "predictions")]
+    if parts[0] is None:
+        return weekday
+    stored = np.hstack([each for each in parts if each is not None])[:, : len(dates)]
+    known = stored.shape[1]
+    is_holiday = are_holidays(tuple(holidays), dates[:known])
+    usual = (stored / weekday[:, :known])[:, ~is_holiday | is_holiday.all()]
+    return np.hstack([stored, np.median(usual[:, -7:], axis=1)[:, None] * weekday[:, known:]])
 
 
 def data_of(fit: StoredFit) -> str:

@@ -4,15 +4,17 @@ This gives the compartments, the projections and the peak. It shares no solver w
 model and takes shorter steps, so it also checks it.
 """
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from bayes_rt.ahead.what_if.measures import Change
 from bayes_rt.compartments.dynamics.solvers import rk4_step
 from bayes_rt.compartments.spec import CompartmentalModel
 from bayes_rt.infections.equations import Equations, Rates, evaluate
@@ -26,7 +28,8 @@ _OVER, _NEAR_DAYS = 0.01, 100
 class Outbreaks:
     """`values` holds each parameter by draw. The other arrays have a row per day.
 
-    `factors` are those of chance on "beta", and of a drift on another rate.
+    `factors` are those of chance on "beta", and of a drift on another rate. The `protected` leave
+    the susceptible, and the model, at the start of each day.
     """
 
     model: CompartmentalModel
@@ -35,6 +38,13 @@ class Outbreaks:
     substeps: int
     arrivals: NDArray
     factors: Mapping[str, NDArray]
+    protected: NDArray | None = None
+
+    def under(self, change: Change) -> Self:
+        """Return the same draws, with the same chance, under a change."""
+        beta = change.applied(self.beta.T).T
+        substeps = max(self.substeps, math.ceil(self.substeps / 2 * np.max(change.factor)))
+        return replace(self, beta=beta, substeps=substeps, protected=change.protected.T)
 
     @property
     def equations(self) -> Equations:
@@ -89,6 +99,10 @@ class Outbreaks:
             people = people / (1 - people / self.rates["N"])
         return np.maximum(people, 0).T
 
+    def infections(self) -> NDArray:
+        """Return the new infections, by draw and day."""
+        return self.table[len(self.equations.states) :][self.equations.infects].sum(axis=0).T
+
     def reproduction(self, realised: bool = False) -> NDArray:
         """Return R_e at each day's end, by draw and day: as expected, or with chance."""
         rates = self.daily_rates | {"beta": self.realised if realised else self.beta}
@@ -134,6 +148,8 @@ class Outbreaks:
         for day, beta in enumerate(self.realised):
             y[states:] = 0
             y[self.equations.entry] += self.arrivals[day]
+            if self.protected is not None:
+                y[0] = np.maximum(y[0] - self.protected[day], 0)
             rates = {name: x[day] for name, x in self.daily_rates.items()} | {"beta": beta}
             y, peak = self._day(day, y, peak, rates, self.substeps)
             table[:, day], peaks[day] = y, peak

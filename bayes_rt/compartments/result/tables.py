@@ -5,22 +5,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from bayes_rt.ahead.what_if.measures import Change
 from bayes_rt.compartments.model.outbreaks import Outbreaks
+from bayes_rt.compartments.result.projection import (
+    expected_reports,
+    reports_ahead,
+    stored_outbreaks,
+)
 from bayes_rt.compartments.spec import CompartmentalModel
 from bayes_rt.compartments.specifying import named_priors
 from bayes_rt.core.errors import InputError, require_between, require_choice
 from bayes_rt.core.priors import Prior
 from bayes_rt.core.summaries import FEW_CASES, flagged, join_flags, summarise, summarise_r
-from bayes_rt.data.cases import extend, weekdays
-from bayes_rt.data.holidays import are_holidays
+from bayes_rt.data.cases import extend
 from bayes_rt.intervals.distributions import moments
 from bayes_rt.results.movement import movement
 from bayes_rt.results.stored import StoredFit
-from bayes_rt.signals.kinds import KINDS, LastReport
-from bayes_rt.signals.names import Names
-from bayes_rt.signals.tables import facts_of, names_of
 from bayes_rt.transmission.parse import with_saved_prior
 
 MOST_FACTOR = 5
@@ -107,7 +108,7 @@ class CompartmentalTables(StoredFit):
 
     def compartments(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
         """Return the people in each compartment, by compartment and date, projection included."""
-        outbreaks = self._outbreaks(1, self._horizon(None))
+        outbreaks = self._solved(self._horizon(None))
         dates = extend(self.dates, after=self._horizon(None))
         states = self.model.compartments.equations.states
         tables = [
@@ -154,7 +155,9 @@ class CompartmentalTables(StoredFit):
         if beta_factor == 1 and days <= self._horizon(None):
             draws = self.tree["predictions"][series].to_numpy()[..., :days]
         else:
-            draws = self._drawn_again(series, beta_factor, days)
+            rng = np.random.default_rng(self.about["sampling"]["seed"])
+            means = expected_reports(self, self._solved(days, beta_factor), series)
+            draws = reports_ahead(self, self.model, series, means[:, len(self.dates) :], rng)
         period = min(period, days) or 1
         ends = dates[period - 1 :: period]
         means = draws[..., : len(ends) * period].reshape(*draws.shape[:-1], len(ends), period)
@@ -178,7 +181,7 @@ class CompartmentalTables(StoredFit):
         names = ("peak_day", "peak_size", "final_size")
         found = {k: v for k, v in self._scalars("posterior").items() if k in names}
         if beta_factor != 1:
-            found = self._outbreaks(beta_factor, 1, held=True).outcomes(len(self.dates) + 1)[0]
+            found = self._solved(1, beta_factor, held=True).outcomes(len(self.dates) + 1)[0]
         draws = np.array(list(found.values())).T
         index = pd.Index(list(found), name="parameter")
         return self._marked(summarise(draws, index, level, interval))
@@ -189,67 +192,11 @@ class CompartmentalTables(StoredFit):
         require_between("days", days, 0, 3650)
         return int(days)
 
-    def _drawn_again(self, series: str, beta_factor: float, days: int) -> NDArray:
-        """Return a series' reports on some days ahead, with a row for each draw."""
-        names, facts = names_of(self, series), facts_of(self, series)
-        # Fits of releases 0.1 and 0.2 have no kernel, and know only counts.
-        kernel = self._rows("fitted", names("kernel"))
-        kernel = self.model.delay(series)[::-1] if kernel is None else kernel
-        detection = self._detection(names, extend(self.dates, after=days))
-        expected = self._outbreaks(beta_factor, days).expected(series, kernel, detection)
-        noise = self._rows("posterior", names("overdispersion"))
-        noise = np.array(self.model.signal(series).fixed_overdispersion) if noise is None else noise
-        if facts["kind"] == "count":
-            # The days of a usual period add up to the noise that was fitted.
-            noise = noise * np.median(self.tree["observed_data"][names("days")]) ** 0.5
-        rng = np.random.default_rng(self.about["sampling"]["seed"])
-        last = LastReport()
-        if (error := self._rows("fitted", names("last_error"))) is not None:
-            last = LastReport(facts["usual_detail"], facts["days_since_report"], error[:, 0])
-        return KINDS[facts["kind"]].draw_ahead(expected[:, len(self.dates) :], noise, last, rng)
-
-    def _detection(self, names: Names, dates: pd.Index) -> NDArray:
-        """Return a series' factor by draw and day. Past the horizon, only the weekday moves it."""
-        effect = self._rows("posterior", names("weekday_effect"))
-        weekday = (np.ones((1, 7)) if effect is None else effect)[:, weekdays(dates)]
-        parts = [self._rows(group, names("detection")) for group in ("fitted", "predictions")]
-        if parts[0] is None:
-            return weekday
-        stored = np.hstack([each for each in parts if each is not None])[:, : len(dates)]
-        known = stored.shape[1]
-        is_holiday = are_holidays(self.model.signal(names.observed).holidays, dates[:known])
-        usual = (stored / weekday[:, :known])[:, ~is_holiday | is_holiday.all()]
-        return np.hstack([stored, np.median(usual[:, -7:], axis=1)[:, None] * weekday[:, known:]])
-
-    def _rows(self, group: str, name: str) -> NDArray | None:
-        """Return a stored variable with a row for each draw, if the fit has it."""
-        if group not in self.tree or name not in self.tree[group].data_vars:
-            return None
-        draws = self.tree[group][name].to_numpy()
-        return draws.reshape(draws.shape[0] * draws.shape[1], -1)
-
-    def _outbreaks(self, factor: float, days: int, held: bool = False) -> Outbreaks:
+    def _solved(self, days: int, beta_factor: float = 1, held: bool = False) -> Outbreaks:
         """Solve every draw again, and on for some days; `held` keeps beta as on the last day."""
-        require_beta_factor(factor)
-        values, fitted = self._scalars("posterior"), len(self.dates)
-        beta = values["beta"][None]
-        later = np.minimum(
-            np.arange(fitted + days), fitted - 1 + (0 if held else self._horizon(None))
-        )
-
-        def by_day(name: str, group: str = "posterior") -> NDArray:
-            whole = np.concatenate([self.tree[x][name] for x in (group, "predictions")], axis=-1)
-            return whole.reshape(len(values["beta"]), -1).T[later]
-
-        beta = by_day("beta_t") if self.model.rt else beta[0 * later]
-        beta[fitted:] *= factor
-        factors = {name: by_day(f"{name}_t") / values[name] for name in self.model.varying}
-        if self.model.by_chance:
-            factors["beta"] = by_day("chance_factor", "fitted")
-            factors["beta"][later[-1] + 1 :] = 1
-        arrivals = np.asarray(self.tree["constant_data"].get("arrivals", np.zeros(later[-1] + 1)))
-        substeps = int(self.about["substeps"] * max(2, factor))
-        return Outbreaks(self.model, values, beta, substeps, arrivals[later], factors)
+        require_beta_factor(beta_factor)
+        outbreaks = stored_outbreaks(self, self.model, days, held)
+        return outbreaks.under(Change.from_now(beta_factor, len(self.dates), days))
 
     def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
         poor = ["poor_fit" * bool(self.about["misfits"])] * len(table)

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_rt.ahead.what_if.projection import Assumed
 from bayes_rt.compartments.model.weighting import LEAST_EFFECTIVE
 from bayes_rt.compartments.result.doubts import BY_CHANCE, movement_cautions
 from bayes_rt.compartments.result.tables import CompartmentalTables
@@ -12,11 +13,17 @@ from bayes_rt.core.errors import listing
 from bayes_rt.core.notes import Caution
 from bayes_rt.core.summaries import interval_name, percent
 from bayes_rt.data.cases import label
+from bayes_rt.infections.equations import GROWTH, evaluate
 from bayes_rt.results.report import titled
 from bayes_rt.signals.tables import data_of
 from bayes_rt.signals.wording import of_reporting
 
 _FORESEEABLE = 14
+_AT_ITS_WORD = (
+    "The baseline takes the model at its word: beta stays as it last is, and only immunity slows "
+    "the outbreak. It is no forecast, since most outbreaks end long before that. For one, give "
+    "`what-if` a fit from `estimate`."
+)
 
 
 def answer(fit: CompartmentalTables, level: float, interval: str, beta_factor: float) -> str:
@@ -56,6 +63,25 @@ def heading(fit: CompartmentalTables) -> tuple[str, str]:
     poor = POOR_FIT * bool(fit.about["misfits"])
     title = titled(f"The fit of the {fit.model.compartments.name.upper()} model", fit)
     return title, warning(fit.converged) or poor
+
+
+def assumed_by(fit: CompartmentalTables) -> Assumed:
+    """Return what a what-if must know of a fit's model."""
+    model, rows = fit.model, fit.tree["posterior"]
+    rates = {name: float(rows[name].median()) for name in model.compartments.equations.rates}
+    rates |= {"N": model.population or 0, GROWTH.name: 0.0}
+    reporting, poor_fit = model.reporting_fraction, doubts(fit)[: bool(fit.about["misfits"])]
+    return Assumed(
+        kinds={name: model.kind_to_read(name) for name in fit.signals},
+        generation_days=float(evaluate(model.compartments.equations.generation_time, rates)),
+        population=model.population,
+        baseline=_AT_ITS_WORD,
+        is_forecast=False,
+        is_constant=not model.rt,
+        steps=model.rt.named_changes() if model.rt else (),
+        counted=reporting.mean if reporting.fixed else None,
+        doubts=tuple(filter(None, [fit.diagnostics.warning, *poor_fit])),
+    )
 
 
 def doubts(fit: CompartmentalTables) -> list[str]:

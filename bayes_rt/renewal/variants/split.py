@@ -52,6 +52,15 @@ class Split:
     gain: Shift
     correction: NDArray
 
+    def gain_ahead(self, clock: Clock, values: Mapping[str, NDArray]) -> NDArray:
+        """Return each draw's factor on R_t by step ahead, as variants go on replacing others."""
+        gain, noise = (
+            self.gain.on(clock.dates(clock.horizon)[:: clock.step_days]),
+            values["shift_noise"],
+        )
+        logs = gain.mean + noise[..., noise.shape[-1] - len(gain.information) :] @ gain.basis
+        return np.exp(logs[..., clock.steps() :] - logs[..., clock.steps() - 1, None])
+
     def added_to(self, groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
         """Return a fit's groups with one for the variants, and with the R of all put right."""
         parts = [groups[name]["rt"] for name in ("posterior", "predictions")]

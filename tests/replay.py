@@ -1,8 +1,4 @@
-"""A draw's whole outbreak again, from the seed and the shocks that a fit stores.
-
-Under the draw's own R this gives back its infections. Under another, it is the same outbreak with
-the same chance, had transmission been different.
-"""
+"""A draw's whole outbreak again, by `simulate`, from the seed and the shocks that a fit stores."""
 
 from collections.abc import Mapping
 
@@ -11,7 +7,6 @@ from numpy.typing import NDArray
 
 from bayes_rt.ahead.simulate import AsExpected, Course, Outbreak, simulate
 from bayes_rt.infections.renewal import Infections
-from bayes_rt.intervals.renewal_equation import growth_rates
 from bayes_rt.transmission.chance import EXTRA_PEOPLE
 
 
@@ -20,19 +15,15 @@ def replay(part: Infections, values: Mapping[str, NDArray], r: NDArray) -> Cours
 
     `values` has a fit's groups `shocks` and `posterior`.
     """
-    seed, index_share = values["seed"][..., None], values["index_share"][..., None]
-    rate = growth_rates(values["rt"][..., 0], part.weights)[..., None]
-    steady = np.exp(rate * np.arange(-part.history, 0))
-    seeded = seed * ((1 - index_share) * steady + index_share * part.index_cases[:-1])
     outbreak = Outbreak(
         part.generation,
-        seeded,
+        part.seeded(values),
         part.outside,
         part.drawn("introductions", values) * part.step_weight,
         part.spec.population,
         1 - part.spec.immune,
     )
-    arriving = (seed * index_share)[..., 0] * part.index_cases[-1]
+    arriving = values["seed"] * values["index_share"] * part.index_cases[-1]
     return simulate(outbreak, r, _ByShocks(part, values, outbreak, arriving))
 
 

@@ -1,0 +1,1 @@
+"""A fit's outbreak with and without a change in transmission, under either process."""
