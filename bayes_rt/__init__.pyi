@@ -24,6 +24,7 @@ from .engine.sample.any_target import metropolis as metropolis
 from .estimation.demo import demo as demo
 from .estimation.demo import demo_outbreak as demo_outbreak
 from .estimation.estimate import estimate as estimate
+from .estimation.severity import severity as severity
 from .extending.pymc_models import as_fit as as_fit
 from .extending.pymc_models import pymc_model as pymc_model
 from .intervals.distributions import Discrete as Discrete

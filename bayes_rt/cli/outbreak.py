@@ -1,15 +1,13 @@
 """The commands for the start of an outbreak, before there is a series to fit."""
 
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from cyclopts import Parameter
 
 import bayes_rt as br
-from bayes_rt.cli import shared
+from bayes_rt.cli.output import OutputOptions, output_checked, show
 from bayes_rt.cli.shared import File, Seed, keywords
-from bayes_rt.core.files import json_text, require_writable_folder
 
 _R0 = Parameter(
     name="--r0",
@@ -20,23 +18,6 @@ Date = Annotated[
     str | None,
     Parameter(help="The day whose R_t is taken from a fit. By default, the first with no flag."),
 ]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Output:
-    """Parameters
-    ----------
-    json
-        Print JSON.
-    plot
-        Write a figure to this file.
-    out
-        Write the tables, the figure and summary.json to this folder.
-    """
-
-    json: bool = False
-    plot: Path | None = None
-    out: Path | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,9 +91,6 @@ class Simulation:
     seed: Seed = None
 
 
-OutputOptions = Annotated[Output | None, Parameter(name="*", group="Output")]
-
-
 def cluster(
     *,
     r0: Annotated[str, _R0],
@@ -148,8 +126,8 @@ def cluster(
         Clusters to simulate. By default 20000.
     """
     given = {k: v for k, v in locals().items() if v is not None and k != "output"}
-    output = _checked(output)
-    return _show(br.cluster(**given), output)
+    output = output_checked(output)
+    return show(br.cluster(**given), output)
 
 
 def trace(
@@ -175,9 +153,9 @@ def trace(
     sweep
         A setting and its values, as traced=0:1:0.2 or r0=1.5,2.5. Once or twice. Prints CSV.
     """
-    output, given = _checked(output), keywords(disease, control, simulation)
+    output, given = output_checked(output), keywords(disease, control, simulation)
     given |= {"initial_cases": initial_cases, "target": target, "sweep": sweep, "date": date}
-    return _show(br.trace(r0, **given), output)
+    return show(br.trace(r0, **given), output)
 
 
 def offspring(
@@ -225,33 +203,8 @@ def offspring(
         The text encoding, such as cp1258.
     """
     given = {k: v for k, v in locals().items() if k not in ("file", "output")}
-    output = _checked(output)
-    return _show(br.offspring(file, **given), output)
-
-
-def _checked(output: Output | None) -> Output:
-    output = output or Output()
-    for folder in (output.out, output.plot and output.plot.parent):
-        if folder:
-            require_writable_folder(folder)
-    return output
-
-
-def _show(result: Any, output: Output) -> int:
-    shared.tell(filter(None, [result.warning]))
-    if output.plot:
-        shared.save_figure(result.plot(), output.plot)
-    if output.out:
-        result.write(output.out)
-        shared.tell([f"The results are in {output.out}."])
-    if output.json:
-        print(json_text(result.to_dict()), end="")
-    elif hasattr(result, "table"):
-        shared.tell(result.notes)
-        shared.print_table(result.table().round(4))
-    else:
-        print(result.answer())
-    return 0 if result.converged else shared.FAILED_CHECKS
+    output = output_checked(output)
+    return show(br.offspring(file, **given), output)
 
 
 COMMANDS = (offspring, cluster, trace)

@@ -8,6 +8,7 @@ from cyclopts import Parameter
 
 import bayes_rt as br
 from bayes_rt.cli import shared
+from bayes_rt.cli.output import OutputOptions, output_checked, show
 from bayes_rt.cli.shared import CredibleOptions, Out, keywords
 
 
@@ -77,4 +78,43 @@ def what_if(
     return shared.finish(found.answer(), (), out, found.converged)
 
 
-COMMANDS = (what_if,)
+def severity(
+    file: shared.File,
+    /,
+    *,
+    deaths: str | None = None,
+    admissions: str | None = None,
+    outcome_date: str | None = None,
+    delay: tuple[str, ...] | None = None,
+    model: str | None = None,
+    seed: int = 0,
+    reading: shared.Reading = None,
+    output: OutputOptions = None,
+) -> int:
+    """The risk of death or admission among cases, allowing for outcomes still to come.
+
+    The file has counts of cases and deaths, or a row for each case. --region gives groups.
+
+    Parameters
+    ----------
+    deaths
+        The column of deaths, or another file of them. In a line list: the column of their dates,
+        a column of yes and no, or COL=VALUE.
+    admissions
+        The same for admissions, in place of deaths.
+    outcome_date
+        In a line list, the column that dates each outcome, if another says what it was.
+    delay
+        From a case's date to its outcome, such as gamma:mean=8,sd=5,mean_sd=1. Repeat it for
+        steps. A line list with dates of outcomes needs none.
+    model
+        A preset or a file, whose signal of deaths or admissions gives the delay.
+    seed
+        The intervals come from random draws.
+    """
+    output = output_checked(output)
+    given = keywords(reading, deaths=deaths, admissions=admissions, outcome_date=outcome_date)
+    return show(br.severity(file, **given, **keywords(delay=delay, model=model), seed=seed), output)
+
+
+COMMANDS = (what_if, severity)

@@ -14,7 +14,7 @@ from bayes_rt.data.pairs import read_pairs
 from bayes_rt.intervals.distributions import MAX_LAG, Continuous
 from bayes_rt.intervals.parse import FAMILIES
 
-_GRID, _LEAST_PAIRS, _PRIOR_SD = 41, 5, 1.5
+_GRID, LEAST_PAIRS, _PRIOR_SD = 41, 5, 1.5
 # A time that is known exactly is given this width, in days.
 _INSTANT = 0.01
 
@@ -97,8 +97,8 @@ def estimate_interval(
             f"Left out {backwards.sum()} pairs with a negative interval, which raises the mean."
         )
     bounds = bounds[~backwards]
-    if len(bounds) < _LEAST_PAIRS:
-        raise InputError(f"An interval needs at least {_LEAST_PAIRS} pairs, not {len(bounds)}.")
+    if len(bounds) < LEAST_PAIRS:
+        raise InputError(f"An interval needs at least {LEAST_PAIRS} pairs, not {len(bounds)}.")
     with_end = np.column_stack([bounds, np.full(len(bounds), read.until)])
     rows, repeats = np.unique(with_end - bounds[:, :1], axis=0, return_counts=True)
 

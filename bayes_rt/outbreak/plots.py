@@ -1,4 +1,6 @@
-"""Figures of a cluster's growth, of contact tracing and of offspring."""
+"""Figures of a cluster's growth, of contact tracing, of offspring and of severity."""
+
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -126,6 +128,29 @@ def plot_offspring(counts: pd.DataFrame, heading: str) -> Figure:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     style.count_axis(axes)
     axes.legend()
+    return figure
+
+
+@style.styled
+def plot_severity(tables: Mapping[str, pd.DataFrame], heading: str) -> Figure:
+    """Draw the risk in each group beside the naive ratio, and the risk by the date of a case."""
+    groups, course = tables["groups"], tables.get("over_time")
+    heights = [0.9 + 0.28 * len(groups), *[3.0] * (course is not None)]
+    figure, grid = style.panels(len(heights), height=1.3 + sum(heights), height_ratios=heights)
+    style.title(figure, heading)
+    rows, middle = np.arange(len(groups))[::-1], groups["median"]
+    errors = middle - groups["q025"], groups["q975"] - middle
+    grid[0].errorbar(middle, rows, xerr=errors, fmt="o", capsize=3, label="Risk, with 95% interval")
+    grid[0].plot(groups["naive"], rows, "x", color=style.RED, label="Outcomes so far over cases")
+    grid[0].set_yticks(rows, [*groups.index])
+    grid[0].set(xlim=(0, min(1.15 * groups["q975"].max(), 1.01)), ylim=(-0.7, len(groups) - 0.3))
+    grid[0].xaxis.set_major_formatter(PercentFormatter(1))
+    if course is not None:
+        style.bands(grid[1], course.assign(lower=course["q025"], upper=course["q975"]), style.BLUE)
+        style.time_axis(grid[1], course.index)
+        grid[1].set(title="By the date of the case, with 50% and 95% intervals", ylim=(0, None))
+        grid[1].yaxis.set_major_formatter(PercentFormatter(1))
+    figure.legend(loc="outside lower center", ncols=2)
     return figure
 
 

@@ -1,4 +1,4 @@
-"""What the results of `cluster`, `trace` and `offspring` share."""
+"""What the results of `cluster`, `trace`, `offspring` and `severity` share."""
 
 import os
 from typing import TYPE_CHECKING, Any

@@ -134,10 +134,16 @@ RATE = Words(
     """rate rates ratio percent* pct perc prop proportion share per 100k 100000 inc inzidenz*
     incidenc* incidenza tasa taxa taux tasso mean average avg smoothed 率 定当 当り 율 률 อัตรา"""
 )
+DEATHS = Words(
+    """death* dead died deces* deced* tote *todesfalle obito* muert* fallec* morti verstorben*
+    overleden* avlidna zgony umrti vefat meninggal θανατοι умерло смерт* 死亡 사망 เสียชีวิต"""
+)
+ADMISSIONS = Words("hosp* admis* stationar* 入院")
+OUTCOME = Words("outcome* ausgang desenlace evolucao esito")
+YES = Words("yes y true t ja oui si sim")
 OTHER_MEASURE = Words(
-    """death* dead died deces* deced* tote *todesfalle obito* muert* fallec* test* hosp* admis* icu
-    sever* recover* activ* vaccin* morti tamponi guariti genesen* verstorben* stationar* overleden*
-    avlidna zgony umrti vefat meninggal θανατοι умерло смерт* 死亡 検査 入院 重症 사망 เสียชีวิต"""
+    f"""{DEATHS.listed} {ADMISSIONS.listed} test* icu sever* recover* activ* vaccin* tamponi guariti
+    genesen* 検査 重症"""
 )
 # Whole words only, since Hospitalet and Testaccio are places.
 NO_PLACE = Words(
