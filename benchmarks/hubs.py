@@ -1,26 +1,36 @@
 """Forecasts of the CDC hubs' rounds, each from its own vintage, over the hubs' own models.
 
-"forecast" runs `forecast` on every fifth round, "simple" runs it on every round without the
-renewal model, and "alone" runs `estimate` on the last 17 weeks of single locations.
+Usage: hubs.py STUDY [SEASON ...]. "forecast" is `forecast` on every round, and for influenza with
+ILINet as its history; "plain" has no history; "visits" adds emergency visits as a second signal,
+which flatters it, since those have no vintages. "alone" is `estimate` on single locations.
 """
 
 import runpy
 import sys
-import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 from common import RESULTS, SHARED, quick_draws, show
 
 import bayes_rt as br
+from bayes_rt.ahead.history import History
+from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.regions import Signals
+from bayes_rt.regions.workers import in_this_process
 from bayes_rt.renewal.prepare import prepare
+from bayes_rt.renewal.specifying import signal_model
+from bayes_rt.signals.reading import signal_columns
+from bayes_rt.surveillance.ensemble.forecaster import Forecaster
 
 HUBS = SHARED / "data/hubs"
 tool = runpy.run_path(str(SHARED / "tools/hub_score.py"))
 LEVELS, KEY = tool["LEVELS"], tool["KEY"]
 # The hub, its model, and its first and last rounds.
 SEASONS = {
-    "influenza 2023-24, tuning": ("flusight", "influenza", "2023", "2024-07"),
+    "influenza 2023-24": ("flusight", "influenza", "2023", "2024-07"),
     "influenza 2024-25": ("flusight", "influenza", "2024-07", "2025-10"),
     "COVID-19 2025": ("covidhub", "covid19-omicron", "2024", "2025-10"),
 }
@@ -31,34 +41,54 @@ def vintages(hub, first, last):
     return [(x, rows.drop(columns="reference_date")) for x, rows in every if first < x < last]
 
 
-def whole_rounds(hub, model, rounds):
-    people = pd.read_csv(HUBS / hub / "locations.csv", dtype={"location": str})
-    people = people.rename(columns={"location": "region"})
-    for date, known in rounds:
-        began = time.monotonic()
-        made = br.forecast(known, model, region="location", side_table=people, reference_date=date)
-        if model:
-            print(
-                date, f"{time.monotonic() - began:.0f} s", pd.Series(made.weights).round(2).values
-            )
-        rows = made.hub().query("output_type == 'quantile'").astype({"output_type_id": float})
-        yield rows.pivot(index=KEY, columns="output_type_id", values="value")[LEVELS]
+@cache
+def history(model):
+    return History.read(SHARED / "data/agency/cdc_ilinet_states.csv" if model == "influenza" else None)
 
 
-def single_locations(model, rounds):
-    rng = np.random.default_rng(1)
-    for date, known in rounds:
-        for location in rng.choice(known["location"].unique(), 5, replace=False):
-            rows = known[known["location"] == location].sort_values("date").tail(17)
-            try:
-                layout = prepare(
-                    br.read_cases(rows[["date", "value"]]), br.renewal_model(model), 28
-                )
-            except br.NotEstimableError:
-                continue
-            draws = quick_draws(layout, 1, 300)[0]["predictions"]["period_cases"]
-            index = pd.MultiIndex.from_product([[date], [location], range(4)], names=KEY)
-            yield pd.DataFrame(np.quantile(draws, LEVELS, axis=(0, 1)).T[:4], index, LEVELS)
+def forecaster(table, model, signal=None, kind=None, people=None, older=None, with_=None, **options):
+    """Return what `forecast` works with, so that a round can be made without its record."""
+    spec = signal_model(model, signal, kind=kind)
+    columns = signal_columns(table, spec, signal, None, None, with_, None, ReadOptions.of(options))
+    return Forecaster(Signals(columns), spec, people or {}, in_this_process, 300, 0, older or History())
+
+
+def one_round(study, hub, model, vintage):
+    date, known = vintage
+    people = pd.read_csv(HUBS / hub / "locations.csv", dtype={"location": str}, index_col="location")
+    given = {"people": dict(people["population"]), "older": None if study == "plain" else history(model)}
+    if study == "visits":
+        visits = pd.read_csv(HUBS / f"ed_visits/{model.partition('-')[0]}.csv", dtype={"location": str})
+        visits = visits[visits["date"] <= known["date"].max()].rename(columns={"value": "visits"})
+        given |= {"signal": ["admissions=value", "visits"], "with_": visits}
+    own, reference = forecaster(known, model, **given, region="location"), pd.Timestamp(date)
+    made = own.forecast(own.known_in_round(reference), 28, reference, scored=False)
+    rows = made.hub().query("output_type == 'quantile'").astype({"output_type_id": float})
+    return rows.pivot(index=KEY, columns="output_type_id", values="value")[LEVELS]
+
+
+def single_locations(model, vintage):
+    """The last 17 weeks are fitted, to save time. The models of counts see all, as they always do."""
+    (date, known), spec, tables = vintage, br.renewal_model(model), []
+    rng = np.random.default_rng(pd.Timestamp(date).toordinal())
+    for location in rng.choice(known["location"].unique(), 4, replace=False):
+        cases = br.read_cases(known[known["location"] == location].sort_values("date")[["date", "value"]])
+        try:
+            layout = prepare(cases.cut(max(len(cases) - 119, 0)), spec, 28)
+        except br.NotEstimableError:
+            continue
+        layout = replace(layout, count_forecast=prepare(cases, spec, 28).count_forecast)
+        draws = quick_draws(layout, 1, 200)[0]["predictions"]["period_cases"]
+        index = pd.MultiIndex.from_product([[date], [location], range(4)], names=KEY)
+        tables.append(pd.DataFrame(np.quantile(draws, LEVELS, axis=(0, 1)).T[:4], index, LEVELS))
+    return pd.concat(tables)
+
+
+def forecasts(study, season, every=1):
+    hub, model, first, last = SEASONS[season]
+    work = partial(single_locations, model) if study == "alone" else partial(one_round, study, hub, model)
+    with ProcessPoolExecutor(2) as pool:
+        return pd.concat(pool.map(work, vintages(hub, first, last)[every // 2 :: every]))
 
 
 def natural_wis(quantiles, actual):
@@ -75,9 +105,8 @@ def rivals(hub, ours):
 
 
 def over_ensemble(season):
-    hub, model, first, last = SEASONS[season]
-    ours = pd.concat(whole_rounds(hub, model, vintages(hub, first, last)[2::5]))
-    theirs = rivals(hub, ours).query("model.str.endswith('-ensemble')")
+    ours = forecasts("forecast", season, every=5)
+    theirs = rivals(SEASONS[season][0], ours).query("model.str.endswith('-ensemble')")
     pair = ours.loc[theirs.index], theirs[list(map(str, LEVELS))]
     return np.divide(*(tool["wis"](each, theirs["value"]).mean() for each in pair))
 
@@ -105,24 +134,18 @@ def report(hub, ours):
             "covered_90": value.between(own[0.05], own[0.95]),
         }
     )
-    phase = pd.cut(since.dt.days, [-999, -15, 14, 999], labels=["before", "peak", "after"])
+    phase = pd.cut(since.dt.days, [-999, -14, 13, 42, 999], labels=["before", "peak", "2 to 6 weeks after", "later"])
     for by in (rows["horizon"], phase):
         means = table.groupby(by).mean()
         show(means.assign(ratio=means.pop("ours") / means.pop("theirs")))
 
 
 def main(study="forecast", *chosen):
-    for name, (hub, model, first, last) in SEASONS.items():
+    for name, (hub, *_) in SEASONS.items():
         if chosen and not any(word in name for word in chosen):
             continue
         print(f"== {name}", flush=True)
-        rounds = vintages(hub, first, last)
-        made = {
-            "forecast": whole_rounds(hub, model, rounds[2::5]),
-            "simple": whole_rounds(hub, None, rounds),
-            "alone": single_locations(model, rounds),
-        }[study]
-        ours = pd.concat(made)
+        ours = forecasts(study, name)
         RESULTS.mkdir(exist_ok=True)
         ours.to_csv(RESULTS / f"hubs {study} {name}.csv")
         report(hub, ours)

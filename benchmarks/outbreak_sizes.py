@@ -110,6 +110,7 @@ def row(task):
     return {
         "kind": task.kind,
         "outbreak": task.outbreak,
+        "series": task.outbreak,
         "day": len(task.known),
         "truth": task.later[:HORIZON].sum(),
         "no change": HORIZON * max(last_weeks, 0),
@@ -129,7 +130,7 @@ def summary(rows):
             "above": (rows["truth"] > rows["q95"]).mean(),
             "p_over": rows["p_over"].mean(),
             "was over": rows["was over"].mean(),
-            "outbreaks": rows["outbreak"].nunique(),
+            "outbreaks": rows["series"].nunique(),
             "tasks": len(rows),
         }
     )

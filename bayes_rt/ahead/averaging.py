@@ -1,53 +1,31 @@
-"""The average of several models' draws, and the weights that their past scores earn them."""
+"""The average of several models' draws: that of their quantiles, on the log scale."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-_USUAL = {"waves": 0.6, "trend": 0.15, "renewal": 0.25}
-# With many rounds, a weight falls as its score to this power. Half of that takes so many rounds.
-_SHARPNESS, _HALF_ROUNDS = 8, 6
-_LEAST_WIS = 0.02
+
+def averaged(draws: Sequence[NDArray], weights: Sequence[float], order: NDArray) -> NDArray:
+    """Return whole counts with the average's quantiles, in paths that rank as those of `order` do.
+
+    Each array has a row for each draw.
+    """
+    levels = levels_of(len(order))
+    logs = [quantiles_of(np.log1p(each), levels) for each in draws]
+    return in_order_of(order, np.rint(np.expm1(np.average(logs, axis=0, weights=weights))))
 
 
-def averaged(draws: Mapping[str, NDArray], weights: Mapping[str, float]) -> NDArray:
-    """Average the quantiles of log counts by period, and join them in the first model's paths."""
-    first = next(iter(draws.values()))
-    levels = (np.arange(len(first)) + 0.5) / len(first)
-    logs = sum(weights[name] * _quantiles(np.log1p(x), levels) for name, x in draws.items())
-    ordered = np.rint(np.expm1(logs / sum(weights[name] for name in draws)))
-    return np.take_along_axis(ordered, first.argsort(axis=0).argsort(axis=0), axis=0)
+def levels_of(draws: int) -> NDArray:
+    """Return the probability that lies below each of so many sorted draws."""
+    return (np.arange(draws) + 0.5) / draws
 
 
-def _quantiles(draws: NDArray, levels: NDArray) -> NDArray:
+def quantiles_of(draws: NDArray, levels: NDArray) -> NDArray:
+    """Return quantiles along the first axis, each of which is one of the draws."""
     return np.sort(draws, axis=0)[(levels * len(draws)).astype(int)]
 
 
-def relative_scores(scored: pd.DataFrame) -> pd.Series:
-    """Return each model's WIS over that of "waves", on the forecasts that both made."""
-    wis = scored.pivot(index=["origin", "region", "date"], columns="model", values="wis")
-    both = wis.sum(), wis.notna().mul(wis["waves"], axis=0).sum()
-    # Among zeros a score can be next to nothing.
-    own, waves = (np.maximum(each, _LEAST_WIS * wis.count()) for each in both)
-    return own / waves
-
-
-def usual_weights(members: list[str], regions: int, sees_more: bool) -> pd.Series:
-    """Return the weights before any round has been scored.
-
-    The renewal model knows one region alone, so unless it `sees_more` of that one, by day or in
-    other signals, it counts for less the more regions there are.
-    """
-    renewal = _USUAL["renewal"] / (1 if sees_more else regions**0.5)
-    return pd.Series(_USUAL | {"renewal": renewal})[members]
-
-
-def earned_weights(scored: pd.DataFrame, weights: pd.Series) -> dict[str, float]:
-    """Return weights that add up to 1, from the usual ones."""
-    if len(scored):
-        rounds = scored.groupby("model")["origin"].nunique()
-        earned = relative_scores(scored) ** (-_SHARPNESS * rounds / (rounds + _HALF_ROUNDS))
-        weights = weights * earned.reindex(weights.index, fill_value=1)
-    return dict(weights / weights.sum())
+def in_order_of(paths: NDArray, quantiles: NDArray) -> NDArray:
+    """Return sorted values, joined in paths as some others are."""
+    return np.take_along_axis(quantiles, paths.argsort(axis=0).argsort(axis=0), axis=0)

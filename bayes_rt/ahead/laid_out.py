@@ -1,7 +1,9 @@
 """What a forecast needs to know of a renewal model."""
 
+from collections.abc import Callable
 from typing import Protocol
 
+from bayes_rt.ahead.count_models import CountForecast
 from bayes_rt.infections.renewal import Infections
 from bayes_rt.signals.signal import Signal
 from bayes_rt.transmission.clock import Clock
@@ -30,3 +32,7 @@ class LaidOut(Protocol):
     @property
     def reference_signal(self) -> Signal:
         """The one on which the infections' scale rests."""
+
+    @property
+    def count_forecast(self) -> Callable[[], CountForecast | None]:
+        """Gives the forecast of the first signal by the models of counts, if that is to be joined."""

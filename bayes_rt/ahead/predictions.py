@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from bayes_rt.ahead.joining import joined, with_moved_infections, with_moved_people
 from bayes_rt.ahead.laid_out import LaidOut
 from bayes_rt.ahead.onward import follows_growth_model, run_on
 from bayes_rt.ahead.people import People, counted, people_behind, simulate_people
@@ -14,6 +15,7 @@ from bayes_rt.ahead.simulate import AsExpected, Outbreak, simulate
 from bayes_rt.data.cases import CASES
 from bayes_rt.engine.sample.drawn import Draws
 from bayes_rt.engine.sample.trace import dataset, noisy_counts, noisy_rates
+from bayes_rt.infections.renewal import Infections
 from bayes_rt.signals.groups import last_report
 from bayes_rt.signals.periods import future_periods
 from bayes_rt.signals.signal import Signal
@@ -31,12 +33,15 @@ class Future:
         Draws by day ahead, and draws of how the outbreak ends.
     people
         The outbreak in whole people, if it is drawn so.
+    is_averaged
+        Whether the first signal's forecast is joined with that of the models of counts.
     """
 
     values: Draws
     daily: Draws
     ending: Draws = field(default_factory=dict)
     people: People | None = None
+    is_averaged: bool = False
 
 
 def predictions(
@@ -44,7 +49,7 @@ def predictions(
 ) -> tuple[xr.Dataset, Draws]:
     """Return the group, and draws of the outbreak's end. `values` reach to the horizon."""
     future = draw_future(layout, values, follows_growth_model(layout), rng, batch)
-    return period_totals(layout, values, future.daily, rng), future.ending
+    return period_totals(layout, values, future.daily, rng, future.is_averaged), future.ending
 
 
 def draw_future(
@@ -57,7 +62,11 @@ def draw_future(
 
 
 def period_totals(
-    layout: LaidOut, values: Draws, daily: Draws, rng: np.random.Generator
+    layout: LaidOut,
+    values: Draws,
+    daily: Draws,
+    rng: np.random.Generator,
+    is_averaged: bool = False,
 ) -> xr.Dataset:
     """Return draws by day ahead as a group, with each signal's reports where those are longer."""
     clock = layout.clock
@@ -68,7 +77,14 @@ def period_totals(
     for signal in layout.signals:
         if periods := future_periods(signal.cases, clock.horizon):
             names, end = signal.names, signal.names("period_end")
-            arrays[names.form("period")] = _by_period(signal, periods, values, arrays, rng)
+            totals = _by_period(signal, periods, values, arrays, rng)
+            if is_averaged and signal is layout.signals[0] and not signal.is_count:
+                own = [
+                    daily[names.observed][..., max(x.start - days, 0) : x.stop - days]
+                    for x in periods
+                ]
+                totals = np.stack([each.mean(axis=-1) for each in own], axis=-1)
+            arrays[names.form("period")] = totals
             dims[names.form("period")], coords[end] = (end,), dates[[x.stop - 1 for x in periods]]
             lengths[names("days")] = (end, [each.stop - each.start for each in periods])
     return dataset(arrays, dims, coords).assign_coords(lengths)
@@ -97,26 +113,44 @@ def _by_period(
 def _latent(layout: LaidOut, values: Draws, own: Draws, rng: np.random.Generator) -> Future:
     """`values` have R_t go on under the prior that it was fitted with, and `own` as is forecast."""
     clock, part, main = layout.clock, layout.infections, layout.reference_signal
-    days = len(clock.fitted)
-    shown = ["rt", "infections", *["susceptible"] * bool(part.spec.population)]
-    future = Future(own, {name: own[name][..., days:] for name in shown})
+    days, is_open, future = len(clock.fitted), own is not values, Future(own, {})
     if part.spec.by_chance and main.names.observed == CASES and main.is_count:
         future.people = simulate_people(part, main, own, rng)
-        steps = part.history + clock.step(clock.horizon)[days:]
-        future.daily["infections"] = future.people.infections[..., steps] / clock.step_days
         p_none = np.prod((1 - _usually_counted(layout, own)) ** future.people.due, -1)
         future.ending = {"p_over": future.people.p_over, "p_none": p_none}
+    moved = None
     for signal in layout.signals:
-        names = signal.names
-        future.daily[names.expected] = values[names.expected][..., days:]
+        names, expected = signal.names, values[signal.names.expected][..., days:]
+        future.daily[names.expected] = expected
         if signal.shows_detection:
             future.daily[names("detection")] = values[names("detection")][..., days:]
-        means = {names.observed: own.get(names.form("tempered"), future.daily[names.expected])}
-        if own is not values:
-            future.daily[names.form("tempered")] = means[names.observed]
-            means[names.form("renewal")] = future.daily[names.expected]
-        future.daily |= {x: _reports(layout, signal, future, means[x], rng) for x in means}
+        mean = own.get(names.form("tempered"), expected)
+        if moved:
+            mean = mean * _following(signal, own, part.by_step(own) * moved.of_infections, part)
+        reports = _reports(layout, signal, future, mean, rng)
+        if is_open and signal is layout.signals[0] and (others := layout.count_forecast()):
+            moved = joined(layout, others, reports, mean, rng)
+            reports, mean, future.is_averaged = moved.reports, mean * moved.of_mean, True
+        future.daily[names.observed] = reports
+        if is_open:
+            future.daily[names.form("tempered")] = own[names.form("tempered")] = mean
+            future.daily[names.form("renewal")] = _reports(layout, signal, future, expected, rng)
+    if moved:
+        future.values = own = with_moved_infections(layout, own, moved.of_infections)
+        future.people = future.people and with_moved_people(future.people, moved.of_infections, rng)
+    shown = ["rt", "infections", *["susceptible"] * bool(part.spec.population)]
+    future.daily = {name: own[name][..., days:] for name in shown} | future.daily
+    if future.people:
+        steps = part.history + clock.step(clock.horizon)[days:]
+        future.daily["infections"] = future.people.infections[..., steps] / clock.step_days
     return future
+
+
+def _following(signal: Signal, values: Draws, infections: NDArray, part: Infections) -> NDArray:
+    """Return the factor on a signal's mean ahead, were the infections by step these."""
+    days = len(signal.clock.fitted)
+    changed, usual = (signal.delayed(x, values, days) for x in (infections, part.by_step(values)))
+    return changed / np.maximum(usual, 1e-100)
 
 
 def _usually_counted(layout: LaidOut, values: Draws) -> NDArray:
@@ -136,11 +170,7 @@ def _reports(
         rate = rate * mean / np.maximum(own[signal.names.expected][..., days:], 1e-100)
         return counted(people.due, noisy_rates(rate, noise, rng), rng)
     if people:
-        drawn, expected = (
-            signal.delayed(each, own, days)
-            for each in (people.infections, layout.infections.by_step(own))
-        )
-        mean = mean * drawn / np.maximum(expected, 1e-100)
+        mean = mean * _following(signal, own, people.infections, layout.infections)
     return signal.kind.draw_ahead(mean, noise, last_report(signal, own), rng)
 
 

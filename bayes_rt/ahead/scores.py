@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 from bayes_rt.data.cases import Cases
 
 SCORED_QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+# Among zeros a score can be next to nothing.
+_LEAST_WIS = 0.02
 
 
 def scored_quantiles(draws: NDArray) -> dict[str, NDArray]:
@@ -25,6 +27,14 @@ def with_scores(forecasts: pd.DataFrame) -> pd.DataFrame:
         covered_90=truth.between(forecasts["q05"], forecasts["q95"]),
         percent_error=100 * (forecasts["median"] - truth).abs() / truth.where(truth > 0),
     )
+
+
+def relative_scores(scored: pd.DataFrame) -> pd.Series:
+    """Return each model's WIS over that of "waves", on the forecasts that both made."""
+    wis = scored.pivot(index=["origin", "region", "date"], columns="model", values="wis")
+    both = wis.sum(), wis.notna().mul(wis["waves"], axis=0).sum()
+    own, waves = (np.maximum(each, _LEAST_WIS * wis.count()) for each in both)
+    return own / waves
 
 
 def no_change_draws(cases: Cases, horizon: int) -> NDArray:

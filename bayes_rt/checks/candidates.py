@@ -27,7 +27,7 @@ from bayes_rt.transmission.parse import RtLike
 type AnyModel = RenewalModel | CompartmentalModel
 DEFAULT = "default"
 STANDARD = ("adaptive", "random-walk", "gaussian-process", "heavy-tailed")
-_RENEWAL_ONLY = ("generation", "renewal", "superspreading", "signal")
+_RENEWAL_ONLY = ("generation", "renewal", "superspreading", "signal", "kind")
 _COMPARTMENTAL_ONLY = ("observed", "initial", "reporting_fraction", "chance")
 
 

@@ -25,7 +25,7 @@ from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.sources import inputs_read
 from bayes_rt.data.reader import read_cases
-from bayes_rt.data.signals import TYPED, by_name
+from bayes_rt.data.signals import TYPED, by_name, first_signal
 from bayes_rt.data.sites import by_signal, without_site
 from bayes_rt.engine.sample.diagnostics import no_convergence_warning
 from bayes_rt.engine.sample.settings import Sampling
@@ -57,6 +57,7 @@ def compare(
     holidays: Holidays | None = None,
     signal: NamedColumns | None = None,
     out_of: NamedColumns | None = None,
+    kind: str | None = None,
     flow: str | None = None,
     with_: CountSources | None = None,
     variant: Texts | None = None,
@@ -91,7 +92,7 @@ def compare(
         Each of a list is tried with each model.
     delay, population, observed, renewal, reporting_delay, holidays
         Replace those parts of every model that has them.
-    signal, out_of, flow, with_, variant
+    signal, out_of, kind, flow, with_, variant
         As for `estimate` or `fit`, if the models are all renewal or all compartmental ones.
     signal_set : sequence of str, optional
         Choices among the signals to try, such as "cases" and "cases+wastewater".
@@ -115,6 +116,7 @@ def compare(
     """
     require_between("origins", origins, 0, 52)
     require_between("horizon", horizon, 0, MOST_HORIZON)
+    signal = first_signal(signal, kind)
     specs = candidates(
         model,
         rt,
@@ -125,6 +127,7 @@ def compare(
         reporting_fraction=reporting_fraction,
         chance=chance,
         signal=signal,
+        kind=kind,
         generation=generation,
         superspreading=superspreading,
         delay=delay,

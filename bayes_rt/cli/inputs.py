@@ -103,7 +103,8 @@ def jhu(
 
 
 def _print_regions(regions: dict[str, Any], by_region: bool, out: Path | None) -> None:
-    from bayes_rt.data.cases import region_notes, regions_frame
+    from bayes_rt.data.cases import region_notes
+    from bayes_rt.data.regions_table import regions_frame
 
     if len(regions) > 1 or by_region:
         table = regions_frame(regions)

@@ -24,6 +24,12 @@ Out = Annotated[Path, Parameter(help="The folder for the results.")]
 OutFile = Annotated[Path | None, Parameter(help="Write the CSV here, not to standard output.")]
 Seed = Annotated[int | None, Parameter(help="Makes the run repeatable.")]
 Horizon = Annotated[int, Parameter(help="Days to forecast.")]
+History = Annotated[
+    tuple[str, ...] | None,
+    Parameter(
+        help="Older or related series, of any scale, for the forecast to learn from. Repeatable."
+    ),
+]
 Pool = Annotated[bool, Parameter(help="Fit the regions of --region together.")]
 Engine = Annotated[
     Literal["fast", "pymc"],
@@ -110,8 +116,11 @@ class Signals(Series):
     ----------
     variant
         A column of typed cases; the first is the reference. Repeatable.
+    kind
+        What the first signal's values are: count, share, percent or rate.
     """
 
+    kind: Literal["count", "share", "percent", "rate"] | None = None
     variant: tuple[str, ...] | None = None
 
 

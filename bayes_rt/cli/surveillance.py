@@ -87,6 +87,7 @@ def monitor(
     total: str | None = None,
     borrow: Annotated[bool, Parameter(negative="--no-borrow")] = True,
     pool: shared.Pool = False,
+    history: shared.History = None,
     reading: Reading = None,
     model: ModelOptions = None,
     counting: shared.CountingOptions = None,
@@ -105,7 +106,9 @@ def monitor(
     borrow
         Pool sparse regions with their siblings.
     """
-    given = keywords(reading, model, counting, signals, risk, work, total=total, pool=pool)
+    given = keywords(
+        reading, model, counting, signals, risk, work, total=total, pool=pool, history=history
+    )
     table = br.monitor(file, out=out, horizon=horizon, days=days, borrow=borrow, **given)
     statuses = ", ".join(
         f"{count} {name}" for name, count in table["status"].value_counts().items()
@@ -128,7 +131,10 @@ def forecast(
     horizon: Horizon = 28,
     side_table: str | None = None,
     reference_date: str | None = None,
-    target: str | None = None,
+    target: tuple[str, ...] | None = None,
+    hub: Path | None = None,
+    model_id: str | None = None,
+    history: shared.History = None,
     reading: Reading = None,
     model: ModelOptions = None,
     counting: shared.CountingOptions = None,
@@ -140,14 +146,19 @@ def forecast(
     Parameters
     ----------
     side_table
-        A table of region and population.
+        The regions' populations, as in a hub's locations.csv.
     reference_date
-        The hub's round: by default, the end of the first period ahead. Nothing later is used.
+        The hub's round: by default, the next after the data. Only what teams had then is used.
     target
-        The target's name in hub.csv, such as "wk inc flu hosp".
+        The target's name in hub.csv, such as "wk inc flu hosp". With --hub, repeatable.
+    hub
+        A hub's tasks.json, or its clone. hub.csv then follows its rules.
+    model_id
+        TEAM-MODEL, for the name of the hub's file.
     """
     shared.checked(out)
     given = keywords(reading, model, counting, signals, work, side_table=side_table, target=target)
+    given |= keywords(hub=hub, model_id=model_id, history=history)
     result = br.forecast(file, horizon=horizon, reference_date=reference_date, **given)
     result.write(out, shared.command_line())
     return shared.finish(result.answer(), result.notes, out, True)
@@ -165,6 +176,7 @@ def backtest(
     pool: shared.Pool = False,
     ensemble: bool = False,
     side_table: str | None = None,
+    history: shared.History = None,
     against: tuple[str, ...] | None = None,
     target: str | None = None,
     reading: Reading = None,
@@ -194,7 +206,7 @@ def backtest(
     """
     shared.checked(out)
     given = keywords(reading, model, counting, signals, work, pool=pool, ensemble=ensemble)
-    given |= keywords(side_table=side_table, against=against, target=target)
+    given |= keywords(side_table=side_table, history=history, against=against, target=target)
     result = br.backtest(file, horizon=horizon, origins=origins, every=every, days=days, **given)
     result.write(out)
     return shared.finish(result.answer(), result.notes, out, result.converged)

@@ -13,6 +13,7 @@ from bayes_rt.core.priors import FractionPrior, PositivePrior, Prior
 from bayes_rt.core.values import Value
 from bayes_rt.data.cases import CASES
 from bayes_rt.data.holidays import as_holidays
+from bayes_rt.data.shares import POSITIVES
 from bayes_rt.data.sites import without_site
 from bayes_rt.intervals.distributions import convolve
 from bayes_rt.intervals.parse import AnyInterval, Delays
@@ -290,7 +291,17 @@ class CompartmentalModel(Value):
         return self._kind(series) == "count" and self.likelihood != "poisson" and not has_own
 
     def kind_to_read(self, name: str) -> str:
-        """Return the kind of signal as which a series is read. A head count is an occupancy.
+        """Return the kind of signal as which a series is read.
+
+        Parameters
+        ----------
+        name : str
+        """
+        kind = self.kind_of(name)
+        return str(self._table(name).get("unit", POSITIVES)) if kind == "share" else kind
+
+    def kind_of(self, name: str) -> str:
+        """Return a series' kind of signal. A head count is an occupancy.
 
         Parameters
         ----------

@@ -63,7 +63,7 @@ def write_files(
         with tempfile.TemporaryDirectory(prefix=".", dir=folder) as scratch:
             for name, data in files.items():
                 for home in (Path(scratch), folder):
-                    (home / name).parent.mkdir(exist_ok=True)
+                    (home / name).parent.mkdir(parents=True, exist_ok=True)
                 Path(scratch, name).write_bytes(data.encode() if isinstance(data, str) else data)
             for name in files:
                 if not all_ours:

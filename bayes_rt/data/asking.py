@@ -51,7 +51,7 @@ def whole_question(
         several = "sites" if found[0].site else "regions"
         first = f"Several {several}, of which the first is " if len(found) > 1 else "It gives "
         if (found[0].counts % 1 > 0).any():
-            first = f"Not whole numbers: for `ratio`, or to fit as a concentration. {first}"
+            first = f"Not whole numbers: give --kind, or fit them as a concentration. {first}"
         reading = replace(choice, series=f"{first}{in_brief(found[0])}.", column=found[0].column)
         is_unlikely = any(kind_of(note) in UNLIKELY for note in found[0].notes)
         (unlikely if is_unlikely else likely).append(reading)

@@ -17,7 +17,7 @@ DAILY_FIELDS = (
     *("overdue", "coverage", "scale_changed"),
 )
 # What a saved fit keeps of a series, beside those arrays.
-FACTS = ("name", "column", "as_of", "can_fall", "usual_coverage", "site")
+FACTS = ("name", "column", "as_of", "can_fall", "usual_coverage", "site", "unit", "per")
 # A count of which less than this part has arrived says nothing of its final size.
 NOTHING_YET = 1e-3
 # The signal that is fitted when none is named.
@@ -130,6 +130,8 @@ class Cases:
         1 on each date from which the reports are on another scale, and otherwise 0.
     site : str
         The plant or laboratory, if the series is one of several that see the same infections.
+    unit, per : str, float
+        If the values were a "share", "percent" or "rate": that, and what all of `out_of` would be.
     """
 
     dates: pd.Index
@@ -151,6 +153,8 @@ class Cases:
     usual_coverage: float = 1.0
     scale_changed: NDArray | None = None
     site: str = ""
+    unit: str = ""
+    per: float = 1.0
 
     def __post_init__(self) -> None:
         for name in DAILY_FIELDS:
@@ -187,7 +191,7 @@ class Cases:
 
         A hidden count is empty, and its range is in `at_least` and `at_most`.
         """
-        dates, columns = _shown(self)
+        dates, columns = shown_columns(self)
         return pd.DataFrame(columns, self.dates[dates])
 
     @property
@@ -336,12 +340,12 @@ class Cases:
                     f"The value {values[fractional[0]]:g} on {label(self.dates[fractional[0]])} "
                     "is not a whole number. The intervals come from the noise of counts, so "
                     "rates and smoothed values would make them wrong. Give the raw counts; or "
-                    'fit them as a signal of kind = "concentration", as --signal '
-                    "wastewater=COLUMN does; or use `ratio`, which accepts any values."
+                    "say what they are with --kind share, percent or rate; or fit a concentration "
+                    "as --signal wastewater=COLUMN; or use `ratio`, which accepts any values."
                 )
 
 
-def _shown(cases: Cases) -> tuple[NDArray, dict[str, NDArray]]:
+def shown_columns(cases: Cases) -> tuple[NDArray, dict[str, NDArray]]:
     """Return which dates have a row in a table, and the columns that apply."""
     hidden, has_count = cases.hidden, np.isfinite(cases.counts)
     columns = {"cases": np.where(hidden, np.nan, cases.counts)}
@@ -359,34 +363,17 @@ def _shown(cases: Cases) -> tuple[NDArray, dict[str, NDArray]]:
     return shown, {name: values[shown] for name, values in columns.items()}
 
 
-def regions_frame(regions: Mapping[str, Cases]) -> pd.DataFrame:
-    """Return the tables of `to_frame` one after another, with a column `region`."""
-    shown, tables = zip(*map(_shown, regions.values()), strict=True)
-    dates = [cases.dates.to_numpy()[x] for cases, x in zip(regions.values(), shown, strict=True)]
-
-    def column(table: dict[str, NDArray], name: str) -> NDArray:
-        if name in table:
-            return table[name]
-        if name == "days":
-            return np.isfinite(table["cases"]) | np.isfinite(table.get("at_most", np.nan))
-        return np.full(len(table["cases"]), np.nan)
-
-    names = dict.fromkeys(name for table in tables for name in table)
-    columns = {name: np.concatenate([column(table, name) for table in tables]) for name in names}
-    frame = pd.DataFrame(columns, pd.Index(np.concatenate(dates), name="date"))
-    places = np.repeat(np.arange(len(regions)), list(map(len, dates)))
-    frame.insert(1, "region", pd.Categorical.from_codes(places, list(regions)))
-    return frame
-
-
 def exact_regions(regions: Mapping[str, Cases]) -> dict[str, Cases]:
     """Return every region with its hidden counts as not known."""
     return {name: cases.exact() for name, cases in regions.items()}
 
 
 def region_notes(regions: Mapping[str, Cases]) -> list[str]:
-    """Return the notes that all regions share, then each one's own under its name."""
+    """Return the notes that all regions share, then each other one under its regions' names."""
     every = list(regions.values())
     shared = [note for note in every[0].notes if all(note in each.notes for each in every)]
-    own = ((name, note) for name, cases in regions.items() for note in cases.notes)
-    return shared + [under(name, note) for name, note in own if note not in shared]
+    having: dict[str, list[str]] = {}
+    for name, cases in regions.items():
+        for note in (x for x in cases.notes if x not in shared):
+            having.setdefault(note, []).append(name)
+    return shared + [under(listing(names), note) for note, names in having.items()]

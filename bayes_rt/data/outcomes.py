@@ -27,8 +27,6 @@ from bayes_rt.data.reader import SEPARATOR, as_pandas, read_cases, reusable
 from bayes_rt.data.regions import read_source
 from bayes_rt.data.signals import on_shared_dates
 
-WORDS = {"deaths": words.DEATHS, "admissions": words.ADMISSIONS}
-
 
 @dataclass(frozen=True)
 class Group:
@@ -81,13 +79,15 @@ def _as_table(source: CountSource) -> pd.DataFrame:
 
 
 def _likely_column(table: Table, kind: str) -> str:
-    named = [x for x in table.header if WORDS[kind].within(x) and not words.RATE.within(x)]
+    named = [
+        x for x in table.header if words.OUTCOME_WORDS[kind].within(x) and not words.RATE.within(x)
+    ]
     marked = [
         f"{name}={cell}"
         for name in table.header
         if table.kinds[name] == "text" and not words.DATE.within(name)
         for cell in table.sample(name)
-        if WORDS[kind].make_up(cell)
+        if words.OUTCOME_WORDS[kind].make_up(cell)
     ]
     if len(found := named or marked) != 1:
         among = listing(found or table.header)
@@ -159,7 +159,10 @@ def _of_line_list(
         date = name
     elif not date:
         dated = (x for x in table.header if table.kinds[x] == "date" and x != options.date)
-        date = next((x for x in dated if WORDS[kind].within(x) or words.OUTCOME.within(x)), None)
+        date = next(
+            (x for x in dated if words.OUTCOME_WORDS[kind].within(x) or words.OUTCOME.within(x)),
+            None,
+        )
     regions = [table.column(x) for x in options.region]
     require_only_cases(table, [x for x in table.header if x != name], options)
     when = timeline(table, options, {name, date or name, *regions})
@@ -206,9 +209,11 @@ def _marked(table: Table, kind: str, name: str, value: str) -> NDArray:
         chosen = [match(value, labels, f"'{name}' called")]
     else:
         chosen = [
-            x for x in labels if x in ("1", "1.0") or words.YES.make_up(x) or WORDS[kind].make_up(x)
+            x
+            for x in labels
+            if x in ("1", "1.0") or words.YES.make_up(x) or words.OUTCOME_WORDS[kind].make_up(x)
         ]
-    if not chosen and not WORDS[kind].within(name):
+    if not chosen and not words.OUTCOME_WORDS[kind].within(name):
         example = flag(kind, f"{name}={next(filter(None, labels), 'VALUE')}")
         raise InputError(
             f"Say which of {listing(filter(None, labels))} marks the {kind}, as in {example}."

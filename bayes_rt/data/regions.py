@@ -22,6 +22,7 @@ from bayes_rt.data.read.layout.strata import RepeatedDateError
 from bayes_rt.data.read.words import fold
 from bayes_rt.data.reader import SEPARATOR, counted_once, opened, read_records, split_regions
 from bayes_rt.data.records import Records
+from bayes_rt.data.shares import DO_NOT_ADD_UP, UNITS
 from bayes_rt.data.signals import Column, Columns, on_shared_dates
 from bayes_rt.data.sites import series_by_site
 
@@ -75,6 +76,10 @@ class Signals:
             each: read_source(each.opened, each.options, total).named_like(self.main)
             for each in every[1:]
         }
+        has_sums = any(each.parent for each in self.main.regions.values())
+        for own in (x for x in columns.values() if x.kind in UNITS and has_sums):
+            if not own.out_of or (self._sources[own.values].records.columns["count"] % 1 > 0).any():
+                raise InputError(DO_NOT_ADD_UP)
 
     def series(self, region: str, **changes: Any) -> dict[str, Cases]:
         """Return a region's signals. Any but the first may be lacking, with a note."""

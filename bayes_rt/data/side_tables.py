@@ -10,6 +10,12 @@ from bayes_rt.data.cases import as_date
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.formats import read_table
 from bayes_rt.data.read.layout.timeline import timeline
+from bayes_rt.data.read.words import fold
+
+
+def name_key(name: str) -> str:
+    """Return a region's name as it is matched: in any case, and a code with or without its zeros."""
+    return name.lstrip("0") if name.isdigit() else fold(name)
 
 
 def read_dated_columns(source: Any, dated: bool) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_rt.core.errors import InputError, listing, unknown
+from bayes_rt.core.errors import InputError, listing, require_choice, unknown
 from bayes_rt.core.notes import kind_of
 from bayes_rt.data.arguments import CountSource, CountSources, NamedColumns, Texts
 from bayes_rt.data.cases import CASES, Cases, daily_index, days_between
@@ -19,6 +19,7 @@ from bayes_rt.data.read.layout.rows import Unused
 from bayes_rt.data.read.tables import match
 from bayes_rt.data.read.words import fold
 from bayes_rt.data.reader import as_pandas, read_sites, reusable
+from bayes_rt.data.shares import DO_NOT_ADD_UP, POSITIVES, UNITS, as_positives
 from bayes_rt.data.sites import as_signals
 from bayes_rt.data.stocks import as_stock, stock_options
 
@@ -74,11 +75,13 @@ class Columns:
     def _joined(self, cases: Cases, beside: Cases | None) -> Cases:
         if self.kind == "occupancy":
             return as_stock(cases)
+        if self.kind in UNITS:
+            return as_positives(cases, beside, self.kind)
         if beside is None:
             return cases
         if self.flow:
             return with_flow(cases, beside)
-        return with_denominator(cases, beside, self.kind == "share")
+        return with_denominator(cases, beside, self.kind == POSITIVES)
 
     def _of_all_signals(self, note: str) -> str:
         if kind_of(note) in self.unheeded:
@@ -112,6 +115,13 @@ def by_name(given: object, option: str) -> dict[str, str | None]:
     return named
 
 
+def first_signal(signal: NamedColumns | None, kind: str | None) -> NamedColumns | None:
+    """Return the signals to fit. If none is named, values that are no counts go by their kind."""
+    if kind is not None:
+        require_choice("kind of values", kind, ("count", *UNITS))
+    return kind if kind in UNITS and not by_name(signal, "--signal") else signal
+
+
 def find_columns(
     source: CountSource,
     kinds: Mapping[str, str],
@@ -124,6 +134,8 @@ def find_columns(
 ) -> dict[str, Columns]:
     """Find the columns of the signals in `kinds`; the other arguments are `estimate`'s."""
     named, denominators = by_name(signal, "--signal"), by_name(out_of, "--out-of")
+    if [*denominators.values()] == [None] and not denominators.keys() & kinds.keys():
+        denominators = {next(iter(kinds)): next(iter(denominators))}
     variants = [*map(str, _several(variant))]
     if variants and not len(set(variants)) == len(variants) > 1:
         raise InputError(
@@ -140,9 +152,13 @@ def find_columns(
     main, found = CASES if CASES in kinds else next(iter(kinds)), {}
     for name, kind in kinds.items():
         column = named.get(name) or (options.count if name == main else None)
-        values = files.column(column or name, kind, may_guess=name == CASES and not column)
+        values = files.column(
+            column or name, kind, may_guess=name in (CASES, *UNITS) and not column
+        )
         values = replace(values, options=_own_options(values.options, name, main, kinds))
-        if values.options.coverage and (kind == "concentration" or name in denominators):
+        if kind in UNITS and options.sum and name not in denominators:
+            raise InputError(DO_NOT_ADD_UP)
+        if values.options.coverage and (kind in ("concentration", *UNITS) or name in denominators):
             raise InputError(
                 f"--coverage is for counts with no denominator. What {name} measures does not "
                 "fall with the number that report, or its denominator already shows that."
@@ -150,13 +166,13 @@ def find_columns(
         found[name] = Columns(
             kind,
             values,
-            files.column(str(denominators[name]), "share", values)
+            files.column(str(denominators[name]), POSITIVES, values)
             if name in denominators
             else None,
             files.column(flow, kind, values) if flow and kind == "concentration" else None,
         )
     for name in variants:
-        typed = files.column(name, "share")
+        typed = files.column(name, POSITIVES)
         typed = replace(typed, options=typed.options.of_another_column(site=None))
         found[TYPED + name] = Columns("count", typed)
     if options.site and not any(each.values.options.site for each in found.values()):
@@ -225,16 +241,18 @@ def _require_fitting(
     for name, column in denominators.items():
         if not column:
             raise InputError(f"--out-of takes NAME=COLUMN, such as cases=tests, not '{name}'.")
-        if kinds.get(name) not in ("count", "share"):
-            allowed = listing(x for x, kind in kinds.items() if kind in ("count", "share"))
+        if kinds.get(name) not in ("count", POSITIVES, *UNITS):
+            allowed = listing(
+                x for x, kind in kinds.items() if kind in ("count", POSITIVES, *UNITS)
+            )
             raise InputError(
                 f"--out-of is for a fitted count or share ({allowed or 'none is'}), not {name}."
             )
     for name, kind in kinds.items():
-        if kind == "share" and name not in denominators:
+        if kind == POSITIVES and name not in denominators:
             raise InputError(
                 f"{name} is a share, so give its positives, and their denominator as --out-of "
-                f'{name}=COLUMN. For a percentage alone, describe it as kind = "concentration".'
+                f"{name}=COLUMN. For the share or the percentage itself, give --kind."
             )
     if flow and "concentration" not in kinds.values():
         raise InputError("--flow is for a concentration: name one, as in --signal wastewater.")
@@ -295,6 +313,8 @@ class _Files:
             own = replace(own, cumulative=False, **stock_options(own.dated))
         if kind == "concentration":
             own = replace(own, reporting="samples", absent="missing")
+        if kind in UNITS:
+            own = replace(own, cumulative=False, absent=own.absent or "missing")
         return Column(self.opened[place], own)
 
 

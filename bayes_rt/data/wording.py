@@ -5,8 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayes_rt.core.summaries import amount
-from bayes_rt.data.cases import ROWS, Cases, day_label
-from bayes_rt.data.sites import by_signal
+from bayes_rt.data.cases import CASES, ROWS, Cases, day_label
+from bayes_rt.data.read.words import OUTCOME_WORDS
+from bayes_rt.data.shares import as_given
+from bayes_rt.data.sites import by_signal, without_site
 
 _LAST_VALUES = 4
 _PERIODS = {1: "daily", 7: "weekly"} | dict.fromkeys(range(28, 32), "monthly")
@@ -23,10 +25,28 @@ def in_brief(cases: Cases) -> str:
     first, last = (day_label(cases.dates[x]) for x in (ends[0] - cases.days[ends[0]] + 1, ends[-1]))
     least, most = (x[-_LAST_VALUES:] for x in (cases.totals(), cases.upper_totals()))
     values = "; ".join(map(_value, least, most))
+    if cases.unit:
+        values = "; ".join(in_unit(x, cases.unit) for x in as_given(cases)[-_LAST_VALUES:])
     changes = [f" (on a new scale from {day_label(cases.dates[x])})" for x in cases.scale_changes]
     return (
         f"{column}, {_period(cases)} from {first} to {last}{''.join(changes[-1:])}, ending {values}"
     )
+
+
+def noun(signal: str, cases: Cases) -> str:
+    """Return what a signal's values are called. Admissions that are fitted as cases stay so."""
+    if signal == CASES:
+        return next((x for x, own in OUTCOME_WORDS.items() if own.within(cases.column)), CASES)
+    if signal == cases.unit:
+        return "the percentage" if signal == "percent" else f"the {signal}"
+    return without_site(signal)
+
+
+def in_unit(value: float, kind: str) -> str:
+    """Return a value of some kind of signal, or in some unit, as text."""
+    if kind in ("share", "percent"):
+        return f"{value * (100 if kind == 'share' else 1):.3g}%"
+    return amount(value, kind in ("concentration", "rate"))
 
 
 def _period(cases: Cases) -> str:

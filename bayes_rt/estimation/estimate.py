@@ -17,6 +17,7 @@ from bayes_rt.data.arguments import (
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.read.sources import inputs_read
 from bayes_rt.data.regions import Signals
+from bayes_rt.data.signals import first_signal
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.engine.sample.threads import one_blas_thread
 from bayes_rt.intervals.parse import IntervalLike, IntervalsLike
@@ -66,6 +67,7 @@ def estimate(
     priors: NamedPriors | None = None,
     signal: NamedColumns | None = None,
     out_of: NamedColumns | None = None,
+    kind: str | None = None,
     flow: str | None = None,
     with_: CountSources | None = None,
     variant: Texts | None = None,
@@ -103,6 +105,8 @@ def estimate(
         The model's signals to fit, each as NAME or NAME=COLUMN. By default, one series of cases.
     out_of : str, sequence or dict, optional
         A signal's denominator, as NAME=COLUMN: tests done, all visits, people sampled.
+    kind : {"count", "share", "percent", "rate"}, optional
+        What the first signal's values are. A share may have its denominator in `out_of`.
     flow : str, optional
         The column of the wastewater's flow.
     with_ : path, DataFrame or a sequence of them, optional
@@ -139,9 +143,11 @@ def estimate(
     InputError
         For bad input; `NotEstimableError` if there are too few cases.
     """
+    signal = first_signal(signal, kind)
     spec = signal_model(
         model,
         signal,
+        kind=kind,
         generation=generation,
         delay=delay,
         rt=rt,

@@ -4,7 +4,9 @@ import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 
+from bayes_rt.ahead.count_models import CountForecast, CountModels
 from bayes_rt.core.errors import InputError
 from bayes_rt.data.cases import label
 from bayes_rt.data.regions import Region
@@ -48,6 +50,10 @@ class Driver[T: Task, Result](ABC):
     def part(self, name: str) -> tuple[Part, Diagnostics] | None:
         """Return what a finished region adds to its parent, if anything."""
 
+    @abstractmethod
+    def count_models(self) -> CountModels | None:
+        """Return the forecast of all regions by the models of counts, if they can make one."""
+
     def borrows(self, task: T) -> bool:
         """Whether a region takes its prior from its siblings."""
         return self.pool
@@ -63,6 +69,17 @@ class Driver[T: Task, Result](ABC):
     def with_siblings(self, name: str, task: T, siblings: Siblings, borrows: bool) -> T:
         """Return a task with what its siblings give it."""
         return siblings.given_to(name, task, borrows)
+
+    def count_forecast(self, name: str, task: T) -> CountForecast | None:
+        """Return what the models of counts forecast of a region, from all regions' whole series."""
+        models = self._count_models
+        last = max(each.dates[-1] for each in task.series.values())
+        is_alike = models and name in models.now.series and last == models.now.schedule.dates[-1]
+        return models.of(name) if models and is_alike else None
+
+    @cached_property
+    def _count_models(self) -> CountModels | None:
+        return self.count_models()
 
     def fit_all(self, mapper: Mapper) -> None:
         """Do each region's work, where `mapper` runs it."""
@@ -96,7 +113,9 @@ class Driver[T: Task, Result](ABC):
                 # No task has this fingerprint, so the next run does not keep the result.
                 self._fingerprints[name] = digest((self._fingerprints[name], "to repeat"))
             task = self.with_siblings(name, task, shared, name in borrowing)
-            return replace(task, summed=self._summed(name)) if self._is_sum(name) else task
+            if self._is_sum(name) and (summed := self._summed(name)):
+                return replace(task, summed=summed)
+            return replace(task, count_forecast=self.count_forecast(name, task))
 
         for name, result in mapper(self.work, ((x, ready(x, pending[x])) for x in pending)):
             self._finish(name, result)

@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from bayes_rt.ahead.count_models import CountForecast
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.version import __version__
 from bayes_rt.data.cases import DAILY_FIELDS, Cases, label
@@ -41,6 +42,8 @@ class Task:
         A digest of the other regions' data behind either of those.
     is_part
         Whether its parent is to be a sum.
+    count_forecast
+        That of the models of counts, from more than its own `series`.
     """
 
     series: dict[str, Cases]
@@ -52,6 +55,7 @@ class Task:
     summed: tuple[Part, list[Diagnostics]] | None = None
     others: str = ""
     is_part: bool = False
+    count_forecast: CountForecast | None = None
 
     @property
     def cases(self) -> Cases:
@@ -73,7 +77,10 @@ class Task:
         """Return the model on its days, under any prior from other regions."""
         prior = self.from_others
         model, shift = (prior.model, prior.shift) if prior else (self.model, None)
-        return prepare(self.series, model, self.horizon, shift=shift), model
+        layout, given = prepare(self.series, model, self.horizon, shift=shift), self.count_forecast
+        if given and given.daily.shape[1] == layout.clock.horizon and not layout.split:
+            layout = replace(layout, count_forecast=lambda: given)
+        return layout, model
 
     def fit(self, probe: bool = True) -> Fit:
         """Sample the region, or add up its children. `probe` is as for `fit_layout`."""

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from bayes_rt.ahead.count_models import CountModels, of_all_regions
+from bayes_rt.ahead.history import History
 from bayes_rt.core.errors import InputError, NotEstimableError
 from bayes_rt.core.notes import warning
 from bayes_rt.data.regions import Signals, region_seed
@@ -68,6 +70,11 @@ class _Pooling(Driver[Task, tuple[Fit, Part | None]]):
             model=self.model,
             settings=self.settings.replace(seed=region_seed(self.settings.seed, name)),
             horizon=self.horizon,
+        )
+
+    def count_models(self) -> CountModels | None:
+        return of_all_regions(
+            self.signals, self.model, self.horizon, {}, History(), self.settings.seed
         )
 
     def learnt(self, siblings: Mapping[str, Siblings], depth: int) -> None:

@@ -10,6 +10,7 @@ from bayes_rt.core.summaries import amount, percent, trend_label
 from bayes_rt.data.cases import label, spans
 from bayes_rt.data.options import flag
 from bayes_rt.data.read import words
+from bayes_rt.data.wording import in_unit
 from bayes_rt.intervals.distributions import stretched
 from bayes_rt.renewal.alone import brief_rt
 from bayes_rt.renewal.layout import Layout
@@ -43,6 +44,9 @@ def doubted_counts(signal: Signal, fitted: xr.Dataset) -> list[Caution]:
         side = "higher" if signal.counts[-1] > usual else "lower"
         measured = signal.spec.kind == "concentration"
         newest, due = (amount(each, measured) for each in (signal.counts[-1], usual))
+        if cases.unit:
+            each_one = cases.per / signal.details[-1]
+            newest, due = (in_unit(x * each_one, cases.unit) for x in (signal.counts[-1], usual))
         text = (
             f"The newest count, {newest} on {label(cases.dates[ends[-1]])}, is far "
             f"{side} than the {due} expected, and may be a fault of reporting. If it is "

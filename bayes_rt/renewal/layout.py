@@ -1,14 +1,15 @@
 """A specification and its series, laid out as the three parts of the model."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property, partial, reduce
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, partial, reduce
 from operator import or_
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_rt.ahead.count_models import CountForecast, count_forecast
 from bayes_rt.data.cases import Cases
 from bayes_rt.engine.compile.inputs import Inputs, Part
 from bayes_rt.engine.compile.problem import Problem
@@ -40,7 +41,8 @@ class Layout:
     """The model on its days. Each part has `inputs`, and a function of its own in the graph.
 
     `series` has each signal's data on every day of the input, the fitted ones among them. `split`
-    has the variants, whose gain is part of the transmission's shift.
+    has the variants, whose gain is part of the transmission's shift. `count_forecast` gives that
+    of the models of counts, which takes time and is not always needed.
     """
 
     clock: Clock
@@ -49,6 +51,7 @@ class Layout:
     signals: tuple[Signal, ...]
     series: Mapping[str, Cases]
     split: Split | None = None
+    count_forecast: Callable[[], CountForecast | None] = field(default=lambda: None)
 
     @cached_property
     def stack(self) -> Stack:
@@ -109,7 +112,8 @@ def lay_out(
     clock = Clock(dates, horizon, step_days, max(1, knot_days // step_days), epoch_days)
     prior = model.rt.paced(generation_days, step_days)
     transmission = Transmission(clock, prior, covariates, model.covariate_effect, shift)
-    return under_transmission(transmission, model, series)
+    alone = cache(partial(count_forecast, series, model, horizon))
+    return replace(under_transmission(transmission, model, series), count_forecast=alone)
 
 
 def under_transmission(

@@ -83,7 +83,7 @@ def _with_variants(layout: Layout, typed: Mapping[str, Cases], model: RenewalMod
     split = split_by_variant(typed, model, layout.clock, total, sampled.delay)
     shift = layout.transmission.shift
     transmission = replace(layout.transmission, shift=shift + split.gain if shift else split.gain)
-    return replace(layout, transmission=transmission, split=split)
+    return replace(layout, transmission=transmission, split=split, count_forecast=lambda: None)
 
 
 def _first_pooled_day(series: Mapping[str, Cases]) -> int:
@@ -171,4 +171,4 @@ def like(layout: Layout, model: RenewalModel) -> Layout:
     other = under_transmission(layout.transmission, model, layout.series, layout.signals)
     pairs = zip(other.signals, layout.signals, strict=True)
     signals = tuple(replace(new, unscored=old.unscored) for new, old in pairs)
-    return replace(other, signals=signals, split=layout.split)
+    return replace(other, signals=signals, split=layout.split, count_forecast=layout.count_forecast)

@@ -1,6 +1,7 @@
 """A saved renewal fit, laid out again and run on for a what-if."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,6 +55,8 @@ class RenewalProjection:
         series = {name: series_of(fit, name) for name in fit.signals}
         first = len(fit.cases) - fit.tree["posterior"].sizes["date"]
         layout = lay_out(fit.model, series, first, days)
+        if "variants" in fit.tree:
+            layout = replace(layout, count_forecast=lambda: None)
         self.dates, values = layout.clock.dates(days), _stored_values(fit, layout, rng)
         layouts = components(layout, fit.model)[: fit.tree["posterior"].sizes["draw"]]
         turn = np.arange(len(values["rt"])) % fit.tree["posterior"].sizes["draw"] % len(layouts)

@@ -161,7 +161,7 @@ class RenewalModel(TransmissionSpec, InfectionsSpec, CountingSpec):
         ----------
         name : str
         """
-        return self.signal(name).kind
+        return self.signal(name).read_as
 
     def variant(self, name: str) -> VariantSpec:
         """Return what is assumed of one variant.

@@ -32,13 +32,27 @@ def counting_model(
     priors = one_each(changes.pop("priors", None))
     if "k" in priors and changes.get("superspreading") is not None:
         raise InputError("Give --superspreading or a prior on k, not both.")
+    kind = changes.pop("kind", None)
     if CASES in names:
-        return with_priors(_specified(model, changes), priors, names)
+        return with_priors(_of_kind(_specified(model, changes), names[0], kind), priors, names)
     changes["delays"] = changes.pop("delay", changes.get("delays"))
     own = {key: x for key in _OWN if (x := changes.pop(key, None)) is not None}
-    spec = _specified(model, changes)
+    spec = _of_kind(_specified(model, changes), names[0], kind)
     spec.signal(names[0])  # Refuses a name that the model lacks.
     return with_priors(spec.with_signal(names[0], **own), priors, names)
+
+
+def _of_kind(model: RenewalModel, name: str, kind: str | None) -> RenewalModel:
+    """Return a model in which a signal has values of some kind. A new one is timed as cases are."""
+    if kind is None or (kind == "count" and name == CASES):
+        return model
+    if name == CASES:
+        raise InputError(
+            f"Cases are counts. For a {kind}, leave out --signal or give another name."
+        )
+    timing = {} if name in model.signals else {"delays": model.delays}
+    keys = {"kind": "count", "unit": None} if kind == "count" else {"kind": "share", "unit": kind}
+    return model.with_signal(name, **timing, **keys)
 
 
 def renewal_model(model: ModelLike | None = None, **changes: Any) -> RenewalModel:

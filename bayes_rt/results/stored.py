@@ -27,7 +27,7 @@ from bayes_rt.results.compact import compressed
 from bayes_rt.results.paper import ForAPaper, labelled, with_interval
 from bayes_rt.results.repeating import model_file, script, without_reading
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
 _MOST_PANELS = 500
 

@@ -58,6 +58,5 @@ def last_report(signal: Signal, values: Draws) -> LastReport:
     """Return what a signal's reports ahead go on from."""
     own, last = signal.names.own(values), signal.counts[-1] + signal.widths[-1] / 2
     error = np.sqrt(last + 0.5) - np.sqrt(own["expected_reports"][..., -1] + 0.5)
-    return LastReport(
-        signal.usual_detail, signal.days_since_report, error * (1 - own["p_outlier"][..., -1])
-    )
+    error = error * (1 - own["p_outlier"][..., -1])
+    return LastReport(signal.usual_detail, signal.days_since_report, error, signal.given.per)

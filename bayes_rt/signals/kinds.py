@@ -37,12 +37,14 @@ class LastReport(NamedTuple):
     """What the reports ahead go on from.
 
     That is the usual number beside a report, the days from the last one to the first day ahead, and
-    each draw's error in the root of the last one.
+    each draw's error in the root of the last one. `per` is what all of a share's denominator is
+    in the units of its forecast.
     """
 
     detail: float = 0.0
     days_before: int = 1
     error: NDArray | float = 0.0
+    per: float = 1.0
 
 
 class Count:
@@ -187,7 +189,7 @@ class Share(Count):
         self, mean: NDArray, noise: NDArray, last: LastReport, rng: np.random.Generator
     ) -> NDArray:
         """They are parts of the usual denominator."""
-        return super().draw_ahead(mean, noise, last, rng) / np.floor(last.detail)
+        return super().draw_ahead(mean, noise, last, rng) / np.floor(last.detail) * last.per
 
 
 class Concentration(Count):

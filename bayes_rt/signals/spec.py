@@ -10,6 +10,7 @@ from bayes_rt.core.priors import LogNormalPrior, PositivePrior, Prior
 from bayes_rt.core.values import Value
 from bayes_rt.data.cases import Cases
 from bayes_rt.data.holidays import as_holidays
+from bayes_rt.data.shares import POSITIVES
 from bayes_rt.intervals.parse import AnyInterval, Delays, GenerationTime
 
 # A fit's own variables and dimensions, which a signal's name would clash with.
@@ -71,6 +72,7 @@ class SignalSpec(CountingSpec):
     """A table under `signals` in a model file. docs/signals.md explains each key."""
 
     kind: Literal["count", "occupancy", "share", "concentration"] = "count"
+    unit: Literal["share", "percent", "rate"] | None = None
     stay: AnyInterval | None = None
     delay_error: float = pydantic.Field(default=0, ge=0, le=1)
     stay_error: float = pydantic.Field(default=0, ge=0, le=1)
@@ -87,6 +89,7 @@ class SignalSpec(CountingSpec):
             "An occupancy needs the length of a stay": self.kind == "occupancy" and not self.stay,
             "stay is for an occupancy or a share": self.stay
             and self.kind in ("count", "concentration"),
+            "unit is for a share": self.unit and self.kind != "share",
             "limit is for a concentration": self.limit and self.kind != "concentration",
             "Only a count can be Poisson": self.kind != "count" and not self.overdispersed,
             "Only a count can have a reporting_delay": self.kind != "count"
@@ -100,11 +103,18 @@ class SignalSpec(CountingSpec):
             raise InputError(f"{fault}.")
         return self
 
+    @property
+    def read_as(self) -> str:
+        """What its column holds. A share with no `unit` comes as its positives."""
+        return self.unit or (POSITIVES if self.kind == "share" else self.kind)
+
     def describe(self) -> str:
         """Return the signal's kind and timing in words."""
         delays = "; then ".join(each.describe() for each in self.delays) or "none"
         stay = f"; then for {self.stay.describe()}" if self.stay else ""
-        return " ".join(f"{self.kind}; delay {delays}{stay}. {self.description}".split())
+        return " ".join(
+            f"{self.unit or self.kind}; delay {delays}{stay}. {self.description}".split()
+        )
 
 
 class VariantSpec(Value):

@@ -107,7 +107,7 @@ def readings(fit: StoredFit, cases: Cases) -> Cases:
 def _units(fit: StoredFit, signal: str, cases: Cases) -> NDArray:
     """Return what to divide each date's report by."""
     if facts_of(fit, signal)["kind"] == "share":
-        return np.asarray(cases.out_of)
+        return np.asarray(cases.out_of) / cases.per
     if cases.flow is None:
         return np.ones(len(cases))
     usual = np.nanmedian(np.asarray(series_of(fit, signal).on(_dates(fit)).flow))

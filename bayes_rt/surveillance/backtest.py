@@ -9,7 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rt.ahead.hub import read_teams
+from bayes_rt.ahead.count_models import count_forecast
+from bayes_rt.ahead.history import History
+from bayes_rt.ahead.hubs.target_data import TargetData
+from bayes_rt.ahead.hubs.teams import read_teams
 from bayes_rt.ahead.scores import no_change_draws, scored_quantiles, with_scores
 from bayes_rt.ahead.simple import forecast_draws
 from bayes_rt.core.errors import InputError, NotEstimableError, require_between
@@ -29,6 +32,8 @@ from bayes_rt.data.arguments import (
 from bayes_rt.data.cases import Cases, as_date, label
 from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
+from bayes_rt.data.reader import reusable
+from bayes_rt.data.signals import first_signal, on_shared_dates
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.intervals.parse import IntervalLike, IntervalsLike
 from bayes_rt.regions.borrowing import learn_sharing
@@ -37,6 +42,7 @@ from bayes_rt.regions.task import Task
 from bayes_rt.regions.workers import Mapper, on_workers
 from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.renewal.specifying import signal_model
+from bayes_rt.signals.periods import reaching_a_report
 from bayes_rt.signals.reading import signal_columns
 from bayes_rt.signals.roles import on_newest_scale
 from bayes_rt.signals.signal import arrived
@@ -62,9 +68,9 @@ _FORECASTERS = ("model", "renewal", "seir", "growth")
 
 @dataclass(frozen=True, kw_only=True)
 class _Origin(Task):
-    """One origin of one region, with all of the scored signal so far, and its truth."""
+    """One origin of one region, with all of its signals so far, and its truth."""
 
-    known: Cases
+    known: dict[str, Cases]
     truth: Cases
 
 
@@ -80,9 +86,11 @@ def backtest(
     priors: NamedPriors | None = None,
     signal: NamedColumns | None = None,
     out_of: NamedColumns | None = None,
+    kind: str | None = None,
     flow: str | None = None,
     with_: CountSources | None = None,
     variant: Texts | None = None,
+    history: CountSources | None = None,
     pool: bool = False,
     ensemble: bool = False,
     side_table: TableSource | None = None,
@@ -113,12 +121,12 @@ def backtest(
         As for `monitor`.
     model, generation, delay, reporting_delay, superspreading, holidays, priors
         As for `estimate`.
-    signal, out_of, flow, with_, variant
+    signal, out_of, kind, flow, with_, variant
         As for `estimate`. The first signal is the one that is scored; a share, in percent.
     pool : bool
         Pool the regions that share a parent and an origin.
-    ensemble, side_table
-        Also score `forecast`, with this side table, as the forecaster "forecast".
+    ensemble, side_table, history
+        Also score `forecast`, with this side table and history, as the forecaster "forecast".
     against : path, DataFrame or a sequence of them, optional
         Other teams' hubverse files, or folders of them. A team's round is compared with our
         forecast from the period before its reference date.
@@ -141,9 +149,11 @@ def backtest(
         ("days", days, _LEAST_DAYS),
     ):
         require_between(name, value, least, 5000)
+    signal = first_signal(signal, kind)
     spec = signal_model(
         model,
         signal,
+        kind=kind,
         generation=generation,
         delay=delay,
         reporting_delay=reporting_delay,
@@ -154,9 +164,11 @@ def backtest(
     if pool:
         require_poolable(spec)
     settings = Sampling.of(sampler=sampler, draws=draws, seed=seed, cores=1)
-    found = signal_columns(
-        cases, spec, signal, out_of, flow, with_, variant, ReadOptions.of(options)
-    )
+    if history is not None and not ensemble:
+        raise InputError("--history is for the average of all regions. Give --ensemble too.")
+    again = reusable(cases)
+    chosen = TargetData.of(again(), ReadOptions.of(options)).of_target(target)
+    found = signal_columns(again(), spec, signal, out_of, flow, with_, variant, chosen)
     signals = places.Signals(found)
     signals.require_one_first_series("backtest")
     source, scored = signals.main, spec.signal(next(iter(found)))
@@ -182,7 +194,7 @@ def backtest(
                     settings=settings.replace(seed=places.region_seed(seed, *key)),
                     horizon=ahead,
                     seconds=time_limit,
-                    known=next(iter(known.values())),
+                    known=known,
                     truth=truth,
                 )
                 yield key, task
@@ -190,7 +202,9 @@ def backtest(
     tables = {}
     with on_workers(workers, scheduler) as mapper:
         averaging = (
-            Forecaster(signals, spec, population, mapper, time_limit, seed) if ensemble else None
+            Forecaster(signals, spec, population, mapper, time_limit, seed, History.read(history))
+            if ensemble
+            else None
         )
         tasks = _pooled(dict(known_then()), source, mapper) if pool else known_then()
         for key, result in mapper(_forecast, tasks):
@@ -211,9 +225,14 @@ def backtest(
     done = pd.DataFrame.from_dict(statuses, "index").sort_index().rename_axis(names)
     notes = (*source.records.notes, *[_HINDSIGHT] * bool(scored.reporting_delay))
     forecasts = with_scores(forecasts.reset_index(drop=True))
-    return Backtest(
-        forecasts, done, notes, pd.DataFrame() if teams is None else compared(forecasts, teams)
-    )
+    if teams is None:
+        return Backtest(forecasts, done, notes)
+    return Backtest(forecasts, done, notes, compared(forecasts, teams, _is_in_percent(scored)))
+
+
+def _is_in_percent(spec: SignalSpec) -> bool:
+    """Whether a signal is a part of 1, which is scored in percent."""
+    return spec.kind == "share" and spec.unit in (None, "share")
 
 
 def _pooled(
@@ -265,15 +284,17 @@ def _origins(
 
 
 def _forecast(task: _Origin) -> tuple[dict[str, Any], pd.DataFrame | None]:
-    known, truth, model = task.known, task.truth, task.model
-    name = next(iter(task.series))
+    name, truth, model = next(iter(task.series)), task.truth, task.model
+    known = task.known[name]
     last = task.series[name].dates[-1]
     # A series that ends before its origin is forecast from its own last day.
     past = int(truth.dates.get_loc(last)) + 1
     later = truth.after(past, task.horizon)
     if not later.days.any():
         raise NotEstimableError("No exact count on the same scale falls within the horizon.")
-    fit = task.fit(probe=False)
+    whole = on_shared_dates({x: task.known[x] for x in task.series})
+    days = max(reaching_a_report(x, task.horizon) for x in whole.values())
+    fit = replace(task, count_forecast=count_forecast(whole, model, days)).fit(probe=False)
     if not fit.converged:
         return {"status": "not_converged", "reason": fit.diagnostics.warning}, None
     if model.signal(name).kind != "count":
@@ -309,23 +330,28 @@ def _forecast(task: _Origin) -> tuple[dict[str, Any], pd.DataFrame | None]:
 
 
 def _scored_readings(fit: Fit, later: Cases) -> pd.DataFrame:
-    """Return the forecasts of a signal that does not add up: each is of its period's middle day."""
-    percent = 100 if fit.model.signal(fit.signals[0]).kind == "share" else 1
+    """Return the forecasts of a signal that does not add up: of its period's middle day, or mean."""
+    spec = fit.model.signal(fit.signals[0])
+    percent = 100 if spec.kind == "share" and fit.cases.per == 1 else 1
     ends, past = (
         np.flatnonzero(later.days),
-        readings(fit, on_newest_scale(fit.cases, fit.model.signal(fit.signals[0]))[0]),
+        readings(fit, on_newest_scale(fit.cases, spec)[0]),
     )
     draws = {
         "model": percent * forecast_draws(fit, "model"),
         "no change": no_change_draws(replace(past, counts=percent * past.counts), len(later)),
     }
+    by_report = {name: daily[:, ends - later.days[ends] // 2] for name, daily in draws.items()}
+    if spec.kind == "share":
+        spans = (slice(end + 1 - later.days[end], end + 1) for end in ends)
+        by_report["model"] = np.transpose([draws["model"][:, x].mean(axis=1) for x in spans])
     known = {"target": np.where(later.days[ends] > 1, "period", "daily"), "horizon": ends + 1}
     known |= {"date": later.dates[ends], "days": later.days[ends]}
     return pd.concat(
         pd.DataFrame(
             {"forecaster": forecaster, **known}
-            | scored_quantiles(daily[:, ends - later.days[ends] // 2])
+            | scored_quantiles(values)
             | {"truth": percent * readings(fit, later).totals()}
         )
-        for forecaster, daily in draws.items()
+        for forecaster, values in by_report.items()
     )

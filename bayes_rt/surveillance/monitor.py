@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_rt.ahead.history import History
+from bayes_rt.ahead.hubs.target_data import TargetData
 from bayes_rt.core.errors import InputError, require_between
 from bayes_rt.core.files import require_writable_folder
 from bayes_rt.core.model_files import ModelLike
@@ -28,6 +30,8 @@ from bayes_rt.data.cases import CASES
 from bayes_rt.data.extent import MOST_DAYS, MOST_HORIZON
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.questions import Question
+from bayes_rt.data.reader import reusable
+from bayes_rt.data.signals import first_signal
 from bayes_rt.data.stocks import stock_options
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.intervals.parse import IntervalLike, IntervalsLike
@@ -76,9 +80,11 @@ def monitor(
     priors: NamedPriors | None = None,
     signal: NamedColumns | None = None,
     out_of: NamedColumns | None = None,
+    kind: str | None = None,
     flow: str | None = None,
     with_: CountSources | None = None,
     variant: Texts | None = None,
+    history: CountSources | None = None,
     pool: bool = False,
     horizon: int = 21,
     days: int = 120,
@@ -107,15 +113,18 @@ def monitor(
         Give several `region` columns, from the top down, for a hierarchy.
     model, generation, delay, reporting_delay, superspreading, holidays, priors
         As for `estimate`.
-    signal, out_of, flow, with_, variant
+    signal, out_of, kind, flow, with_, variant
         As for `estimate`. Risk levels need cases among the signals.
+    history : optional
+        As for `forecast`.
     out : str or path
         The folder. A region whose data and model are unchanged since it was written is kept.
     pool : bool
         Pool every region with its siblings, and make each parent the sum of its children.
     horizon : int, default 21
     days : int, default 120
-        Only this many of the last days are fitted, or eight periods if that is longer.
+        Only this many of the last days are fitted, or eight periods if that is longer. The forecast
+        still learns from them all.
     total : str, optional
         Adds the sum of all regions under this name, as their parent.
     borrow : bool, default True
@@ -152,9 +161,11 @@ def monitor(
     require_between("horizon", horizon, 1, MOST_HORIZON)
     require_between("days", days, 14, MOST_DAYS)
     require_between("time_limit", time_limit, 0, 1e7, strict=True)
+    signal = first_signal(signal, kind)
     spec = signal_model(
         model,
         signal,
+        kind=kind,
         generation=generation,
         delay=delay,
         reporting_delay=reporting_delay,
@@ -168,9 +179,9 @@ def monitor(
     if pool:
         require_poolable(spec)
     settings = Sampling.of(sampler=sampler, draws=draws, seed=seed, cores=1)
-    found = signal_columns(
-        cases, spec, signal, out_of, flow, with_, variant, ReadOptions.of(options)
-    )
+    again = reusable(cases)
+    chosen = TargetData.of(again(), ReadOptions.of(options)).options
+    found = signal_columns(again(), spec, signal, out_of, flow, with_, variant, chosen)
     signals = places.Signals({x: found[x] for x in sorted(found, key=CASES.__ne__)}, total)
     source, opened = signals.main, next(iter(signals.columns.values())).values.opened
     outcomes = {}
@@ -197,6 +208,8 @@ def monitor(
         borrow,
         pool,
         time_limit,
+        dict(facts["population"]),
+        History.read(history),
     )
     with on_workers(workers, scheduler) as mapper:
         run.fit_all(mapper)
@@ -209,6 +222,7 @@ def monitor(
     notes = [
         *source.records.notes,
         *notes,
+        *run.history.notes,
         *gathered({x: stored_notes(own) for x, own in run.summaries.items()}),
     ]
     first = spec.signal(next(iter(signals.columns)))

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.core.errors import InputError, listing
+from bayes_rt.core.notes import warning
 from bayes_rt.core.summaries import percent
 from bayes_rt.data.read.formats import read_table
 from bayes_rt.data.read.words import fold
 from bayes_rt.data.reader import SEPARATOR
 from bayes_rt.data.regions import Region
+from bayes_rt.data.side_tables import name_key
 from bayes_rt.surveillance.rules import LEVELS, Rules
 
 FACTS = {
@@ -35,7 +37,7 @@ def read_facts(source: Any, regions: Mapping[str, Region]) -> tuple[pd.DataFrame
         for x in names
         if x in header
     }
-    if "region" not in header or not given:
+    if not given or len(given) == len(header):
         raise InputError(f"The side table needs the columns region, {listing(FACTS)}.")
     if any((values < 0).any() for values in given.values()):
         raise InputError("The side table has a negative number.")
@@ -49,10 +51,16 @@ def read_facts(source: Any, regions: Mapping[str, Region]) -> tuple[pd.DataFrame
     by_name: dict[str, set[str]] = defaultdict(set)
     for name in regions:
         for form in (name, name.rpartition(SEPARATOR)[2]):
-            by_name[fold(form)].add(name)
+            by_name[name_key(form)].add(name)
     unmatched, done = [], set[str]()
-    for row, cell in enumerate(table.cells(header["region"])):
-        names = {cell} if cell in regions else by_name[fold(cell)]
+
+    def matches(column: str) -> tuple[int, bool]:
+        return len({*map(name_key, table.cells(column))} & by_name.keys()), fold(column) == "region"
+
+    facts_columns = {x for names in FACTS.values() for x in names}
+    naming = max((name for x, name in header.items() if x not in facts_columns), key=matches)
+    for row, cell in enumerate(table.cells(naming)):
+        names = {cell} if cell in regions else by_name[name_key(cell)]
         if len(names) > 1 or names & done:
             raise InputError(
                 f"In the side table, '{cell}' must mean one region, once: {listing(names)}."
@@ -60,7 +68,9 @@ def read_facts(source: Any, regions: Mapping[str, Region]) -> tuple[pd.DataFrame
         done |= names
         unmatched += [] if names else [cell]
         facts.loc[list(names), list(given)] = [values[row] for values in given.values()]
-    if unmatched:
+    if not done:
+        notes.append(warning("side_table", "no column of the side table names any of the regions."))
+    elif unmatched:
         notes.append(f"Not among the regions, so unused: {listing(unmatched)} in the side table.")
 
     parents = pd.Series({name: region.parent for name, region in regions.items()})

@@ -1,9 +1,12 @@
 """One run of `monitor`: each region's task, and the folder that keeps its result."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from bayes_rt.ahead.count_models import CountModels, of_all_regions
+from bayes_rt.ahead.history import History
 from bayes_rt.core.errors import InputError
 from bayes_rt.data import regions as places
 from bayes_rt.data.signals import TYPED
@@ -13,6 +16,7 @@ from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.regions.borrowing import Siblings
 from bayes_rt.regions.driver import Driver
 from bayes_rt.regions.pooled.sums import Part
+from bayes_rt.regions.task import digest, series_digest
 from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.surveillance import store
 from bayes_rt.surveillance.rules import Rules
@@ -34,6 +38,8 @@ class Run(Driver[Monitoring, Written]):
     borrow: bool
     pool: bool
     seconds: float
+    population: Mapping[str, float]
+    history: History
     summaries: dict[str, dict[str, Any]] = field(default_factory=dict)
     fitted: list[str] = field(default_factory=list)
 
@@ -43,7 +49,8 @@ class Run(Driver[Monitoring, Written]):
     work = staticmethod(fit_region)
 
     def task(self, name: str) -> Monitoring:
-        series = places.recent(self.signals.series(name), self.days)
+        whole = self.signals.series(name)
+        series = places.recent(whole, self.days)
         (first, cases), outcomes = next(iter(series.items())), {}
         for outcome, source in self.outcomes.items():
             try:
@@ -60,7 +67,12 @@ class Run(Driver[Monitoring, Written]):
             outcomes=outcomes,
             assumed_icu=dict(self.rules.icu),
             all_pooled=self.pool,
+            learnt_from=digest((series_digest(whole), self.history.notes)),
         )
+
+    def count_models(self) -> CountModels | None:
+        given = self.horizon, self.population, self.history, self.settings.seed
+        return of_all_regions(self.signals, self.model, *given)
 
     def borrows(self, task: Monitoring) -> bool:
         is_sparse = all(

@@ -29,16 +29,20 @@ Written = tuple[dict[str, Any], dict[str, str | bytes]]
 
 @dataclass(frozen=True, kw_only=True)
 class Monitoring(Task):
-    """A region's task, with its outcomes, and any table of the R_t that its siblings share."""
+    """A region's task, with its outcomes, and any table of the R_t that its siblings share.
+
+    `learnt_from` is a digest of its whole series and of any history, which its forecast rests on.
+    """
 
     outcomes: dict[str, Cases]
     assumed_icu: dict[str, float]
     all_pooled: bool
+    learnt_from: str = ""
     shared: pd.DataFrame | None = None
 
     def fingerprint(self) -> str:
         own = FORMAT_VERSION, series_digest(self.outcomes), self.assumed_icu, self.all_pooled
-        return digest((super().fingerprint(), own))
+        return digest((super().fingerprint(), own, self.learnt_from))
 
 
 def without_estimate(error: BaseException) -> dict[str, str]:

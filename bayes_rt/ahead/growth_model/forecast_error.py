@@ -18,7 +18,7 @@ SOURCES = {
     "the present state": (0.5, 0),
 }
 # The usual values weigh as much as this many periods of history.
-_USUAL_PERIODS = 5.0
+_USUAL_PERIODS = 3.0
 _USUAL_SHARED = 0.5
 # What a week leaves of a step in growth.
 _STEP_LASTS = 0.65

@@ -20,7 +20,11 @@ from bayes_rt.ahead.growth_model.states import TAILS, States, filtered
 
 # The past is forecast this many periods ahead.
 _LEARNT_AHEAD = 4
-_ROUNDS, _NUDGE = 8, 1e-4
+_ROUNDS, _NUDGE = 4, 1e-4
+# Some outbreaks stop at once and some linger: the pull to an end varies by this sd in its log.
+_ENDING_SD = 1.0
+# Their growth also takes steps of this sd, beyond those that their short past has shown.
+_NEW_STEP_SD = 0.15
 # No path is further above the median than this, on the log scale.
 _FURTHEST = 3.5
 
@@ -52,12 +56,17 @@ class GrowthModel:
         start = Start.of(self.panel, self.states, last, ahead)
         terms = self.terms + shared_rng.normal(size=(draws, len(self.terms))) @ self.root.T
         noise = self._noise(draws, ahead + 2, rng, shared_rng)
+        novelty = start.novelty
+        start = replace(
+            start, novelty=novelty * rng.lognormal(0, _ENDING_SD, (draws, *novelty.shape))
+        )
         *_, of_growth, of_fast, of_state = self.forecast_error.variances
         if growth is None:
             start = _unsure(start, of_state * self.states.spread[..., last], noise[..., :2])
         else:
             start = replace(start, growth=growth[..., None])
-        steps = noise[..., 2:] * np.sqrt(of_growth + of_fast * np.median(start.growth, 0) ** 2)
+        variance = of_growth + of_fast * np.median(start.growth, 0) ** 2 + _NEW_STEP_SD**2 * novelty
+        steps = noise[..., 2:] * np.sqrt(variance)
         since = np.arange(ahead) - np.arange(ahead)[:, None]
         strayed = steps @ np.triu(reach(ahead, self.panel.speed)[since])
         paths = _within_reach(course(start, terms, ahead)[:, :, 0] + strayed)
@@ -68,14 +77,13 @@ class GrowthModel:
         sd = np.sqrt(self.forecast_error.variances[2] / self.panel.days)
         return _within_reach(sd * self._noise(draws, days, rng, shared_rng).cumsum(axis=-1))
 
-    def counts(self, ahead: int, draws: int, rng: Generator) -> NDArray:
-        """Return paths of counts by draw, region and period ahead."""
+    def log_counts(self, ahead: int, draws: int, rng: Generator) -> NDArray:
+        """Return paths of log(1 + count) by draw, region and period ahead."""
         levels = self.levels(ahead, draws, rng, rng)[..., 1:]
         counting, reporting, drifting = self.forecast_error.variances[:3]
         steps, own = np.split(self._noise(draws, 2 * ahead, rng, rng), 2, axis=-1)
         own = own * np.sqrt(reporting + counting * counting_variance(levels))
-        logs = _within_reach(levels + drifting**0.5 * steps.cumsum(axis=-1) + own)
-        return np.rint(np.expm1(np.maximum(logs, 0)))
+        return _within_reach(levels + drifting**0.5 * steps.cumsum(axis=-1) + own)
 
     def _noise(self, draws: int, steps: int, rng: Generator, shared_rng: Generator) -> NDArray:
         """Return Student t noise by draw, region and step, of which regions share a part."""
@@ -99,11 +107,10 @@ def _within_reach(logs: NDArray) -> NDArray:
     return logs - above + above / (1 + (above / _FURTHEST) ** 4) ** 0.25
 
 
-def learn(panel: Panel, without: tuple[int, ...] = ()) -> GrowthModel:
-    """Fit the terms, but for those at the places `without`, and the errors, in turn."""
+def learn(panel: Panel) -> GrowthModel:
+    """Fit the terms and the errors, in turn."""
     states, (regions, periods), speed = filtered(panel), panel.counts.shape, panel.speed
     mean, sd = prior(speed)
-    mean[list(without)], sd[list(without)] = 0, 1e-9
     origins = np.arange(1, periods - 1)
     start = Start.of(panel, states, origins, _LEARNT_AHEAD)
     later = np.pad(panel.logs, ((0, 0), (0, _LEARNT_AHEAD)), constant_values=np.nan)

@@ -1,5 +1,6 @@
 """Series side by side, in periods of a week or more that end on their last day."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -29,6 +30,10 @@ class Panel:
         The length of a period, and the mean generation time.
     population
         By region, where it is known.
+    last_day
+        The end of the last period, in days since 1970; NaN if there are no dates.
+    second
+        Another signal of the same regions and periods.
     """
 
     counts: NDArray
@@ -36,6 +41,8 @@ class Panel:
     days: float
     generation_days: float
     population: NDArray | None = None
+    last_day: float = math.nan
+    second: "Panel | None" = None
 
     @property
     def logs(self) -> NDArray:

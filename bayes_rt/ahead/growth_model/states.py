@@ -27,7 +27,10 @@ TAILS = 5
 
 @dataclass(frozen=True)
 class States:
-    """By region and period. `spread` has the level's variance, the covariance and the growth's."""
+    """By region and period. `spread` has the level's variance, the covariance and the growth's.
+
+    `second_growth` is that of the panel's second signal, and NaN where that has no report.
+    """
 
     level: NDArray
     growth: NDArray
@@ -35,6 +38,7 @@ class States:
     weight: NDArray
     common_level: NDArray
     common_change: NDArray
+    second_growth: NDArray
 
 
 def filtered(panel: Panel) -> States:
@@ -52,7 +56,10 @@ def filtered(panel: Panel) -> States:
     own = _averaged(logs - course, noise * (1 - weight), _OWN_LASTS, panel.speed)
     level, growth = np.maximum(common[0] + own[0], 0), common[1] + own[1]
     spread = common[2:] + own[2:] * (1 - weight)
-    return States(level, growth, spread, weight, common[0, 0], common_change)
+    second = np.full(logs.shape, np.nan)
+    if panel.second:
+        second = np.where(np.isfinite(panel.second.counts), filtered(panel.second).growth, np.nan)
+    return States(level, growth, spread, weight, common[0, 0], common_change, second)
 
 
 def _changes(logs: NDArray, noise: NDArray) -> tuple[NDArray, NDArray]:

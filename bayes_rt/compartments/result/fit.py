@@ -88,7 +88,9 @@ class CompartmentalFit(CompartmentalTables):
         days, period = self._horizon(None), round(unit.days)
         ahead = {x: self._ahead(name, x, days, period, level, interval) for x in (beta_factor, 1)}
         ahead = {x: table.select_dtypes("float") * unit.days for x, table in ahead.items()}
-        return Panel(name, self.model.kind_to_read(name), unit, fitted, ahead)
+        return Panel(
+            name, facts_of(self, name).get("unit") or self.model.kind_of(name), unit, fitted, ahead
+        )
 
     def write(
         self,

@@ -81,5 +81,7 @@ def reports_ahead(
         noise = noise * np.median(fit.tree["observed_data"][names("days")]) ** 0.5
     last = LastReport()
     if (error := stored_rows(fit, "fitted", names("last_error"))) is not None:
-        last = LastReport(facts["usual_detail"], facts["days_since_report"], error[:, 0])
+        last = LastReport(
+            facts["usual_detail"], facts["days_since_report"], error[:, 0], facts.get("per", 1)
+        )
     return KINDS[facts["kind"]].draw_ahead(means, noise, last, rng)

@@ -72,7 +72,7 @@ def assumed_by(fit: CompartmentalTables) -> Assumed:
     rates |= {"N": model.population or 0, GROWTH.name: 0.0}
     reporting, poor_fit = model.reporting_fraction, doubts(fit)[: bool(fit.about["misfits"])]
     return Assumed(
-        kinds={name: model.kind_to_read(name) for name in fit.signals},
+        kinds={name: model.kind_of(name) for name in fit.signals},
         generation_days=float(evaluate(model.compartments.equations.generation_time, rates)),
         population=model.population,
         baseline=_AT_ITS_WORD,

@@ -11,6 +11,8 @@ from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.records import Records
 
 _MONTH, _LONGEST_PERIOD = 30.44, 300
+# A region with fewer reports than this has the periods of the rest of the file.
+_SHOW_A_SCHEDULE = 6
 _EACH_COVER = "counts each cover"
 
 
@@ -57,8 +59,8 @@ def on_days(
         if records.line_list and records.step == 1:
             lengths[ends] = 1
         else:
-            by_start = _is_dated_by_start(low + ends, records, options)
-            lengths[ends] = _inferred_lengths(low + ends, by_start, records.dated)
+            by_start = _is_dated_by_start(_judged_by(low + ends, records), records, options)
+            lengths[ends] = _lengths_in_file(low + ends, by_start, records)
     cases = _dated_by_ends(daily, np.where(has_count, lengths, 0), lengths, low, by_start, records)
     if (cases.days > 1).any():
         sizes = " or ".join(map(str, np.unique(cases.days[cases.days > 1])[:6]))
@@ -137,6 +139,16 @@ def _calendar_lengths(days: NDArray, months: NDArray | int = 1, by_start: bool =
     """Return the days in so many months, which start or end with the month of each day."""
     first = calendars.month_of(days) - (0 if by_start else months - 1)
     return calendars.month_start(first + months) - calendars.month_start(first)
+
+
+def _judged_by(days: NDArray, records: Records) -> NDArray:
+    """Return the days that show a region's schedule: the file's, unless that has every day."""
+    return records.days if records.step > 1 and len(days) < _SHOW_A_SCHEDULE else days
+
+
+def _lengths_in_file(days: NDArray, by_start: bool, records: Records) -> NDArray:
+    schedule = np.union1d(_judged_by(days, records), days)
+    return _inferred_lengths(schedule, by_start, records.dated)[schedule.searchsorted(days)]
 
 
 def _inferred_lengths(days: NDArray, by_start: bool, dated: bool) -> NDArray:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.notes import warning
 from bayes_rt.data.calendars import ROMAN_MONTHS, day_number, full_year, short_year, without_era
+from bayes_rt.data.cases import Day, as_date, label
 from bayes_rt.data.options import ReadOptions
 from bayes_rt.data.questions import Choice, Question
 from bayes_rt.data.read.languages import Language, languages, letters
@@ -303,6 +304,11 @@ def _one_day(text: str) -> float:
     found = _readings([text], "")
     first, second = found["dmy"][0], found["mdy"][0]
     return np.nan if abs(first - second) > 0 else float(np.fmax(first, second))
+
+
+def parsed_date(given: object, dated: bool, name: str) -> Day:
+    """Return an option's date, or its day number, from any form of it."""
+    return as_date(one_date(label(given), dated, name), dated)
 
 
 def one_date(given: object, dated: bool, name: str) -> int:

@@ -139,6 +139,7 @@ DEATHS = Words(
     overleden* avlidna zgony umrti vefat meninggal θανατοι умерло смерт* 死亡 사망 เสียชีวิต"""
 )
 ADMISSIONS = Words("hosp* admis* stationar* 入院")
+OUTCOME_WORDS = {"deaths": DEATHS, "admissions": ADMISSIONS}
 OUTCOME = Words("outcome* ausgang desenlace evolucao esito")
 YES = Words("yes y true t ja oui si sim")
 OTHER_MEASURE = Words(

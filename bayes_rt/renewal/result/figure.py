@@ -11,6 +11,7 @@ from bayes_rt.ahead.simple import forecasts_apart
 from bayes_rt.core.summaries import QUANTILES, quantile_table
 from bayes_rt.data.cases import label
 from bayes_rt.data.sites import by_signal
+from bayes_rt.data.wording import noun
 from bayes_rt.renewal.result.plots import Counts, Course, Lines, Panel, plot_fit
 from bayes_rt.renewal.result.tables import RenewalTables
 from bayes_rt.results.panels import Look
@@ -129,8 +130,8 @@ def _counts(fit: RenewalTables, name: str, truth: pd.DataFrame | None, look: Loo
     changes = fit.tree["posterior"].coords.get(names("change_from"), ())
     is_change = np.isin([*map(label, cases.dates)], changes)
     return Counts(
-        signal=name,
-        kind=kind,
+        signal=noun(name, cases),
+        kind=cases.unit or kind,
         unit=unit,
         is_averaged=is_count and bool((unit.factor(reports["days"]) != 1).any()),
         reported=ranges["least"][~hidden & ~doubted],

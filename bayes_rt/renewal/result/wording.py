@@ -10,8 +10,8 @@ from bayes_rt.ahead.simple import forecasts_apart, is_faded
 from bayes_rt.core.notes import Caution
 from bayes_rt.core.summaries import amount, interval_name, percent, summarise
 from bayes_rt.data.cases import CASES, day_label
-from bayes_rt.data.sites import by_signal, without_site
-from bayes_rt.data.wording import last_total
+from bayes_rt.data.sites import by_signal
+from bayes_rt.data.wording import in_unit, last_total, noun
 from bayes_rt.renewal.result import variants
 from bayes_rt.renewal.result.assumptions import SCALE
 from bayes_rt.renewal.result.tables import RenewalTables
@@ -177,11 +177,14 @@ def _what_is_expected(fit: RenewalTables, signal: str, level: float | None, inte
             fit, signal, ahead if cases.usual_days >= WEEK else ahead[:0], level, interval
         )
     else:
-        ahead = ahead if in_periods else fit.forecast(level or 0.9, interval, signal=signal)
+        ahead = (
+            ahead[: 1 if cases.unit else None]
+            if in_periods
+            else fit.forecast(level or 0.9, interval, signal=signal)
+        )
         end = ahead.iloc[-1]
         middle, low, high = (
-            f"{100 * end[x]:.3g}%" if kind == "share" else amount(end[x], kind == "concentration")
-            for x in ("median", "lower", "upper")
+            in_unit(end[x], cases.unit or kind) for x in ("median", "lower", "upper")
         )
         when = (
             f"the {end['days']:.0f} days to {day_label(end.name)}"
@@ -189,7 +192,7 @@ def _what_is_expected(fit: RenewalTables, signal: str, level: float | None, inte
             else f"{len(ahead)} days"
         )
         span = f"{interval_name(level, interval)} interval {low} to {high}"
-        text = f"In {when}, expect {without_site(signal)} at about {middle} ({span})."
+        text = f"In {when}, expect {noun(signal, cases)} at about {middle} ({span})."
     days = int(ahead["days"].iloc[-1]) if in_periods else 1
     return f"{text} {forecast_caveat(fit, days) if signal == fit.signals[0] else ''}".strip()
 
@@ -214,5 +217,5 @@ def _next_total(
     span = f"{interval_name(level, interval)} interval {low} to {high}"
     return (
         f"In the {days} day{'s' * (days > 1)} to {day_label(row.name)}, expect about "
-        f"{middle} {without_site(signal)} ({span}), after {last_total(cases, before, last)}."
+        f"{middle} {noun(signal, cases)} ({span}), after {last_total(cases, before, last)}."
     )

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rt.ahead.averaging import averaged
 from bayes_rt.ahead.growth_model.panel import period_days
+from bayes_rt.ahead.rounds import Round
 from bayes_rt.ahead.scores import no_change_draws, scored_quantiles
 from bayes_rt.core.errors import InputError
 from bayes_rt.data.cases import Cases, days_between, label
 from bayes_rt.data.regions import Signals
 from bayes_rt.signals.roles import on_newest_scale
-from bayes_rt.surveillance.ensemble.result import AVERAGE, BASELINE
-from bayes_rt.surveillance.ensemble.rounds import Round
+from bayes_rt.surveillance.ensemble.result import BASELINE
 
 # Past rounds: at most so many, up to four periods apart, each with some periods behind it.
 _ROUNDS, _MOST_APART, _LEAST_PERIODS = 12, 4, 4
@@ -34,7 +33,7 @@ def past_rounds(signals: Signals, now: Round) -> Iterator[Round]:
         # Before a triangle's first vintages, today's counts are all that there is.
         for vintage in (date + waited, cases.dates[-1] + waited):
             with suppress(InputError):
-                then = Round.read(signals.as_of(label(vintage)), end=label(date))
+                then = Round.read(signals.as_of(label(vintage)), now.model, now.population, date)
                 if then.schedule.dates[-1] == date:
                     yield then
                     break
@@ -50,9 +49,13 @@ def by_period(
 
 
 def beside_the_truth(
-    daily: dict[str, NDArray], weights: dict[str, float], known: Cases, truth: Cases, horizon: int
+    daily: dict[str, NDArray], then: tuple[Cases, float], now: tuple[Cases, float], horizon: int
 ) -> list[dict[str, Any]]:
-    """Return each model's quantiles beside the counts that have since come in whole."""
+    """Return each model's quantiles beside the counts that have since come in whole.
+
+    Each series comes with its unit. A share is scored as its count at today's usual denominator.
+    """
+    (known, unit_then), (truth, unit) = then, now
     past = days_between(truth.dates[0], known.dates[-1]) + 1
     later = truth.after(past, horizon)
     is_whole = np.abs(1 - later.daily(later.arrived())[later.days > 0]) < 0.1
@@ -61,13 +64,12 @@ def beside_the_truth(
         return []
     lengths = later.days[ends - 1]
     draws = by_period(daily, ends, lengths)
-    draws[AVERAGE] = averaged(draws, weights)
     draws |= by_period(
         {BASELINE: no_change_draws(on_newest_scale(known)[0], horizon)}, ends, lengths
     )
     # Forecasts are for the usual coverage, and each count has its own.
     covered = later.daily(later.covered)[ends - 1] * later.usual_coverage / known.usual_coverage
-    draws = {name: x * covered for name, x in draws.items()}
+    draws = {name: x * covered * unit_then / unit for name, x in draws.items()}
     about = {
         "date": later.dates[ends - 1],
         "horizon": ends,

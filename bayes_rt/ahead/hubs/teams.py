@@ -1,21 +1,15 @@
-"""The model-output files of hubverse forecast hubs: writing ours, and reading other teams'."""
+"""Other teams' model-output files."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from bayes_rt.ahead.scores import SCORED_QUANTILES
 from bayes_rt.core.errors import InputError, listing
-from bayes_rt.data.cases import as_date, label
-from bayes_rt.data.read.dates import one_date
 from bayes_rt.data.read.formats import read_table
 
-LEVELS = np.concatenate([[0.01, 0.025], np.arange(1, 20) / 20, [0.975, 0.99]])
-SAMPLES = 100
 _NEEDED = (
     "reference_date",
     "target_end_date",
@@ -26,45 +20,15 @@ _NEEDED = (
 )
 
 
-def parsed_reference(date: Any, is_dated: bool) -> Any:
-    """Return a date or day number that was given in any form."""
-    if date is None:
-        return None
-    return as_date(one_date(label(date), is_dated, "--reference-date"), is_dated)
-
-
-def hub_table(
-    draws: NDArray, regions: Sequence[str], dates: pd.Index, reference: Any, target: str
-) -> pd.DataFrame:
-    """Return quantiles and sample paths, from draws by region and period.
-
-    A hub takes rows with one id as one joint draw, and expects that of one location alone.
-    """
-    horizons = np.arange(len(dates)) - int(dates.searchsorted(reference, "right") - 1)
-    values = np.concatenate([np.quantile(draws, LEVELS, axis=0).round(), draws[:SAMPLES]])
-    region, period, row = np.indices((len(regions), len(dates), len(values))).reshape(3, -1)
-    is_sample = row >= len(LEVELS)
-    levels = np.array([f"{level:g}" for level in LEVELS])[np.where(is_sample, 0, row)]
-    paths = (region * SAMPLES + row - len(LEVELS) + 1).astype(str)
-    return pd.DataFrame(
-        {
-            "reference_date": label(reference),
-            "target": target,
-            "horizon": horizons[period],
-            "target_end_date": np.array([label(date) for date in dates])[period],
-            "location": np.array(regions)[region],
-            "output_type": np.where(is_sample, "sample", "quantile"),
-            "output_type_id": np.where(is_sample, paths, levels),
-            "value": values[row, region, period].astype(np.int64),
-        }
-    )
-
-
 def read_teams(sources: Any, target: str | None) -> pd.DataFrame:
     """Return the scored quantiles of other teams, by `team`, `reference`, `region` and `date`."""
     given = sources if isinstance(sources, list | tuple) else [sources]
-    rows = pd.concat((_team_rows(x) for each in given for x in _files(each)), ignore_index=True)
-    rows = rows[(rows["output_type"] == "quantile") & rows["value"].notna()]
+    rows = pd.concat((team_rows(x) for each in given for x in _files(each)), ignore_index=True)
+    rows = rows[rows["output_type"] == "quantile"].dropna(subset=["value", "target_end_date"])
+    # A round that is dated within a week is that of the week which has just ended.
+    within = (rows["reference_date"] - rows["target_end_date"]) % pd.Timedelta(weeks=1)
+    if rows["target_end_date"].dt.day_of_week.nunique() == 1:
+        rows = rows.assign(reference_date=rows["reference_date"] - within)
     targets = sorted(set(rows["target"]))
     if (target is None and len(targets) > 1) or (target is not None and target not in targets):
         raise InputError(f"Give --target, as one of the teams' targets: {listing(targets)}.")
@@ -85,24 +49,30 @@ def read_teams(sources: Any, target: str | None) -> pd.DataFrame:
 def _files(source: Any) -> list[Any]:
     if isinstance(source, pd.DataFrame) or not Path(source).is_dir():
         return [source]
-    files = sorted(x for x in Path(source).rglob("*") if x.suffix in (".csv", ".parquet"))
+    files = sorted(x for x in Path(source).rglob("*") if x.suffix in (".csv", ".parquet", ".gz"))
     if not files:
         raise InputError(f"There is no CSV or Parquet file in {source}.")
     return files
 
 
-def _team_rows(source: Any) -> pd.DataFrame:
-    """A hub names a file DATE-team-model, and a table of several has a column `model_id`."""
+def team_rows(source: Any) -> pd.DataFrame:
+    """Return one file's rows. It is named DATE-team-model, or has a column `model_id`."""
     table = read_table(source)
     stem = "other" if isinstance(source, pd.DataFrame) else Path(str(source)).stem
-    if missing := [name for name in _NEEDED if name not in table.header]:
+    columns = {name: name for name in _NEEDED}
+    if "reference_date" not in table.header and "origin_date" in table.header:
+        columns["reference_date"] = "origin_date"
+    if missing := [name for name in columns.values() if name not in table.header]:
         raise InputError(f"{stem} is no hubverse model-output file: it lacks {listing(missing)}.")
-    rows = pd.DataFrame({name: table.cells(name) for name in _NEEDED[:-1]})
+    rows = pd.DataFrame({name: table.cells(columns[name]) for name in _NEEDED[:-1]})
     for name in _NEEDED[:2]:
         rows[name] = pd.to_datetime(rows[name], format="ISO8601", errors="coerce")
     named = next((x for x in ("model_id", "model") if x in table.header), None)
     return rows.assign(
         value=table.numbers("value", measured=True),
+        horizon=pd.to_numeric(table.cells("horizon"), errors="coerce")
+        if "horizon" in table.header
+        else np.nan,
         target=table.cells("target") if "target" in table.header else "",
         team=table.cells(named) if named else stem.lstrip("0123456789-") or stem,
     )

@@ -1,0 +1,1 @@
+"""Forecast hubs of the hubverse: their rules, their files, and our submissions."""
