@@ -43,22 +43,35 @@ def vintages(hub, first, last):
 
 @cache
 def history(model):
-    return History.read(SHARED / "data/agency/cdc_ilinet_states.csv" if model == "influenza" else None)
+    return History.read(
+        SHARED / "data/agency/cdc_ilinet_states.csv" if model == "influenza" else None
+    )
 
 
-def forecaster(table, model, signal=None, kind=None, people=None, older=None, with_=None, **options):
+def forecaster(
+    table, model, signal=None, kind=None, people=None, older=None, with_=None, **options
+):
     """Return what `forecast` works with, so that a round can be made without its record."""
     spec = signal_model(model, signal, kind=kind)
     columns = signal_columns(table, spec, signal, None, None, with_, None, ReadOptions.of(options))
-    return Forecaster(Signals(columns), spec, people or {}, in_this_process, 300, 0, older or History())
+    return Forecaster(
+        Signals(columns), spec, people or {}, in_this_process, 300, 0, older or History()
+    )
 
 
 def one_round(study, hub, model, vintage):
     date, known = vintage
-    people = pd.read_csv(HUBS / hub / "locations.csv", dtype={"location": str}, index_col="location")
-    given = {"people": dict(people["population"]), "older": None if study == "plain" else history(model)}
+    people = pd.read_csv(
+        HUBS / hub / "locations.csv", dtype={"location": str}, index_col="location"
+    )
+    given = {
+        "people": dict(people["population"]),
+        "older": None if study == "plain" else history(model),
+    }
     if study == "visits":
-        visits = pd.read_csv(HUBS / f"ed_visits/{model.partition('-')[0]}.csv", dtype={"location": str})
+        visits = pd.read_csv(
+            HUBS / f"ed_visits/{model.partition('-')[0]}.csv", dtype={"location": str}
+        )
         visits = visits[visits["date"] <= known["date"].max()].rename(columns={"value": "visits"})
         given |= {"signal": ["admissions=value", "visits"], "with_": visits}
     own, reference = forecaster(known, model, **given, region="location"), pd.Timestamp(date)
@@ -68,11 +81,13 @@ def one_round(study, hub, model, vintage):
 
 
 def single_locations(model, vintage):
-    """The last 17 weeks are fitted, to save time. The models of counts see all, as they always do."""
+    """The last 17 weeks are fitted, to save time. The models of counts see all of them."""
     (date, known), spec, tables = vintage, br.renewal_model(model), []
     rng = np.random.default_rng(pd.Timestamp(date).toordinal())
     for location in rng.choice(known["location"].unique(), 4, replace=False):
-        cases = br.read_cases(known[known["location"] == location].sort_values("date")[["date", "value"]])
+        cases = br.read_cases(
+            known[known["location"] == location].sort_values("date")[["date", "value"]]
+        )
         try:
             layout = prepare(cases.cut(max(len(cases) - 119, 0)), spec, 28)
         except br.NotEstimableError:
@@ -86,7 +101,11 @@ def single_locations(model, vintage):
 
 def forecasts(study, season, every=1):
     hub, model, first, last = SEASONS[season]
-    work = partial(single_locations, model) if study == "alone" else partial(one_round, study, hub, model)
+    work = (
+        partial(single_locations, model)
+        if study == "alone"
+        else partial(one_round, study, hub, model)
+    )
     with ProcessPoolExecutor(2) as pool:
         return pd.concat(pool.map(work, vintages(hub, first, last)[every // 2 :: every]))
 
@@ -134,7 +153,11 @@ def report(hub, ours):
             "covered_90": value.between(own[0.05], own[0.95]),
         }
     )
-    phase = pd.cut(since.dt.days, [-999, -14, 13, 42, 999], labels=["before", "peak", "2 to 6 weeks after", "later"])
+    phase = pd.cut(
+        since.dt.days,
+        [-999, -14, 13, 42, 999],
+        labels=["before", "peak", "2 to 6 weeks after", "later"],
+    )
     for by in (rows["horizon"], phase):
         means = table.groupby(by).mean()
         show(means.assign(ratio=means.pop("ours") / means.pop("theirs")))

@@ -68,7 +68,7 @@ def outbreaks():
 
 
 def tasks(part):
-    """Yield evenly spaced origins, from the 20th case for as long as the last fortnight has three."""
+    """Yield evenly spaced origins, from the 20th case while the last fortnight has three."""
     for kind, name, cases, model, own_part, most_days in outbreaks():
         if own_part != part:
             continue

@@ -18,7 +18,8 @@ def panel(counts):
 
 
 def paths(counts, ahead=4):
-    return learn(panel(counts)).counts(ahead, 1000, np.random.default_rng(0))
+    logs = learn(panel(counts)).log_counts(ahead, 1000, np.random.default_rng(0))
+    return np.rint(np.expm1(logs.clip(0)))
 
 
 def wandering(lasts, weeks, regions, rng):
@@ -90,6 +91,6 @@ def test_an_average_has_the_mean_log_quantiles_and_the_first_models_paths():
     rng = np.random.default_rng(6)
     first = np.exp(8 + 0.2 * rng.normal(size=(4000, 3)).cumsum(axis=1))
     second = np.exp(10 + 0.6 * rng.normal(size=(2000, 3)))
-    both = np.log(averaged({"a": first, "b": second}, {"a": 0.75, "b": 0.25}))
+    both = np.log(averaged([first, second], [0.75, 0.25], first))
     assert (both[:, 0].mean(), both[:, 0].std()) == pytest.approx((8.5, 0.3), abs=0.02)
     assert np.corrcoef(both[:, 1], both[:, 2])[0, 1] == pytest.approx((2 / 3) ** 0.5, abs=0.03)

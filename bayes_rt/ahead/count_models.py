@@ -116,7 +116,7 @@ class CountModels:
 def count_forecast(
     series: Mapping[str, Cases], model: SignalsModel, horizon: int
 ) -> CountForecast | None:
-    """Return the forecast of one region alone, if its first signal is one that they can forecast."""
+    """Return the forecast of one region alone, if they have a part in that of its signal."""
     name, cases = next(iter(series.items()))
     if not horizon or model.signal(name).kind not in COUNTABLE or cases.site:
         return None
@@ -158,7 +158,8 @@ def _carried_on(trees: NDArray, waves: NDArray) -> NDArray:
 def _staying_quiet(quantiles: NDArray, counts: NDArray) -> NDArray:
     """Hold a region with a run of zeros to its median, as often as such a run goes on.
 
-    By the rule of succession, k zeros are followed by h more with probability (k + 1) / (k + 1 + h).
+    By the rule of succession, k zeros are followed by h more with probability (k + 1) / (k + 1 +
+    h).
     """
     since_a_case = np.logical_and.accumulate(~(counts[:, ::-1] > 0), axis=1)
     zeros = (since_a_case & np.isfinite(counts[:, ::-1])).sum(axis=1)[:, None]

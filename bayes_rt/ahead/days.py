@@ -12,7 +12,7 @@ _PATTERN_WEEKS = 6
 
 
 def block_starts(cases: Cases, horizon: int) -> NDArray:
-    """Return the days ahead on which the series's own periods start, or weeks if those are shorter."""
+    """Return the days ahead on which the series's periods start, or else its weeks."""
     if cases.usual_days < WEEK:
         return np.arange(0, horizon, WEEK)
     stops = [each.stop - len(cases) for each in future_periods(cases, horizon)]

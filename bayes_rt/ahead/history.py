@@ -44,7 +44,7 @@ class History:
 
     @classmethod
     def read(cls, given: CountSources | None) -> Self:
-        """Read one source or several. Where the column is open, the likeliest is taken and named."""
+        """Read one source or several. Of several columns, the likeliest is taken and named."""
         several = given if isinstance(given, list | tuple) else [given] * (given is not None)
         sources = tuple(x for each in several for x in _read(each))
         told = (

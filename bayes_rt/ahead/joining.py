@@ -1,6 +1,7 @@
 """A fit's own forecast joined with that of the models of counts, so that there is one answer.
 
-Each path's reports move to the average's quantiles, and its infections and R_t ahead move with them.
+Each path's reports move to the average's quantiles, and its infections and R_t ahead move with
+them.
 """
 
 from dataclasses import dataclass, replace

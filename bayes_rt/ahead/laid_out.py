@@ -35,4 +35,4 @@ class LaidOut(Protocol):
 
     @property
     def count_forecast(self) -> Callable[[], CountForecast | None]:
-        """Gives the forecast of the first signal by the models of counts, if that is to be joined."""
+        """Gives the forecast of the first signal by the models of counts, if it has one."""

@@ -15,7 +15,7 @@ from bayes_rt.signals.signal import reported
 
 @dataclass(frozen=True)
 class Paths:
-    """`draws` are by path, region and period, and those periods end so many days ahead as `ends`."""
+    """`draws` are by path, region and period, which end so many days ahead as `ends`."""
 
     known: Round
     draws: NDArray
@@ -27,14 +27,14 @@ class Paths:
         return self.known.schedule.dates[-1]
 
     def over(self, after: pd.Timestamp, last: pd.Timestamp) -> NDArray:
-        """Return the total, or a share's mean, from the day after one to another, by path and region."""
+        """Return the total, or a share's mean, of the days after one up to another."""
         start, stop = (days_between(self.today, x) for x in (after, last))
         edges = np.append(0, self.ends)
         if not np.isin([max(start, 0), max(stop, 0)], edges).all():
             raise InputError(
                 f"The hub asks for the days up to {day_label(last)}, a {last:%A}, and the data's "
-                f"periods end on other days, such as {day_label(self.today)}, a {self.today:%A}. If "
-                "they are dated by their first day, give --dated start."
+                f"periods end on other days, such as {day_label(self.today)}, a {self.today:%A}. "
+                "If they are dated by their first day, give --dated start."
             )
         is_within = (start < self.ends) & (self.ends <= stop)
         days = 1 if self.known.is_count else np.diff(edges)[is_within]

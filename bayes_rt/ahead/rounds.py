@@ -29,7 +29,7 @@ _ENOUGH_ARRIVED = 0.1
 # The renewal model's part in the average, from daily and from weekly reports. The second of each
 # pair is for one that is told what the other models are not: tests, holidays, imports or signals.
 _BY_DAY, _BY_WEEK = (0.6, 1.0), (0.2, 0.6)
-_WORTH_A_FIT = 0.085
+_WORTH_A_FIT = 0.1
 
 
 class SignalsModel(Protocol):
@@ -60,7 +60,7 @@ class Round:
         population: Mapping[str, float],
         end: Day | None = None,
     ) -> Self:
-        """Read every region's periods up to a day. One that cannot be read is left out, with a note."""
+        """Read every region's periods up to a day. One that cannot be read gets a note."""
         found, errors, changes = {}, {}, {} if end is None else {"end": label(end)}
         for region in signals.main.regions:
             try:

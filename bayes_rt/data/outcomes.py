@@ -42,7 +42,7 @@ class Group:
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Every group by name. `pairs` has the day of each case and of its outcome, where both are known."""
+    """Every group by name. `pairs` has the day of each case and of its dated outcome."""
 
     groups: dict[str, Group]
     notes: tuple[str, ...]

@@ -14,7 +14,7 @@ from bayes_rt.data.read.words import fold
 
 
 def name_key(name: str) -> str:
-    """Return a region's name as it is matched: in any case, and a code with or without its zeros."""
+    """Return a region's name as it is matched: in any case, and without leading zeros."""
     return name.lstrip("0") if name.isdigit() else fold(name)
 
 

@@ -45,7 +45,8 @@ def severity(
         Its signal of deaths or admissions gives the delay, with its `delay_error`.
     deaths, admissions : optional
         One of them: a column of counts, or another source of them. In a line list: the column of
-        their dates, a column of yes and no, or "COLUMN=VALUE". By default, the one column of deaths.
+        their dates, a column of yes and no, or "COLUMN=VALUE". By default, the one column of
+        deaths.
     outcome_date : str, optional
         In a line list, the column that dates each outcome, if another says what it was.
     delay : interval, SPEC or a sequence of them, optional
@@ -120,7 +121,8 @@ def _learnt(pairs: NDArray | None, kind: str) -> Delay:
     ordered = pairs[pairs[:, 0] <= pairs[:, 1]]
     if len(ordered) < LEAST_PAIRS:
         raise InputError(
-            f"Only {len(ordered)} {kind} have a date, and learning their delay takes {LEAST_PAIRS}. {_GIVE_A_DELAY}"
+            f"Only {len(ordered)} {kind} have a date, and learning their delay takes "
+            f"{LEAST_PAIRS}. {_GIVE_A_DELAY}"
         )
     bounds = pd.DataFrame(ordered[:, [0, 0, 1, 1]] + [0, 1, 0, 1], columns=["EL", "ER", "SL", "SR"])
     source = (

@@ -21,8 +21,8 @@ from bayes_rt.signals.tables import detection_on, series_of, stored_rows
 from bayes_rt.transmission.families import Constant
 
 _BY_THE_GROWTH_MODEL = (
-    "The baseline is the forecast, in which growth fades as it has in real outbreaks. So it already "
-    "holds a usual response, and a measure comes on top of that."
+    "The baseline is the forecast, in which growth fades as it has in real outbreaks. So it "
+    "already holds a usual response, and a measure comes on top of that."
 )
 _AT_ITS_WORD = (
     "The baseline takes the model at its word: transmission stays as it last is, and {}. It is no "

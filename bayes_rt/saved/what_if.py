@@ -29,13 +29,14 @@ from bayes_rt.core.priors import PriorLike
 from bayes_rt.data.arguments import DateLike
 from bayes_rt.data.cases import day_label, extend
 from bayes_rt.data.sites import by_signal
+from bayes_rt.data.wording import noun
 from bayes_rt.engine.sample.threads import one_blas_thread
 from bayes_rt.regions.pooled.fit import PooledFit
 from bayes_rt.renewal.projection import RenewalProjection, assumed_by
 from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.results.stored import StoredFit
 from bayes_rt.saved.loading import load
-from bayes_rt.signals.tables import data_of
+from bayes_rt.signals.tables import data_of, series_of
 
 # One for the first signal, [SIGNAL=]NUMBER or several of those, or numbers by signal.
 type Thresholds = float | str | Sequence[float | str] | Mapping[str, float]
@@ -131,6 +132,7 @@ def what_if(
         time,
         paths,
         thresholds,
+        {x: noun(x, series_of(fit, x)) for x in fit.signals} | {INFECTIONS: INFECTIONS},
         ";".join(flags),
         data_of(fit),
         tuple(fit.notes),

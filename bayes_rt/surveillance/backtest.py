@@ -330,7 +330,7 @@ def _forecast(task: _Origin) -> tuple[dict[str, Any], pd.DataFrame | None]:
 
 
 def _scored_readings(fit: Fit, later: Cases) -> pd.DataFrame:
-    """Return the forecasts of a signal that does not add up: of its period's middle day, or mean."""
+    """Return the forecasts of a signal that does not add up: a share's mean, or its middle day."""
     spec = fit.model.signal(fit.signals[0])
     percent = 100 if spec.kind == "share" and fit.cases.per == 1 else 1
     ends, past = (

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy import special
 
 from bayes_rt.ahead.simple import is_faded
 from bayes_rt.core.errors import InputError, NotEstimableError, require_between, require_choice
@@ -208,12 +209,17 @@ def of_signal(
     }
     if specs[0].stay:
         found["stay"] = tree["posterior"].get(f"stay_{name}", moments(convolve([specs[0].stay]))[0])
-    if np.median(found["fraction"]) > 1 and specs[1].kind == "count":
+    outnumbers = np.median(found["fraction"]) > 1
+    if outnumbers and specs[1].kind == "count":
         text = "the outcome outnumbers the cases. Is it the right column, and not a running total?"
         notes = (*notes, warning("outnumbers_cases", text))
     ahead = tree["predictions"][name][..., :horizon]
     draws = ahead.to_numpy().reshape(above.size, -1)
     parameters = {key: np.broadcast_to(x, above.shape).ravel() for key, x in found.items()}
+    if base == CASES and not outnumbers:
+        # A risk among cases is at most 1, so its prior ends there, and so do the draws.
+        possible = np.resize(np.flatnonzero(parameters["fraction"] <= 1), above.size)
+        draws, parameters = draws[possible], {key: x[possible] for key, x in parameters.items()}
     converged = converged and fit.converged
     return Outcome(
         ahead["date"].to_index(), draws, _table(parameters), True, converged, _caveat(fit), notes
@@ -261,14 +267,16 @@ def _assumed(fit: Fit, spec: SignalSpec, fraction: float) -> Outcome:
     # Before the fit, cases stay at its first level, or at none if it starts with the first case.
     before = cases[:, :7].mean(axis=1, keepdims=True) * (days == len(fit.cases))
     cases = np.hstack([np.repeat(before, len(kernel) - 1, 1), cases])
-    level = rng.normal(np.log(fraction), _GIVEN_FRACTION_SD, (_DRAWS, 1))
+    level = special.logit(fraction) + rng.normal(0, _GIVEN_FRACTION_SD, (_DRAWS, 1))
     walk = level + _GIVEN_DAILY_DRIFT * rng.standard_normal((_DRAWS, horizon)).cumsum(axis=1)
-    expected = np.exp(walk) * (sliding_window_view(cases, len(kernel), 1)[:, days:] @ kernel[::-1])
+    expected = special.expit(walk) * (
+        sliding_window_view(cases, len(kernel), 1)[:, days:] @ kernel[::-1]
+    )
     kind = SIGNAL_KINDS[spec.kind]
     lasting = kind.lasting(spec) if isinstance(kind, Occupancy) else 0
     draws = kind.draw(expected, np.array(_GIVEN_NOISE), lasting * (np.arange(horizon) > 0), rng)
     means = {"delay": spec.delays, "stay": [spec.stay] if spec.stay else []}
-    found = {"fraction": np.exp(level[:, 0])}
+    found = {"fraction": special.expit(level[:, 0])}
     found |= {key: np.full(_DRAWS, moments(convolve(x))[0]) for key, x in means.items() if x}
     return Outcome(
         future["date"].to_index(), draws, _table(found), False, fit.converged, _caveat(fit)

@@ -12,8 +12,8 @@ from bayes_rt.ahead.growth_model.states import TAILS
 SOURCES = {
     "counting": (1.0, 0),
     "reporting": (0.05**2, 0),
-    "steps in level": (0.1**2, 1),
-    "steps in growth": (0.09**2, 3),
+    "steps in level": (0.08**2, 1),
+    "steps in growth": (0.06**2, 3),
     "steps in fast growth": (0.45**2, 1),
     "the present state": (0.5, 0),
 }

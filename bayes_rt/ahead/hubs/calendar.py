@@ -28,8 +28,9 @@ def next_round(target: Target, last: pd.Timestamp) -> pd.Timestamp:
     ]
     if not later:
         raise InputError(
-            f"The data end on {last:%Y-%m-%d}, and no round of the hub follows soon: its rounds run "
-            f"from {target.rounds[0]:%Y-%m-%d} to {target.rounds[-1]:%Y-%m-%d}. Give --reference-date."
+            f"The data end on {last:%Y-%m-%d}, and no round of the hub follows soon: its rounds "
+            f"run from {target.rounds[0]:%Y-%m-%d} to {target.rounds[-1]:%Y-%m-%d}. Give "
+            "--reference-date."
         )
     return later[0]
 

@@ -54,7 +54,9 @@ def _of_output(rows: pd.DataFrame, name: str, output: Output, target: Target) ->
             .between(rules.min_samples_per_task, rules.max_samples_per_task or np.inf)
             .all()
         ):
-            yield f"it takes {rules.min_samples_per_task} samples, which is more than there are paths"
+            yield (
+                f"it takes {rules.min_samples_per_task} samples, which is more than there are paths"
+            )
         if ids.str.len().max() > (rules.max_length or np.inf):
             yield f"a sample's id may have {rules.max_length} characters"
         if (rows.groupby(ids)[compound_columns(target)].nunique() > 1).any(axis=None):

@@ -61,7 +61,8 @@ def _only(target: Target, column: str, where: Mapping[str, str]) -> Id:
         return where[column]
     if len(choices := values.required or values.allowed or [NONE]) > 1:
         raise InputError(
-            f"The hub asks for the {column}: {listing(choices)}. Keep one with --where {column}=VALUE."
+            f"The hub asks for the {column}: {listing(choices)}. Keep one with --where "
+            f"{column}=VALUE."
         )
     return choices[0]
 

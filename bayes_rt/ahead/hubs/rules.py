@@ -187,8 +187,8 @@ class Hub:
             rounds = pd.DatetimeIndex([x for each in every for x in each.rounds])
             nearest = rounds[abs(rounds - date).argmin()]
             raise InputError(
-                f"The hub has no round of '{name}' on {date:%Y-%m-%d}. The nearest --reference-date "
-                f"is {nearest:%Y-%m-%d}."
+                f"The hub has no round of '{name}' on {date:%Y-%m-%d}. The nearest "
+                f"--reference-date is {nearest:%Y-%m-%d}."
             )
         return found[-1]
 

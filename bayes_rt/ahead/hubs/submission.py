@@ -39,7 +39,7 @@ def require_model_id(model_id: str) -> None:
 
 
 def hub_locations(target: Target, regions: Sequence[str], names: object | None) -> dict[int, str]:
-    """Return the hub's name for each region that it has, by place. A table may give other `names`."""
+    """Return the hub's name for each region that it has, by place. A table may give `names`."""
     if "location" not in target.columns:
         if len(regions) > 1:
             raise InputError("The hub has one location alone. Keep one region with --where.")
@@ -56,8 +56,9 @@ def hub_locations(target: Target, regions: Sequence[str], names: object | None) 
         return {0: allowed[0]}
     if not found:
         raise InputError(
-            f"None of the regions ({listing(regions, 4)}) is a location of the hub ({listing(allowed, 4)}). "
-            "Name their column with --region, or give the hub's locations.csv as --side-table."
+            f"None of the regions ({listing(regions, 4)}) is a location of the hub "
+            f"({listing(allowed, 4)}). Name their column with --region, or give the hub's "
+            "locations.csv as --side-table."
         )
     return found
 
@@ -69,7 +70,7 @@ def submission(
     model_id: str,
     where: Mapping[str, str],
 ) -> Submission:
-    """Return the file for some targets, each with its paths and its locations. It has been checked."""
+    """Return the checked file for some targets, each with its paths and its locations."""
     tables: list[pd.DataFrame] = []
     for target, paths, locations in forecasts:
         rows = target_rows(

@@ -12,8 +12,8 @@ from bayes_rt.ahead.hubs.rules import RATE_CHANGES, Hub, Target, as_dates
 from bayes_rt.ahead.paths import Paths
 from bayes_rt.core.errors import InputError, listing
 
-# FluSight's changes per 100,000 at which a rate is no longer stable, and is a large one, by horizon.
-# They were these in its season 2023-24, and have been the others since.
+# FluSight's changes per 100,000 at which a rate is no longer stable, and is a large one, by
+# horizon. They were these in its season 2023-24, and have been the others since.
 _AT_FIRST = {0: (1, 2), 1: (1, 3), 2: (2, 4), 3: (2.5, 5)}
 _SINCE, _SINCE_DATE = (
     {0: (0.3, 1.7), 1: (0.5, 3), 2: (0.7, 4), 3: (1, 5)},
@@ -26,7 +26,7 @@ _WEEK = pd.Timedelta(weeks=1)
 
 @dataclass(frozen=True)
 class Drawn:
-    """Values by path and region, or places among some `categories`, for a horizon if there is one."""
+    """Values by path and region, or places among some `categories`; perhaps of one horizon."""
 
     values: NDArray
     horizon: int | None = None
@@ -44,7 +44,10 @@ def last_day_needed(hub: Hub, target: Target, reference: pd.Timestamp) -> pd.Tim
 def obstacle(hub: Hub, target: Target, reference: pd.Timestamp, lacking_people: list[str]) -> str:
     """Return why a target cannot be forecast in a round; nothing if it can."""
     if target.job == "rate change" and lacking_people:
-        return f"it needs the population of {listing(lacking_people)}: give the hub's locations.csv as --side-table"
+        return (
+            f"it needs the population of {listing(lacking_people)}: give the hub's locations.csv "
+            "as --side-table"
+        )
     if not target.job.startswith("peak"):
         return "" if target.job else "it is no series, rate change or peak that we can forecast"
     try:
@@ -61,7 +64,7 @@ def obstacle(hub: Hub, target: Target, reference: pd.Timestamp, lacking_people: 
 
 
 def drawn_for(hub: Hub, target: Target, reference: pd.Timestamp, paths: Paths) -> Iterator[Drawn]:
-    """Yield a target's draws. Horizons that are already known are left out, unless they are required."""
+    """Yield a target's draws. Horizons that are already known are left out, unless required."""
     if target.job.startswith("peak"):
         weeks = season_weeks(hub, reference)
         values = np.stack([paths.over(end - _WEEK, end) for end in weeks], axis=-1)

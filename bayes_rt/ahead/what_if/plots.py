@@ -29,7 +29,7 @@ class Panel:
 
 @style.styled
 def plot_what_if(counts: list[Panel], rt: Panel, today: Day, title: str, warning: str) -> Figure:
-    """Draw each scenario's total and signals, and its R_t, on either side of the last day of data."""
+    """Draw each scenario's total and signals, and its R_t, before and after today."""
     _, grid = style.panels(len(counts) + 1, height=1.6 + 2.2 * (len(counts) + 1), sharex=True)
     looks = dict(zip(rt.tables, zip(cycle(style.SERIES), cycle(style.DASHES)), strict=False))
     for axes, panel in zip(grid, [*counts, rt], strict=True):

@@ -23,17 +23,28 @@ class Reports:
         The place of each period's first day among the modelled days, and of the day after the last.
     usual_days
         The length of a usual period.
+    unit, per
+        Those of a share, as in `Cases`.
     """
 
     kind: str
     edges: NDArray
     values: NDArray
     usual_days: float = 1
+    unit: str = ""
+    per: float = 1
 
     @classmethod
     def by_day(cls, kind: str, values: NDArray) -> Self:
         """Return a signal that has a value on every day."""
         return cls(kind, np.arange(values.shape[1] + 1), values)
+
+    @classmethod
+    def of_readings(cls, kind: str, cases: Cases, means: NDArray, ahead: NDArray) -> Self:
+        """Return a signal that is no count: its fitted means, and then its forecast."""
+        own = replace(cls.by_day(kind, means), unit=cases.unit, per=cases.per)
+        values = np.hstack([own._in_unit(means), ahead])
+        return replace(own, edges=np.arange(values.shape[1] + 1), values=values)
 
     @classmethod
     def of_counts(cls, cases: Cases, daily: NDArray, horizon: int) -> Self:
@@ -78,15 +89,15 @@ class Reports:
     def beside(self, means: NDArray, other_means: NDArray, rng: np.random.Generator) -> Self:
         """Return the reports as they would be, with other means by day and the same chance."""
         before, after = (
-            np.add.reduceat(in_units(self.kind, x), self.edges[:-1], axis=1)
-            for x in (means, other_means)
+            np.add.reduceat(self._in_unit(x), self.edges[:-1], axis=1) for x in (means, other_means)
         )
         if self.adds_up:
             return replace(self, values=people_beside(self.values, before, after, rng))
         values = amounts_beside(self.values, before, after)
-        return replace(self, values=np.minimum(values, 1) if self.kind == "share" else values)
+        return replace(
+            self, values=np.minimum(values, self.per) if self.kind == "share" else values
+        )
 
-
-def in_units(kind: str, means: NDArray) -> NDArray:
-    """Return a signal's means in the units of its forecast. A share's mean is its odds."""
-    return means / (1 + means) if kind == "share" else means
+    def _in_unit(self, means: NDArray) -> NDArray:
+        """A share's mean is its odds."""
+        return self.per * means / (1 + means) if self.kind == "share" else means

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayes_rt.ahead.what_if import wording
+from bayes_rt.ahead.what_if import caveats, wording
 from bayes_rt.ahead.what_if.measures import BASELINE
 from bayes_rt.ahead.what_if.tables import WhatIfTables
 from bayes_rt.core.shown import Shown
 from bayes_rt.core.summaries import interval_name, percent, summarise
 from bayes_rt.core.version import __version__
 from bayes_rt.data.cases import day_label
-from bayes_rt.data.sites import by_signal, without_site
+from bayes_rt.data.sites import by_signal
 from bayes_rt.results.writer import figure_files, write_results
 
 if TYPE_CHECKING:
@@ -29,7 +29,9 @@ class WhatIf(Shown, WhatIfTables):
 
     def answer(self) -> str:
         """Return the result in a few sentences. Any doubt of the fit comes first."""
-        return "\n".join(wording.in_words(self))
+        return "\n".join(
+            [*self.assumed.doubts, *wording.findings(self), *caveats.assumptions(self), self.data]
+        )
 
     def plot(self) -> "Figure":
         """Return one figure of the running total, each signal and R_t, in every scenario."""
@@ -59,7 +61,7 @@ class WhatIf(Shown, WhatIfTables):
             values = reports.values.cumsum(axis=1) if running else values
             shown = reports.last_days >= first
             tables[name] = summarise(values[:, shown], self.dates[reports.last_days[shown]])
-        what = without_site(signal)
+        what = self.nouns[signal]
         if running:
             return Panel(f"Total {what}", tables)
         title = f"{what[:1].upper()}{what[1:]} {wording.per_period(reports)}".strip()
@@ -86,22 +88,17 @@ class WhatIf(Shown, WhatIfTables):
             self.outcomes(level, interval),
             figure_files("what_if", self.plot(), figure),
         )
-        assumed = wording.assumptions(self)
         page = render(
             "what_if.html",
             title=self._title,
             subtitle=self.data,
             warning=" ".join(self.assumed.doubts),
-            answer=[
-                x
-                for x in wording.in_words(self)
-                if x not in (*self.assumed.doubts, *assumed, self.data)
-            ],
-            assumed=assumed,
+            answer=wording.findings(self),
+            assumed=caveats.assumptions(self),
             image=images["what_if.png"],
             tables={x: _side_by_side(outcomes.xs(x, level="signal")) for x in self.signals},
             interval=interval_name(level, interval),
-            glossary=wording.terms(self),
+            glossary=caveats.terms(self),
             notes=self.notes,
             command=command,
             version=__version__,

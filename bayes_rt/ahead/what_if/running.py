@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from bayes_rt.ahead.what_if.measures import BASELINE, Change
 from bayes_rt.ahead.what_if.outcomes import Paths, Timeline
 from bayes_rt.ahead.what_if.projection import Epidemic, Projection
-from bayes_rt.ahead.what_if.reports import INFECTIONS, Reports, in_units
+from bayes_rt.ahead.what_if.reports import INFECTIONS, Reports
 from bayes_rt.data.cases import Cases
 from bayes_rt.engine.sample.trace import whole_numbers
 from bayes_rt.results.stored import StoredFit
@@ -56,7 +56,7 @@ def baseline_reports(
     """Return a signal so far, and then its forecast. What is no count is as it was fitted."""
     means, ahead = projection.baseline.means[name][:, : time.fitted], projection.forecast[name]
     if kind != "count":
-        return Reports.by_day(kind, np.hstack([in_units(kind, means), ahead]))
+        return Reports.of_readings(kind, series_of(fit, name), means, ahead)
     dates = projection.dates[: time.fitted]
     cases = series_of(fit, name).on(dates)
     so_far = _completed(fit, name, cases, means, arrived(spec, cases), dates, rng)

@@ -17,7 +17,8 @@ from bayes_rt.core.summaries import summarise
 class WhatIfTables:
     """The numbers of a `WhatIf`, from which its words, figure and files are made.
 
-    `flag` is that of every row, and `data` says what the fit rests on.
+    `nouns` are what the signals are called, `flag` is that of every row, and
+    `data` says what the fit rests on.
     """
 
     scenarios: dict[str, Scenario]
@@ -26,6 +27,7 @@ class WhatIfTables:
     time: Timeline
     by_scenario: dict[str, Paths]
     thresholds: dict[str, float]
+    nouns: dict[str, str]
     flag: str
     data: str
     notes: tuple[str, ...]
@@ -63,7 +65,7 @@ class WhatIfTables:
         return self._quantities[scenario][signal][quantity]
 
     def outcomes(self, level: float | None = None, interval: str = "eti") -> pd.DataFrame:
-        """Return each `quantity` by `scenario` and `signal`. A probability is the `mean` of its row.
+        """Return each `quantity` by `scenario` and `signal`. A probability is its row's `mean`.
 
         Parameters
         ----------

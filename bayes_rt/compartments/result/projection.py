@@ -39,7 +39,7 @@ class CompartmentalProjection:
 def stored_outbreaks(
     fit: StoredFit, model: CompartmentalModel, days: int, held: bool = False
 ) -> Outbreaks:
-    """Return a fit's draws, for some more days. Rates stay as at its horizon, or if `held`, today."""
+    """Return a fit's draws, for some more days. Rates stay as at its horizon, or `held` today."""
     posterior = fit.tree["posterior"]
     values = {name: x.to_numpy().ravel() for name, x in posterior.items() if x.ndim == 2}
     fitted, known = posterior.sizes["date"], 0 if held else fit.tree["predictions"].sizes["date"]

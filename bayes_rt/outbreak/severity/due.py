@@ -80,7 +80,7 @@ class Followed:
         )
 
     def first_own_day(self) -> int:
-        """Return the day from which outcomes are of these cases: 0, unless the series starts midway."""
+        """Return the day from which outcomes are of these cases: 0, unless it starts midway."""
         delay, total = self.delays.mean(axis=0), self.outcomes.sum()
         expected, early = self.expected(delay), int(np.searchsorted(np.cumsum(delay), 0.5))
         if self.linked or not (total and expected.sum()):

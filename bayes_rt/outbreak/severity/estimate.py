@@ -92,17 +92,17 @@ def _usable(
         which = f" in {listing(late)}" * (len(groups) > 1)
         until = day_label(dates[max(starts.values()) - 1])
         notes.append(
-            f"The first {kind}{which} are too many to be of the first cases, so the series seems to "
-            f"start midway. Those up to {until}{' at most' * bool(which)} are left out."
+            f"The first {kind}{which} are too many to be of the first cases, so the series seems "
+            f"to start midway. Those up to {until}{' at most' * bool(which)} are left out."
         )
     over = [x for x, own in groups.items() if round(own.outcomes.sum()) > round(own.cases.sum())]
     usable = {x: own for x, own in groups.items() if x not in over and own.due.mean() > 1e-6}
     if over and not usable:
         own = groups[over[0]]
         raise InputError(
-            f"There are {amount(own.outcomes.sum())} {kind} and only {amount(own.cases.sum())} cases, "
-            "so they are not among those cases. Check the columns, and give --cumulative if they "
-            "are running totals."
+            f"There are {amount(own.outcomes.sum())} {kind} and only {amount(own.cases.sum())} "
+            "cases, so they are not among those cases. Check the columns, and give --cumulative "
+            "if they are running totals."
         )
     if not usable:
         raise NotEstimableError(
@@ -135,8 +135,8 @@ def _doubts(overall: pd.Series, parts: Sequence[Followed], kind: str, delay: Del
     if overall["outcomes"] > overall["due"]:
         doubts.append(
             f"There are more {kind} than that. It may be chance, if the risk is near 100%. Or the "
-            f"delay is shorter than was assumed, or some {kind} are of people not counted as cases: "
-            "then the risk is lower."
+            f"delay is shorter than was assumed, or some {kind} are of people not counted as "
+            "cases: then the risk is lower."
         )
     elif len(delay.distinct) == 1:
         low, high = (
@@ -149,7 +149,8 @@ def _doubts(overall: pd.Series, parts: Sequence[Followed], kind: str, delay: Del
         )
         if overall["outcomes"] and (low < overall["q025"] or high > overall["q975"]):
             doubts.append(
-                f"The interval takes the delay as exact. Were that {_OTHER_DELAY} times as short or as "
-                f"long, the risk would be {100 * low:.3g}% or {100 * high:.3g}%. Add mean_sd= to allow for that."
+                f"The interval takes the delay as exact. Were that {_OTHER_DELAY} times as short "
+                f"or as long, the risk would be {100 * low:.3g}% or {100 * high:.3g}%. Add "
+                "mean_sd= to allow for that."
             )
     return doubts

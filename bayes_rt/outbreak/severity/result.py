@@ -100,8 +100,8 @@ class Severity(Result):
         whole, course = self._overall.iloc[0], self._over_time
         lines = [
             f"The risk of {_EVENTS[self.outcome]} among cases is {_span(whole, '95% interval ')}.",
-            f"By {day_label(self.date)} there were {amount(whole['outcomes'])} {self.outcome} among "
-            f"{amount(whole['cases'])} cases, or {_share(whole['naive'])}. About "
+            f"By {day_label(self.date)} there were {amount(whole['outcomes'])} {self.outcome} "
+            f"among {amount(whole['cases'])} cases, or {_share(whole['naive'])}. About "
             f"{amount(whole['due'])} of those cases have had the time for it.",
             *self.doubts,
         ]
@@ -117,14 +117,16 @@ class Severity(Result):
         if len(self._groups):
             lines.append("By group, with small ones drawn towards the others:")
             lines += [
-                f"  {name}: {_span(row)}, from {amount(row['outcomes'])} among {amount(row['cases'])}."
+                f"  {name}: {_span(row)}, from {amount(row['outcomes'])} among "
+                f"{amount(row['cases'])}."
                 for name, row in self._groups.head(_TOLD_GROUPS).iterrows()
             ]
             more = len(self._groups) - _TOLD_GROUPS
             lines += [f"  --json and --out give the other {more}."] * (more > 0)
         lines += [
             f"The time from a case to its outcome: {self.delay}.",
-            "This is the risk among the cases that were found. If mild ones are missed, that among all the infected is lower.",
+            "This is the risk among the cases that were found. If mild ones are missed, that "
+            "among all the infected is lower.",
         ]
         return [*lines, *(["\n" + "\n".join(self.notes)] if self.notes else [])]
 

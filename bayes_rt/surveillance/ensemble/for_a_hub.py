@@ -17,16 +17,18 @@ from bayes_rt.data.cases import days_between
 from bayes_rt.data.extent import MOST_HORIZON
 from bayes_rt.data.read.dates import parsed_date
 from bayes_rt.data.read.words import OUTCOME_WORDS
+from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.surveillance.ensemble.forecaster import Forecaster
 from bayes_rt.surveillance.ensemble.result import Forecast
 
+VISITS = "visits"
 _IN_PERCENT = {"share": 100, "percent": 1}
 
 
 def series_targets(
     hub: Hub, asked: Sequence[str], in_file: Sequence[str], kinds: Sequence[str]
 ) -> list[str]:
-    """Return the targets whose series must be forecast. The file's values may be of some `kinds`."""
+    """Return the targets whose series must be forecast. The values may be of some `kinds`."""
     for name in asked:
         require_choice("target of the hub", name, dict.fromkeys(x.name for x in hub.targets))
     series = {x.name: x for x in hub.targets if x.job == "series"}
@@ -45,6 +47,20 @@ def series_targets(
             "hub's time series, whose column `target` names each."
         )
     return found
+
+
+def helping_target(hub: Hub, name: str | None, in_file: Sequence[str]) -> str | None:
+    """Return the share or rate in a hub's file that can be a second signal of one of its counts."""
+    kinds = {x.name: x.kind for x in hub.targets if x.job == "series" and x.name in in_file}
+    others = (x for x, kind in kinds.items() if kind != "count")
+    return next(others, None) if kinds.get(name or "") == "count" else None
+
+
+def with_visits(model: RenewalModel) -> RenewalModel:
+    """Return a model that has a signal for that."""
+    if VISITS in model.signals:
+        return model
+    return model.with_signal(VISITS, kind="share", unit="rate", delays=model.delays)
 
 
 def forecast_for_hub(
@@ -97,7 +113,7 @@ def forecast_for_hub(
 def _served_by(
     hub: Hub, series: Target, asked: Sequence[str], reference: pd.Timestamp, lacking: list[str]
 ) -> tuple[list[Target], list[str]]:
-    """Return the targets that follow from a series, and notes of those that were not asked for and cannot."""
+    """Return the targets that follow from a series, and notes of those that are left out."""
     derived = [x.name for x in hub.targets if x.job != "series" and reference in x.rounds]
     names = [series.name, *derived * (series.kind == "count")]
     if asked:

@@ -57,7 +57,7 @@ def plot_forecast(
 
 
 def _earlier_seasons(reports: pd.Series, first: Day, last: Day) -> list[pd.Series]:
-    """Return the reports of the same dates in earlier years, moved to these. Days go by the week."""
+    """Return the reports of the same dates in earlier years, moved to these, by the week."""
     if not isinstance(reports.index, pd.DatetimeIndex):
         return []
     smooth = reports.rolling("7D").mean()

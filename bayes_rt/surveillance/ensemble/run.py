@@ -33,7 +33,14 @@ from bayes_rt.intervals.parse import IntervalLike, IntervalsLike
 from bayes_rt.regions.workers import on_workers
 from bayes_rt.renewal.specifying import counting_model
 from bayes_rt.signals.reading import signal_columns
-from bayes_rt.surveillance.ensemble.for_a_hub import called_after, forecast_for_hub, series_targets
+from bayes_rt.surveillance.ensemble.for_a_hub import (
+    VISITS,
+    called_after,
+    forecast_for_hub,
+    helping_target,
+    series_targets,
+    with_visits,
+)
 from bayes_rt.surveillance.ensemble.forecaster import Forecaster
 from bayes_rt.surveillance.ensemble.result import Forecast
 from bayes_rt.surveillance.risk import read_facts
@@ -90,8 +97,8 @@ def forecast(
         The date of a hub's round; by default the next after the data. Nothing is used of the period
         that it ends, or that was reported later.
     target : str or sequence of str, optional
-        The target's name in `hub.csv`, such as "wk inc flu hosp". With `hub`, any of its targets; by
-        default, all that the file can serve.
+        The target's name in `hub.csv`, such as "wk inc flu hosp". With `hub`, any of its targets;
+        by default, all that the file can serve.
     hub : path, optional
         A hub's tasks.json, or its clone. `hub.csv` then follows its rules.
     model_id : str
@@ -124,9 +131,18 @@ def forecast(
                 priors=priors,
             )
             chosen = data.of_target(target)
-            signals = Signals(
-                signal_columns(again(), spec, named, out_of, flow, with_, variant, chosen)
-            )
+            columns = signal_columns(again(), spec, named, out_of, flow, with_, variant, chosen)
+            if (
+                rules
+                and len(columns) == 1
+                and (other := helping_target(rules, target, data.targets))
+            ):
+                spec = with_visits(spec)
+                columns |= signal_columns(
+                    again(), spec, VISITS, None, None, None, None, data.of_target(other)
+                )
+                notes.append(f"'{other}' helps to forecast '{target}'.")
+            signals = Signals(columns)
             facts, said = read_facts(side_table, signals.main.regions)
             notes.extend(said)
             return Forecaster(
