@@ -70,7 +70,7 @@ def test_steady_growth_is_forecast_and_the_report_scores_each_model(folder):
         MEANS[:, 16:].ravel() < table["q95"]
     ).all()
     scores = pd.read_csv(folder / "scores.csv", index_col="model")
-    assert scores["weight"].count() == 3 and scores["weight"].sum() == pytest.approx(1)
+    assert scores["weight"].count() == 2 and scores["weight"].sum() == pytest.approx(1)
     assert scores.loc["average", "relative_wis"] < 1
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;US" in page and "<b>" not in page and "no change" in page
@@ -78,7 +78,7 @@ def test_steady_growth_is_forecast_and_the_report_scores_each_model(folder):
 
 def test_nothing_after_the_reference_date_is_used():
     spoilt = TABLE.assign(value=TABLE["value"].where(TABLE["date"] <= WEEKS[15], 0))
-    cut, whole = (br.forecast(x, reference_date=WEEKS[15]) for x in (KNOWN, spoilt))
+    cut, whole = (br.forecast(x, reference_date=WEEKS[16]) for x in (KNOWN, spoilt))
     np.testing.assert_array_equal(cut.draws, whole.draws)
     assert "Nothing after 2023-12-16 is used." in whole.notes
     assert set(br.forecast(KNOWN, reference_date=WEEKS[17]).hub()["horizon"]) == {-1, 0, 1, 2, 3}

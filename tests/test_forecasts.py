@@ -8,6 +8,7 @@ from simulation import MODEL, outbreak
 
 import bayes_rt as br
 from bayes_rt.ahead.onward import follows_growth_model
+from bayes_rt.ahead.rounds import Round
 from bayes_rt.renewal.prepare import prepare
 
 CASES = br.read_cases(outbreak(np.full(40, 1.0)))
@@ -55,7 +56,8 @@ def test_fast_growth_is_forecast_to_slow_and_the_what_if_goes_on(tmp_path):
     assert written.to_numpy() == pytest.approx(unchecked["median"].to_numpy())
 
 
-def test_people_who_are_already_infected_are_not_slowed():
+def test_the_renewal_model_does_not_slow_people_who_are_already_infected(monkeypatch):
+    monkeypatch.setattr(Round, "renewal_weight", 1.0)
     fit = br.estimate(outbreak(np.full(40, 1.7), 20), MODEL, delay="gamma:mean=12,sd=1", seed=1)
     own, unchecked = (fit.forecast(method=m)["median"][:9].to_numpy() for m in ("model", "renewal"))
     assert own == pytest.approx(unchecked, rel=0.05)

@@ -42,14 +42,16 @@ def joined(
     # Among equal counts, such as zeros, the paths rank by what they expected.
     weights = own / others.unit + 1e-6 * mean / (mean.max() + 1e-100)
     totals = others.totals_with(own, weights)
-    daily = (
-        shared_out(totals, weights, others.starts, rng if signal.is_count else None) * others.unit
-    )
     before = np.add.reduceat(own / others.unit, others.starts, axis=1)
     logs = (np.log1p(totals) - np.log1p(before)).reshape(*shape[:-1], -1)
 
     centres = (others.starts + np.append(others.starts[1:], shape[-1]) - 1) / 2
-    of_mean = np.exp(logs @ _between(np.arange(shape[-1]), centres))
+    # The move starts from nothing today, so that the days ahead go on from the fitted ones.
+    of_mean = np.exp(logs @ _between(np.arange(shape[-1]), np.append(-1, centres))[1:])
+    tilted = weights * of_mean.reshape(own.shape)
+    daily = others.unit * shared_out(
+        totals, tilted, others.starts, rng if signal.is_count else None
+    )
     # Those who are reported soon are infected already, so only later reports move infections.
     infected = centres - signal.lag * clock.step_days
     is_later = infected >= min(centres[0], infected[-1])

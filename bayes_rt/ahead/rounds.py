@@ -30,6 +30,8 @@ _ENOUGH_ARRIVED = 0.1
 # pair is for one that is told what the other models are not: tests, holidays, imports or signals.
 _BY_DAY, _BY_WEEK = (0.6, 1.0), (0.2, 0.6)
 _WORTH_A_FIT = 0.1
+# The models of counts have half their part once they have seen so many periods follow others.
+_HALF_LEARNT = 3
 
 
 class SignalsModel(Protocol):
@@ -130,6 +132,7 @@ class Round:
         """The renewal model's part in the average.
 
         It knows one region alone, so with weekly reports it counts for less the more there are.
+        The others learn from whole periods, so it counts for more while those are few.
         """
         spec, is_daily = self.model.signal(self.signal), self.schedule.usual_days < WEEK
         if self.model.generation is None:
@@ -142,6 +145,9 @@ class Round:
         has_others = any(len(own) > 1 for own in self.series.values())
         knows_more = bool(spec.holidays) or has_tests or has_imports or has_others
         weight = _BY_DAY[knows_more] if is_daily else _BY_WEEK[knows_more] / len(self.series) ** 0.5
+        days = [np.count_nonzero(x.period() >= 0) for x in self.cases.values()]
+        changes = np.maximum(np.divide(days, period_days(self.schedule)) - 1, 0).sum()
+        weight += (1 - weight) * _HALF_LEARNT / (_HALF_LEARNT + float(changes))
         return weight if weight >= _WORTH_A_FIT else 0.0
 
     @cached_property

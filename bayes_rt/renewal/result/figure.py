@@ -130,7 +130,7 @@ def _counts(fit: RenewalTables, name: str, truth: pd.DataFrame | None, look: Loo
     changes = fit.tree["posterior"].coords.get(names("change_from"), ())
     is_change = np.isin([*map(label, cases.dates)], changes)
     return Counts(
-        signal=noun(name, cases),
+        signal=name if cases.site else noun(name, cases),
         kind=cases.unit or kind,
         unit=unit,
         is_averaged=is_count and bool((unit.factor(reports["days"]) != 1).any()),
