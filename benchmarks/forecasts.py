@@ -5,6 +5,8 @@ region's epidemic, or "diseases" for other pathogens.
 """
 
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from itertools import chain, count, repeat
 
 import numpy as np
 import pandas as pd
@@ -30,29 +32,32 @@ CHOICES = {
 
 def scored(tasks, model):
     """Return a row per task, forecaster and horizon. Fits that fail their checks are kept."""
-    tables = []
-    for number, task in enumerate(tasks):
-        try:
-            fit = br.estimate(
-                task.known, task.model or model, horizon=HORIZON, seed=number, cores=1
-            )
-        except br.NotEstimableError:
-            continue
-        forecasts = {name: forecast_draws(fit, name) for name in ("model", "renewal")}
-        forecasts["no change"] = no_change_draws(fit.cases, HORIZON)
-        growth = fit.latest()["growth_rate"]["median"]
-        about = {
-            "task": number,
-            "source": task.source,
-            "converged": fit.converged,
-            "phase": pd.cut([growth], [-9, -0.02, 0.02, 0.08, 9], labels=PHASES)[0],
-            "horizon": np.arange(HORIZON) + 1,
-            "truth": task.truth,
-            "as_filed": task.raw.clip(0),
-        }
-        for name, values in forecasts.items():
-            tables.append(pd.DataFrame(about | {"forecaster": name} | scored_quantiles(values)))
-    return pd.concat(tables, ignore_index=True)
+    with ProcessPoolExecutor(2) as pool:
+        tables = pool.map(task_rows, count(), tasks, repeat(model))
+        return pd.concat(chain.from_iterable(tables), ignore_index=True)
+
+
+def task_rows(number, task, model):
+    try:
+        fit = br.estimate(task.known, task.model or model, horizon=HORIZON, seed=number, cores=1)
+    except br.NotEstimableError:
+        return []
+    forecasts = {name: forecast_draws(fit, name) for name in ("model", "renewal")}
+    forecasts["no change"] = no_change_draws(fit.cases, HORIZON)
+    growth = fit.latest()["growth_rate"]["median"]
+    about = {
+        "task": number,
+        "source": task.source,
+        "converged": fit.converged,
+        "phase": pd.cut([growth], [-9, -0.02, 0.02, 0.08, 9], labels=PHASES)[0],
+        "horizon": np.arange(HORIZON) + 1,
+        "truth": task.truth,
+        "as_filed": task.raw.clip(0),
+    }
+    return [
+        pd.DataFrame(about | {"forecaster": name} | scored_quantiles(values))
+        for name, values in forecasts.items()
+    ]
 
 
 def choices(model):

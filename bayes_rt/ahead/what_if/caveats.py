@@ -15,8 +15,9 @@ _NO_PROOF = (
     "the measure: also what people did by themselves, the season, and any change in reporting."
 )
 _GRADUAL = (
-    "The fit has no step on {date}, so the day before may already have part of the change, and "
-    "the effect is understated. To date a step, fit with --rt piecewise:dates={date}."
+    "The fit has no step on {date}, so the day before already has part of any sudden change, and "
+    "what was averted may be several times more than this. To date a step, fit with "
+    "--rt piecewise:dates={date}."
 )
 _NO_CEILING = (
     "The fit has no population, so nobody runs out, and growth has no ceiling: the large numbers "
@@ -25,18 +26,27 @@ _NO_CEILING = (
 _DOSES = "Each dose goes to somebody susceptible, and protects at once and for good."
 
 
+def doubts(what_if: WhatIfTables) -> list[str]:
+    """Return what must be read before the numbers, since it could make them far wrong."""
+    undated = [x for x in _held_dates(what_if) if x not in what_if.assumed.steps]
+    return [*what_if.assumed.doubts, *(_GRADUAL.format(date=x) for x in undated)]
+
+
+def _held_dates(what_if: WhatIfTables) -> list[str]:
+    measures = (x for scenario in what_if.scenarios.values() for x in scenario.values())
+    held = (x.held_from(what_if.dates, what_if.time.fitted) for x in measures)
+    return [*dict.fromkeys(label(what_if.dates[x]) for x in held if x is not None)]
+
+
 def assumptions(what_if: WhatIfTables) -> list[str]:
     """Return what the numbers take for granted."""
     assumed, time = what_if.assumed, what_if.time
     measures = [x for scenario in what_if.scenarios.values() for x in scenario.values()]
-    held = (x.held_from(what_if.dates, time.fitted) for x in measures)
-    dates = [label(what_if.dates[x]) for x in held if x is not None]
     told = [assumed.baseline if time.horizon else "The baseline is the outbreak as it was fitted."]
     if assumed.is_forecast and time.horizon:
         beyond = "; beyond that it is untested" * (time.horizon > BACKTESTED_DAYS)
         told[0] += f" Backtests support it for {BACKTESTED_DAYS // 7} weeks ahead{beyond}."
-    told += [_NO_PROOF] * bool(dates)
-    told += [_GRADUAL.format(date=x) for x in dict.fromkeys(dates) if x not in assumed.steps]
+    told += [_NO_PROOF] * bool(_held_dates(what_if))
     if assumed.population:
         told.append(_of_the_ceiling(what_if, assumed.population))
     elif _grows_unchecked(what_if):

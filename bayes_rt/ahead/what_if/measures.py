@@ -55,7 +55,9 @@ class Measure(Value):
     def days(self, dates: pd.Index, fitted: int) -> range:
         """Return the places among some dates of the days on which a cut or vaccination acts."""
         first = fitted if self.from_ is None else _place(self.from_, "--from", dates)
-        last = len(dates) if self.until is None else _place(self.until, "--until", dates)
+        last = (
+            max(len(dates), first) if self.until is None else _place(self.until, "--until", dates)
+        )
         if first < 0:
             raise InputError(f"--from is before the fit's first day, {label(dates[0])}.")
         if last < first:

@@ -30,7 +30,7 @@ class WhatIf(Shown, WhatIfTables):
     def answer(self) -> str:
         """Return the result in a few sentences. Any doubt of the fit comes first."""
         return "\n".join(
-            [*self.assumed.doubts, *wording.findings(self), *caveats.assumptions(self), self.data]
+            [*caveats.doubts(self), *wording.findings(self), *caveats.assumptions(self), self.data]
         )
 
     def plot(self) -> "Figure":
@@ -92,7 +92,7 @@ class WhatIf(Shown, WhatIfTables):
             "what_if.html",
             title=self._title,
             subtitle=self.data,
-            warning=" ".join(self.assumed.doubts),
+            warning=" ".join(caveats.doubts(self)),
             answer=wording.findings(self),
             assumed=caveats.assumptions(self),
             image=images["what_if.png"],
