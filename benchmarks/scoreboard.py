@@ -161,7 +161,7 @@ def monitor():
 
 
 def forecast_hubs():
-    seasons = [name for name in hubs.SEASONS if "tuning" not in name]
+    seasons = [*hubs.SEASONS]
     for name, ratio in zip(
         seasons, results_of([(hubs.over_ensemble, x) for x in seasons]), strict=True
     ):

@@ -30,7 +30,7 @@ def final_size(r0, susceptible):
 @pytest.fixture(scope="module")
 def growing():
     cases = outbreak(np.full(45, 1.5), 20)
-    return br.estimate(cases, MODEL, rt="constant", introductions=0, **FEW)
+    return br.estimate(cases, MODEL.replace(introductions=0), rt="constant", **FEW)
 
 
 @pytest.fixture(scope="module")

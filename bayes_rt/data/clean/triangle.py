@@ -146,6 +146,20 @@ def _with_empty_days(records: Records, options: ReadOptions, last_day: float) ->
 
 def _with_shares(cases: Cases, records: Records, rows: NDArray, high: int, as_of: Day) -> Cases:
     step = _MONTH if records.step == 31 else records.step
+    span = records.report_days[-1] - records.report_days[0] + step
+    if span < max(_LEAST_DAYS, _LEAST_PERIODS * step):
+        cause = (
+            f"reporting delay needs reports over at least {_LEAST_DAYS} days and "
+            f"{_LEAST_PERIODS} periods to be estimated"
+        )
+        # A snapshot is a whole series, as any other file has it.
+        if records.snapshots:
+            text = f"a {cause}, so the newest snapshot is taken as complete."
+            return cases.noting(warning("few_snapshots", text))
+        raise InputError(
+            f"A {cause}. Give a later --as-of, or read the dates alone with --date, and give "
+            "--reporting-delay."
+        )
     ladder, newest_age = _ladder(records, rows, step)
     usual, overdue, error = ladder.now()
     day = np.arange(len(cases))
@@ -183,12 +197,6 @@ def _usual_growth(cases: Cases, share: NDArray, half_life: float) -> float:
 def _ladder(records: Records, rows: NDArray, step: float) -> tuple[Ladder, int]:
     """Return a region's triangle, and the age in it of the file's newest period."""
     first, now = records.report_days[0], records.report_days[-1]
-    if now - first + step < max(_LEAST_DAYS, _LEAST_PERIODS * step):
-        raise InputError(
-            f"A reporting delay needs reports over at least {_LEAST_DAYS} days and "
-            f"{_LEAST_PERIODS} periods to be estimated. Give a later --as-of, or read the dates "
-            "alone with --date, and give --reporting-delay."
-        )
     # A report that is a little early or late still belongs to its turn.
     slack = min(_usual_gap(records.report_days), step) / 2
     own = {name: values[rows] for name, values in records.columns.items()}
