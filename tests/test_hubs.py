@@ -47,7 +47,10 @@ def accepted(table, path):
             if kind == "sample":
                 assert len(part) == rules["output_type_id_params"]["min_samples_per_task"]
             elif kind == "quantile":
-                assert part["output_type_id"].astype(float).tolist() == rules["output_type_id"]["required"]
+                assert (
+                    part["output_type_id"].astype(float).tolist()
+                    == rules["output_type_id"]["required"]
+                )
                 assert values.is_monotonic_increasing
             elif kind == "pmf":
                 assert values.sum() == pytest.approx(1)
@@ -57,7 +60,9 @@ def accepted(table, path):
 
 
 def medians(rows, **where):
-    chosen = rows[(rows["output_type_id"] == "0.5") & (rows[[*where]] == [*where.values()]).all(axis=1)]
+    chosen = rows[
+        (rows["output_type_id"] == "0.5") & (rows[[*where]] == [*where.values()]).all(axis=1)
+    ]
     return chosen["value"].to_numpy()
 
 

@@ -17,7 +17,9 @@ pytestmark = pytest.mark.usefixtures("briefly")
 def seasons(regions, seed=0, weeks=WEEKS):
     """Each winter's wave rises slowly and falls fast."""
     rng, age = np.random.default_rng(seed), np.arange(len(weeks)) % 52
-    means = np.outer(np.exp(np.interp(age, [0, 20, 44, 51], [0, 0, 4, 0])), 20 + 5 * np.arange(regions))
+    means = np.outer(
+        np.exp(np.interp(age, [0, 20, 44, 51], [0, 0, 4, 0])), 20 + 5 * np.arange(regions)
+    )
     counts = rng.poisson(means * rng.lognormal(0, 0.05, means.shape))
     names = pd.Index([f"R{x}" for x in range(regions)], name="region")
     return pd.DataFrame(counts, weeks, names).stack().reset_index(name="cases")
@@ -44,7 +46,10 @@ def test_a_share_or_a_rate_keeps_its_unit_in_every_command(kind, scale, out_of, 
     table = pd.DataFrame({"value": scale * POSITIVES, "visits": 100_000}, WEEKS[:15])
     given = {"count": "value", "kind": kind, "out_of": out_of}
     truth = GROWING[-1] * (1 if out_of else scale * 1e5)
-    made, fit = br.forecast(table, MODEL, workers=1, **given), br.estimate(table, MODEL, **given, **FEW)
+    made, fit = (
+        br.forecast(table, MODEL, workers=1, **given),
+        br.estimate(table, MODEL, **given, **FEW),
+    )
     assert made.summary()["median"].iloc[0] == pytest.approx(truth, rel=0.1)
     assert fit.forecast(periods=True)["median"].iloc[0] == pytest.approx(truth, rel=0.1)
     r = br.r_from_growth(np.log(1.15) / 7, MODEL.generation)

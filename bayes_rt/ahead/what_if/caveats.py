@@ -23,6 +23,10 @@ _NO_CEILING = (
     "The fit has no population, so nobody runs out, and growth has no ceiling: the large numbers "
     "here may be far too large. Fit with --population and --ascertainment to bound them."
 )
+_LINGERS = (
+    "The end is far less sure than the totals. In backtests, outbreaks in open populations "
+    "lingered, and were over much less often than was forecast. Do not declare an end from this."
+)
 _DOSES = "Each dose goes to somebody susceptible, and protects at once and for good."
 
 
@@ -45,7 +49,8 @@ def assumptions(what_if: WhatIfTables) -> list[str]:
     told = [assumed.baseline if time.horizon else "The baseline is the outbreak as it was fitted."]
     if assumed.is_forecast and time.horizon:
         beyond = "; beyond that it is untested" * (time.horizon > BACKTESTED_DAYS)
-        told[0] += f" Backtests support it for {BACKTESTED_DAYS // 7} weeks ahead{beyond}."
+        told[0] += f" Backtests support its totals for {BACKTESTED_DAYS // 7} weeks ahead{beyond}."
+        told += [_LINGERS] * (assumed.kinds[what_if.signals[0]] == "count")
     told += [_NO_PROOF] * bool(_held_dates(what_if))
     if assumed.population:
         told.append(_of_the_ceiling(what_if, assumed.population))
