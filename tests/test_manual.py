@@ -11,6 +11,7 @@ import pytest
 from simulation import outbreak
 
 import bayes_rt as br
+from bayes_rt.ahead.what_if.measures import read_scenarios
 from bayes_rt.cli.main import app
 
 ROOT = Path(__file__).parent.parent
@@ -39,6 +40,10 @@ def readers_folder(tmp_path, monkeypatch, demo_fit):
     pd.concat(dict.fromkeys(REGIONS, region), names=["region"]).to_csv("regions.csv")
     state = pd.DataFrame({"admissions": cases, "wastewater": 17.3 * cases[::3] + 9, "flow": 2.5})
     state.to_csv("state.csv")
+    (cases / 83).rename("percent").to_csv("visits.csv")
+    pd.DataFrame({"cases": cases, "deaths": cases.shift(8, fill_value=0) // 10}).to_csv(
+        "outbreak.csv"
+    )
     weeks = state[["admissions"]][:42].resample("W").sum()
     weeks.assign(hospitals_reporting=[90, 88, 91, 90, 89, 84]).to_csv("weekly.csv")
     plants = {"North": state["wastewater"].dropna(), "South": 3 * state["wastewater"].dropna()}
@@ -66,7 +71,7 @@ def test_the_examples_of_a_page_run(page, cli, readers_folder, request):
         elif language == "toml":
             Path("mine.toml").write_text(code)
             read = br.sir.compartmental_model if "compartments" in code else br.renewal_model
-            read("mine.toml")
+            (read_scenarios if "[scenarios." in code else read)("mine.toml")
         else:
             for arguments, shown in commands(code):
                 # A full comparison takes minutes here; test_comparing.py runs shorter ones.

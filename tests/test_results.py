@@ -120,6 +120,16 @@ def test_format_1_files_open_in_this_release(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == FILES | {"changes.csv"}
 
 
+def test_a_format_3_fit_opens_with_its_coverage_and_change_of_scale(tmp_path):
+    """Commit 9937cd6 saved it."""
+    fit = br.load(FIXTURES / "renewal-format-3.nc")
+    expected = pd.read_csv(FIXTURES / "renewal-format-3.csv", index_col="date", parse_dates=True)
+    np.testing.assert_allclose(fit.summary()["median"], expected["median"], rtol=1e-6)
+    assert fit.cases.covered.min() == pytest.approx(0.9)
+    fit.write(tmp_path)
+    assert br.load(tmp_path / "fit.nc").tree["posterior"].equals(fit.tree["posterior"])
+
+
 def test_other_files_are_refused_by_load(demo_fit, tmp_path):
     newer = xr.DataTree()
     newer.attrs["bayes_rt_format"] = 99
