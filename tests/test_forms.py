@@ -3,6 +3,7 @@
 One outbreak grows steadily, and is written down in each form. docs/reporting.md has the table.
 """
 
+import re
 from dataclasses import dataclass
 from functools import cache
 
@@ -128,6 +129,30 @@ def test_estimate(name):
     assert first.name == pd.Timestamp(form.next_report) and first["days"] == (first.name - END).days
     assert first["q025"] < EXPECTED[END : first.name][1:].sum() < first["q975"]
     assert f"In the {max(first['days'], 7):.0f} days to" in fit.answer()
+
+
+@each_form
+def test_what_if(name):
+    found = br.what_if(estimated(name), reduce=0.5, horizon=30)
+    first = found.paths().loc["baseline", "cases"].iloc[0]
+    since = found.paths().loc["baseline", "cases"].index[0] - pd.Timedelta(days=first["days"] - 1)
+    assert found.draws("so_far").mean() == pytest.approx(EXPECTED[since:END].sum(), rel=0.05)
+    low, high = np.quantile(found.draws("to_come"), [0.025, 0.975])
+    assert low < EXPECTED[END:][1:].sum() < high
+    assert 0.5 < np.median(found.draws("averted", "changed") / found.draws("to_come")) < 0.75
+
+
+@pytest.mark.parametrize("name", [x for x in FORMS if x != "imports"])
+def test_severity(name):
+    found = br.severity(
+        FORMS[name].table, count="cases", deaths="deaths", delay="gamma:mean=1,sd=1"
+    )
+    if name == "hidden":
+        low, high = map(float, re.findall(r"([\d.]+)%", found.doubts[-1]))
+        # The hidden counts lie just under their limit.
+        assert low == pytest.approx(100 * DYING, rel=0.05) and high > 1.2 * low
+    else:
+        assert found.risk["median"] == pytest.approx(DYING, rel=0.08)
 
 
 @each_form

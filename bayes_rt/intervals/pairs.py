@@ -1,6 +1,7 @@
 """Estimating an interval from pairs of events, each known only within bounds."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -101,6 +102,7 @@ def estimate_interval(
         raise InputError(f"An interval needs at least {LEAST_PAIRS} pairs, not {len(bounds)}.")
     with_end = np.column_stack([bounds, np.full(len(bounds), read.until)])
     rows, repeats = np.unique(with_end - bounds[:, :1], axis=0, return_counts=True)
+    log_likelihoods = _likelihood_of(rows)
 
     typical = np.clip(np.mean(bounds[:, 2:] - bounds[:, :2]), 0.5, MAX_LAG / 80)
     prior = np.log([typical, 0.5])
@@ -114,8 +116,7 @@ def estimate_interval(
         grid, means, sds = grid[allowed], means[allowed], sds[allowed]
         family = FAMILIES[distribution]
         logs = [
-            _log_likelihoods(family(mean=m, sd=s), rows) @ repeats
-            for m, s in zip(means, sds, strict=True)
+            log_likelihoods(family(mean=m, sd=s)) @ repeats for m, s in zip(means, sds, strict=True)
         ]
         logs -= 0.5 * (((grid - prior) / _PRIOR_SD) ** 2).sum(axis=1)
         weights = np.exp(logs - np.max(logs))
@@ -138,14 +139,20 @@ def estimate_interval(
     return IntervalEstimate(interval, len(bounds), tuple(notes))
 
 
-def _log_likelihoods(interval: Continuous, rows: NDArray) -> NDArray:
-    """Times are from the first event's earliest. Integrating over it gives `excess`."""
+def _likelihood_of(rows: NDArray) -> Callable[[Continuous], NDArray]:
+    """Return what gives each row's log likelihood. Times are from the first event's earliest.
+
+    Integrating over that event gives `excess`, which is taken once at each time that rows share.
+    """
     _, width, earliest, latest, until = rows.T
+    ends = np.array([earliest, np.minimum(latest, until), np.minimum(until, 10 * MAX_LAG)])
+    times, places = np.unique(np.array([ends - width, ends]).ravel(), return_inverse=True)
 
-    def after(time: NDArray) -> NDArray:
-        return (interval.excess(time - width) - interval.excess(time)) / width
+    def log_likelihoods(interval: Continuous) -> NDArray:
+        earlier, later = interval.excess(times)[places].reshape(2, *ends.shape)
+        after_earliest, after_latest, after_until = (earlier - later) / width
+        seen, could_be_seen = after_earliest - after_latest, 1 - after_until
+        # Rounding leaves nothing of a probability this small, above the line or below it.
+        return np.log(np.where(seen > 1e-11, seen / np.maximum(could_be_seen, 1e-11), 1e-14))
 
-    seen = after(earliest) - after(np.minimum(latest, until))
-    could_be_seen = 1 - after(np.minimum(until, 10 * MAX_LAG))
-    # Rounding leaves nothing of a probability this small, above the line or below it.
-    return np.log(np.where(seen > 1e-11, seen / np.maximum(could_be_seen, 1e-11), 1e-14))
+    return log_likelihoods

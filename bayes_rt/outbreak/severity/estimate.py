@@ -61,6 +61,7 @@ def estimate_severity(data: Outcomes, kind: str, delay: Delay, seed: int) -> Sev
         by_group = _table({name: [x] for name, x in followed.items()}, draws)
     ends, course = risk_over_time(parts, rng)
     doubts = _doubts(overall.iloc[0], parts, kind, delay)
+    doubts += _of_hidden_counts(overall.iloc[0], [groups[name] for name in followed])
     return Severity(
         kind,
         dates[-1],
@@ -128,6 +129,24 @@ def _table(groups: Mapping[str, Sequence[Followed]], draws: Sequence[NDArray]) -
         due=due,
         naive=outcomes.round() / cases.round().clip(1),
     )
+
+
+def _of_hidden_counts(overall: pd.Series, groups: Sequence[Group]) -> list[str]:
+    cases, outcomes = (
+        sum((x.upper_totals() - x.totals()).sum() / 2 for x in series) / max(overall[name], 1)
+        for name, series in (
+            ("cases", [each.cases for each in groups]),
+            ("outcomes", [each.outcomes for each in groups]),
+        )
+    )
+    if not (cases or outcomes):
+        return []
+    low = overall["median"] * max(1 - outcomes, 0) / (1 + cases)
+    high = min(overall["median"] * (1 + outcomes) / max(1 - cases, 1e-9), 1)
+    return [
+        "The interval takes each hidden count at the middle of its range. At their ends, the risk "
+        f"would be about {100 * low:.3g}% or {100 * high:.3g}%."
+    ]
 
 
 def _doubts(overall: pd.Series, parts: Sequence[Followed], kind: str, delay: Delay) -> list[str]:
