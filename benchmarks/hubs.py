@@ -99,7 +99,7 @@ def single_locations(model, vintage):
     return pd.concat(tables)
 
 
-def forecasts(study, season, every=1):
+def forecasts(study, season):
     hub, model, first, last = SEASONS[season]
     work = (
         partial(single_locations, model)
@@ -107,7 +107,7 @@ def forecasts(study, season, every=1):
         else partial(one_round, study, hub, model)
     )
     with ProcessPoolExecutor(2) as pool:
-        return pd.concat(pool.map(work, vintages(hub, first, last)[every // 2 :: every]))
+        return pd.concat(pool.map(work, vintages(hub, first, last)))
 
 
 def natural_wis(quantiles, actual):
@@ -121,13 +121,6 @@ def rivals(hub, ours):
     theirs = pd.read_parquet(HUBS / hub / "forecasts.parquet")
     theirs = theirs.merge(truth.rename(columns={"date": "target_end_date"})).set_index(KEY)
     return theirs[theirs.index.isin(ours.index)]
-
-
-def over_ensemble(season):
-    ours = forecasts("forecast", season, every=5)
-    theirs = rivals(SEASONS[season][0], ours).query("model.str.endswith('-ensemble')")
-    pair = ours.loc[theirs.index], theirs[list(map(str, LEVELS))]
-    return np.divide(*(tool["wis"](each, theirs["value"]).mean() for each in pair))
 
 
 def report(hub, ours):

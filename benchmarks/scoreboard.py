@@ -15,7 +15,6 @@ import accuracy
 import branching
 import gauntlet
 import growth_calls
-import hubs
 import pandas as pd
 import speed
 from common import EPINOW2, JHU, ROOT, SHARED, epinow2_costs, geometric_mean, scenarios, scorer
@@ -160,17 +159,9 @@ def monitor():
     return [{"converged": x["status"] == "ok", "cpu": x.get("cpu_seconds")} for x in fitted]
 
 
-def forecast_hubs():
-    seasons = [*hubs.SEASONS]
-    for name, ratio in zip(
-        seasons, results_of([(hubs.over_ensemble, x) for x in seasons]), strict=True
-    ):
-        yield f"Log WIS of `forecast` over the hub ensemble's, {name}", f"{ratio:.2f}", ""
-
-
 STUDIES = (
     *(against_epinow2, other_simulators, several_signals, person_by_person),
-    *(cost_of_90_days, over_the_definition, cost_of_years, real_files, forecast_hubs),
+    *(cost_of_90_days, over_the_definition, cost_of_years, real_files),
 )
 
 
