@@ -163,7 +163,9 @@ def test_an_outbreak_that_ended_long_ago_mixes_and_its_zeros_change_little(tmp_p
         soon.summary()["median"][:20].to_numpy(), rel=0.1, abs=0.05
     )
     assert "The last case was on day 21." in late.answer()
-    assert (late.forecast()["q975"] == 0).all()
+    # By the rule of succession, 17 silent weeks are broken within two more one time in ten.
+    second_week = late.tree["predictions"]["cases"][..., 7:].sum("date")
+    assert (late.forecast()["q95"] == 0).all() and (second_week > 0).mean() < 0.12
     late.write(tmp_path)
 
 
