@@ -75,12 +75,13 @@ def _completed(
     """Return counts by day as reported, with draws of those that are missing, late or hidden."""
     missing = np.maximum(1 - np.nan_to_num(cases.daily(share)), 0)
     daily = np.nan_to_num(cases.daily()) + whole_numbers(means * missing, rng)
-    for period, room in enumerate(cases.upper_totals() - cases.totals()):
-        if room:
-            days = cases.period() == period
-            expected = (means * (1 - missing))[:, days].sum(axis=1)
-            beyond = whole_numbers(expected, rng) - cases.totals()[period]
-            daily[:, days] += beyond.clip(0, room)[:, None] / days.sum()
+    least, period = cases.totals(), cases.period()
+    room = cases.upper_totals() - least
+    for hidden in np.flatnonzero(room):
+        days = period == hidden
+        expected = (means[:, days] * (1 - missing[days])).sum(axis=1)
+        beyond = whole_numbers(expected, rng) - least[hidden]
+        daily[:, days] += beyond.clip(0, room[hidden])[:, None] / days.sum()
     names = names_of(fit, name)
     if (nowcast := stored_rows(fit, "fitted", names("nowcast"))) is not None:
         daily[:, dates.get_indexer(fit.tree["fitted"][names("nowcast_date")].to_index())] = nowcast
