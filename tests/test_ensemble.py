@@ -70,7 +70,8 @@ def test_steady_growth_is_forecast_and_the_report_scores_each_model(folder):
         MEANS[:, 16:].ravel() < table["q95"]
     ).all()
     scores = pd.read_csv(folder / "scores.csv", index_col="model")
-    assert scores["weight"].count() == 2 and scores["weight"].sum() == pytest.approx(1)
+    assert [*scores["weight"].dropna().index] == ["waves", "renewal"]
+    assert scores["weight"].sum() == pytest.approx(1)
     assert scores.loc["average", "relative_wis"] < 1
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;US" in page and "<b>" not in page and "no change" in page

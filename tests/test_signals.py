@@ -378,7 +378,7 @@ def test_samples_of_two_sites_are_not_taken_as_replicates():
         ({"signal": ["beds", "beds=cases"]}, "twice"),
         ({"signal": "survey=positives"}, "--out-of survey=COLUMN"),
         ({"signal": "survey=sampled", "out_of": "survey=positives"}, "are positive out of"),
-        ({"signal": "admissions=flow"}, "not a whole number"),
+        ({"signal": "admissions=flow"}, "--kind share, percent or rate; or fit a concentration"),
         ({"flow": "flow"}, "--signal wastewater"),
         ({"with_": TABLE}, "name each"),
         ({"signal": "wastewater", "population": 1e6}, "in people"),
