@@ -42,6 +42,7 @@ def estimate(
     horizon: Horizon = 14,
     figure: shared.FigureForm = "png",
     pool: shared.Pool = False,
+    previous: shared.Previous = None,
     engine: shared.Engine = "fast",
     reading: Reading = None,
     signals: shared.SignalOptions = None,
@@ -55,7 +56,10 @@ def estimate(
 
     `bayes-rt models` lists those, and `bayes-rt read FILE` shows how a file is understood.
     """
+    from bayes_rt.estimation.following import OutputFolder
+
     credible, given = shared.checked(out, credible), keywords(reading, signals, model, sampling)
+    given["previous"] = previous or OutputFolder(out)
     fit = br.estimate(
         file, horizon=horizon, pool=pool, engine=engine, progress=shared.on_terminal(), **given
     )

@@ -30,6 +30,10 @@ History = Annotated[
         help="Older or related series, of any scale, for the forecast to learn from. Repeatable."
     ),
 ]
+Previous = Annotated[
+    Path | None,
+    Parameter(help="An earlier run's folder, to say what has changed. By default, one in --out."),
+]
 Pool = Annotated[bool, Parameter(help="Fit the regions of --region together.")]
 Engine = Annotated[
     Literal["fast", "pymc"],
@@ -160,7 +164,7 @@ class Sampler:
     chains
         By default 4.
     draws
-        Per chain, by default 1000.
+        Per chain: by default 1000, or 500 with --pool.
     tune
         Warm-up draws per chain.
     cores

@@ -40,7 +40,7 @@ class Work(Workers):
     sampler
         NUTS, or the much slower Metropolis–Hastings reference.
     draws
-        Per chain, by default 1000.
+        Per chain: by default 1000, or 500 in `monitor --pool`.
     """
 
     sampler: Literal["nuts", "metropolis"] = "nuts"
@@ -60,7 +60,7 @@ class Risk:
     cumulative_outcomes
         Admissions and deaths are running totals.
     side_table
-        A table of region, icu_capacity, population and coverage.
+        A table of region, icu_capacity, population and coverage, and perhaps name.
     geojson
         Shapes for a map.
     """
@@ -86,6 +86,7 @@ def monitor(
     days: int = 120,
     total: str | None = None,
     borrow: Annotated[bool, Parameter(negative="--no-borrow")] = True,
+    previous: shared.Previous = None,
     pool: shared.Pool = False,
     history: shared.History = None,
     reading: Reading = None,
@@ -95,7 +96,9 @@ def monitor(
     risk: Annotated[Risk | None, Parameter(name="*", group="Outcomes and risk")] = None,
     work: WorkOptions = None,
 ) -> int:
-    """R_t, forecasts and a risk level for every region, with a dashboard.
+    """A bulletin of every region: counts, R_t, trend, forecast, and what has changed.
+
+    Give a file of counts, or a job file, JOB.toml, that names several diseases.
 
     Parameters
     ----------
@@ -109,7 +112,9 @@ def monitor(
     given = keywords(
         reading, model, counting, signals, risk, work, total=total, pool=pool, history=history
     )
-    table = br.monitor(file, out=out, horizon=horizon, days=days, borrow=borrow, **given)
+    table = br.monitor(
+        file, out=out, previous=previous, horizon=horizon, days=days, borrow=borrow, **given
+    )
     statuses = ", ".join(
         f"{count} {name}" for name, count in table["status"].value_counts().items()
     )
@@ -120,7 +125,8 @@ def monitor(
     lines.append(
         f"{len(table)} regions: {statuses}. {len(table.attrs['fitted'])} were fitted anew."
     )
-    return shared.finish("\n".join(lines), table.attrs["notes"], out, not failed)
+    answer = "\n".join([*lines, table.attrs["answer"]])
+    return shared.finish(answer, table.attrs["notes"], out, not failed)
 
 
 def forecast(

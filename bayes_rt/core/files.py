@@ -149,6 +149,14 @@ def csv_text(table: "pd.DataFrame", digits: int = 12) -> str:
     return str(flat.to_csv(index=False, float_format=form, lineterminator="\n"))
 
 
+def read_own_csv(path: Path) -> "pd.DataFrame":
+    """Return the cells of a file from `csv_text`, each as the text that it was."""
+    import pandas as pd
+
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    return table.map(lambda x: x[1:] if x[:1] == "'" and x[1:].startswith(_FORMULA_STARTS) else x)
+
+
 def json_text(content: object) -> str:
     """Return strict JSON: numbers that are not finite become null."""
     return json.dumps(_plain(content), indent=2, ensure_ascii=False, allow_nan=False) + "\n"

@@ -1,6 +1,6 @@
 """The one table of estimates: quantiles, credible intervals and the trend in words."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,17 @@ LEAST_CASES = 10
 # Cori's rule: with fewer cases in a window, R's coefficient of variation is above 0.3.
 FEW_CASES = 12
 _TRENDS = ((0.9, "growing"), (0.75, "likely growing"), (0.25, "not changing"))
+STEADY, CANNOT_TELL = "steady", "cannot tell"
+TRENDS_IN_WORDS = (
+    "growing",
+    "likely growing",
+    CANNOT_TELL,
+    STEADY,
+    "likely declining",
+    "declining",
+)
+# An outbreak is called steady only if R_t's 90% interval lies within this factor of 1.
+_STEADY = 1.15
 
 
 def check_interval(level: float | None, interval: str) -> None:
@@ -112,11 +123,23 @@ def join_flags(size: int, **conditions: Any) -> NDArray:
 
 
 def trend_label(p_above_1: float) -> str:
-    """Return the trend in words, from the probability that R is above 1."""
+    """Return the trend as files hold it, from the probability that R is above 1."""
     if np.isnan(p_above_1):
         return "not estimable"
     fallback = "likely declining" if p_above_1 > 0.1 else "declining"
     return next((name for threshold, name in _TRENDS if p_above_1 > threshold), fallback)
+
+
+def trend_in_words(rt: Mapping[str, float]) -> str:
+    """Return the trend as people read it, from `p_above_1`, `q05` and `q95`.
+
+    A probability near a half may mean that R is near 1, or that nothing is known of it.
+    """
+    trend, low, high = trend_label(rt["p_above_1"]), rt["q05"], rt["q95"]
+    if trend == "not changing":
+        return STEADY if 1 / _STEADY < low < high < _STEADY else CANNOT_TELL
+    is_open = trend.startswith("likely") and low < 1 / _STEADY < _STEADY < high
+    return CANNOT_TELL if is_open else trend
 
 
 def percent(probability: float) -> str:

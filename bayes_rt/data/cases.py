@@ -34,6 +34,11 @@ def label(date: Day) -> str:
     return date.strftime("%Y-%m-%d") if hasattr(date, "strftime") else str(date)
 
 
+def as_day(text: str) -> Day:
+    """Undo `label`."""
+    return pd.Timestamp(text) if "-" in str(text)[1:] else int(text)
+
+
 def day_label(date: Day) -> str:
     """Return a date, or "day" and its number, for a sentence."""
     text = label(date)

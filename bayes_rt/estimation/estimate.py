@@ -1,5 +1,7 @@
 """Fitting a renewal model: from cases and a specification to a `Fit`."""
 
+import os
+from contextlib import ExitStack
 from typing import Any, Literal, overload
 
 from bayes_rt.core.errors import InputError
@@ -20,9 +22,13 @@ from bayes_rt.data.regions import Signals
 from bayes_rt.data.signals import first_signal
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.engine.sample.threads import one_blas_thread
+from bayes_rt.estimation.following import LONE_REGION, changes_since, earlier_run
 from bayes_rt.intervals.parse import IntervalLike, IntervalsLike
+from bayes_rt.regions.changes.causes import Fitting
+from bayes_rt.regions.changes.previous import ALONE
 from bayes_rt.regions.pooled.fit import PooledFit
-from bayes_rt.regions.together import fit_pooled
+from bayes_rt.regions.together import POOLED_DRAWS, fit_pooled, pool_workers, whole_series
+from bayes_rt.regions.workers import in_this_process
 from bayes_rt.renewal.fitting import fit_layout
 from bayes_rt.renewal.prepare import prepare
 from bayes_rt.renewal.result.assumptions import require_used
@@ -74,6 +80,7 @@ def estimate(
     pool: bool = False,
     covariates: TableSource | None = None,
     horizon: int = 14,
+    previous: str | os.PathLike[str] | None = None,
     sampler: str = "nuts",
     engine: str = "fast",
     chains: int | None = None,
@@ -119,13 +126,16 @@ def estimate(
         Columns by date that act on log R_t.
     horizon : int, default 14
         Days to forecast. With weekly or longer periods, it reaches at least to the next report.
+    previous : str or path, optional
+        The folder of an earlier run. The answer then says what has changed since, and why, and
+        `since_last()` has the table.
     sampler : {"nuts", "metropolis"}
     engine : {"fast", "pymc"}
         "pymc" samples the model's plain definition, which has the same posterior and takes minutes.
     chains, draws, tune : int, optional
-        By default 4 chains, each of 1,000 draws after warm-up.
+        By default 4 chains, each of 1,000 draws after warm-up, or of 500 with `pool`.
     cores : int, optional
-        Threads for NUTS. The result does not depend on it.
+        Threads for NUTS, or workers for a large pool. The result does not depend on it.
     seed : int, optional
         Makes the run repeatable. Without it, one is chosen and recorded.
     progress : bool
@@ -164,7 +174,7 @@ def estimate(
         sampler=sampler,
         engine=engine,
         chains=chains,
-        draws=draws,
+        draws=POOLED_DRAWS if pool and draws is None else draws,
         tune=tune,
         cores=cores,
         seed=seed,
@@ -176,19 +186,28 @@ def estimate(
         raise InputError("--pool takes no covariates: the shared course stands in for them.")
     named = signal, out_of, flow, with_, variant
     found: Fit | PooledFit
-    with one_blas_thread(), inputs_read() as inputs:
-        if pool:
-            columns = signal_columns(cases, spec, *named, ReadOptions.of(options))
-            found = fit_pooled(Signals(columns), spec, settings, horizon)
-        else:
-            series = read_signals(cases, spec, *named, **options)
-            layout = prepare(series, spec, horizon, covariates)
-            require_used(one_each(priors), layout, spec)
-            found = fit_layout(layout, spec, settings)
-    arguments = {"cases": cases, **ReadOptions.of(options).chosen(), "signal": signal}
-    arguments |= {"out_of": out_of, "flow": flow, "with_": with_, "variant": variant}
-    arguments |= {"pool": pool or None, "covariates": covariates, "horizon": horizon}
-    run = run_of("estimate", {"model": spec}, arguments | settings.to_repeat(), inputs)
-    is_one_series = not (pool or variant) and covariates is None and len(series) == 1
-    remember(found, run=run, is_one_series=is_one_series)
+    with one_blas_thread(), ExitStack() as stack:
+        with inputs_read() as inputs:
+            if pool:
+                signals = Signals(signal_columns(cases, spec, *named, ReadOptions.of(options)))
+                series, regions = whole_series(signals), signals.main.regions
+                days = sum(len(next(iter(each.values()))) for each in series.values())
+                mapper = stack.enter_context(pool_workers(days, cores))
+                earlier = earlier_run(previous, series)
+                found = fit_pooled(signals, spec, settings, horizon, days, mapper)
+            else:
+                series, regions = {ALONE: read_signals(cases, spec, *named, **options)}, LONE_REGION
+                layout, mapper = prepare(series[ALONE], spec, horizon, covariates), in_this_process
+                require_used(one_each(priors), layout, spec)
+                earlier = earlier_run(previous, series)
+                found = fit_layout(layout, spec, settings)
+        arguments = {"cases": cases, **ReadOptions.of(options).chosen(), "signal": signal}
+        arguments |= {"out_of": out_of, "flow": flow, "with_": with_, "variant": variant}
+        arguments |= {"pool": pool or None, "covariates": covariates, "horizon": horizon}
+        run = run_of("estimate", {"model": spec}, arguments | settings.to_repeat(), inputs)
+        is_one_series = not (pool or variant) and covariates is None and len(series[ALONE]) == 1
+        remember(found, run=run, is_one_series=is_one_series)
+        if earlier:
+            fitting = Fitting(regions, spec, mapper, lambda _: pool, covariates=covariates)
+            remember(found, since_last=changes_since(earlier, found, series, fitting).to_dict())
     return found

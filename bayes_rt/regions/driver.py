@@ -44,7 +44,7 @@ class Driver[T: Task, Result](ABC):
 
     @abstractmethod
     def keep(self, name: str, fingerprint: str, result: Result | Exception) -> str:
-        """Keep a region's result, and return its status."""
+        """Keep a region's result, and return its status if the user should be told."""
 
     @abstractmethod
     def part(self, name: str) -> tuple[Part, Diagnostics] | None:
@@ -159,4 +159,6 @@ class Driver[T: Task, Result](ABC):
     def _finish(self, name: str, result: Result | Exception) -> None:
         status = self.keep(name, self._fingerprints.get(name, ""), result)
         self._done += 1
-        logging.getLogger("bayes_rt").info(f"[{self._done}/{len(self.regions)}] {name}: {status}")
+        if status:
+            progress = f"[{self._done}/{len(self.regions)}] {name}: {status}"
+            logging.getLogger("bayes_rt").info(progress)

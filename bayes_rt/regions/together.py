@@ -1,12 +1,14 @@
-"""Fitting every region of a file together, in this process."""
+"""Fitting every region of a file together, and keeping each fit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from bayes_rt.ahead.count_models import CountModels, of_all_regions
 from bayes_rt.ahead.history import History
 from bayes_rt.core.errors import InputError, NotEstimableError
 from bayes_rt.core.notes import warning
+from bayes_rt.data.cases import Cases
 from bayes_rt.data.regions import Signals, region_seed
 from bayes_rt.engine.sample.diagnostics import Diagnostics
 from bayes_rt.engine.sample.settings import Sampling
@@ -16,25 +18,55 @@ from bayes_rt.regions.pooled.fit import PooledFit
 from bayes_rt.regions.pooled.sharing import DRAWS, Sharing, require_poolable
 from bayes_rt.regions.pooled.sums import Part
 from bayes_rt.regions.task import Task, reason
-from bayes_rt.regions.workers import in_this_process
+from bayes_rt.regions.workers import Mapper, in_this_process, on_workers
 from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.transmission.families import Adaptive
 
 # The draws that are kept of all regions hold about this many values of each daily variable.
 _ROOM = 10_000_000
+# With fewer days than this in all regions together, workers would take longer to start than they
+# save.
+_WORTH_WORKERS = 5000
+# A region's chains are this long unless the user says, and go on if they need to.
+POOLED_DRAWS = 500
 _OWN_PRIOR = "pooled regions have their own prior on R_t, so the model's is not used."
 
 
+def whole_series(signals: Signals) -> dict[str, dict[str, Cases]]:
+    """Return the signals of each region that can be read. The others' fits will say why not."""
+    found = {}
+    for name in signals.main.regions:
+        with suppress(InputError):
+            found[name] = signals.series(name)
+    return found
+
+
+@contextmanager
+def pool_workers(days: int, cores: int | None) -> Iterator[Mapper]:
+    """Yield where to fit regions with so many days in all."""
+    if days < _WORTH_WORKERS or cores == 1:
+        yield in_this_process
+    else:
+        with on_workers(cores, None) as mapper:
+            yield mapper
+
+
 def fit_pooled(
-    signals: Signals, model: RenewalModel, settings: Sampling, horizon: int
+    signals: Signals,
+    model: RenewalModel,
+    settings: Sampling,
+    horizon: int,
+    days: int,
+    mapper: Mapper,
 ) -> PooledFit:
-    """Fit each set of sibling regions together, and sum their parents."""
+    """Fit each set of sibling regions together, and sum their parents. They have `days` in all."""
     require_poolable(model)
     if len(signals.main.regions) < 2:
         raise InputError("--pool needs several regions. Name their column with --region.")
-    run = _Pooling(signals, model, settings, horizon)
-    run.fit_all(in_this_process)
+    own = settings if mapper is in_this_process else settings.replace(cores=1, progress=False)
+    run = _Pooling(signals, model, own, horizon, _ROOM // max(days, 1))
+    run.fit_all(mapper)
     if not run.fits:
         raise next(iter(run.failures.values()))
     notes: list[str] = [
@@ -56,6 +88,7 @@ class _Pooling(Driver[Task, tuple[Fit, Part | None]]):
     model: RenewalModel
     settings: Sampling
     horizon: int
+    room: int
 
     def __post_init__(self) -> None:
         super().__init__(self.signals.main.regions, pool=True)
@@ -65,10 +98,13 @@ class _Pooling(Driver[Task, tuple[Fit, Part | None]]):
         self._parts: dict[str, Part] = {}
 
     def task(self, name: str) -> Task:
+        # A parent's sum rests on a regression over its children's draws, which needs more of them.
+        least = DRAWS * (3 if self.regions[name].parent else 1)
+        own = {"seed": region_seed(self.settings.seed, name), "most_stored": max(least, self.room)}
         return Task(
             series=self.signals.series(name),
             model=self.model,
-            settings=self.settings.replace(seed=region_seed(self.settings.seed, name)),
+            settings=self.settings.replace(**own),
             horizon=self.horizon,
         )
 
@@ -102,18 +138,8 @@ class _Pooling(Driver[Task, tuple[Fit, Part | None]]):
         fit, part = result
         if part:
             self._parts[name] = part
-        self.fits[name] = _thinned(fit, max(DRAWS, _ROOM // (len(fit.cases) * len(self.regions))))
+        self.fits[name] = fit
         return "ok" if fit.converged else "not converged"
 
     def part(self, name: str) -> tuple[Part, Diagnostics] | None:
         return (self._parts.pop(name), self.fits[name].diagnostics) if name in self._parts else None
-
-
-def _thinned(fit: Fit, draws: int) -> Fit:
-    """Return the fit with about so many draws at most."""
-    sizes = fit.tree["posterior"].sizes
-    every = slice(None, None, max(1, sizes["chain"] * sizes["draw"] // draws))
-    for name, node in fit.tree.children.items():
-        if "draw" in node.dims and name != "variants":
-            fit.tree[name] = node.to_dataset().isel(draw=every).copy(deep=True)
-    return fit

@@ -108,6 +108,9 @@ def _local_workers(scheduler: str, workers: int) -> Iterator[subprocess.Popen[by
         "DASK_LOGGING__DISTRIBUTED": "critical",
         # Dask's profiles pile up in a worker, and each collection would scan them.
         "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+        # Dask would have glibc hand back every large array at once, which doubles a fit's time.
+        "MALLOC_TRIM_THRESHOLD_": str(2**27),
+        "MALLOC_MMAP_THRESHOLD_": str(2**25),
     }
     arguments = [scheduler, "--no-dashboard", *(f"--{name}={x}" for name, x in options.items())]
     with subprocess.Popen(

@@ -27,19 +27,20 @@ _APART = 1.0
 # Two signals disagree if their 90% intervals do not meet on this many days, and still do if
 # that is so in the last three weeks.
 _LEAST_DAYS, _RECENT_DAYS = 5, 21
+_BRIEF_DRAWS = 200
 _UNSEEN = "not_estimable|missing_data|early|prior"
 
 
-def brief_run(layout: Layout, seed: int) -> tuple[Guide, NDArray]:
+def brief_run(layout: Layout, seed: int, draws: int = _BRIEF_DRAWS) -> tuple[Guide, NDArray]:
     """Return the guide, and a few hundred positions by chain."""
     guide, mode = whiten(layout)
-    settings = Sampling.of(chains=2, draws=200, tune=100, seed=seed, cores=1)
+    settings = Sampling.of(chains=2, draws=draws, tune=100, seed=seed, cores=1)
     return guide, run(compiled(layout.problem(guide)), mode, settings).positions
 
 
-def brief_rt(layout: Layout, seed: int) -> NDArray:
+def brief_rt(layout: Layout, seed: int, draws: int = _BRIEF_DRAWS) -> NDArray:
     """Return a few hundred draws of R_t, by chain."""
-    guide, positions = brief_run(layout, seed)
+    guide, positions = brief_run(layout, seed, draws)
     return compiled(layout.problem(guide)).report(positions)["posterior"]["rt"]
 
 

@@ -62,7 +62,7 @@ def _by_fast_path(layout: Layout, model: RenewalModel, settings: Sampling, probe
     rng = np.random.default_rng(settings.seed)
     priors = {} if layout.is_pooled else prior_groups(layout, from_prior(layout, rng), rng)
     sampled = fast.sample(components(layout, model), settings)
-    groups = sampled_groups(sampled.parts, rng)
+    groups = sampled_groups(sampled.parts, rng, settings.most_stored)
     latest = groups["posterior"]["rt"].to_numpy()[..., -1]
     notes = [*hanging_on_delay(layout, model, latest, settings.seed)] if probe else []
     said: list[str] = []
@@ -139,14 +139,17 @@ def make_fit(
     return Fit(tree)
 
 
-def sampled_groups(parts: list[Chains], rng: np.random.Generator) -> Groups:
-    """Return the groups of all draws. A mixture's parts take turns, so any stretch has them all.
+def sampled_groups(
+    parts: list[Chains], rng: np.random.Generator, most: int | None = None
+) -> Groups:
+    """Return the groups of all draws, or of about the `most`. A mixture's parts take turns.
 
     They are made a batch at a time, since a draw's working values take far more room than it does.
     """
     chains, draws = parts[0].statistics["diverging"].shape
     days = sum(len(each.given) for each in parts[0].layout.signals)
-    batches = np.array_split(np.arange(draws), math.ceil(chains * draws * days / _DAYS_A_BATCH))
+    stored = np.arange(0, draws, max(1, len(parts) * chains * draws // most) if most else 1)
+    batches = np.array_split(stored, math.ceil(chains * len(stored) * days / _DAYS_A_BATCH))
     made: list[Groups] = []
     numbers = []
     for (place, part), batch in product(enumerate(parts), batches):

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError, NotEstimableError, require_between
 from bayes_rt.data.arguments import TableSource
 from bayes_rt.data.cases import CASES, Cases
 from bayes_rt.data.extent import LEAST_REPORTS, MOST_HORIZON, first_modelled_day
 from bayes_rt.data.signals import TYPED, on_shared_dates
-from bayes_rt.intervals.distributions import Continuous, Interval
+from bayes_rt.intervals.distributions import Continuous, Interval, moments
 from bayes_rt.renewal.guide.rough import rough_course
 from bayes_rt.renewal.layout import Layout, lay_out, under_transmission
 from bayes_rt.renewal.spec import RenewalModel
@@ -156,7 +157,23 @@ def components(layout: Layout, model: RenewalModel) -> list[Layout]:
             )
             for each, *delays, late, stay in zip(models, *drawn, strict=True)
         ]
-    return [like(layout, each) for each in models]
+    pairs = zip(models, generation_ratios(model), strict=True)
+    return [like(_with_shared_course_times(layout, ratio), each) for each, ratio in pairs]
+
+
+def generation_ratios(model: RenewalModel) -> NDArray:
+    """Return the mean of each draw of the generation time, over its usual mean."""
+    assert model.generation is not None
+    means = [moments(each.weights())[0] for each in model.generation.draws(MIXTURE, 0)]
+    return np.array(means) / moments(model.generation.weights())[0]
+
+
+def _with_shared_course_times(layout: Layout, ratio: float) -> Layout:
+    """Other regions tell the growth rate, and log R is about that times the generation time."""
+    shift = layout.transmission.shift
+    if not (shift and layout.is_pooled) or layout.split:
+        return layout
+    return replace(layout, transmission=replace(layout.transmission, shift=shift.times(ratio)))
 
 
 def _in_shape(drawn: Interval | None, given: Interval | None) -> Interval | None:

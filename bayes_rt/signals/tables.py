@@ -18,6 +18,7 @@ from bayes_rt.data.sites import by_signal
 from bayes_rt.data.wording import rests_on
 from bayes_rt.results.stored import StoredFit
 from bayes_rt.signals.names import Names
+from bayes_rt.signals.weeks import divisors
 
 
 def names_of(fit: StoredFit, signal: str | None) -> Names:
@@ -106,12 +107,7 @@ def readings(fit: StoredFit, cases: Cases) -> Cases:
 
 def _units(fit: StoredFit, signal: str, cases: Cases) -> NDArray:
     """Return what to divide each date's report by."""
-    if facts_of(fit, signal)["kind"] == "share":
-        return np.asarray(cases.out_of) / cases.per
-    if cases.flow is None:
-        return np.ones(len(cases))
-    usual = np.nanmedian(np.asarray(series_of(fit, signal).on(_dates(fit)).flow))
-    return np.nan_to_num(usual / cases.flow, nan=1)
+    return divisors(cases, facts_of(fit, signal)["kind"], series_of(fit, signal).on(_dates(fit)))
 
 
 def detection(fit: StoredFit, level: float | None, interval: str) -> pd.DataFrame:

@@ -1,23 +1,19 @@
-"""Every region of a file: R_t, forecasts and risk levels, written as they are found."""
+"""Every region of a file, or of several diseases' files: R_t, forecasts, and one bulletin."""
 
+import inspect
 import os
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from bayes_rt.ahead.history import History
-from bayes_rt.ahead.hubs.target_data import TargetData
-from bayes_rt.core.errors import InputError, require_between
-from bayes_rt.core.files import require_writable_folder
+from bayes_rt.core.errors import InputError
+from bayes_rt.core.files import read_own_csv, require_writable_folder
 from bayes_rt.core.model_files import ModelLike
-from bayes_rt.core.notes import gathered, stored_notes
+from bayes_rt.core.notes import under
 from bayes_rt.core.prior_text import NamedPriors
 from bayes_rt.core.priors import PriorLike
-from bayes_rt.data import regions as places
 from bayes_rt.data.arguments import (
     CountSource,
     CountSources,
@@ -26,45 +22,23 @@ from bayes_rt.data.arguments import (
     TableSource,
     Texts,
 )
-from bayes_rt.data.cases import CASES
-from bayes_rt.data.extent import MOST_DAYS, MOST_HORIZON
+from bayes_rt.data.cases import Day
 from bayes_rt.data.options import ReadOptions
-from bayes_rt.data.questions import Question
-from bayes_rt.data.reader import reusable
-from bayes_rt.data.signals import first_signal
-from bayes_rt.data.stocks import stock_options
-from bayes_rt.engine.sample.settings import Sampling
+from bayes_rt.data.regions import folder_name
 from bayes_rt.intervals.parse import IntervalLike, IntervalsLike
-from bayes_rt.regions.pooled.sharing import require_poolable
+from bayes_rt.regions.changes.comparing import is_of_same_series, require_comparable
+from bayes_rt.regions.changes.previous import Previous, read_previous
 from bayes_rt.regions.workers import on_workers
-from bayes_rt.renewal.result.wording import TAKEN_AS_COMPLETE
-from bayes_rt.renewal.specifying import signal_model
-from bayes_rt.results.writer import write_results
-from bayes_rt.signals.reading import signal_columns
-from bayes_rt.surveillance.risk import FACTS, read_facts, risk_level
-from bayes_rt.surveillance.rules import LEVELS, Rules, read_rules
-from bayes_rt.surveillance.run import Run
+from bayes_rt.results.earlier import REGIONS, keep_earlier, run_before
+from bayes_rt.results.since_last import FILES, TABLE
+from bayes_rt.results.writer import Content, write_results
+from bayes_rt.surveillance.bulletin.page import PAGE, bulletin, in_words
+from bayes_rt.surveillance.bulletin.region_pages import write_region_pages
+from bayes_rt.surveillance.disease import Disease, Options
+from bayes_rt.surveillance.findings import Findings, find
+from bayes_rt.surveillance.job import Job, is_job, naming
 
-_ESTIMATES = [
-    "mean",
-    "sd",
-    "q025",
-    "q05",
-    "q25",
-    "median",
-    "q75",
-    "q95",
-    "q975",
-    "p_above_1",
-    "flag",
-]
-_COLUMNS = [
-    *("status", "reason", "parent", "tier", "date", "trend", *_ESTIMATES, "borrowed"),
-    *("weekly_cases", "weekly_cases_q05", "weekly_cases_q95", "weekly_cases_per_100k"),
-    *("level", "icu_level", "icu_percent"),
-    *(f"p_{level}" for level in LEVELS),
-    *("level_reason", *FACTS, "folder", "departs"),
-]
+_OF_THE_RUN = ("out", "previous", "workers", "scheduler")
 
 
 def monitor(
@@ -72,6 +46,7 @@ def monitor(
     model: ModelLike | None = None,
     *,
     out: str | os.PathLike[str],
+    previous: str | os.PathLike[str] | None = None,
     generation: IntervalLike | None = None,
     delay: IntervalsLike | None = None,
     reporting_delay: IntervalLike | None = None,
@@ -105,12 +80,13 @@ def monitor(
     seed: int = 0,
     **options: Any,
 ) -> pd.DataFrame:
-    """Fit every region on Dask, and write regions.csv, a dashboard and a folder for each.
+    """Fit every region on Dask, and write regions.csv, a bulletin and a folder for each.
 
     Parameters
     ----------
-    cases : anything that `read_regions` takes as a table
-        Give several `region` columns, from the top down, for a hierarchy.
+    cases : anything that `read_regions` takes as a table, or a job file
+        Give several `region` columns, from the top down, for a hierarchy. A job file ends in .toml,
+        and names several diseases with their options. Any given here replace those for them all.
     model, generation, delay, reporting_delay, superspreading, holidays, priors
         As for `estimate`.
     signal, out_of, kind, flow, with_, variant
@@ -119,6 +95,9 @@ def monitor(
         As for `forecast`.
     out : str or path
         The folder. A region whose data and model are unchanged since it was written is kept.
+        A run of another date is first copied to `earlier` within it.
+    previous : str or path, optional
+        The folder of an earlier run, for since_last.csv. By default, the latest that `out` holds.
     pool : bool
         Pool every region with its siblings, and make each parent the sum of its children.
     horizon : int, default 21
@@ -134,7 +113,7 @@ def monitor(
     cumulative_outcomes : bool
         `admissions` and `deaths` are running totals.
     side_table : path or DataFrame, optional
-        `region`, `icu_capacity`, `population` and `coverage`, which levels need.
+        `region`, `icu_capacity`, `population` and `coverage`, which levels need; and `name`.
     rules : path, optional
         A file of thresholds.
     geojson : path, optional
@@ -152,109 +131,110 @@ def monitor(
     Returns
     -------
     DataFrame
-        regions.csv, by region. `attrs` has `notes`, and `fitted`: the regions fitted in this run.
+        regions.csv, by region; with a job file, it has a column `disease`. `attrs` has `notes`,
+        `answer`, and `fitted`: the regions fitted in this run.
     """
-    from bayes_rt.surveillance.dashboard import write_dashboard
-    from bayes_rt.surveillance.maps import read_shapes
+    given = {name: x for name, x in locals().items() if name not in (*_OF_THE_RUN, "options")}
+    require_writable_folder(out := Path(out))
+    job = Job.read(cases, given.keys() - {"cases"}) if is_job(cases) else None
+    diseases = {}
+    for name, own in (job.diseases if job else {"": {}}).items():
+        with naming(name):
+            diseases[name] = Disease.read(_merged(given, options, own), name)
+    dates = [each.date for each in diseases.values() if each.date is not None]
+    if len({type(each) for each in dates}) > 1:
+        raise InputError("The files of one job must all have dates, or all have day numbers.")
+    today = max(dates, default=None)
+    earlier = _earlier_runs(out, previous, today, diseases)
 
-    require_writable_folder(out)
-    require_between("horizon", horizon, 1, MOST_HORIZON)
-    require_between("days", days, 14, MOST_DAYS)
-    require_between("time_limit", time_limit, 0, 1e7, strict=True)
-    signal = first_signal(signal, kind)
-    spec = signal_model(
-        model,
-        signal,
-        kind=kind,
-        generation=generation,
-        delay=delay,
-        reporting_delay=reporting_delay,
-        superspreading=superspreading,
-        holidays=holidays,
-        priors=priors,
-    )
-    limits = read_rules(rules)
-    if pool and not borrow:
-        raise InputError("--no-borrow fits every region alone, so leave out --pool.")
-    if pool:
-        require_poolable(spec)
-    settings = Sampling.of(sampler=sampler, draws=draws, seed=seed, cores=1)
-    again = reusable(cases)
-    chosen = TargetData.of(again(), ReadOptions.of(options)).options
-    found = signal_columns(again(), spec, signal, out_of, flow, with_, variant, chosen)
-    signals = places.Signals({x: found[x] for x in sorted(found, key=CASES.__ne__)}, total)
-    source, opened = signals.main, next(iter(signals.columns.values())).values.opened
-    outcomes = {}
-    for name, column in {"icu": icu, "admissions": admissions, "deaths": deaths}.items():
-        if column:
-            totals = cumulative_outcomes and name != "icu"
-            own = stock_options(source.options.dated) if name == "icu" else {}
-            chosen = source.options.of_another_column(
-                count=column, cumulative=totals, site=None, **own
-            )
-            outcomes[name] = _read_outcome(opened, chosen, total).named_like(source)
-    facts, notes = read_facts(side_table, source.regions)
-    shapes = read_shapes(geojson, source.regions) if geojson else {}
-
-    run = Run(
-        Path(out),
-        signals,
-        outcomes,
-        spec,
-        settings,
-        horizon,
-        limits,
-        days,
-        borrow,
-        pool,
-        time_limit,
-        dict(facts["population"]),
-        History.read(history),
-    )
+    found: dict[str, Findings] = {}
     with on_workers(workers, scheduler) as mapper:
-        run.fit_all(mapper)
-
-    rows = {
-        name: _row(region, run.summaries[name], facts.loc[name], limits)
-        for name, region in source.regions.items()
+        if today is not None:
+            keep_earlier(out, today, _ours(out))
+        for name, disease in diseases.items():
+            found[name] = find(disease, out / _folder(name), mapper, earlier.get(name), today)
+            write_region_pages(found[name])
+            # regions.csv goes last, since it marks the run as whole.
+            files = {PAGE: bulletin([found[name]], "", True), **found[name].files()}
+            write_results(out / _folder(name), files, FILES)
+    table = _write_job(out, job, found) if job else found[""].table
+    table.attrs = {
+        "notes": tuple(under(x, note) if x else note for x in found for note in found[x].notes),
+        "answer": "\n".join(line for each in found.values() for line in in_words(each)),
+        "fitted": tuple(name for each in found.values() for name in each.fitted),
     }
-    table = pd.DataFrame.from_dict(rows, "index").reindex(columns=_COLUMNS).rename_axis("region")
-    notes = [
-        *source.records.notes,
-        *notes,
-        *run.history.notes,
-        *gathered({x: stored_notes(own) for x, own in run.summaries.items()}),
-    ]
-    first = spec.signal(next(iter(signals.columns)))
-    if first.kind == "count" and not (first.reporting_delay or "reported" in source.records.rows):
-        notes.append(TAKEN_AS_COMPLETE)
-    write_dashboard(Path(out), table, run.summaries, shapes, notes)
-    write_results(out, {"regions.csv": table})
-    table.attrs = {"notes": tuple(notes), "fitted": tuple(run.fitted)}
     return table
 
 
-def _read_outcome(
-    again: Callable[[], CountSource], options: ReadOptions, total: str | None
-) -> places.Source:
-    """An outcome that looks like a running total is warned of, and does not stop the run."""
+def _merged(
+    given: Mapping[str, object], reading: Mapping[str, object], own: Mapping[str, object]
+) -> Options:
+    """Return a disease's options: a job file's, unless the call gave others than the defaults."""
+    defaults = {name: x.default for name, x in inspect.signature(monitor).parameters.items()}
+    defaults |= vars(ReadOptions())
+    merged: dict[str, Any] = {**given, **reading}
+    for name, value in own.items():
+        asked = merged.get(name)
+        is_default = asked is None or (
+            type(asked) is type(defaults[name]) and asked == defaults[name]
+        )
+        if name == "cases" or is_default:
+            merged[name] = value
+    others = {name: merged.pop(name) for name in merged.keys() - given.keys()}
+    return Options(**merged, reading=others)
+
+
+def _folder(disease: str) -> str:
+    return disease and folder_name(disease)
+
+
+def _earlier_runs(
+    out: Path,
+    previous: str | os.PathLike[str] | None,
+    today: Day | None,
+    diseases: Mapping[str, Disease],
+) -> dict[str, Previous]:
+    """Return each disease's run to compare with. One that the user named must be fit for that."""
+    if today is None or not (folder := Path(previous) if previous else run_before(out, today)):
+        return {}
+    found = {}
+    # A disease may be new to the job.
+    for name in (x for x in diseases if not x or (folder / _folder(x)).is_dir()):
+        if previous:
+            with naming(name):
+                found[name] = read_previous(folder / _folder(name))
+                require_comparable(found[name], today, diseases[name].series)
+            continue
+        try:
+            earlier = read_previous(folder / _folder(name))
+        except InputError as error:
+            diseases[name].notes.append(f"There is no comparison with the last run. {error}")
+            continue
+        if is_of_same_series(earlier, today, diseases[name].series):
+            found[name] = earlier
+    if previous and not found:
+        raise InputError(f"{previous} holds the results of none of this job's diseases.")
+    return found
+
+
+def _ours(out: Path) -> list[str]:
+    """Return the files and folders of the run that a folder holds."""
+    if not (out / REGIONS).is_file():
+        return []
     try:
-        return places.read_source(again, options, total)
-    except Question as question:
-        # The question's --cumulative would be about the cases.
-        if not any("cumulative" in choice.options for choice in question.choices):
-            raise
-    return places.read_source(again, replace(options, reporting="as-given"), total)
+        folders = {each.partition("/")[0] for each in read_own_csv(out / REGIONS)["folder"]}
+    except (OSError, ValueError, KeyError):
+        return []
+    return [PAGE, REGIONS, *FILES, *(x.name for x in out.iterdir() if x.name in folders)]
 
 
-def _row(region: places.Region, summary: dict[str, Any], facts: pd.Series, rules: Rules) -> dict:
-    row = {key: summary.get(key) for key in ("status", "reason", "date", "trend", "borrowed")}
-    if summary["status"] == "not_converged":
-        row["trend"] = "not converged"
-    row |= {"parent": region.parent, "tier": region.tier, "folder": places.folder_name(region.name)}
-    row |= {"weekly_cases": summary.get("weekly_cases"), **summary.get("rt", {}), **facts}
-    row["departs"] = (summary.get("departure") or {}).get("side", "")
-    if "weekly_quantiles" in summary:
-        low, high = np.quantile(summary["weekly_quantiles"], [0.05, 0.95], method="hazen")
-        row |= {"weekly_cases_q05": low, "weekly_cases_q95": high}
-    return row | risk_level(summary, facts, rules)
+def _write_job(out: Path, job: Job, found: Mapping[str, Findings]) -> pd.DataFrame:
+    table = pd.concat(
+        x.table.assign(folder=_folder(name) + "/" + x.table["folder"], disease=name)
+        for name, x in found.items()
+    )
+    files: dict[str, Content] = {PAGE: bulletin([*found.values()], job.title, False)}
+    if changes := [x.since.table.assign(disease=name) for name, x in found.items() if x.since]:
+        files[TABLE] = pd.concat(changes)
+    write_results(out, files | {REGIONS: table}, FILES)
+    return table

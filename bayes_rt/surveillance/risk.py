@@ -22,13 +22,16 @@ FACTS = {
     "population": ("population",),
     "coverage": ("coverage", "vaccine coverage"),
 }
+# A column of these gives the names that people read, where regions go by codes.
+_NAMES = ("name", "region name", "location name")
 
 
 def read_facts(source: Any, regions: Mapping[str, Region]) -> tuple[pd.DataFrame, list[str]]:
-    """Return capacity, population and coverage by region. A parent with none sums its children."""
+    """Return capacity, population, coverage and `name` by region. A parent may sum its children."""
     facts = pd.DataFrame(np.nan, list(regions), list(FACTS))
+    labels = pd.Series({name: name.rpartition(SEPARATOR)[2] for name in regions})
     if source is None:
-        return facts, []
+        return facts.assign(name=labels), []
     table = read_table(source)
     header = {fold(name): name for name in table.header}
     given = {
@@ -37,7 +40,8 @@ def read_facts(source: Any, regions: Mapping[str, Region]) -> tuple[pd.DataFrame
         for x in names
         if x in header
     }
-    if not given or len(given) == len(header):
+    names_in = next((header[x] for x in _NAMES if x in header), None)
+    if not (given or names_in) or len(header) <= max(len(given), 1):
         raise InputError(f"The side table needs the columns region, {listing(FACTS)}.")
     if any((values < 0).any() for values in given.values()):
         raise InputError("The side table has a negative number.")
@@ -68,6 +72,8 @@ def read_facts(source: Any, regions: Mapping[str, Region]) -> tuple[pd.DataFrame
         done |= names
         unmatched += [] if names else [cell]
         facts.loc[list(names), list(given)] = [values[row] for values in given.values()]
+        if names_in and names_in != naming and (known_as := table.cells(names_in)[row]):
+            labels[list(names)] = known_as
     if not done:
         notes.append(warning("side_table", "no column of the side table names any of the regions."))
     elif unmatched:
@@ -82,7 +88,7 @@ def read_facts(source: Any, regions: Mapping[str, Region]) -> tuple[pd.DataFrame
             "population"
         ]
         facts.loc[name] = facts.loc[name].fillna(sums)
-    return facts, notes
+    return facts.assign(name=labels), notes
 
 
 def risk_level(

@@ -1,25 +1,23 @@
 """One run of `monitor`: each region's task, and the folder that keeps its result."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from bayes_rt.ahead.count_models import CountModels, of_all_regions
-from bayes_rt.ahead.history import History
 from bayes_rt.core.errors import InputError
+from bayes_rt.core.version import __version__
 from bayes_rt.data import regions as places
 from bayes_rt.data.signals import TYPED
 from bayes_rt.data.stocks import as_stock
 from bayes_rt.engine.sample.diagnostics import Diagnostics
-from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.regions.borrowing import Siblings
+from bayes_rt.regions.changes.published import settings_of
 from bayes_rt.regions.driver import Driver
 from bayes_rt.regions.pooled.sums import Part
-from bayes_rt.regions.task import digest, series_digest
-from bayes_rt.renewal.spec import RenewalModel
+from bayes_rt.regions.task import Task, digest, series_digest
 from bayes_rt.surveillance import store
-from bayes_rt.surveillance.rules import Rules
+from bayes_rt.surveillance.disease import Disease
 from bayes_rt.surveillance.task import PART, Monitoring, Written, fit_region, without_estimate
 
 
@@ -28,60 +26,56 @@ class Run(Driver[Monitoring, Written]):
     """With `pool`, every region borrows from its siblings; with `borrow`, the sparse ones do."""
 
     out: Path
-    signals: places.Signals
-    outcomes: dict[str, places.Source]
-    model: RenewalModel
-    settings: Sampling
-    horizon: int
-    rules: Rules
-    days: int
-    borrow: bool
-    pool: bool
-    seconds: float
-    population: Mapping[str, float]
-    history: History
+    disease: Disease
     summaries: dict[str, dict[str, Any]] = field(default_factory=dict)
     fitted: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        super().__init__(self.signals.main.regions, self.pool)
+        super().__init__(self.disease.signals.main.regions, self.disease.options.pool)
 
     work = staticmethod(fit_region)
 
     def task(self, name: str) -> Monitoring:
-        whole = self.signals.series(name)
-        series = places.recent(whole, self.days)
+        disease, given = self.disease, self.disease.options
+        whole = disease.series.get(name) or disease.signals.series(name)
+        series = places.recent(whole, given.days)
         (first, cases), outcomes = next(iter(series.items())), {}
-        for outcome, source in self.outcomes.items():
+        for outcome, source in disease.outcomes.items():
             try:
                 found = source.cases(name)
                 outcomes[outcome] = as_stock(found) if outcome == "icu" else found
             except InputError as error:
                 cases = cases.noting(f"{outcome}: {error}")
+        chosen = {"pool": given.pool, "borrow": given.borrow, "days": given.days}
         return Monitoring(
             series=series | {first: cases},
-            model=self.model,
-            settings=self.settings.replace(seed=places.region_seed(self.settings.seed, name)),
-            horizon=self.horizon,
-            seconds=self.seconds,
+            model=disease.model,
+            settings=disease.settings.replace(seed=places.region_seed(given.seed, name)),
+            horizon=given.horizon,
+            seconds=given.time_limit,
             outcomes=outcomes,
-            assumed_icu=dict(self.rules.icu),
+            assumed_icu=dict(disease.rules.icu),
             all_pooled=self.pool,
-            learnt_from=digest((series_digest(whole), self.history.notes)),
+            published_settings=settings_of(disease.model.to_dict(), __version__, **chosen),
+            learnt_from=digest((series_digest(whole), disease.history.notes)),
         )
 
     def count_models(self) -> CountModels | None:
-        given = self.horizon, self.population, self.history, self.settings.seed
-        return of_all_regions(self.signals, self.model, *given)
+        disease, population = self.disease, dict(self.disease.facts["population"])
+        given = disease.options.horizon, population, disease.history, disease.settings.seed
+        return of_all_regions(disease.signals, disease.model, *given)
 
-    def borrows(self, task: Monitoring) -> bool:
+    def borrows(self, task: Task) -> bool:
+        model, rules = self.disease.model, self.disease.rules
         is_sparse = all(
-            self.model.signal(name).kind == "count"
-            and places.is_sparse(cases, self.rules.borrowing.cases_per_day)
+            model.signal(name).kind == "count"
+            and places.is_sparse(cases, rules.borrowing.cases_per_day)
             for name, cases in task.series.items()
             if not name.startswith(TYPED)
         )
-        return self.pool or (self.borrow and self.model.renewal == "latent" and is_sparse)
+        return self.pool or (
+            self.disease.options.borrow and model.renewal == "latent" and is_sparse
+        )
 
     def with_siblings(
         self, name: str, task: Monitoring, siblings: Siblings, borrows: bool

@@ -8,6 +8,8 @@ import numpy as np
 
 from bayes_rt.core.files import json_text, write_files, write_text
 from bayes_rt.data.regions import folder_name
+from bayes_rt.regions.changes.previous import PUBLISHED
+from bayes_rt.regions.changes.published import Published
 from bayes_rt.regions.pooled.sums import Part
 from bayes_rt.surveillance.task import FORMAT_VERSION, OUTCOMES, PART
 
@@ -41,6 +43,13 @@ def saved(out: Path, region: str, fingerprint: str) -> dict[str, Any] | None:
         return None
 
 
+def published(out: Path, region: str, summary: dict[str, Any]) -> Published | None:
+    """Return what a region's result says, if it has one."""
+    if PUBLISHED not in summary["files"]:
+        return None
+    return Published.from_json((region_folder(out, region) / PUBLISHED).read_text(encoding="utf-8"))
+
+
 def part(out: Path, region: str) -> Part:
     """Return what a region adds to its parent."""
     with np.load(region_folder(out, region) / PART) as arrays:
@@ -55,7 +64,10 @@ def save(
     (folder / "summary.json").unlink(missing_ok=True)
     signals = (f"signals/{path.stem}" for path in folder.glob("signals/*.csv"))
     write_files(
-        folder, files, [PART, *(f"{table}.csv" for table in (*_TABLES, *signals))], all_ours=True
+        folder,
+        files,
+        [PART, PUBLISHED, *(f"{table}.csv" for table in (*_TABLES, *signals))],
+        all_ours=True,
     )
     head = {"format": FORMAT_VERSION, "region": region}
     text = json_text(head | summary | {"fingerprint": fingerprint, "files": list(files)})

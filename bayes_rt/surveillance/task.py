@@ -13,6 +13,8 @@ from bayes_rt.core.errors import InputError, NotEstimableError
 from bayes_rt.core.notes import cautions, under, warning
 from bayes_rt.data.cases import CASES, Cases
 from bayes_rt.engine.sample.deadline import TimeLimitError
+from bayes_rt.regions.changes.previous import PUBLISHED
+from bayes_rt.regions.changes.published import Published, Settings
 from bayes_rt.regions.task import Task, digest, reason, series_digest
 from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.results.writer import as_csv, encoded
@@ -37,12 +39,13 @@ class Monitoring(Task):
     outcomes: dict[str, Cases]
     assumed_icu: dict[str, float]
     all_pooled: bool
+    published_settings: Settings
     learnt_from: str = ""
     shared: pd.DataFrame | None = None
 
     def fingerprint(self) -> str:
         own = FORMAT_VERSION, series_digest(self.outcomes), self.assumed_icu, self.all_pooled
-        return digest((super().fingerprint(), own, self.learnt_from))
+        return digest((super().fingerprint(), own, self.learnt_from, self.published_settings))
 
 
 def without_estimate(error: BaseException) -> dict[str, str]:
@@ -108,6 +111,7 @@ def fit_region(task: Monitoring) -> Written:
     }
     # Thousands of regions take less room with fewer digits.
     files = {name: encoded(table, digits=6) for name, table in as_csv(tables).items()}
+    files[PUBLISHED] = Published.of(fit, task.published_settings).to_json()
     if part := task.part(fit):
         np.savez(buffer := io.BytesIO(), allow_pickle=False, **part)
         files[PART] = buffer.getvalue()

@@ -2,24 +2,24 @@
 
 from typing import ClassVar, Self
 
-import pandas as pd
-from numpy.typing import ArrayLike
-
-from bayes_rt.core.priors import PositivePrior
+from bayes_rt.core.priors import FractionPrior, PositivePrior
 from bayes_rt.engine.compile.inputs import Parts
 from bayes_rt.transmission.base import Steps
 from bayes_rt.transmission.families import Bursts
+from bayes_rt.transmission.pace import carried_over, level_step
 
 
 class Departure(Bursts):
-    """Log R_t departs from the shared course by heavy-tailed steps, of which `memory` lasts a day.
+    """Log R_t departs from the shared course by normal steps, and by heavy-tailed ones on top.
 
-    Pooling learns its settings, in days.
+    Their usual sds are `walk_sd` and `step_sd`, and `memory` of the departure lasts a day. Pooling
+    learns these settings, in days. A fit from release 0.2 has no normal steps.
     """
 
     family: str = "departure"
+    walk_sd: PositivePrior | None = None
     step_sd: PositivePrior
-    memory: float
+    memory: FractionPrior
     tail: float = 1.3
 
     gradual: ClassVar[bool] = True
@@ -29,19 +29,20 @@ class Departure(Bursts):
         return True
 
     def paced(self, generation_days: float, step_days: int) -> Self:
-        low, high = self.step_sd.quantile([0.05, 0.95]) * step_days**0.5  # type: ignore[arg-type]
-        return self.replace(step_sd={"between": (low, high)}, memory=self.memory**step_days)
-
-    def inputs(self, dates: pd.Index, fitted: int) -> dict[str, ArrayLike]:
-        return super().inputs(dates, fitted) | {"memory": self.memory}
+        return self.replace(
+            walk_sd=self.walk_sd and level_step(self.walk_sd, step_days),
+            step_sd=level_step(self.step_sd, step_days),
+            memory=carried_over(self.memory, step_days),
+        )
 
     def describe(self) -> str:
         return (
-            f"a course shared with other regions, and a departure from it (steps "
-            f"{self.step_sd.describe()}; {self.memory:.3g} of it lasts a day)"
+            "a course shared with other regions, and a departure from it (steps "
+            f"{(self.walk_sd or self.step_sd).describe()}, with rare large ones; the part that "
+            f"lasts a day {self.memory.describe()})"
         )
 
     @staticmethod
     def build(parts: Parts) -> Steps:
-        scale = Bursts.variances(parts["step_sd"], parts) ** 0.5
-        return Steps(scale=scale, memory=parts["memory"])
+        variances = parts.get("walk_sd", 0.0) ** 2 + Bursts.variances(parts["step_sd"], parts)
+        return Steps(scale=variances**0.5, memory=parts["memory"])

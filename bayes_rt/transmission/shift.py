@@ -1,6 +1,6 @@
 """A normal course that is added to log R_t: one that regions share, or the gain from variants."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -33,6 +33,10 @@ class Shift:
         return type(self)(
             dates, self.mean[day], self.basis[:, day], self.curvature, self.information
         )
+
+    def times(self, factor: float) -> Self:
+        """Return a multiple of the course."""
+        return replace(self, mean=factor * self.mean, basis=factor * self.basis)
 
     def __add__(self, other: Self) -> Self:
         own = self.on(other.dates)

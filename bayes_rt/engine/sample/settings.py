@@ -17,7 +17,8 @@ class Sampling(Value):
     """The settings of one run.
 
     `thin` is Metropolis steps per draw, per unknown. `stride` records how many draws were taken for
-    each one that was kept.
+    each one that was kept. With `most_stored`, a fit holds only about so many of those that were
+    checked.
     """
 
     sampler: Literal["nuts", "metropolis"] = "nuts"
@@ -31,6 +32,7 @@ class Sampling(Value):
     max_depth: int = 10
     thin: int = 2
     stride: float = 1
+    most_stored: int | None = None
     cores: int | None = pydantic.Field(default=None, ge=1)
     progress: bool = False
 

@@ -12,7 +12,15 @@ import xarray as xr
 from bayes_rt.core.errors import InputError, listing
 from bayes_rt.core.files import atomic, json_text
 from bayes_rt.core.notes import cautions, gathered, stored_notes
-from bayes_rt.core.summaries import interval_name, percent, summarise, summarise_r, trend_label
+from bayes_rt.core.summaries import (
+    TRENDS_IN_WORDS,
+    interval_name,
+    percent,
+    summarise,
+    summarise_r,
+    trend_in_words,
+    trend_label,
+)
 from bayes_rt.data.cases import label
 from bayes_rt.data.wording import rests_on
 from bayes_rt.engine.sample.diagnostics import Diagnostics
@@ -23,8 +31,9 @@ from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.renewal.result.wording import TAKEN_AS_COMPLETE
 from bayes_rt.results.paper import ForAPaper, with_interval
 from bayes_rt.results.repeating import model_file, script
+from bayes_rt.results.since_last import SinceLast, table_in
 from bayes_rt.results.stored import FORMAT_VERSION, netcdf
-from bayes_rt.results.writer import Content, figure_files, write_results
+from bayes_rt.results.writer import Content, figure_files
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -163,9 +172,11 @@ class PooledFit(ForAPaper):
                 f"On {label(last[0])}, the R_t that {which} share is {row['median']:.2f} "
                 f"({name} interval {row['lower']:.2f} to {row['upper']:.2f})."
             )
-        for trend, rows in table.groupby("trend"):
-            words = "No clear trend" if trend == "not changing" else str(trend).capitalize()
-            lines.append(f"{words}: {listing(rows.index, 12)}.")
+        said = _in_words(table)
+        for trend in (x for x in (*TRENDS_IN_WORDS, "not estimable") if x in said.to_numpy()):
+            lines.append(f"{trend.capitalize()}: {listing(said.index[said == trend], 12)}.")
+        if since := SinceLast.in_fit(self.about):
+            lines += since.lines()
         for side, rows in table.query("departs != ''").groupby("departs"):
             lines.append(f"Clearly {side} the shared course lately: {listing(rows.index, 12)}.")
         if any("advantage" in node for node in self._shared().values()):
@@ -179,6 +190,10 @@ class PooledFit(ForAPaper):
         lines += [note for note in self.notes if hasattr(note, "kind")]
         series = {name: fit.cases for name, fit in self.fits.items()}
         return "\n".join([*lines, rests_on(series, are_regions=True)])
+
+    def since_last(self) -> pd.DataFrame:
+        """Return what has changed since the run that was given as `previous`, and why."""
+        return table_in(self.about)
 
     def plot(
         self,
@@ -213,7 +228,7 @@ class PooledFit(ForAPaper):
         figure: str = "png",
     ) -> None:
         """Write the tables, the figure, the report and the fit. The arguments are `Fit.write`'s."""
-        from bayes_rt.renewal.result.files import fit_tables, optional_files
+        from bayes_rt.renewal.result.files import fit_tables, write_fit
         from bayes_rt.results.pages import render
         from bayes_rt.results.report import brief, with_inputs
 
@@ -230,6 +245,7 @@ class PooledFit(ForAPaper):
             tables["advantage_by_region.csv"] = tables["advantage.csv"]
             tables["advantage.csv"] = self.advantage(level, interval)
         first = next(iter(self.fits.values())).about
+        latest, since = tables["latest.csv"], SinceLast.in_fit(self.about)
         images = figure_files("rt", self.plot(level=level, interval=interval), figure)
         page = render(
             "pooled.html",
@@ -238,7 +254,10 @@ class PooledFit(ForAPaper):
             warning=self.diagnostics.warning,
             answer=self.answer(level, interval).splitlines(),
             image=images["rt.png"],
-            table=brief(tables["latest.csv"], "p_above_1", "trend", "departs", "flag"),
+            table=brief(
+                latest.assign(trend=_in_words(latest)), "p_above_1", "trend", "departs", "flag"
+            ),
+            record=since.on_page() if since else {},
             interval=interval_name(level, interval),
             notes=self.notes,
             about=first
@@ -270,7 +289,8 @@ class PooledFit(ForAPaper):
             code = {"model": 'HERE / "model.toml"'}
             files["repeat.py"] = script(run, code, first["versions"], shown)
         files = with_inputs(files, out, run, command)
-        write_results(out, files | {"fit.nc": netcdf(self.tree)}, optional_files(Path(out)))
+        last = max(fit.cases.dates[-1] for fit in self.fits.values())
+        write_fit(Path(out), files | {"fit.nc": netcdf(self.tree)}, since, last)
 
     def _methods(self, level: float | None, interval: str) -> list[str]:
         return pooled_methods(self.fits, self.about, self.diagnostics, level, interval)
@@ -289,6 +309,12 @@ class PooledFit(ForAPaper):
 
     def _by_region(self, table: Callable[[Fit], pd.DataFrame]) -> pd.DataFrame:
         return with_region({name: table(fit) for name, fit in self.fits.items()})
+
+
+def _in_words(latest: pd.DataFrame) -> pd.Series:
+    return latest["trend"].where(
+        latest["trend"] == "not converged", latest.apply(trend_in_words, axis=1)
+    )
 
 
 def with_region(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

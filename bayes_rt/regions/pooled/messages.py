@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import linalg, special
+from scipy import special
 
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.priors import Prior
@@ -17,8 +17,9 @@ from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.driver import run
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.intervals.distributions import moments
+from bayes_rt.regions.pooled.likelihood import normal_likelihood
 from bayes_rt.renewal.alone import chains_apart
-from bayes_rt.renewal.guide.guide import Course, read, smallness
+from bayes_rt.renewal.guide.guide import Course, read
 from bayes_rt.renewal.guide.whitening import central_values, course_at, whiten
 from bayes_rt.renewal.layout import Layout
 from bayes_rt.renewal.prepare import prepare
@@ -31,8 +32,6 @@ _OF_A_GENERATION, _LEAST_DAYS, _MOST_KNOTS = 0.6, 3, 160
 _SPARE_DAYS = 7
 # Regions share the noise of so many of their latest reports.
 _MOST_REPORTS = 90
-# An outlier keeps this weight, so that nothing is divided by zero.
-_NO_WEIGHT = 1e-6
 _BRIEFLY = Sampling.of(chains=2, tune=80, draws=100, seed=0, cores=1)
 _LONGER = _BRIEFLY.replace(tune=200, draws=600)
 _SHARED_NOISE = ("overdispersion", "chance")
@@ -121,7 +120,13 @@ def message(series: Mapping[str, Cases], model: RenewalModel, knots: Knots) -> M
     for name in (each for each in _SHARED_NOISE if each in drawn):
         logs, prior = np.log(drawn[name]), density.problem.priors[name]
         modes[name, layout.signals[0].names.observed] = _mode(logs, prior)
-    return Message(*_of_course(layout, course, values, knots), modes)
+    places = {report: place for place, report in enumerate(knots.reports)}
+    pairs = zip(layout.series, layout.signals, strict=True)
+    own = [places.get(each, -1) for name, x in pairs for each in _reports(name, x.cases)]
+    hats = knots.hats(layout.clock.fitted[:: layout.clock.step_days])
+    shared = np.equal.outer(own, range(len(places)))
+    rows = {name: np.concatenate(x) for name, x in drawn.items()}
+    return Message(*normal_likelihood(layout, course, values, rows, hats, shared), modes)
 
 
 def _mode(logs: NDArray, prior: Prior) -> NDArray:
@@ -149,62 +154,3 @@ def _advantage_modes(layout: Layout, model: RenewalModel) -> dict[tuple[str, str
         return {}
     pairs = zip(split.names[1:], np.log(split.advantage.T[1:]), strict=True)
     return {("advantage", x): _mode(logs, model.variant(x).advantage) for x, logs in pairs}
-
-
-def _of_course(
-    layout: Layout, course: Course, values: dict[str, NDArray], knots: Knots
-) -> tuple[NDArray, NDArray]:
-    """Take the log means as linear around a course, and integrate out what is its own."""
-    part, clock, stack = layout.infections, layout.clock, layout.stack
-    steps, past, span = clock.steps(), part.history, len(part.generation)
-    infections = np.maximum(course.infections, 1e-100)
-    assert course.realised is not None and course.seed is not None
-    # A step's log infections move with their parents' and with its own log R.
-    renewing = np.eye(past + steps)
-    for step in range(steps):
-        parents = infections[past + step - span : past + step] * part.generation
-        force = (
-            parents.sum()
-            + part.outside[step]
-            + np.broadcast_to(course.introduced / course.realised, steps)[step]
-        )
-        renewing[past + step, past + step - span : past + step] = -parents / force
-    sources, weights, residuals, effects = [], [], [], []
-    sizes = np.append(values["signal_sizes"], 1)[stack.drifting]
-    for number, (signal, how) in enumerate(zip(layout.signals, course.reporting, strict=True)):
-        reading = read(signal, how, infections)
-        made_of = np.zeros((len(reading.expected), past + steps))
-        np.add.at(made_of, (reading.period[:, None], reading.steps + past), reading.sources)
-        sources.append(made_of / reading.expected[:, None])
-        weights.append(reading.weight + _NO_WEIGHT)
-        residuals.append(how.trust * how.slopes * reading.expected / weights[-1])
-        effects.append(np.zeros((len(made_of), stack.count(1))))
-        by_day = stack.effects[number].by_day(clock)
-        effects[-1][:, stack.places[number]] = reading.by_report(by_day[signal.period >= 0])
-    response = linalg.solve_triangular(renewing.T, np.vstack(sources).T, unit_diagonal=True).T
-    by_seed, by_chance = response[:, :past].sum(axis=1), response[:, past:]
-    by_r = by_chance * np.clip(1 - course.introduced / infections[past:], 0, 1)
-    by_r[:, 0] -= part.step_weight * response[:, :past] @ np.arange(past, 0, -1)
-    by_effect = np.vstack(effects)[:, : stack.count()]
-
-    chance = np.log(values["chance_factor"][:: clock.step_days])
-    log_r = np.log(course.realised) - chance
-    if layout.split:
-        log_r = log_r - layout.split.gain.mean[: len(clock.fitted) : clock.step_days]
-    variance = np.zeros(steps)
-    if part.spec.by_chance:
-        variance[1:] = np.log1p(part.spread(values) * smallness(part, infections, steps))
-    lags = np.abs(np.subtract.outer(np.arange(steps), np.arange(steps)))
-    of_chance = np.sqrt(np.outer(variance, variance)) * part.lasting**lags
-    seen = np.concatenate(residuals) + by_r @ log_r + by_chance @ (chance + variance / 2)
-    seen += by_effect @ values["signal_effects"] + by_seed * (course.seed - part.seed_prior[0])
-    others = np.column_stack([by_effect * sizes[: stack.count()], part.spec.seed_sd * by_seed])
-    noise = by_chance @ of_chance @ by_chance.T + others @ others.T
-    noise += np.diag(1 / np.concatenate(weights))
-    by_knot = by_r @ knots.hats(clock.fitted[:: clock.step_days])
-    places = {report: place for place, report in enumerate(knots.reports)}
-    pairs = zip(layout.series, layout.signals, strict=True)
-    own = [places.get(each, -1) for name, x in pairs for each in _reports(name, x.cases)]
-    by_shared = np.hstack([by_knot, np.equal.outer(own, range(len(places)))])
-    solved = linalg.cho_solve(linalg.cho_factor(noise), by_shared)
-    return by_shared.T @ solved, seen @ solved

@@ -14,15 +14,16 @@ from bayes_rt.core.errors import InputError
 from bayes_rt.core.priors import Prior
 from bayes_rt.core.summaries import summarise_r
 from bayes_rt.regions.pooled.course import shared_course
+from bayes_rt.regions.pooled.gibbs import DEPARTURE_STEP
 from bayes_rt.regions.pooled.messages import Knots, Message
+from bayes_rt.regions.pooled.step_sizes import JUMP_TAIL
+from bayes_rt.renewal.prepare import generation_ratios
 from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.transmission.departure import Departure
+from bayes_rt.transmission.pace import pace
 from bayes_rt.transmission.shift import Shift
 
 DRAWS = 400
-# A departure's usual step is this part of the scale of the t, as its tails are heavier still.
-# Each region learns its own, with this sd of the log.
-_USUAL_STEP, _STEP_SD = 0.33, 0.4
 # The sds between regions that are weighed against each other, on the log scale.
 _SPREADS = {
     "overdispersion": (0.3, 0.45, 0.7, 1.0),
@@ -97,15 +98,30 @@ class Sharing:
                     if what == "chance"
                     else model.with_signal(name, overdispersion=prior)
                 )
-        step_sd = _lognormal(np.log(_USUAL_STEP * course.step), _STEP_SD)
-        rt = Departure(start=_lognormal(0, course.start), step_sd=step_sd, memory=course.memory)
-        return PriorFromOthers(model.replace(rt=rt), shift, self._common)
+        return PriorFromOthers(model.replace(rt=self._departure), shift, self._common)
+
+    @cached_property
+    def _departure(self) -> Departure:
+        (mean, sd), rates = (
+            self.course.start,
+            _lognormal(*self.course.fading).quantile(np.array([0.95, 0.05])),
+        )
+        speed = pace(self.knots.generation_days)
+        return Departure(
+            start=_lognormal(0, np.exp(mean + sd**2)),
+            walk_sd=_lognormal(*self.course.step),
+            step_sd=Prior(distribution="fixed", mean=DEPARTURE_STEP.jump * speed**0.5),
+            memory=Prior(distribution="beta", between=np.exp(-rates).tolist()),
+            tail=JUMP_TAIL,
+            largest_sd=DEPARTURE_STEP.largest * speed**0.5,
+        )
 
     @cached_property
     def draws(self) -> dict[str, Any]:
         """Draws of the shared R_t on the fitted dates, and of each variant's mean advantage."""
         rng, days = np.random.default_rng(0), self.knots.fitted
         logs = self._mean + rng.standard_normal((2000, len(self._basis))) @ self._basis
+        logs *= rng.choice(generation_ratios(self.model), (len(logs), 1))
         found = {"rt": pd.DataFrame(np.exp(logs[:, :days]), columns=self.knots.dates[:days])}
         advantages = {
             name: np.exp(x.draw_mean(2000, rng))

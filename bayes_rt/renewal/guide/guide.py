@@ -68,12 +68,16 @@ class Course:
 
 @dataclass(frozen=True)
 class Reading:
-    """One signal's reports on a course. `sources` has what each day's is made of, by `steps`."""
+    """One signal's reports on a course. `sources` has what each day's is made of, by `steps`.
+
+    `curvature` is that of each one's log likelihood in its log mean. The guide uses `weight`.
+    """
 
     period: NDArray
     sources: NDArray
     steps: NDArray
     expected: NDArray
+    curvature: NDArray
     weight: NDArray
     poisson_variance: NDArray
 
@@ -195,7 +199,7 @@ def _past_by_knot(clock: Clock, carry: NDArray, response: NDArray) -> NDArray:
 
 
 def read(signal: Signal, how: Reporting, infections: NDArray) -> Reading:
-    """Return the weight of each report: the curvature of its log likelihood in its log mean."""
+    """Return how much each report says, near a course."""
     span, seen = len(how.delay), signal.period >= 0
     past = len(infections) - signal.clock.steps()
     period, step = signal.period[seen], signal.clock.step(0)[seen]
@@ -206,13 +210,13 @@ def read(signal: Signal, how: Reporting, infections: NDArray) -> Reading:
     lengths = np.bincount(period) / signal.clock.step_days
     noise = how.overdispersion[signal.epoch]
     damping = how.trust * news / (1 + worth * (noise**2 + signal.share_variance))
-    weight = np.maximum(worth, column.LEAST_WEIGHT * lengths) * damping + _TINY
     # A count that is surely within its range says little.
     is_within = (signal.counts <= expected) & (expected <= signal.counts + signal.widths)
-    weight /= 1 + signal.widths * is_within * signal.is_count
+    damping /= 1 + signal.widths * is_within * signal.is_count
+    weight = np.maximum(worth, column.LEAST_WEIGHT * lengths) * damping + _TINY
     # Where the draws waver between believing a report and not, the guide must span both.
     weight /= np.maximum(weight * how.variance, 1)
-    return Reading(period, sources, steps, expected, weight, 1 / worth)
+    return Reading(period, sources, steps, expected, worth * damping, weight, 1 / worth)
 
 
 def _weigh(reading: Reading, how: Reporting, dynamics: _Dynamics) -> tuple[NDArray, NDArray]:

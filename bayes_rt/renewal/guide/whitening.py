@@ -1,6 +1,8 @@
 """Finding the guide under which the posterior is close to a standard normal."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -92,7 +94,7 @@ def _guide_at(
 
 def course_at(layout: Layout, values: dict[str, NDArray]) -> Course:
     """Return the course of what the graph reports at one position."""
-    part, days, stack = layout.infections, layout.clock.step_days, layout.stack
+    stack = layout.stack
     reporting = tuple(
         Reporting(
             stack.kernel(number, values["signal_weights"]),
@@ -104,12 +106,21 @@ def course_at(layout: Layout, values: dict[str, NDArray]) -> Course:
         )
         for number, reports in enumerate(stack.reports)
     )
-    chance = values["chance_factor"][::days]
+    return replace(
+        infections_at(layout, values),
+        reporting=reporting,
+        seed=math.log(values["seed"]),
+        introductions=float(layout.infections.drawn("introductions", values)),
+    )
+
+
+def infections_at(layout: Layout, values: Mapping[str, NDArray]) -> Course:
+    """Return a course without its reporting: at one position, or with a row for each of several."""
+    part, days = layout.infections, layout.clock.step_days
+    chance = values["chance_factor"][..., ::days]
     return Course(
-        np.concatenate([values["seeded"], values["infections"][::days] * days]),
-        reporting,
-        (values["rt"] / values["susceptible"])[::days] * chance,
-        part.drawn("introductions", values) * part.step_weight * chance,
-        math.log(values["seed"]),
-        float(part.drawn("introductions", values)),
+        np.concatenate([values["seeded"], values["infections"][..., ::days] * days], axis=-1),
+        (),
+        (values["rt"] / values["susceptible"])[..., ::days] * chance,
+        part.drawn("introductions", values)[..., None] * part.step_weight * chance,
     )

@@ -6,13 +6,17 @@ import pandas as pd
 
 from bayes_rt.ahead.simple import is_faded
 from bayes_rt.core.summaries import interval_name
+from bayes_rt.data.cases import Day
 from bayes_rt.data.sites import by_signal
 from bayes_rt.renewal.result.tables import RenewalTables
 from bayes_rt.renewal.result.wording import in_words
+from bayes_rt.results.earlier import keep_earlier
 from bayes_rt.results.report import brief, common_files, explained, fit_page
-from bayes_rt.results.writer import Content
+from bayes_rt.results.since_last import FILES, SinceLast
+from bayes_rt.results.writer import Content, write_results
 from bayes_rt.signals.names import Names
 
+# The files that an earlier fit may have left in a folder, and a later one lack.
 _OPTIONAL = (
     "changes.csv",
     "nowcast.csv",
@@ -35,9 +39,12 @@ _OPTIONAL = (
 )
 
 
-def optional_files(out: Path) -> list[str]:
-    """Return the files that an earlier fit may have left in a folder, and a later one lack."""
-    return [*_OPTIONAL, *(f"signals/{path.name}" for path in out.glob("signals/*.csv"))]
+def write_fit(out: Path, files: dict[str, Content], since: SinceLast | None, date: Day) -> None:
+    """Write a fit's files. One that follows on from an earlier run keeps the run it replaces."""
+    optional = [*_OPTIONAL, *FILES, *(f"signals/{x.name}" for x in out.glob("signals/*.csv"))]
+    if since:
+        keep_earlier(out, date, [*files, *optional])
+    write_results(out, {**(since.files() if since else {}), **files}, optional)
 
 
 def fit_tables(fit: RenewalTables, level: float | None, interval: str) -> dict[str, pd.DataFrame]:
@@ -105,6 +112,8 @@ def fit_files(
     if "ratios.csv" in tables:
         latest = brief(tables["ratios.csv"].groupby("ratio").tail(1), "ratio")
         on_page[f"The latest ratios, by date of infection, with {name} intervals."] = latest
+    if since := SinceLast.in_fit(fit.about):
+        on_page |= since.on_page()
     page = fit_page(
         fit,
         title="Is the outbreak growing?",

@@ -13,7 +13,8 @@ from bayes_rt.renewal.result.tables import RenewalTables
 from bayes_rt.renewal.result.wording import in_words
 from bayes_rt.results.methods import of_reporting, of_sampling
 from bayes_rt.results.report import subtitle, titled, with_inputs
-from bayes_rt.results.writer import figure_files, write_results
+from bayes_rt.results.since_last import SinceLast, table_in
+from bayes_rt.results.writer import figure_files
 from bayes_rt.signals.methods import of_data
 
 if TYPE_CHECKING:
@@ -33,6 +34,10 @@ class Fit(RenewalTables):
     def answer(self, level: float | None = None, interval: str = "eti") -> str:
         """Return the result in a few sentences. A failure to converge comes first."""
         return in_words(self, level, interval)
+
+    def since_last(self) -> pd.DataFrame:
+        """Return what has changed since the run that was given as `previous`, and why."""
+        return table_in(self.about)
 
     def plot(
         self,
@@ -88,13 +93,13 @@ class Fit(RenewalTables):
         figure : {"png", "svg", "pdf"}
             The figure is also written in this form.
         """
-        from bayes_rt.renewal.result.files import fit_files, optional_files
+        from bayes_rt.renewal.result.files import fit_files, write_fit
 
         images = figure_files("rt", self.plot(level=level, interval=interval), figure)
         files = fit_files(self, images["rt.png"], level, interval, command)
         files |= images | self._folder_files(level, interval, figure=figure)
         files = with_inputs(files, out, self.about.get("run"), command)
-        write_results(out, files, optional_files(Path(out)))
+        write_fit(Path(out), files, SinceLast.in_fit(self.about), self.cases.dates[-1])
 
     def _in_words(self) -> str:
         return f"<Fit: {subtitle(self)}>\n{self.answer()}"

@@ -8,19 +8,27 @@ import pandas as pd
 from bayes_rt.ahead.growth_model.panel import WEEK
 from bayes_rt.ahead.simple import forecasts_apart, is_faded
 from bayes_rt.core.notes import Caution
-from bayes_rt.core.summaries import amount, interval_name, percent, summarise
+from bayes_rt.core.summaries import (
+    CANNOT_TELL,
+    STEADY,
+    amount,
+    interval_name,
+    percent,
+    summarise,
+    trend_in_words,
+)
 from bayes_rt.data.cases import CASES, day_label
 from bayes_rt.data.sites import by_signal
 from bayes_rt.data.wording import in_unit, last_total, noun
 from bayes_rt.renewal.result import variants
 from bayes_rt.renewal.result.assumptions import SCALE
 from bayes_rt.renewal.result.tables import RenewalTables
+from bayes_rt.results.since_last import SinceLast
 from bayes_rt.signals.signal import reported
 from bayes_rt.signals.tables import data_of, facts_of, series_of
+from bayes_rt.signals.weeks import Weeks
 from bayes_rt.signals.wording import of_reporting
 
-# An outbreak is called steady only if R_t's 90% interval lies within this factor of 1.
-_STEADY = 1.15
 # No test can tell a real turn from counts that are still coming in.
 TAKEN_AS_COMPLETE = (
     "The last counts are taken as complete. If more will be added to those days, R_t is too low "
@@ -33,21 +41,26 @@ def in_words(fit: RenewalTables, level: float | None, interval: str) -> str:
     latest, name = fit.latest(level, interval), interval_name(level, interval)
     rt, days = latest["rt"], latest["doubling_time"]["median"]
     when, lines = day_label(latest["date"]), [fit.diagnostics.warning]
+    changes = since.lines() if (since := SinceLast.in_fit(fit.about)) else []
     if latest["trend"] == "not estimable":
         lines.append(f"R_t is not estimable on {when}: there have been too few cases for too long.")
-        lines += [_last_known(fit, level, interval), *doubts(fit), _ending(fit, latest)]
+        lines += [_last_known(fit, level, interval), *doubts(fit), _ending(fit, latest), *changes]
         return "\n".join(filter(None, [*lines, data_of(fit)]))
-    trend = latest["trend"]
+    said = trend_in_words(rt)
     lines += [
-        f"On {when}, {_trend_in_words(trend, rt)}.",
+        f"On {when}, {_of_trend(said, latest['trend'])}.",
         f"R_t is {rt['median']:.2f} ({name} interval {rt['lower']:.2f} to {rt['upper']:.2f}); "
         f"the probability that it is above 1 is {percent(rt['p_above_1'])}.",
     ]
-    if trend != "not changing" and not _is_open(trend, rt) and days and abs(days) < 365:
+    if said in (STEADY, CANNOT_TELL):
+        name_of_signal = fit.signals[0]
+        lines.append(Weeks(name_of_signal, fit.cases, fit.model.signal(name_of_signal)).in_words())
+    elif days and abs(days) < 365:
         change, digits = "double" if days > 0 else "halve", int(abs(days) < 3)
         lines.append(f"At this rate, infections {change} about every {abs(days):.{digits}f} days.")
     lines += [
         *doubts(fit),
+        *changes,
         _of_partial_days(fit, rt["flag"], level, interval),
         _ending(fit, latest),
         data_of(fit),
@@ -95,19 +108,13 @@ def _relations(fit: RenewalTables, level: float | None, interval: str) -> list[s
     ]
 
 
-def _trend_in_words(trend: str, rt: dict[str, Any]) -> str:
-    if _is_open(trend, rt):
-        return "the data cannot tell whether the outbreak is growing or declining" + (
-            f", though it is more {trend}" if trend != "not changing" else ""
-        )
-    return f"the outbreak is {trend}" + ", or only slowly" * (trend == "not changing")
-
-
-def _is_open(trend: str, rt: dict[str, Any]) -> bool:
-    """Whether the interval is too wide to say that nothing changes, or to lean either way."""
-    if trend == "not changing":
-        return not 1 / _STEADY < rt["q05"] < rt["q95"] < _STEADY
-    return trend.startswith("likely") and rt["q05"] < 1 / _STEADY < _STEADY < rt["q95"]
+def _of_trend(said: str, label: str) -> str:
+    if said == STEADY:
+        return "the outbreak is steady, or changing only slowly"
+    if said == CANNOT_TELL:
+        leaning = f", though it is more {label}" * label.startswith("likely")
+        return f"the data cannot tell whether the outbreak is growing or declining{leaning}"
+    return f"the outbreak is {said}"
 
 
 def _ending(fit: RenewalTables, latest: dict[str, Any]) -> str:
