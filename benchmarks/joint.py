@@ -1,7 +1,7 @@
 """Pooling in three steps, beside one run of NUTS over all regions with their exact likelihoods.
 
-The joint fit samples the shared course's t-distributed steps and their scales. Each region keeps
-the priors on its departure and its noise that pooling gave it. Usage: joint.py [SHARE COUNTED].
+The joint fit samples the shared course's steps and their sizes. Each region keeps the priors on its
+departure and its noise that pooling gave it. Usage: joint.py [SHARE COUNTED] [REGIONS].
 """
 
 import sys
@@ -18,19 +18,20 @@ from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.mixing import mixing
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.regions.borrowing import learn_sharing
-from bayes_rt.regions.pooled.course import _PRIOR_STEPS, _TAIL, shared_steps
+from bayes_rt.regions.pooled.gibbs import shared_steps
+from bayes_rt.regions.pooled.step_sizes import JUMP_TAIL
 from bayes_rt.regions.task import Task
 from bayes_rt.regions.workers import in_this_process
 from bayes_rt.renewal.guide.whitening import whiten
 from bayes_rt.renewal.prepare import prepare
 from bayes_rt.transmission.shift import Shift
 
-REGIONS, DAYS = 6, 42
+DAYS = 42
 
 
-def counts(folder, counted):
+def counts(folder, counted, regions):
     table = pd.read_csv(folder / "data.csv").pivot(index="date", columns="region", values="cases")
-    table = table.iloc[-DAYS:, :REGIONS]
+    table = table.iloc[-DAYS:, :regions]
     table[:] = np.random.default_rng(0).binomial(table, counted)
     return table.loc[:, table.any()].stack().rename("cases").reset_index()
 
@@ -54,14 +55,28 @@ def joint_draws(series, model):
     briefly = {"model": model, "settings": Sampling.of(seed=0), "horizon": 0}
     tasks = {name: Task(series=each, **briefly) for name, each in series.items()}
     sharing = learn_sharing({"": tasks}, in_this_process)[""].sharing
-    steps = shared_steps(sharing.knots)
+    size = len(sharing.knots.days)
+    effects, kinds = zip(*shared_steps(sharing.knots)[:3], strict=True)
+    groups = np.repeat(range(3), [each.shape[1] for each in effects])
+    effects = np.hstack(effects)[:size]
+    medians, doubts, jumps, largest = np.transpose(
+        [
+            (x.usual.median, np.hypot(x.usual.doubt, x.usual.between), x.jump, x.largest)
+            for x in kinds
+        ]
+    )[:, groups]
     regions = [region(series[name], sharing, name) for name in series]
-    edges = np.cumsum([3, len(steps.groups), *(len(start) for _, _, start in regions)])
+    edges = np.cumsum([3, len(groups), len(groups), *(len(start) for _, _, start in regions)])
 
     def unpacked(position):
-        logs, noise, *own = np.split(position, edges[:-1], axis=-1)
-        sds = np.sqrt(steps.prior * np.exp(logs))[..., steps.groups]
-        return logs, noise, sds, own, (noise * sds) @ steps.effects.T
+        """The first three parts are standard normal."""
+        sizes, scores, noise, *own = np.split(position, edges[:-1], axis=-1)
+        usual = (medians * np.exp(doubts * sizes[..., groups])) ** 2
+        jump = (jumps * np.exp(JUMP_TAIL * scores)) ** 2
+        capped = 1 / (1 + jump / largest**2)
+        sds = np.sqrt(usual + jump * capped)
+        slopes = doubts * usual / sds, JUMP_TAIL * jump * capped**2 / sds
+        return slopes, noise, sds, own, (noise * sds) @ effects.T
 
     def placed(is_own, own, course):
         position = np.empty((*own.shape[:-1], len(is_own)))
@@ -69,20 +84,22 @@ def joint_draws(series, model):
         return position
 
     def log_density(position):
-        logs, noise, sds, own, course = unpacked(position)
-        total = -_PRIOR_STEPS / 2 * (logs + np.exp(-logs)).sum()
-        total -= (_TAIL + 1) / 2 * np.log1p(noise**2 / _TAIL).sum()
+        (by_size, by_score), noise, sds, own, course = unpacked(position)
+        shared = position[: edges[2]]
+        total = -shared @ shared / 2
         by_course, gradients = 0, []
         for (density, is_own, _), part in zip(regions, own, strict=True):
             value, gradient = density.with_gradient(placed(is_own, part, course))
             total, by_course = total + value, by_course + gradient[~is_own]
             gradients.append(gradient[is_own])
-        by_course = by_course @ steps.effects * sds
-        by_logs = np.bincount(steps.groups, by_course * noise) + _PRIOR_STEPS * np.expm1(-logs)
-        by_noise = by_course - (_TAIL + 1) * noise / (_TAIL + noise**2)
-        return total, np.concatenate([by_logs / 2, by_noise, *gradients])
+        by_step = by_course @ effects
+        by_sd = by_step * noise
+        slopes = np.concatenate(
+            [np.bincount(groups, by_sd * by_size), by_sd * by_score, by_step * sds]
+        )
+        return total, np.concatenate([slopes - shared, *gradients])
 
-    start = np.concatenate([np.zeros(edges[1]), *(own for _, _, own in regions)])
+    start = np.concatenate([np.zeros(edges[2]), *(own for _, _, own in regions)])
     sampled = from_pyfunc(
         len(start),
         lambda: log_density,
@@ -105,8 +122,8 @@ def joint_draws(series, model):
     return found
 
 
-def compared(folder, counted):
-    table, model = counts(folder, counted), br.renewal_model(folder / "model.toml")
+def compared(folder, counted, regions):
+    table, model = counts(folder, counted, regions), br.renewal_model(folder / "model.toml")
     series = {x: {"cases": cases} for x, cases in br.read_regions(table, region="region").items()}
     pooled = br.estimate(table, model, pool=True, horizon=0, seed=1, cores=1)
     rows = {}
@@ -123,5 +140,5 @@ def compared(folder, counted):
 
 
 if __name__ == "__main__":
-    for counted in map(float, sys.argv[1:] or (1,)):
-        compared(scenarios("regions")[0], counted)
+    given = [*sys.argv[1:], *("1", "6")[len(sys.argv) - 1 :]]
+    compared(scenarios("regions")[0], float(given[0]), int(given[1]))

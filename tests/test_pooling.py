@@ -10,7 +10,6 @@ import bayes_rt as br
 from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.regions.borrowing import learn_sharing
-from bayes_rt.regions.pooled.course import _integrated
 from bayes_rt.regions.pooled.messages import Knots, message
 from bayes_rt.regions.pooled.sums import part_of
 from bayes_rt.regions.task import Task
@@ -45,17 +44,46 @@ def siblings_of(series, model, **limit):
     return learn_sharing({"": tasks}, in_this_process)[""]
 
 
-def test_adding_a_normal_course_to_a_message_is_the_closed_form():
-    rng = np.random.default_rng(0)
-    design, root, seen = rng.normal(size=(3, 4)), rng.normal(size=(4, 4)), rng.normal(size=3)
-    left, slopes, evidence = _integrated(
-        (root @ root.T)[None], (design.T @ design)[None], (seen @ design)[None]
-    )
-    total = np.eye(3) + design @ root @ root.T @ design.T
-    np.testing.assert_allclose(left[0], design.T @ np.linalg.solve(total, design))
-    np.testing.assert_allclose(slopes[0], design.T @ np.linalg.solve(total, seen))
-    exact = stats.multivariate_normal(cov=total).logpdf(seen) - stats.norm.logpdf(seen).sum()
-    assert evidence == pytest.approx(exact)
+def test_messages_from_many_tiny_regions_do_not_lean():
+    """At the truth, a likelihood's slope is zero on average, whatever the data did to its fit."""
+    rng, dates = np.random.default_rng(0), pd.date_range("2024-01-07", periods=8, freq="W")
+    weights, delay = MODEL.generation.weights(1e-4)[:0:-1], MODEL.delays[0].probabilities()
+    series = []
+    while len(series) < 60:
+        infected = list(rng.poisson(1.5, 60))
+        for _ in range(70):
+            infected.append(rng.poisson(weights @ infected[-len(weights) :]))
+        due = np.convolve(infected, delay)[74:130].reshape(8, 7).sum(axis=1)
+        if (counts := rng.poisson(due))[:2].sum() >= 10:
+            series.append({"cases": br.read_cases(pd.Series(counts, dates), reporting="as-given")})
+    knots = Knots.over(series, MODEL, 0)
+    messages = [message(each, MODEL, knots) for each in series]
+    # A rise in the last R_t and a dip in the last report nearly cancel, so any lean shows there.
+    rise, total = np.zeros(len(messages[0].information)), sum(x.precision for x in messages)
+    rise[7 : len(knots.days)] = 1
+    rise[-1] = -(total @ rise)[-1] / total[-1, -1]
+    slopes = np.array([each.information @ rise for each in messages])
+    assert abs(slopes.mean()) < 2.5 * stats.sem(slopes)
+
+
+def test_a_tiny_region_is_no_surer_than_the_one_that_it_borrows_from():
+    weeks = pd.date_range("2024-10-05", periods=8, freq="W-SAT")
+    counts = {"large": [210, 230, 260, 340, 420, 600, 840, 1390], "tiny": [1, 0, 1, 0, 0, 0, 5, 9]}
+    table = pd.DataFrame(counts, weeks).rename_axis("date").reset_index()
+    fit = br.estimate(table, MODEL, wide=True, pool=True, horizon=0, seed=1)
+    latest = fit.latest()
+    widths = np.log(latest["q95"] / latest["q05"])
+    assert fit.converged and widths["tiny"] > widths["large"]
+
+
+def test_an_uncertain_generation_time_widens_the_shared_course():
+    series = {
+        x: {"cases": br.read_cases(outbreak(np.full(42, 1.5), 300, seed=x))} for x in (0, 1, 2)
+    }
+    vague = MODEL.replace(generation=MODEL.generation.replace(mean_sd=1.2))
+    sds = [siblings_of(series, x).sharing.table["sd"].iloc[20] for x in (MODEL, vague)]
+    # Log R is about the growth rate times the generation time.
+    assert (sds[1] ** 2 - sds[0] ** 2) ** 0.5 == pytest.approx(1.5 * np.log(1.5) / 4, rel=0.25)
 
 
 def test_a_region_does_not_borrow_its_own_cases_and_its_gradient_is_right():

@@ -138,23 +138,23 @@ def test_a_failure_or_a_time_limit_stops_only_its_region(cluster, cli, tmp_path)
     assert "whole number" in table.loc["Rates", "reason"]
 
 
-def test_the_dashboard_searches_sorts_and_maps(country):
+def test_the_page_searches_sorts_and_maps(country):
     script = """
         const shown = () => [...document.querySelectorAll("tbody tr:not([hidden]) a")];
         const names = () => shown().map(link => link.textContent), result = {order: names()};
-        document.querySelectorAll("thead th")[6].click();
+        document.querySelectorAll("thead th")[1].click();
         result.largest = names()[0];
         const box = document.getElementById("search");
         result.found = ["da nang", "HÀ NỘI".normalize("NFD")].map(text => {
             box.value = text; box.dispatchEvent(new Event("input")); return names(); });
-        result.mapped = document.querySelector("#map path").textContent;
+        result.mapped = document.querySelector(".map path").textContent;
         return result;"""
     table, out = country
     assert on_a_phone(out / "index.html", script)["result"] == {
         "order": ["North", "../<b>x</b>", "Hà Nội", "South", "=1+1", "Đà Nẵng"],
-        "largest": table["weekly_cases"].idxmax().split(" / ")[-1],
+        "largest": table["latest"].idxmax().split(" / ")[-1],
         "found": [["Đà Nẵng"], ["Hà Nội"]],
-        "mapped": "North / Hà Nội: E",
+        "mapped": "Hà Nội (North): E",
     }
     page = out / table.loc[SPARSE, "folder"] / "index.html"
     assert on_a_phone(page, "return document.querySelectorAll('svg').length")["result"] == 3

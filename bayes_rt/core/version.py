@@ -2,6 +2,6 @@
 
 import time
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 # A file of ours that is newer than this may not be the code that is running.
 IMPORTED_AT = time.time()

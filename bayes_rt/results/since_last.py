@@ -1,6 +1,6 @@
 """What has changed since an earlier run, as results keep it and pages show it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -39,9 +39,11 @@ class SinceLast:
     summary: list[str]
     findings: dict[str, str]
 
-    def lines(self, most: int = 10) -> list[str]:
+    def lines(self, most: int = 10, named: Callable[[str], str] = str) -> list[str]:
         """Return it in words, for a terminal."""
-        told = [f"  {name}: {text}" if name else text for name, text in self.findings.items()]
+        told = [
+            f"  {named(name)}: {text}" if name else text for name, text in self.findings.items()
+        ]
         more = [f"  {len(told) - most} more are in {TABLE}."] * (len(told) > most)
         return [*self.summary, *told[:most], *more]
 

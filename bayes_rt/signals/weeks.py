@@ -15,7 +15,7 @@ from bayes_rt.signals.spec import SignalSpec
 
 WEEK, YEAR = 7, 364
 # The latest week is set beside those that ended so many days before it.
-_EARLIER_DAYS = (7, 28, 56)
+_EARLIER = {"a week": 7, "four weeks": 28, "eight weeks": 56}
 
 
 def divisors(cases: Cases, kind: str, fitted: Cases) -> NDArray:
@@ -119,11 +119,11 @@ class Weeks:
         """Return the latest week beside earlier ones."""
         if not len(self.table):
             return ""
-        last, earlier = self.table.iloc[-1], {}
-        for days in _EARLIER_DAYS if last["days"] <= WEEK else last["days"] * np.arange(1, 3):
-            if np.isfinite(value := self.before(days)):
-                weeks = round(days / WEEK)
-                earlier["a week" if weeks == 1 else f"{weeks} weeks"] = self.text(value)
+        last = self.table.iloc[-1]
+        spans = _EARLIER if last["days"] <= WEEK else {"a period": last["days"]}
+        spans = {"a month": 30, "two months": 61} if 28 <= last["days"] <= 31 else spans
+        values = {when: self.before(days) for when, days in spans.items()}
+        earlier = {when: self.text(x) for when, x in values.items() if np.isfinite(x)}
         if not earlier:
             return ""
         latest = "about " * (not last["is_exact"]) + self.text(last["value"])

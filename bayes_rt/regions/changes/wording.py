@@ -2,7 +2,6 @@
 
 import re
 
-import numpy as np
 import pandas as pd
 
 from bayes_rt.core.errors import listing
@@ -17,6 +16,7 @@ _CAUSES = {
     "from_revisions": "revised counts",
     "from_settings": "changed settings",
 }
+_NOTABLE_REVISION = 0.1
 _REASONS = {
     "stopped": "no new report",
     "reversed|trend": "a changed trend",
@@ -70,11 +70,12 @@ def of_region(
         return "It is no longer in the data."
     if row["stands_out"] == "stopped":
         return f"It has not reported since {day_label(weeks.reports.index[-1])}."
+    revised = revision(row, weeks)
     told = [
         _of_trend(old, new),
         _of_causes(row),
         _of_forecast(row, weeks),
-        _of_revision(row, weeks),
+        "The newest figure then, {}, has been revised to {}.".format(*revised) if revised else "",
     ]
     return " ".join(filter(None, told))
 
@@ -125,8 +126,8 @@ def _of_forecast(row: pd.Series, weeks: Weeks) -> str:
     )
 
 
-def _of_revision(row: pd.Series, weeks: Weeks) -> str:
-    values = row[["previous_count_then", "previous_count_now"]].astype(float)
-    if not np.isfinite(values).all() or len({*(texts := [*map(weeks.text, values)])}) == 1:
-        return ""
-    return f"The figure that was the latest then has been revised from {texts[0]} to {texts[1]}."
+def revision(row: pd.Series, weeks: Weeks) -> tuple[str, str] | None:
+    """Return the last run's newest figure as it was and as it is, if that has changed by much."""
+    then, now = row[["previous_count_then", "previous_count_now"]].astype(float)
+    is_large = abs(now - then) > max(_NOTABLE_REVISION * then, 2 * weeks.is_count)
+    return (weeks.text(then), weeks.text(now)) if is_large else None

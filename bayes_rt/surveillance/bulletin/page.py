@@ -10,7 +10,7 @@ from bayes_rt.core.errors import listing
 from bayes_rt.core.notes import Caution
 from bayes_rt.core.summaries import TRENDS_IN_WORDS
 from bayes_rt.core.version import __version__
-from bayes_rt.data.cases import as_day, day_label
+from bayes_rt.data.cases import as_day, day_label, label
 from bayes_rt.data.read.words import fold
 from bayes_rt.data.reader import SEPARATOR
 from bayes_rt.regions.changes.wording import why_it_stands_out
@@ -47,7 +47,10 @@ def bulletin(diseases: Sequence[Findings], title: str, is_linked: bool) -> str:
 def in_words(found: Findings) -> list[str]:
     """Return a disease's section in a few lines, for a terminal."""
     section, since = Section(found), found.since
-    return [f"{section.heading}. {section.overview}", *(since.lines(5) if since else ())]
+    return [
+        f"{section.heading}. {section.overview}",
+        *(since.lines(5, section.name) if since else ()),
+    ]
 
 
 @dataclass(frozen=True)
@@ -77,13 +80,30 @@ class Section:
 
     @property
     def overview(self) -> str:
-        """How many regions have each trend."""
+        """How many regions have each trend, and what their reports have done."""
         table = self.found.table
         counts = table["trend_in_words"][table["status"] == "ok"].value_counts()
         told = [f"{counts[x]} {x}" for x in TRENDS_IN_WORDS if x in counts]
         told = [each.replace(" cannot tell", " where we cannot tell") for each in told]
         told += [f"{len(table) - counts.sum()} with no estimate"] * bool(len(table) - counts.sum())
-        return f"Of {len(table)} region{'s' * (len(table) > 1)}: {in_a_list(told)}."
+        if len(table) == 1:
+            trend = next(iter(counts.index), "no estimate")
+            return " ".join(
+                [f"Trend: {trend}.", *(x.in_words() for x in self.found.weeks.values())]
+            )
+        return f"Of {len(table)} regions: {in_a_list(told)}. {self._of_counts}".strip()
+
+    @property
+    def _of_counts(self) -> str:
+        table, is_long = self.found.table, self.found.table["latest_days"].median() > WEEK
+        table = table[table["latest_date"] == label(self.found.disease.date)]
+        change = table["latest"] - table["week_before" if is_long else "four_weeks_before"]
+        if not change.count():
+            return ""
+        return (
+            f"Beside {'the period before' if is_long else 'four weeks earlier'}, the latest figure "
+            f"is higher in {(change > 0).sum()} and lower in {(change < 0).sum()}."
+        )
 
     @property
     def failed(self) -> str:

@@ -1,6 +1,6 @@
 """One region's line of the bulletin, in the words and figures that people read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_rt.core.summaries import percent
 from bayes_rt.data.cases import day_label, label
 from bayes_rt.regions.changes.published import Published
+from bayes_rt.regions.changes.wording import revision
 from bayes_rt.signals.weeks import WEEK, YEAR, Weeks
 from bayes_rt.surveillance.bulletin.charts import Chart, chart
 from bayes_rt.surveillance.findings import Findings
@@ -50,8 +51,13 @@ def line_of(found: Findings, name: str) -> Line:
     if not weeks:
         return Line(row, Cell("no report"), Cell(), _trend(row, is_late), Cell(), None)
     drawn = chart(recent_weeks(weeks, published), ticks=3)
-    cells = _latest(row, weeks, is_late), _seasons(row, weeks), _trend(row, is_late)
-    return Line(row, *cells, _forecast(published, weeks), drawn)
+    latest = _latest(row, weeks, is_late)
+    if found.since and (revised := revision(found.since.table.loc[name], weeks)):
+        latest = replace(
+            latest, details=(*latest.details, "last time's {} became {}".format(*revised))
+        )
+    cells = latest, _seasons(row, weeks), _trend(row, is_late), _forecast(published, weeks)
+    return Line(row, *cells, drawn)
 
 
 def recent_weeks(
@@ -92,16 +98,19 @@ def _change(now: float, then: float, weeks: Weeks) -> str:
     side = "up" if now > then else "down"
     if then < (_LEAST_FOR_PERCENT if weeks.is_count else 1e-12):
         return f"{side} from {weeks.text(then)}"
-    return f"{now / then:.1f} times" if now >= 2 * then else f"{side} {abs(now / then - 1):.0%}"
+    return f"up {now / then:.1f}-fold" if now >= 2 * then else f"{side} {abs(now / then - 1):.0%}"
 
 
 def _seasons(row: pd.Series, weeks: Weeks) -> Cell:
     if not (peak := row["earlier_peak"]) > 0:
         return Cell()
-    text = "above the peak" if row["latest"] > peak else f"{row['latest'] / peak:.0%} of the peak"
+    details = [f"{weeks.text(row['year_before'])} a year ago"] * bool(row["year_before"] >= 0)
+    if row["latest"] > peak:
+        return Cell("above their peak", (f"of {weeks.text(peak)}", *details), row["latest"] / peak)
     below = f"above {np.floor(100 * row['earlier_weeks_below']):.0f}% of reports"
-    before = (f"{weeks.text(row['year_before'])} a year ago",) if row["year_before"] >= 0 else ()
-    return Cell(text, (below, *before), row["latest"] / peak)
+    return Cell(
+        f"{row['latest'] / peak:.0%} of their peak", (below, *details), row["latest"] / peak
+    )
 
 
 def _trend(row: pd.Series, is_late: bool) -> Cell:
@@ -127,8 +136,13 @@ def _forecast(published: Published | None, weeks: Weeks) -> Cell:
         return "{} ({} to {})".format(*(weeks.text(row[x]) for x in ("median", "q05", "q95")))
 
     first, last = ahead.iloc[0], ahead.iloc[-1]
-    later = (f"{span(last)}: {text(last)}",) * (len(ahead) > 1)
-    return Cell(text(first), (span(first), *later), first["median"])
+    later = (text(last), span(last)) * (len(ahead) > 1)
+    latest = recent_weeks(weeks, published).get("median", pd.Series()).dropna()
+    change = latest.iloc[-1] - latest.iloc[0] if len(latest) else 0
+    is_turn = ("declining" if change > 0 else "growing") in published.said and change != 0
+    return Cell(
+        text(first), (span(first), *later, *["expects a turn"] * bool(is_turn)), first["median"]
+    )
 
 
 def span(row: pd.Series) -> str:
