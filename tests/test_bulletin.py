@@ -34,7 +34,7 @@ def admissions(weeks):
     season = np.exp(np.cos(2 * np.pi * np.arange(62) / 52))
     counts = np.random.default_rng(0).poisson(np.outer(season, [300, 100, 150, 80]))
     table = pd.DataFrame(counts, WEEKS, pd.Index(["01", "02", "03", "04"], name="code"), float)
-    table.loc[WEEKS[61], ["02", "03"]] *= [4, np.nan]
+    table.loc[WEEKS[61], ["02", "03"]] *= [2, np.nan]
     return table[:weeks].drop(columns=["04"] * (weeks == 62))
 
 

@@ -119,7 +119,7 @@ def test_odd_last_reports_in_every_region_are_no_turn(last_days):
     assert 0.8 < last["q05"] < 1 < last["q95"] < 1.25
 
 
-def test_a_tiny_region_rests_on_the_others_and_a_local_outbreak_stands_out(pooled):
+def test_a_tiny_region_rests_on_the_others_and_a_local_outbreak_is_followed(pooled):
     assert pooled.converged and COUNTS["North", "tiny"].sum() < 10
     tiny, local = (pooled.fits[f"North / {name}"].summary() for name in ("tiny", "=local"))
     # One of those that it borrows from has an outbreak of its own, and the intervals allow for it.
@@ -127,8 +127,15 @@ def test_a_tiny_region_rests_on_the_others_and_a_local_outbreak_stands_out(poole
     assert error.mean() < 0.5 * tiny["sd"].mean() < 0.12 and "borrowed" in tiny["flag"].iloc[-1]
     assert local["median"].to_numpy()[40:48] == pytest.approx(LOCAL[40:48], rel=0.1)
     assert np.abs(pooled.shared()["median"] - RT)[:28].mean() < 0.06
-    assert pooled.latest().query("departs == 'above'").index.tolist() == ["North / =local"]
     assert "North / none has no estimate" in pooled.answer()
+
+
+def test_a_region_departs_once_enough_others_agree():
+    """Among three, two may as well have fallen as one have risen."""
+    counts = {f"usual {x}": outbreak(RT, 150, seed=x) for x in range(6)}
+    table = pd.DataFrame(counts | {"local": COUNTS["North", "=local"]})
+    fit = br.estimate(table, MODEL, wide=True, pool=True, horizon=0, seed=1, draws=500)
+    assert fit.latest()["departs"].to_dict() == dict.fromkeys(counts, "") | {"local": "above"}
 
 
 def test_a_parent_is_the_sum_of_its_children_and_keeps_their_shared_doubt(pooled):

@@ -18,9 +18,12 @@ def messages(seen, sds):
     return precisions, np.matvec(precisions, np.array(seen))
 
 
+def log_means(prior, draws, rng):
+    return rng.normal(np.log(prior.median), prior.doubt, (draws, 1))
+
+
 def log_values(prior, draws, regions, rng):
-    mean = rng.normal(np.log(prior.median), prior.doubt, (draws, 1))
-    return rng.normal(mean, prior.between, (draws, regions))
+    return rng.normal(log_means(prior, draws, rng), prior.between, (draws, regions))
 
 
 def variances(kind, usual_logs, steps, rng):
@@ -36,7 +39,8 @@ def by_importance_sampling(seen, sds, draws=200_000):
         own = variances(kind, log_values(kind.usual, draws, 1, rng), effects.shape[1], rng)
         shared = shared + effects * own @ effects.T
     start, step = gibbs.DEPARTURE_START, gibbs.DEPARTURE_STEP.over(7)
-    usual = log_values(step.usual, draws, regions, rng)
+    of_all = log_means(step.usual, draws, rng)
+    usual = rng.normal(of_all, step.usual.between, (draws, regions))
     steps = np.concatenate(
         [
             variances(start, log_values(start.usual, draws, regions, rng), 1, rng),
@@ -57,11 +61,11 @@ def by_importance_sampling(seen, sds, draws=200_000):
     within = np.diagonal(shared - cross @ inverse @ cross.swapaxes(1, 2), axis1=1, axis2=2)
     mean = weights @ means
     sd = np.sqrt(weights @ (within + (means - mean) ** 2))
-    return mean, sd, weights @ usual.mean(axis=1) - np.log(7) / 2
+    return mean, sd, weights @ of_all[:, 0] - np.log(7) / 2
 
 
 def test_the_gibbs_sampler_agrees_with_importance_sampling(monkeypatch):
-    monkeypatch.setattr(course, "_SWEEPS", 3000)
+    monkeypatch.setattr(course, "_MOST_SWEEPS", 3000)
     seen, sds = [[0.1, 0.25, 0.2, -0.1, -0.2], [0.2, 0.1, 0.35, 0.15, -0.25]], [0.03, 0.06]
     found = course.shared_course(KNOTS, *messages(seen, sds))
     mean, sd, step = by_importance_sampling(seen, sds)

@@ -34,7 +34,7 @@ def median_r(counts, model=MODEL):
 
 def test_a_new_count_is_set_beside_the_forecast(then):
     old, folder = then
-    surge = WEEKLY[:9] * np.append(np.ones(8), 3)
+    surge = (WEEKLY[:9] * np.append(np.ones(8), 1.7)).round()
     new = br.estimate(surge, MODEL, previous=folder, seed=1)
     row, forecast = new.since_last().iloc[0], old.forecast(periods=True).iloc[0]
     assert row["previous_date"] == "2021-04-25" and row["rt_then"] == old.latest()["rt"]["median"]
@@ -114,7 +114,9 @@ def test_pooled_regions_are_revised_with_their_siblings(tmp_path, briefly):
 def test_the_results_of_earlier_releases_can_be_compared_with(release, tmp_path):
     folder = FIXTURES / f"release-{release}"
     table, previous = pd.read_csv(folder / "monitor/regions.csv"), read_previous(folder / "monitor")
-    assert [x.rt["median"] for x in previous.regions.values()] == pytest.approx(table["median"])
+    assert [x.rt["median"] for x in previous.regions.values()] == pytest.approx(
+        table["median"].tolist(), abs=1e-5
+    )
     assert all(len(x.by_week()) == 1 for x in previous.regions.values())
 
     old = br.load(shutil.copy(folder / "renewal.nc", tmp_path / "fit.nc"))

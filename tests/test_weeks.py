@@ -60,11 +60,11 @@ def test_the_latest_week_is_set_beside_earlier_ones():
 
 def test_months_of_different_lengths_are_compared_by_the_day():
     weeks = weeks_of([310, 280, 310, 300, 310], "ME", dated="end")
-    assert weeks.before(7) == 310 and "a month earlier" in weeks.in_words()
+    assert weeks.before(7) == pytest.approx(310) and "a month earlier" in weeks.in_words()
 
 
 def test_counts_still_coming_in_are_shown_at_their_expected_size():
-    late = MODEL.replace(reporting_delay=br.Discrete(pmf=[0.5, 0.5]))
+    late = MODEL.replace(reporting_delay=br.Discrete(values=[0.5, 0.5]))
     latest = weeks_of([100] * 13 + [50], "D", late).table.iloc[-1]
     assert latest["value"] == 700 and not latest["is_exact"]
 

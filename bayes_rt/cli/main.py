@@ -28,18 +28,25 @@ from bayes_rt.data.questions import Question
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _COMMANDS: dict[str, tuple[Callable[..., Any], ...]] = {
-    "Estimate R_t, and forecast": (
-        renewal.demo,
+    "Most people need these": (
         renewal.estimate,
+        surveillance.monitor,
         surveillance.forecast,
-        renewal.prior,
+        response.what_if,
+        checks.compare,
     ),
-    "How big, what if, and how deadly": response.COMMANDS,
+    "Get started, and look at your inputs": (
+        renewal.demo,
+        inputs.read,
+        inputs.models,
+        renewal.prior,
+        inputs.interval,
+        inputs.jhu,
+    ),
     "Compartmental models": compartments.COMMANDS,
-    "Early outbreaks": outbreak.COMMANDS,
-    "Many regions": surveillance.COMMANDS,
-    "Inputs": (inputs.read, inputs.models, inputs.interval, inputs.jhu),
-    "Check a result": (checks.compare, checks.validate, checks.overlay),
+    "Early outbreaks, and severity": (*outbreak.COMMANDS, response.severity),
+    "Hospitals and travel": (surveillance.outcome, surveillance.travel, surveillance.rules),
+    "Check a result": (surveillance.backtest, checks.validate, checks.overlay),
     "Instant estimators": (
         classical.cori,
         classical.case_r,
@@ -51,7 +58,8 @@ _COMMANDS: dict[str, tuple[Callable[..., Any], ...]] = {
 
 app = App(
     name="bayes-rt",
-    help="Is this outbreak growing, how sure can I be, and what comes next? Try: bayes-rt demo",
+    help="Is this outbreak growing, how sure can I be, and what comes next?\n\n"
+    "To try it: bayes-rt demo\n\nOn your counts: bayes-rt estimate cases.csv --model measles",
     version=__version__,
     help_format="plaintext",
     default_parameter=Parameter(negative=()),

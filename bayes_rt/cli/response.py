@@ -115,6 +115,3 @@ def severity(
     output = output_checked(output)
     given = keywords(reading, deaths=deaths, admissions=admissions, outcome_date=outcome_date)
     return show(br.severity(file, **given, **keywords(delay=delay, model=model), seed=seed), output)
-
-
-COMMANDS = (what_if, severity)

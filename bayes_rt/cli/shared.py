@@ -164,11 +164,11 @@ class Sampler:
     chains
         By default 4.
     draws
-        Per chain: by default 1000, or 500 with --pool.
+        Per chain, by default 1000.
     tune
         Warm-up draws per chain.
     cores
-        Threads. The result does not depend on it.
+        Threads, or workers for a large pool. The result does not depend on it.
     seed
         Makes the run repeatable.
     """
@@ -196,7 +196,6 @@ class Credible:
 
 
 Reading = Annotated[ReadOptions | None, Parameter(name="*", group=_INPUT, show_default=False)]
-IntervalOptions = Annotated[Intervals | None, Parameter(name="*", group=MODEL)]
 ModelOptions = Annotated[Model | None, Parameter(name="*", group=MODEL)]
 CountingOptions = Annotated[Counting | None, Parameter(name="*", group=MODEL)]
 SeriesOptions = Annotated[Series | None, Parameter(name="*", group=_SIGNALS)]

@@ -40,7 +40,7 @@ class Work(Workers):
     sampler
         NUTS, or the much slower Metropolis–Hastings reference.
     draws
-        Per chain: by default 1000, or 500 in `monitor --pool`.
+        Per chain, by default 1000.
     """
 
     sampler: Literal["nuts", "metropolis"] = "nuts"
@@ -278,6 +278,3 @@ def rules() -> None:
     from bayes_rt.surveillance.rules import DEFAULTS
 
     print(DEFAULTS.read_text(encoding="utf-8"), end="")
-
-
-COMMANDS = (monitor, backtest, outcome, travel, rules)

@@ -27,7 +27,7 @@ from bayes_rt.intervals.parse import IntervalLike, IntervalsLike
 from bayes_rt.regions.changes.causes import Fitting
 from bayes_rt.regions.changes.previous import ALONE
 from bayes_rt.regions.pooled.fit import PooledFit
-from bayes_rt.regions.together import POOLED_DRAWS, fit_pooled, pool_workers, whole_series
+from bayes_rt.regions.together import fit_pooled, pool_workers, whole_series
 from bayes_rt.regions.workers import in_this_process
 from bayes_rt.renewal.fitting import fit_layout
 from bayes_rt.renewal.prepare import prepare
@@ -133,7 +133,7 @@ def estimate(
     engine : {"fast", "pymc"}
         "pymc" samples the model's plain definition, which has the same posterior and takes minutes.
     chains, draws, tune : int, optional
-        By default 4 chains, each of 1,000 draws after warm-up, or of 500 with `pool`.
+        By default 4 chains, each of 1,000 draws after warm-up.
     cores : int, optional
         Threads for NUTS, or workers for a large pool. The result does not depend on it.
     seed : int, optional
@@ -174,7 +174,7 @@ def estimate(
         sampler=sampler,
         engine=engine,
         chains=chains,
-        draws=POOLED_DRAWS if pool and draws is None else draws,
+        draws=draws,
         tune=tune,
         cores=cores,
         seed=seed,

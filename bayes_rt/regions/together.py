@@ -28,8 +28,6 @@ _ROOM = 10_000_000
 # With fewer days than this in all regions together, workers would take longer to start than they
 # save.
 _WORTH_WORKERS = 5000
-# A region's chains are this long unless the user says, and go on if they need to.
-POOLED_DRAWS = 500
 _OWN_PRIOR = "pooled regions have their own prior on R_t, so the model's is not used."
 
 

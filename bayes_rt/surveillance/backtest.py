@@ -227,12 +227,15 @@ def backtest(
     forecasts = with_scores(forecasts.reset_index(drop=True))
     if teams is None:
         return Backtest(forecasts, done, notes)
-    return Backtest(forecasts, done, notes, compared(forecasts, teams, _is_in_percent(scored)))
+    first = next(iter(signals.series(forecasts["region"].iloc[0]).values()))
+    return Backtest(
+        forecasts, done, notes, compared(forecasts, teams, _is_in_percent(scored, first))
+    )
 
 
-def _is_in_percent(spec: SignalSpec) -> bool:
+def _is_in_percent(spec: SignalSpec, cases: Cases) -> bool:
     """Whether a signal is a part of 1, which is scored in percent."""
-    return spec.kind == "share" and spec.unit in (None, "share")
+    return spec.kind == "share" and cases.unit in ("", "share")
 
 
 def _pooled(
@@ -332,7 +335,7 @@ def _forecast(task: _Origin) -> tuple[dict[str, Any], pd.DataFrame | None]:
 def _scored_readings(fit: Fit, later: Cases) -> pd.DataFrame:
     """Return the forecasts of a signal that does not add up: a share's mean, or its middle day."""
     spec = fit.model.signal(fit.signals[0])
-    percent = 100 if spec.kind == "share" and fit.cases.per == 1 else 1
+    percent = 100 if _is_in_percent(spec, fit.cases) else 1
     ends, past = (
         np.flatnonzero(later.days),
         readings(fit, on_newest_scale(fit.cases, spec)[0]),

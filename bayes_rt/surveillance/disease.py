@@ -33,7 +33,7 @@ from bayes_rt.data.stocks import stock_options
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.intervals.parse import IntervalLike, IntervalsLike
 from bayes_rt.regions.pooled.sharing import require_poolable
-from bayes_rt.regions.together import POOLED_DRAWS, whole_series
+from bayes_rt.regions.together import whole_series
 from bayes_rt.renewal.spec import RenewalModel
 from bayes_rt.renewal.specifying import signal_model
 from bayes_rt.signals.reading import signal_columns
@@ -121,8 +121,7 @@ class Disease:
             raise InputError("--no-borrow fits every region alone, so leave out --pool.")
         if given.pool:
             require_poolable(model)
-        draws = POOLED_DRAWS if given.pool and given.draws is None else given.draws
-        settings = Sampling.of(sampler=given.sampler, draws=draws, seed=given.seed, cores=1)
+        settings = Sampling.of(sampler=given.sampler, draws=given.draws, seed=given.seed, cores=1)
         again = reusable(given.cases)
         chosen = TargetData.of(again(), ReadOptions.of(dict(given.reading))).options
         named = signal, given.out_of, given.flow, given.with_, given.variant

@@ -29,7 +29,9 @@ def of_all(
     table: pd.DataFrame, then: Day, now: Day, revised: int, settings: list[str]
 ) -> list[str]:
     """Return the sentences on a whole run. `revised` is the number of regions whose counts were."""
-    lines = [f"The last run had data to {day_label(then)}{', as this one has' * (then == now)}."]
+    lines = [
+        f"The last run had data to {day_label(then)}{', as this one has' * bool(then == now)}."
+    ]
     if len(table) > 1:
         counts = {x: table["stands_out"].str.contains(key).sum() for key, x in _REASONS.items()}
         told = [

@@ -10,7 +10,9 @@ from bayes_rt.regions.pooled.messages import Knots
 from bayes_rt.regions.pooled.step_sizes import Varying
 from bayes_rt.transmission.pace import pace
 
-_WARM_UP, _SWEEPS = 50, 200
+# Few regions leave more doubt to explore, and cost less a sweep. So all regions together take this
+# many sweeps, within these limits. They set only the Monte Carlo error.
+_REGION_SWEEPS, _FEWEST_SWEEPS, _MOST_SWEEPS, _WARM_UP = 6000, 200, 1000, 50
 # Leaving each region out costs more than a sweep does, and changes little from one to the next.
 _LEFT_OUT_EVERY = 10
 
@@ -56,7 +58,8 @@ def shared_course(
     sampler = Gibbs(knots, precisions, information_vectors, seed)
     learnt = sampler.start.usual, sampler.step.usual, sampler.fading
     of_all, changes, means = _Mixture(), [_Mixture() for _ in precisions], []
-    for sweep in range(-_WARM_UP, _SWEEPS):
+    sweeps = np.clip(_REGION_SWEEPS // len(precisions), _FEWEST_SWEEPS, _MOST_SWEEPS)
+    for sweep in range(-_WARM_UP, sweeps):
         sampler.sweep()
         if sweep < 0:
             continue
