@@ -5,6 +5,7 @@ so given the steps' sds everything is normal. Regions also share some of their r
 backlog in a whole state is one event, not hundreds. docs/pooling.md has the model.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,7 +19,7 @@ from bayes_rt.transmission.pace import pace
 # The priors are for a day at the usual pace.
 DEPARTURE_START, DEPARTURE_STEP = Kind(Prior(0.08, 0.5, 0.3)), Kind(Prior(0.015, 0.7, 0.5), 0.001)
 SHARED_START, SHARED_LEVEL = Kind(Prior(0.5, 0.3, 0.1)), Kind(Prior(0.005, 0.8, 0.1), 0.003)
-SHARED_TREND, SHARED_NOISE = Kind(Prior(0.005, 0.8, 0.1)), Kind(Prior(0.02, 0.8, 0.1), 0.005, 1)
+SHARED_TREND, SHARED_NOISE = Kind(Prior(0.005, 0.8, 0.1)), Kind(Prior(0.02, 0.8, 0.1), 0.005, 0.6)
 # The rate at which a departure fades.
 FADING = Prior(0.015, 0.8, 1.0)
 # What is left after a day of the shared level, and of its trend.
@@ -135,8 +136,13 @@ def shared_steps(knots: Knots) -> list[tuple[NDArray, Kind]]:
         (on_course @ level[:, :1], SHARED_START),
         (on_course @ level[:, 1:], SHARED_LEVEL.over(days)),
         (on_course @ trend[:, 1:], SHARED_TREND.over(days)),
-        *((on_noise[:, signals == name], SHARED_NOISE) for name in np.unique(signals)),
+        *((on_noise[:, signals == x], _noise_of(knots.report_days[x])) for x in np.unique(signals)),
     ]
+
+
+def _noise_of(days: float) -> Kind:
+    """A long report cannot be far out everywhere. If it could, that would hide any turn in R_t."""
+    return replace(SHARED_NOISE, largest=SHARED_NOISE.largest / days**0.5)
 
 
 def _fading(kept: float, size: int) -> NDArray:

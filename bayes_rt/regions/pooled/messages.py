@@ -1,8 +1,8 @@
 """What one region's data say of its R_t and of its noise, as normal likelihoods."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from scipy import special
 
 from bayes_rt.core.errors import InputError
 from bayes_rt.core.priors import Prior
-from bayes_rt.data.cases import Cases, daily_index
+from bayes_rt.data.cases import Cases, Day, daily_index
 from bayes_rt.data.signals import TYPED
 from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.driver import run
@@ -41,14 +41,16 @@ _SHARED_NOISE = ("overdispersion", "chance")
 class Knots:
     """Evenly spaced days over some dates, of which the first `fitted` have data.
 
-    `reports` has the signal and the date of each report whose noise regions may share.
+    `reports` has the signal and the date of each report whose noise regions may share, and
+    `report_days` the usual length of each signal's reports.
     """
 
     dates: pd.Index
     fitted: int
     spacing: float
     generation_days: float
-    reports: tuple[tuple[str, Any], ...] = ()
+    reports: tuple[tuple[str, Day], ...] = ()
+    report_days: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def over(
@@ -66,7 +68,8 @@ class Knots:
         fitted, generation = getattr(span, "days", span) + 1, moments(model.generation.weights())[0]
         days = fitted + max(horizon, round(period)) + _SPARE_DAYS
         spacing = max(_OF_A_GENERATION * generation, _LEAST_DAYS, period, days / _MOST_KNOTS)
-        return cls(daily_index(min(firsts), days), fitted, spacing, generation, latest)
+        lengths = {name: cases.usual_days for name, cases in series}
+        return cls(daily_index(min(firsts), days), fitted, spacing, generation, latest, lengths)
 
     @property
     def days(self) -> NDArray:
@@ -79,7 +82,7 @@ class Knots:
         return np.maximum(1 - np.abs(day[:, None] - self.days) / self.spacing, 0)
 
 
-def _reports(name: str, cases: Cases) -> list[tuple[str, Any]]:
+def _reports(name: str, cases: Cases) -> list[tuple[str, Day]]:
     return [(name, date) for date in cases.dates[cases.days > 0]]
 
 
