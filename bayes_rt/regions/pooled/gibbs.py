@@ -17,7 +17,7 @@ from bayes_rt.regions.pooled.step_sizes import Kind, Prior, StepSizes, Varying, 
 from bayes_rt.transmission.pace import pace
 
 # The priors are for a day at the usual pace.
-DEPARTURE_START, DEPARTURE_STEP = Kind(Prior(0.08, 0.5, 0.3)), Kind(Prior(0.015, 0.7, 0.5), 0.001)
+DEPARTURE_START, DEPARTURE_STEP = Kind(Prior(0.08, 0.5, 0.3)), Kind(Prior(0.012, 0.7, 0.5), 0.001)
 SHARED_START, SHARED_LEVEL = Kind(Prior(0.5, 0.3, 0.1)), Kind(Prior(0.005, 0.8, 0.1), 0.003)
 SHARED_TREND, SHARED_NOISE = Kind(Prior(0.005, 0.8, 0.1)), Kind(Prior(0.02, 0.8, 0.1), 0.005, 0.6)
 # The rate at which a departure fades.

@@ -24,6 +24,9 @@ from bayes_rt.transmission.pace import pace
 from bayes_rt.transmission.shift import Shift
 
 DRAWS = 400
+# A region's fit alone takes some of its departure for chance and noise, so its message shows less
+# than there is. In simulated pools the steps that are learnt fall short by about this factor.
+_WIDENING = 1.25
 # The sds between regions that are weighed against each other, on the log scale.
 _SPREADS = {
     "overdispersion": (0.3, 0.45, 0.7, 1.0),
@@ -107,9 +110,10 @@ class Sharing:
             _lognormal(*self.course.fading).quantile(np.array([0.95, 0.05])),
         )
         speed = pace(self.knots.generation_days)
+        step, step_sd = self.course.step
         return Departure(
             start=_lognormal(0, np.exp(mean + sd**2)),
-            walk_sd=_lognormal(*self.course.step),
+            walk_sd=_lognormal(step + np.log(_WIDENING), step_sd),
             step_sd=Prior(distribution="fixed", mean=DEPARTURE_STEP.jump * speed**0.5),
             memory=Prior(distribution="beta", between=np.exp(-rates).tolist()),
             tail=JUMP_TAIL,
