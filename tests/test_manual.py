@@ -70,6 +70,9 @@ def test_the_examples_of_a_page_run(page, cli, readers_folder, request):
             exec(code, {"__name__": "example"})
         elif language == "toml":
             Path("mine.toml").write_text(code)
+            if "[diseases." in code:
+                assert br.monitor("mine.toml", out="job")["status"].eq("ok").all()
+                continue
             read = br.sir.compartmental_model if "compartments" in code else br.renewal_model
             (read_scenarios if "[scenarios." in code else read)("mine.toml")
         else:
