@@ -119,9 +119,8 @@ def monitor(
         f"{count} {name}" for name, count in table["status"].value_counts().items()
     )
     failed = table["status"].isin(["not_converged", "failed"]).sum()
-    lines = [f"NOT CONVERGED or failed: {failed} regions; regions.csv has the reasons."] * bool(
-        failed
-    )
+    warning = f"NOT CONVERGED or failed: {failed} of the regions; regions.csv has the reasons."
+    lines = [warning] * bool(failed)
     lines.append(
         f"{len(table)} regions: {statuses}. {len(table.attrs['fitted'])} were fitted anew."
     )

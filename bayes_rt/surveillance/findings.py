@@ -10,6 +10,7 @@ import pandas as pd
 from bayes_rt.core.notes import gathered, stored_notes
 from bayes_rt.core.summaries import QUANTILES
 from bayes_rt.data.cases import Day, label
+from bayes_rt.data.reader import SEPARATOR
 from bayes_rt.data.regions import Region, folder_name
 from bayes_rt.regions.changes.causes import Fitting
 from bayes_rt.regions.changes.comparing import Now, since_last
@@ -76,13 +77,22 @@ def find(
     }
     table = pd.DataFrame.from_dict(rows, "index").reindex(columns=_COLUMNS).rename_axis("region")
     notes = [*disease.notes, *disease.history.notes]
-    notes += gathered({name: stored_notes(own) for name, own in run.summaries.items()})
+    notes += gathered({known_as(table, x): stored_notes(own) for x, own in run.summaries.items()})
     first = disease.model.signal(next(iter(disease.signals.columns)))
     is_revised = "reported" in disease.signals.main.records.rows
     if first.kind == "count" and not (first.reporting_delay or is_revised):
         notes.append(TAKEN_AS_COMPLETE)
     since = since_last(previous, now) if previous else None
     return Findings(disease, out, table, run.summaries, published, weeks, since, notes, run.fitted)
+
+
+def known_as(table: pd.DataFrame, region: str) -> str:
+    """Return the name that people know a region of regions.csv by."""
+    if region not in table.index:
+        return region
+    parent = region.rpartition(SEPARATOR)[0]
+    own = str(table.loc[region, "name"])
+    return f"{own} ({known_as(table, parent)})" if parent else own
 
 
 def _of_fit(region: Region, summary: Mapping, facts: pd.Series, rules: Rules) -> dict[str, object]:

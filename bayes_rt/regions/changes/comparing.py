@@ -92,7 +92,8 @@ def since_last(previous: Previous, now: Now) -> SinceLast:
     """Return what has changed, and why."""
     then = {name: each for name, each in previous.regions.items() if each}
     settings = _changed_settings(then, now.regions)
-    logging.getLogger("bayes_rt").info(f"Comparing with the run of {day_label(previous.date)}.")
+    told = f"Fitting the run of {day_label(previous.date)} again, to see why R_t has changed."
+    logging.getLogger("bayes_rt").info(told)
     causes = causes_of_change(then, now.series, bool(settings), now.fitting)
     weeks = {name: now.weeks(name) for name in dict.fromkeys([*now.series, *previous.regions])}
     rows = {}

@@ -110,7 +110,8 @@ def _of_causes(row: pd.Series) -> str:
         return "All of the change in R_t comes from new counts." * (
             row["date"] != row["previous_date"]
         )
-    told = [f"{round(x, 2) + 0:+.2f} from {_CAUSES[name]}" for name, x in parts.items() if x]
+    sizes = {name: f"{x:+.2f}" if round(x, 2) else "under 0.01" for name, x in parts.items() if x}
+    told = [f"{size} from {_CAUSES[name]}" for name, size in sizes.items()]
     return f"The change in R_t is {in_a_list(told)}."
 
 

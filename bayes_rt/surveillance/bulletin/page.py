@@ -12,7 +12,6 @@ from bayes_rt.core.summaries import TRENDS_IN_WORDS
 from bayes_rt.core.version import __version__
 from bayes_rt.data.cases import as_day, day_label, label
 from bayes_rt.data.read.words import fold
-from bayes_rt.data.reader import SEPARATOR
 from bayes_rt.regions.changes.wording import why_it_stands_out
 from bayes_rt.renewal.result.wording import TAKEN_AS_COMPLETE
 from bayes_rt.results.methods import in_a_list
@@ -20,7 +19,7 @@ from bayes_rt.results.pages import render
 from bayes_rt.signals.weeks import WEEK
 from bayes_rt.surveillance.bulletin.charts import Chart, chart
 from bayes_rt.surveillance.bulletin.rows import Line, line_of
-from bayes_rt.surveillance.findings import Findings
+from bayes_rt.surveillance.findings import Findings, known_as
 
 PAGE = "index.html"
 _MOST_SHARED_COURSES = 8
@@ -101,8 +100,8 @@ class Section:
         if not change.count():
             return ""
         return (
-            f"Beside {'the period before' if is_long else 'four weeks earlier'}, the latest figure "
-            f"is higher in {(change > 0).sum()} and lower in {(change < 0).sum()}."
+            f"The latest figure is higher than {'the one before' if is_long else 'four weeks ago'} "
+            f"in {(change > 0).sum()}, and lower in {(change < 0).sum()}."
         )
 
     @property
@@ -125,12 +124,7 @@ class Section:
 
     def name(self, region: str) -> str:
         """Return the name that people know a region by."""
-        table = self.found.table
-        if region not in table.index:
-            return region
-        parent = region.rpartition(SEPARATOR)[0]
-        own = str(table.loc[region, "name"])
-        return f"{own} ({self.name(parent)})" if parent else own
+        return known_as(self.found.table, region)
 
     def why(self, region: str) -> str:
         """Return why a region stands out since last time."""
