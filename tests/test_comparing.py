@@ -57,6 +57,15 @@ def test_there_is_nothing_to_choose_on_steady_growth():
     assert "under each, the outbreak is growing" in result.answer().splitlines()[-1]
 
 
+def test_a_comparison_that_cannot_tell_does_not_say_that_nothing_is_changing(tmp_path):
+    counts = [3, 2, 2, 3, 2, 3, 2] * 4
+    result = br.compare(counts, MODEL, rt=["adaptive", "random-walk"], origins=0, seed=1)
+    result.write(tmp_path)
+    assert set(result.table()["trend"]) == {"not changing"}
+    assert "cannot tell" in result.answer() and "of unclear trend" in result.conclusion()
+    assert "not changing" not in result.answer() + (tmp_path / "report.html").read_text()
+
+
 def test_a_late_turn_makes_the_conclusion_depend_on_the_prior():
     counts = outbreak(np.where(np.arange(60) < 42, 1.3, 0.8))
     result = br.compare(counts, MODEL, rt=["constant", "adaptive"], origins=0, seed=1)

@@ -10,7 +10,7 @@ from bayes_rt.checks import comparison_paper, comparison_wording
 from bayes_rt.checks.comparison_plots import plot_comparison
 from bayes_rt.checks.comparison_tables import ComparisonTables
 from bayes_rt.checks.predictive import AnyFit
-from bayes_rt.core.summaries import interval_name
+from bayes_rt.core.summaries import interval_name, trends_in_words
 from bayes_rt.results.pages import render
 from bayes_rt.results.panels import Look
 from bayes_rt.results.repeating import model_file, script
@@ -98,7 +98,7 @@ def _page(
     command: str,
 ) -> str:
     table, estimates = tables["comparison.csv"], tables["parameters.csv"]
-    latest = brief(table, "p_above_1", "trend")
+    latest = brief(table.assign(trend=trends_in_words), "p_above_1", "trend")
     if "pooled.csv" in tables:
         latest.loc["pooled"] = brief(tables["pooled.csv"], "p_above_1").iloc[-1]
     checks = {
@@ -129,7 +129,7 @@ def _page(
         latest=latest,
         main=comparison_paper.table(found, level or 0.9, interval),
         dependence=found.dependence().filter(["depends", "shift", "width_ratio", "part", "models"]),
-        scan=tables.get("scan.csv"),
+        scan=tables["scan.csv"].assign(trend=latest["trend"]) if found._scan else None,
         priors=png(
             plot_comparison(
                 found,

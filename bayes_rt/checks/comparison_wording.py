@@ -10,7 +10,7 @@ from bayes_rt.compartments.result.fit import CompartmentalFit
 from bayes_rt.compartments.result.wording import doubts as compartmental_doubts
 from bayes_rt.core.errors import listing
 from bayes_rt.core.notes import Caution
-from bayes_rt.core.summaries import interval_name, percent, summarise, trend_label
+from bayes_rt.core.summaries import CANNOT_TELL, interval_name, percent, summarise, trends_in_words
 from bayes_rt.data.cases import day_label, spans
 from bayes_rt.renewal.result.wording import doubts as renewal_doubts
 from bayes_rt.results.methods import in_a_list
@@ -146,7 +146,7 @@ def _rates(found: ComparisonTables, level: float, interval: str) -> list[str]:
 
 
 def _latest(found: ComparisonTables, level: float, interval: str) -> list[str]:
-    table = found.table(level, interval)
+    table = found.table(level, interval).assign(trend=trends_in_words)
     lines = [
         f"R_t on {day_label(table['date'].iloc[0])} ({interval_name(level, interval)} interval):"
     ]
@@ -267,11 +267,12 @@ def conclusion(found: ComparisonTables) -> str:
     if "trend" in depending:
         least, most = latest["p_above_1"].idxmin(), latest["p_above_1"].idxmax()
         return (
-            f"The conclusion depends on the {choice}: the outbreak is {trend_label(high)} "
-            f"under {most} but {trend_label(low)} under {least} ({chance}){caveat}."
+            f"The conclusion depends on the {choice}: the probability of growth is {percent(high)} "
+            f"under {most}, but {percent(low)} under {least}{caveat}."
         )
     each = "each" if found.converged else "each that converged"
-    trend = f"under {each}, the outbreak is {' or '.join(latest['trend'].unique())} ({chance})"
+    said = trends_in_words(latest).replace(CANNOT_TELL, "of unclear trend").unique()
+    trend = f"under {each}, the outbreak is {' or '.join(said)} ({chance})"
     if len(depending):
         return f"The {choice} matters for {named(depending)}, although {trend}{caveat}."
     if len(others := table.index[table["depends"]]):

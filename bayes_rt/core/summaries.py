@@ -142,6 +142,12 @@ def trend_in_words(rt: Mapping[str, float]) -> str:
     return CANNOT_TELL if is_open else trend
 
 
+def trends_in_words(latest: pd.DataFrame) -> pd.Series:
+    """Return a table's column `trend` as people read it."""
+    is_unsound = latest["trend"] == "not converged"
+    return latest["trend"].where(is_unsound, latest.apply(trend_in_words, axis=1))
+
+
 def percent(probability: float) -> str:
     """Return a probability in words that never claim certainty."""
     if probability > 0.99 or probability < 0.01:

@@ -18,8 +18,8 @@ from bayes_rt.core.summaries import (
     percent,
     summarise,
     summarise_r,
-    trend_in_words,
     trend_label,
+    trends_in_words,
 )
 from bayes_rt.data.cases import label
 from bayes_rt.data.wording import rests_on
@@ -172,7 +172,7 @@ class PooledFit(ForAPaper):
                 f"On {label(last[0])}, the R_t that {which} share is {row['median']:.2f} "
                 f"({name} interval {row['lower']:.2f} to {row['upper']:.2f})."
             )
-        said = _in_words(table)
+        said = trends_in_words(table)
         for trend in (x for x in (*TRENDS_IN_WORDS, "not estimable") if x in said.to_numpy()):
             lines.append(f"{trend.capitalize()}: {listing(said.index[said == trend], 12)}.")
         if since := SinceLast.in_fit(self.about):
@@ -255,7 +255,11 @@ class PooledFit(ForAPaper):
             answer=self.answer(level, interval).splitlines(),
             image=images["rt.png"],
             table=brief(
-                latest.assign(trend=_in_words(latest)), "p_above_1", "trend", "departs", "flag"
+                latest.assign(trend=trends_in_words),
+                "p_above_1",
+                "trend",
+                "departs",
+                "flag",
             ),
             record=since.on_page() if since else {},
             interval=interval_name(level, interval),
@@ -309,12 +313,6 @@ class PooledFit(ForAPaper):
 
     def _by_region(self, table: Callable[[Fit], pd.DataFrame]) -> pd.DataFrame:
         return with_region({name: table(fit) for name, fit in self.fits.items()})
-
-
-def _in_words(latest: pd.DataFrame) -> pd.Series:
-    return latest["trend"].where(
-        latest["trend"] == "not converged", latest.apply(trend_in_words, axis=1)
-    )
 
 
 def with_region(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
