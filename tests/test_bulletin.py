@@ -94,7 +94,9 @@ def test_the_page_stands_alone_and_reads_on_a_phone(second_week, tmp_path):
     page = shutil.copy(second_week[0] / "out/index.html", tmp_path / "alone.html")
     found = on_a_phone(page, script)["result"]
     assert found["headings"] == [f"{FLU}: admissions", "Measles: cases"]
-    assert set(found["lead"]) == {"Cedar.", "04.", "<b>Birch</b>."}
+    lead = dict(each.split(": ") for each in found["lead"])
+    assert lead["Cedar"] == lead["04"] == "no new report."
+    assert lead["<b>Birch</b>"].endswith("a count above its forecast.")
     assert (
         found["links"] == found["empty"] == 0 and len(found["axes"]) == 4 and min(found["axes"]) > 1
     )

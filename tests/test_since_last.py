@@ -62,6 +62,16 @@ def test_the_change_is_split_as_full_fits_of_each_step_would_split_it(then):
     assert "Changed since then: generation." in new.answer() and "has been revised" in new.answer()
 
 
+@pytest.mark.parametrize("kind", ["percent", "rate"])
+def test_a_share_or_rate_is_revised_only_if_its_values_are(kind, tmp_path):
+    values = (WEEKLY[:9] / 700).round(2)
+    br.estimate(values[:8], MODEL, kind=kind, seed=1).write(tmp_path)
+    for factor in (1, 1.3):
+        now = values * [1, 1, 1, 1, 1, 1, 1, factor, 2]
+        row = br.estimate(now, MODEL, kind=kind, previous=tmp_path, seed=1).since_last().iloc[0]
+        assert (row["from_revisions"] != 0) == (factor != 1)
+
+
 def test_the_folder_keeps_earlier_runs_and_the_record_of_their_forecasts(cli, tmp_path):
     out, summaries = tmp_path / "out", {}
     for weeks in (8, 9, 10, 10):
@@ -111,7 +121,7 @@ def test_pooled_regions_are_revised_with_their_siblings(tmp_path, briefly):
 
 
 @pytest.mark.parametrize("release", ["0.1", "0.2"])
-def test_the_results_of_earlier_releases_can_be_compared_with(release, tmp_path):
+def test_the_results_of_earlier_releases_can_be_compared_with(release, tmp_path, briefly):
     folder = FIXTURES / f"release-{release}"
     table, previous = pd.read_csv(folder / "monitor/regions.csv"), read_previous(folder / "monitor")
     assert [x.rt["median"] for x in previous.regions.values()] == pytest.approx(
@@ -119,6 +129,7 @@ def test_the_results_of_earlier_releases_can_be_compared_with(release, tmp_path)
     )
     assert all(len(x.by_week()) == 1 for x in previous.regions.values())
 
+    # The stored chains are very short, so they count as sound only under `briefly`.
     old = br.load(shutil.copy(folder / "renewal.nc", tmp_path / "fit.nc"))
     (tmp_path / "summary.json").write_text(json.dumps({"date": old.latest()["date"]}))
     new = br.estimate(old.cases, old.model, previous=tmp_path, seed=1, draws=500)

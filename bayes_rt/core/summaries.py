@@ -157,4 +157,4 @@ def percent(probability: float) -> str:
 
 def amount(value: float, measured: bool = False) -> str:
     """Return a number of people, or a measurement of any size, as text."""
-    return f"{value:.3g}" if measured and not 100 <= value < 1e7 else f"{value:,.0f}"
+    return f"{value:.3g}" if measured and not 100 <= value < 1e10 else f"{value:,.0f}"

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayes_rt.core.errors import InputError
 from bayes_rt.data.arguments import TableSource
@@ -96,15 +97,20 @@ def _then_and_revised(then: Series, now: Series) -> tuple[Series, Series] | None
 
 
 def _are_same(first: Series, second: Series) -> bool:
-    def values(cases: Cases, name: str) -> list[float]:
-        given = getattr(cases, name)
-        return np.nan_to_num(
-            np.full(len(cases), np.nan) if given is None else given, nan=-1
-        ).tolist()
+    return all(_is_same(cases, second[name]) for name, cases in first.items())
 
-    return all(
-        values(x, y) == values(second[name], y) for name, x in first.items() for y in _REPORTED
-    )
+
+def _is_same(old: Cases, new: Cases) -> bool:
+    def values(cases: Cases, name: str) -> NDArray:
+        given = getattr(cases, name)
+        return np.full(len(cases), np.nan) if given is None else given
+
+    if old.unit and old.out_of is not None and new.out_of is not None:
+        # A denominator that is judged from the noise moves with each new report, and is rounded.
+        then, now = (x.per * x.counts / np.maximum(values(x, "out_of"), 1) for x in (old, new))
+        rounding = 1 / np.fmax(np.fmin(old.out_of, new.out_of), 1)
+        return bool(np.isclose(then, now, rtol=rounding, atol=0, equal_nan=True).all())
+    return all(np.array_equal(values(old, x), values(new, x), equal_nan=True) for x in _REPORTED)
 
 
 @dataclass(frozen=True, kw_only=True)
