@@ -2,7 +2,8 @@
 
 The shared course is a sum of waves, perhaps with a step. Each region follows it early or late, and
 adds an offset and waves of its own, whose size differs sixfold between pools. In every other pool,
-the first region has a local outbreak in the last five weeks. Every third pool reports by week.
+the first region has a local outbreak in the last five weeks, which is drawn again if it dies out.
+Every third pool reports by week.
 
 usage: pools.py [SEED] [SIZE ...]. The priors were chosen on seed 0.
 """

@@ -1,7 +1,7 @@
 """What a release offers: its names, arguments and flags, its output, and the files that it stores.
 
-The tests hold the package to the records in fixtures/release-0.1 (commit 187c358) and
-fixtures/release-0.2 (commit a96919a). A record is made once, when its release is, and never again:
+The tests hold the package to the records in fixtures/release-0.1 (commit 187c358),
+release-0.2 (commit a96919a) and release-0.3. A record is made once, when its release is:
 
     PYTHONPATH=<a checkout of the release> python tests/release.py tests/fixtures/release-0.2
 """
@@ -50,6 +50,7 @@ OF_STORED = {
     "outcome": "outcome renewal.nc --kind deaths --fraction 0.02 --delay 14",
     "case-r of a fit": "case-r renewal.nc",
     "travel": "travel monitor A B",
+    "what-if": "what-if renewal.nc --reduce 0.2..0.4 --horizon 14 --seed 1 --out out",
 }
 QUICK = {
     "estimate": f"estimate weekly.csv --model covid19 --level 0.8 {_SAMPLE} --out out",
@@ -61,6 +62,7 @@ QUICK = {
     "estimate --pool": "estimate regions.csv --region place --count cases --model covid19 --pool "
     f"{_SAMPLE} --out out",
     "monitor --pool": f"monitor {REGIONS} --pool --out out",
+    "monitor a job": f"monitor job.toml --workers 1 {_SAMPLE} --out out",
     "forecast": "forecast regions.csv --region place --count cases --horizon 14 --target cases "
     "--workers 1 --out out",
     "backtest --ensemble": f"backtest {REGIONS} --ensemble --origins 1 --horizon 7 --out out",
@@ -197,6 +199,10 @@ def write_inputs():
         old=40 - cases // 10,
         new=cases // 10,
     ).to_csv("signals.csv")
+    Path("job.toml").write_text(
+        'format = 1\ntitle = "Weekly"\nside_table = "places.csv"\ndays = 28\n[diseases.A]\n'
+        'file = "regions.csv"\nmodel = "covid19"\nregion = "place"\ncount = "cases"\n'
+    )
     Path("offspring.csv").write_text("offspring,cases\n0,30\n1,8\n2,4\n3,2\n9,1\n")
     Path("places.csv").write_text(
         "region,icu_capacity,population,coverage\nA,900,1e6,80\nB,90,1e6,50\n"
@@ -268,6 +274,8 @@ def _store(folder):
     """Write a small file of each stored format, and what the release read from it."""
     few = {"seed": 1, "chains": 2, "draws": 10}
     both = pd.read_csv("both.csv", index_col="date", parse_dates=True)[:10]
+    # A fit of a file would store that file's whole path.
+    signals, regions = pd.read_csv("signals.csv"), pd.read_csv("regions.csv")
     late = "gamma:mean=2,sd=1"
     short = {"model": "covid19", "end": "2024-01-14", "horizon": 3, **few}
     fits = {
@@ -277,17 +285,15 @@ def _store(folder):
             horizon=3, **few,
         ),
         "signals": br.estimate(
-            "signals.csv", signal=["cases", "admissions", "wastewater"], out_of="cases=tests",
+            signals, signal=["cases", "admissions", "wastewater"], out_of="cases=tests",
             flow="flow", holidays="2024-01-08", **short,
         ),
-        "variants": br.estimate("signals.csv", count="cases", variant=["old", "new"], **short),
-        "pooled": br.estimate("regions.csv", region="place", count="cases", pool=True, **short),
+        "variants": br.estimate(signals, count="cases", variant=["old", "new"], **short),
+        "pooled": br.estimate(regions, region="place", count="cases", pool=True, **short),
     }  # fmt: skip
     read = {}
     for name, fit in fits.items():
-        fit.save("whole.nc")
-        with xr.open_datatree("whole.nc", engine="h5netcdf") as tree:
-            tree.isel(draw=slice(10)).to_netcdf(folder / f"{name}.nc", engine="h5netcdf")
+        fit.save(folder / f"{name}.nc")
         read[f"{name}.nc"] = medians(br.load(folder / f"{name}.nc"))
     for name, opens in (
         ("covid19", br.renewal_model),

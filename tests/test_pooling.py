@@ -97,7 +97,8 @@ def test_a_region_does_not_borrow_its_own_cases_and_its_gradient_is_right():
         shift = sharing.prior_for(name).shift
         covariance = np.linalg.inv(np.eye(len(shift.curvature)) - shift.curvature)
         spreads[name] = (shift.basis[:, 20] @ covariance @ shift.basis[:, 20]) ** 0.5
-    assert spreads["large"] > spreads["middle"] > 1.1 * spreads["tiny"]
+    # The tiny region hears from two precise ones, and each of those from only one.
+    assert min(spreads["large"], spreads["middle"]) > 1.1 * spreads["tiny"]
     lent = sharing.prior_for("middle")
     layout = prepare(series["middle"], lent.model, shift=lent.shift)
     guide, mode = whiten(layout)

@@ -22,6 +22,7 @@ ROOT = Path(__file__).parent.parent
 CORRECTED_DEFAULTS = {
     "release-0.1": [("rt", "persistence"), ("rt", "trend_sd")],
     "release-0.2": [("rt", "trend_sd"), ("chance",), ("introductions",)],
+    "release-0.3": [],
 }
 
 

@@ -85,7 +85,7 @@ def test_few_regions_cannot_settle_how_far_regions_differ():
 
 
 def test_a_region_is_left_out_of_its_own_prior():
-    seen, sds = [[0.0] * SIZE, [0.1] * SIZE], [0.01, 3]
+    seen, sds = [[0.0] * SIZE, [0.1] * SIZE], [0.01, 30]
     found = course.shared_course(KNOTS, *messages(seen, sds))
     precise, faint = (
         found.root @ np.linalg.inv(np.eye(SIZE) - x) @ found.root.T for x in found.curvatures

@@ -137,6 +137,12 @@ def test_the_results_of_earlier_releases_can_be_compared_with(release, tmp_path,
     assert new.since_last().iloc[0]["from_revisions"] == 0
 
 
+def test_the_series_that_release_3_published_are_read_back():
+    regions = read_previous(FIXTURES / "release-0.3/monitor").regions
+    written = [round(80 * 1.03**day) + 9 * (day % 3) for day in range(35, 49)]
+    assert regions["A"].series["cases"].counts.tolist() == written
+
+
 def test_what_is_no_earlier_run_is_refused_before_the_fit(then, tmp_path):
     for counts, previous, cause in (
         (WEEKLY, tmp_path, "not a folder of results"),
