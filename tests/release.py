@@ -84,7 +84,7 @@ QUICK = {
     "trace --sweep": "trace --r0 2 --sweep traced=0,1 --runs 60 --max-cases 300 --seed 1 --out out",
 }
 # Under these keys lie a run's own settings, and names that the user chose.
-_FREE_KEYS = {"assumptions", "model", "models", "parameters", "versions"}
+_FREE_KEYS = {"assumptions", "inputs", "model", "models", "parameters", "versions"}
 _VARIABLES = {"rt", "infections", "cases", "expected_cases", "counts", "flag"}
 
 
@@ -231,6 +231,9 @@ def contents(folder):
         facts = found.setdefault("*/" * (path.parent != folder) + path.name, [])
         if path.suffix == ".csv":
             facts += list(pd.read_csv(path))
+        elif path.name == "published.json":
+            # Below its top, the keys are a run's own dates and settings.
+            facts += json.loads(path.read_text("utf-8"))
         elif path.suffix == ".json":
             # Only a run that failed to converge has a warning.
             facts += [x for x in _keys(json.loads(path.read_text("utf-8"))) if x != "warning"]
@@ -267,7 +270,7 @@ def lost_output(command, found):
 
 
 def assert_output_kept(command, folder):
-    assert lost_output(command, contents(folder)) == []
+    assert not (lost := lost_output(command, contents(folder))), lost
 
 
 def _store(folder):

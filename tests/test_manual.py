@@ -68,11 +68,10 @@ def test_the_examples_of_a_page_run(page, cli, readers_folder, request):
             continue  # It takes minutes, and test_extending.py runs it.
         if language == "python":
             exec(code, {"__name__": "example"})
+        elif language == "toml" and "[diseases." in code:
+            Path("job.toml").write_text(code)  # The page's next block runs it.
         elif language == "toml":
             Path("mine.toml").write_text(code)
-            if "[diseases." in code:
-                assert br.monitor("mine.toml", out="job")["status"].eq("ok").all()
-                continue
             read = br.sir.compartmental_model if "compartments" in code else br.renewal_model
             (read_scenarios if "[scenarios." in code else read)("mine.toml")
         else:
