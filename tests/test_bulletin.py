@@ -139,3 +139,9 @@ def test_options_of_the_call_replace_the_job_files(second_week, tmp_path):
         br.monitor(job, out=tmp_path, days=3)
     with pytest.raises(br.InputError, match="must be an earlier run"):
         br.monitor(job, out=tmp_path, end="2024-02-24", previous=second_week[0] / "out")
+
+
+def test_one_file_is_not_compared_with_a_whole_job(second_week, tmp_path):
+    counts = pd.Series(20, pd.date_range("2024-01-01", periods=200))
+    with pytest.raises(br.InputError, match=r"holds a whole job.*measles-"):
+        br.monitor(counts, "measles", out=tmp_path, previous=second_week[0] / "out")

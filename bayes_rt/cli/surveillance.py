@@ -121,9 +121,8 @@ def monitor(
     failed = table["status"].isin(["not_converged", "failed"]).sum()
     warning = f"NOT CONVERGED or failed: {failed} of the regions; regions.csv has the reasons."
     lines = [warning] * bool(failed)
-    lines.append(
-        f"{len(table)} regions: {statuses}. {len(table.attrs['fitted'])} were fitted anew."
-    )
+    regions = f"{len(table)} region{'s' * (len(table) > 1)}"
+    lines.append(f"{regions}: {statuses}. {len(table.attrs['fitted'])} were fitted anew.")
     answer = "\n".join([*lines, table.attrs["answer"]])
     return shared.finish(answer, table.attrs["notes"], out, not failed)
 

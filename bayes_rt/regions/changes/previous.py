@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayes_rt.core.errors import InputError
+from bayes_rt.core.errors import InputError, listing
 from bayes_rt.core.files import read_own_csv
 from bayes_rt.data.cases import Day, as_day
 from bayes_rt.regions.changes.published import FORECAST_COLUMNS, Published, settings_of
@@ -40,6 +40,9 @@ def read_previous(source: str | os.PathLike[str]) -> Previous:
     with _reading(folder):
         if (folder / REGIONS).is_file():
             table = read_own_csv(folder / REGIONS)
+            if "disease" in table:
+                own = listing(dict.fromkeys(x.partition("/")[0] for x in table["folder"]))
+                raise InputError(f"{source} holds a whole job. Name one disease's folder: {own}.")
             pairs = zip(table["region"], table["folder"], strict=True)
             regions = {name: _of_region(folder / own) for name, own in pairs}
         elif (folder / "fit.nc").is_file():

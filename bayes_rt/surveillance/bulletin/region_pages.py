@@ -41,7 +41,7 @@ def write_region_pages(found: Findings) -> None:
             warning=row["reason"] if is_doubted else "",
             answer=summary.get("answer", "").splitlines()[is_doubted:] or [row["reason"]],
             changes=found.since.findings.get(name) if found.since else None,
-            has_levels=section.has_levels or found.disease.options.side_table is not None,
+            has_levels=found.disease.facts["icu_capacity"].notna().any(),
             row=row,
             summary=summary,
             charts=_charts(found, name, tables),
