@@ -10,6 +10,7 @@ import bayes_rt as br
 from bayes_rt.engine.compile.cache import compiled
 from bayes_rt.engine.sample.settings import Sampling
 from bayes_rt.regions.borrowing import learn_sharing
+from bayes_rt.regions.pooled.course import shared_course
 from bayes_rt.regions.pooled.messages import Knots, message
 from bayes_rt.regions.pooled.sums import part_of
 from bayes_rt.regions.task import Task
@@ -108,20 +109,20 @@ def test_a_region_does_not_borrow_its_own_cases_and_its_gradient_is_right():
 
 
 @pytest.mark.parametrize("last_days", [[3], [0.5, 0.5]], ids=["backlog", "holiday"])
-def test_odd_last_reports_in_every_region_are_no_turn(last_days):
-    def last_shared_r(factors):
-        rng, dates = np.random.default_rng(1), pd.date_range("2024-03-01", periods=56)
-        means = np.outer(np.geomspace(4, 80, 16), np.append(np.ones(56 - len(factors)), factors))
-        counts = rng.poisson(means * rng.gamma(40, 1 / 40, means.shape))
-        series = {
-            str(place): {"cases": br.read_cases(pd.Series(each, dates), reporting="as-given")}
-            for place, each in enumerate(counts)
-        }
-        return siblings_of(series, br.renewal_model("covid19")).sharing.table.iloc[-1]
-
-    odd, usual = last_shared_r(last_days), last_shared_r([])
-    assert odd["q05"] < 1 < odd["q95"] and odd["median"] == pytest.approx(1, abs=0.08)
-    assert odd["q95"] - odd["q05"] < 2 * (usual["q95"] - usual["q05"])
+def test_odd_last_reports_in_every_region_are_no_sure_turn(last_days):
+    rng, dates = np.random.default_rng(1), pd.date_range("2024-03-01", periods=56)
+    means = np.outer(np.geomspace(4, 80, 16), np.append(np.ones(56 - len(last_days)), last_days))
+    counts = rng.poisson(means * rng.gamma(40, 1 / 40, means.shape))
+    series = [{"cases": br.read_cases(pd.Series(x, dates), reporting="as-given")} for x in counts]
+    model = br.renewal_model("covid19")
+    knots = Knots.over(series, model, 0)
+    messages = [message(each, model, knots) for each in series]
+    said = [np.array([getattr(x, name) for x in messages]) for name in ("precision", "information")]
+    last = knots.hats(dates[-1:])[0]
+    # A chain that kept to the turn would put R near 0.47 after the holiday, and be sure of it.
+    for seed in range(9):
+        found = shared_course(knots, *said, seed)
+        assert abs(last @ found.mean) < 1.645 * np.linalg.norm(last @ found.root)
 
 
 def test_a_tiny_region_rests_on_the_others_and_a_local_outbreak_is_followed(pooled):

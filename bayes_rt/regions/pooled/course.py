@@ -13,6 +13,9 @@ from bayes_rt.transmission.pace import pace
 # Few regions leave more doubt to explore, and cost less a sweep. So all regions together take this
 # many sweeps, within these limits. They set only the Monte Carlo error.
 _REGION_SWEEPS, _FEWEST_SWEEPS, _MOST_SWEEPS, _WARM_UP = 6000, 200, 1000, 50
+# Odd last reports may be a turn or shared noise, and a chain can keep to either for hundreds of
+# sweeps. So the shared steps start afresh several times, and the doubt between the two is kept.
+_AFRESH_EVERY, _SHORT_WARM_UP = 40, 20
 # Leaving each region out costs more than a sweep does, and changes little from one to the next.
 _LEFT_OUT_EVERY = 10
 
@@ -59,10 +62,12 @@ def shared_course(
     learnt = sampler.start.usual, sampler.step.usual, sampler.fading
     of_all, changes, means = _Mixture(), [_Mixture() for _ in precisions], []
     sweeps = np.clip(_REGION_SWEEPS // len(precisions), _FEWEST_SWEEPS, _MOST_SWEEPS)
-    for sweep in range(-_WARM_UP, sweeps):
+    for sweep in range(sweeps):
+        if sweep % _AFRESH_EVERY == 0:
+            sampler.allow_every_jump()
+            for _ in range(_SHORT_WARM_UP if sweep else _WARM_UP):
+                sampler.sweep()
         sampler.sweep()
-        if sweep < 0:
-            continue
         mean, covariance = sampler.course()
         of_all.add(mean, covariance)
         means.append([each.mean for each in learnt])

@@ -5,7 +5,6 @@ so given the steps' sds everything is normal. Regions also share some of their r
 backlog in a whole state is one event, not hundreds. docs/pooling.md has the model.
 """
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,7 +18,7 @@ from bayes_rt.transmission.pace import pace
 # The priors are for a day at the usual pace.
 DEPARTURE_START, DEPARTURE_STEP = Kind(Prior(0.08, 0.5, 0.3)), Kind(Prior(0.012, 0.7, 0.5), 0.001)
 SHARED_START, SHARED_LEVEL = Kind(Prior(0.5, 0.3, 0.1)), Kind(Prior(0.005, 0.8, 0.1), 0.003)
-SHARED_TREND, SHARED_NOISE = Kind(Prior(0.005, 0.8, 0.1)), Kind(Prior(0.02, 0.8, 0.1), 0.005, 0.6)
+SHARED_TREND, SHARED_NOISE = Kind(Prior(0.005, 0.8, 0.1)), Kind(Prior(0.02, 0.8, 0.1), 0.015, 0.6)
 # The rate at which a departure fades.
 FADING = Prior(0.015, 0.8, 1.0)
 # What is left after a day of the shared level, and of its trend.
@@ -45,6 +44,12 @@ class Gibbs:
     def sweep(self) -> None:
         """Draw the course with the departures integrated out, then those, then all the sds."""
         self._draw_departures(self._draw_course())
+        self._integrate_departures()
+
+    def allow_every_jump(self) -> None:
+        """Make every shared step large again, so that the next sweeps choose among them afresh."""
+        for sizes in self._shared:
+            sizes.allow_every_jump()
         self._integrate_departures()
 
     def course(self, without: int | None = None) -> tuple[NDArray, NDArray]:
@@ -142,7 +147,8 @@ def shared_steps(knots: Knots) -> list[tuple[NDArray, Kind]]:
 
 def _noise_of(days: float) -> Kind:
     """A long report cannot be far out everywhere. If it could, that would hide any turn in R_t."""
-    return replace(SHARED_NOISE, largest=SHARED_NOISE.largest / days**0.5)
+    usual, jump, largest = SHARED_NOISE.usual, SHARED_NOISE.jump, SHARED_NOISE.largest
+    return Kind(usual, jump / days**0.5, largest / days**0.5)
 
 
 def _fading(kept: float, size: int) -> NDArray:
