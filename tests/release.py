@@ -1,7 +1,8 @@
 """What a release offers: its names, arguments and flags, its output, and the files that it stores.
 
 The tests hold the package to the records in fixtures/release-0.1 (commit 187c358),
-release-0.2 (commit a96919a) and release-0.3. A record is made once, when its release is:
+release-0.2 (commit a96919a) and release-0.3. A record is made once, when its release is, and never
+again:
 
     PYTHONPATH=<a checkout of the release> python tests/release.py tests/fixtures/release-0.2
 """

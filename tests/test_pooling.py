@@ -108,8 +108,11 @@ def test_a_region_does_not_borrow_its_own_cases_and_its_gradient_is_right():
     np.testing.assert_allclose(density.with_gradient(at)[1], numeric, rtol=1e-4, atol=1e-5)
 
 
-@pytest.mark.parametrize("last_days", [[3], [0.5, 0.5]], ids=["backlog", "holiday"])
-def test_odd_last_reports_in_every_region_are_no_sure_turn(last_days):
+# The model gives a turn about a sixth of the weight after the holiday, hence its low end.
+@pytest.mark.parametrize(
+    ("last_days", "lowest"), [([3], 0.8), ([0.5, 0.5], 0.38)], ids=["backlog", "holiday"]
+)
+def test_odd_last_reports_in_every_region_are_no_sure_turn(last_days, lowest):
     rng, dates = np.random.default_rng(1), pd.date_range("2024-03-01", periods=56)
     means = np.outer(np.geomspace(4, 80, 16), np.append(np.ones(56 - len(last_days)), last_days))
     counts = rng.poisson(means * rng.gamma(40, 1 / 40, means.shape))
@@ -120,9 +123,11 @@ def test_odd_last_reports_in_every_region_are_no_sure_turn(last_days):
     said = [np.array([getattr(x, name) for x in messages]) for name in ("precision", "information")]
     last = knots.hats(dates[-1:])[0]
     # A chain that kept to the turn would put R near 0.47 after the holiday, and be sure of it.
-    for seed in range(9):
-        found = shared_course(knots, *said, seed)
-        assert abs(last @ found.mean) < 1.645 * np.linalg.norm(last @ found.root)
+    courses = [shared_course(knots, *said, seed) for seed in range(9)]
+    middles = np.array([last @ each.mean for each in courses])
+    sds = np.array([np.linalg.norm(last @ each.root) for each in courses])
+    q05, q95 = np.exp([middles - 1.645 * sds, middles + 1.645 * sds])
+    assert lowest < q05.mean() and q05.max() < 1 < q95.min() and q95.mean() < 1.4
 
 
 def test_a_tiny_region_rests_on_the_others_and_a_local_outbreak_is_followed(pooled):

@@ -11,7 +11,7 @@ from bayes_rt.checks.predictive import AnyFit
 from bayes_rt.checks.quantities import Quantities, parameters, quantities
 from bayes_rt.checks.scan import AS_GIVEN, Scan
 from bayes_rt.core.errors import InputError, listing
-from bayes_rt.core.summaries import summarise_r, trend_label
+from bayes_rt.core.summaries import NOT_CONVERGED, summarise_r, trend_label
 from bayes_rt.data.cases import label
 from bayes_rt.results.repeating import Run
 
@@ -55,7 +55,7 @@ class ComparisonTables:
         rows = {}
         for name, fit in self.fits.items():
             latest = fit.summary(level, interval).iloc[-1]
-            trend = trend_label(latest["p_above_1"]) if fit.converged else "not converged"
+            trend = trend_label(latest["p_above_1"]) if fit.converged else NOT_CONVERGED
             rows[name] = {"converged": fit.converged, "date": latest.name, "trend": trend, **latest}
         return pd.DataFrame.from_dict(rows, "index").join(self.scores).rename_axis("model")
 

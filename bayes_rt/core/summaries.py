@@ -24,7 +24,7 @@ LEAST_CASES = 10
 # Cori's rule: with fewer cases in a window, R's coefficient of variation is above 0.3.
 FEW_CASES = 12
 _TRENDS = ((0.9, "growing"), (0.75, "likely growing"), (0.25, "not changing"))
-STEADY, CANNOT_TELL = "steady", "cannot tell"
+STEADY, CANNOT_TELL, NOT_CONVERGED = "steady", "cannot tell", "not converged"
 TRENDS_IN_WORDS = (
     "growing",
     "likely growing",
@@ -144,7 +144,7 @@ def trend_in_words(rt: Mapping[str, float]) -> str:
 
 def trends_in_words(latest: pd.DataFrame) -> pd.Series:
     """Return a table's column `trend` as people read it."""
-    is_unsound = latest["trend"] == "not converged"
+    is_unsound = latest["trend"] == NOT_CONVERGED
     return latest["trend"].where(is_unsound, latest.apply(trend_in_words, axis=1))
 
 

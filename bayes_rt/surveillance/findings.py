@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.core.notes import gathered, stored_notes
-from bayes_rt.core.summaries import QUANTILES
+from bayes_rt.core.summaries import NOT_CONVERGED, QUANTILES
 from bayes_rt.data.cases import Day, label
 from bayes_rt.data.reader import SEPARATOR
 from bayes_rt.data.regions import Region, folder_name
 from bayes_rt.regions.changes.causes import Fitting
 from bayes_rt.regions.changes.comparing import Now, since_last
 from bayes_rt.regions.changes.previous import Previous
-from bayes_rt.regions.changes.published import NOT_CONVERGED, Published
+from bayes_rt.regions.changes.published import Published
 from bayes_rt.regions.workers import Mapper
 from bayes_rt.renewal.result.wording import TAKEN_AS_COMPLETE
 from bayes_rt.results.earlier import REGIONS

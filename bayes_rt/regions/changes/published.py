@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bayes_rt.ahead.scores import SCORED_QUANTILES, scored_quantiles
 from bayes_rt.core.files import json_text
-from bayes_rt.core.summaries import trend_in_words
+from bayes_rt.core.summaries import NOT_CONVERGED, trend_in_words
 from bayes_rt.data.cases import DAILY_FIELDS, Cases, Day, as_day, daily_index, days_between, label
 from bayes_rt.renewal.result.fit import Fit
 from bayes_rt.signals.tables import facts_of, series_of
@@ -19,7 +19,6 @@ from bayes_rt.signals.weeks import WEEK
 
 FORMAT_VERSION = 1
 FORECAST_COLUMNS = ["date", "days", *SCORED_QUANTILES]
-NOT_CONVERGED = "not converged"
 _RT = ("median", "q05", "q95", "p_above_1")
 type Settings = Mapping[str, object]
 

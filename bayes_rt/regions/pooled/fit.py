@@ -13,6 +13,7 @@ from bayes_rt.core.errors import InputError, listing
 from bayes_rt.core.files import atomic, json_text
 from bayes_rt.core.notes import cautions, gathered, stored_notes
 from bayes_rt.core.summaries import (
+    NOT_CONVERGED,
     TRENDS_IN_WORDS,
     interval_name,
     percent,
@@ -154,7 +155,7 @@ class PooledFit(ForAPaper):
         rows = {}
         for name, fit in self.fits.items():
             own = fit.latest(level, interval)
-            trend = own["trend"] if fit.converged else "not converged"
+            trend = own["trend"] if fit.converged else NOT_CONVERGED
             departs = (own["departure"] or {}).get("side", "")
             rows[name] = {"date": own["date"], "trend": trend, "departs": departs, **own["rt"]}
         return pd.DataFrame.from_dict(rows, "index").rename_axis("region")
@@ -162,7 +163,7 @@ class PooledFit(ForAPaper):
     def answer(self, level: float | None = None, interval: str = "eti") -> str:
         """Return the result in a few sentences. A failure to converge comes first."""
         table, name = self.latest(level, interval), interval_name(level, interval)
-        failed = table.index[table["trend"] == "not converged"]
+        failed = table.index[table["trend"] == NOT_CONVERGED]
         lines = [f"NOT CONVERGED: do not rely on {listing(failed)}."] * bool(len(failed))
         for parent, node in [*self._shared().items()][:5]:
             last = node["date"].to_index()[-1:]

@@ -71,12 +71,12 @@ class StepSizes:
 
     def __init__(self, kind: Kind, shape: tuple[int, int], rng: np.random.Generator) -> None:
         self.kind, self.usual, self.rng = kind, Varying(kind.usual, shape[0], rng), rng
-        self._scores = np.empty(shape)
+        self._shape = shape
         self.allow_every_jump()
 
     def allow_every_jump(self) -> None:
         """Make every step's sd large. A jump is found much sooner from there."""
-        self._scores = np.full_like(self._scores, 2.0)
+        self._scores = np.full(self._shape, 2.0)
 
     @property
     def sds(self) -> NDArray:
